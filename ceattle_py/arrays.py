@@ -1,0 +1,59 @@
+"""Lets one equation serve numpy callers and JAX traces, without importing JAX for the former."""
+
+import sys
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = Any
+"""A numpy array, a JAX array or a float."""
+
+
+def _any_jax(values: Sequence[object]) -> bool:
+    jax = sys.modules.get("jax")
+    return jax is not None and any(isinstance(value, jax.Array) for value in values)
+
+
+def namespace(*values: object) -> Any:
+    """`jax.numpy` if any value belongs to JAX, otherwise `numpy`."""
+    return sys.modules["jax"].numpy if _any_jax(values) else np
+
+
+def special(*values: object) -> Any:
+    """The special functions that go with `namespace`."""
+    if _any_jax(values):
+        import jax.scipy.special
+
+        return jax.scipy.special
+    import scipy.special
+
+    return scipy.special
+
+
+def double_precision() -> AbstractContextManager[Any]:
+    """Within this block, a user's function written with `jax.numpy` works in 64 bits."""
+    return sys.modules["jax"].enable_x64() if "jax" in sys.modules else nullcontext()
+
+
+def logistic(x: Array) -> Array:
+    """1 / (1 + exp(-x)), with a finite value and derivative for any x."""
+    return special(x).expit(x)
+
+
+def logit(p: Array) -> Array:
+    return namespace(p).log(p / (1 - p))
+
+
+def soft_floor(x: Array, floor: float) -> Array:
+    """x itself above `floor`; below it, a smooth curve that stays positive."""
+    xp = namespace(x)
+    return xp.where(x >= floor, x, floor / (2 - xp.minimum(x, floor) / floor))
+
+
+def safe_ratio(numerator: Array, denominator: Array) -> Array:
+    """numerator / denominator, or 0 where the denominator is not positive. The derivative is finite too."""
+    xp = namespace(numerator, denominator)
+    positive = denominator > 0
+    return xp.where(positive, numerator / xp.where(positive, denominator, 1.0), 0.0)

@@ -1,0 +1,1 @@
+"""The hindcast: dynamics, predicted data, likelihoods, simulation and fitting."""

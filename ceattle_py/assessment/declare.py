@@ -1,0 +1,228 @@
+"""Which parameters a model has, species by species and fleet by fleet."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ceattle_py.assessment.registry import FROM_DATA, Axes, Registry
+from ceattle_py.ecosystem import grids, samples
+from ceattle_py.ecosystem.ecosystem import Ecosystem
+from ceattle_py.ecosystem.keys import parameters_in
+from ceattle_py.ecosystem.options import Mode
+from ceattle_py.errors import InputError
+from ceattle_py.inference.parameters import Block
+from ceattle_py.processes.mortality import ResidualMortality
+from ceattle_py.processes.parameter import SEXES, UNSET, Axis, Deviations, Parameter, Slot
+from ceattle_py.processes.predation import SizePreference
+from ceattle_py.processes.process import Custom, slots
+from ceattle_py.processes.recruitment import Curve, MeanRecruitment
+from ceattle_py.processes.selectivity import ByCoefficient
+
+BIAS = {"mean": -1.0, "none": 0.0, "reversed": 1.0}
+RECRUITMENT_SD = 0.5**0.5
+M1_AXES: dict[str, tuple[Axis, ...]] = {"fixed": (), "by_species": (), "by_sex": ("sex",), "by_age": ("sex", "age")}
+M1_BOUNDS = 0.001, 2.0
+LIMBS = ("inflection", "slope", "descending_inflection", "descending_slope")
+
+
+def covariate_lead(ecosystem: Ecosystem) -> int:
+    return max((max(lags) for lags in grids.covariate_lags(ecosystem.settings).values()), default=0)
+
+
+def declare(ecosystem: Ecosystem, mode: Mode, last_year: int) -> Registry:
+    """Every parameter of the model in this mode. Raises every problem with them at once."""
+    settings = ecosystem.settings
+    if mode == "multi" and not ecosystem.predators:
+        raise InputError(
+            f"{ecosystem.source}: multispecies mode needs diet data. Add a diet table, or use mode single."
+        )
+    registry = Registry(last_year, settings.likelihood.score_fixed_deviations)
+    for name, species in settings.species.items():
+        axes = Axes(settings.years, species.sex_labels, species.ages)
+        _growth(registry, ecosystem, name, axes)
+        with registry.problems.collect():
+            _mortality(registry, ecosystem, name, axes, mode)
+        if species.numbers == "given":
+            registry.parameter(
+                f"species.{name}.numbers_multiplier",
+                *slots(species)["numbers_multiplier"],
+                axes,
+                free=_has_say(ecosystem, name, mode),
+            )
+        else:
+            _recruitment(registry, ecosystem, name, axes, mode)
+        if mode == "multi" and name in ecosystem.predators:
+            _feeding(registry, ecosystem, name, axes)
+    shared = {parameter.same_as for parameter in parameters_in(settings).values() if parameter.same_as}
+    for name in settings.fleets:
+        _fleet(registry, ecosystem, name, shared)
+    years = Axes(np.arange(settings.first_year - covariate_lead(ecosystem), settings.last_year + 1))
+    for name, latent in settings.latent.items():
+        for key, (parameter, slot) in slots(latent).items():
+            registry.parameter(
+                f"latent.{name}.{key}", parameter, slot, years, role="variance" if key != "mean" else "plain"
+            )
+        registry.deviations(f"latent.{name}.deviations", latent.deviations, years, {"year"}, random=True)
+    registry.check_sharing()
+    if registry.problems.found:
+        raise InputError(*(f"{ecosystem.source}: {problem}" for problem in dict.fromkeys(registry.problems.found)))
+    return registry
+
+
+def _has_say(ecosystem: Ecosystem, name: str, mode: Mode) -> bool:
+    """Whether any data could bear on the level of a species whose numbers are given."""
+    return mode == "multi" or any(fleet.fit for fleet in ecosystem.settings.fleets_of(name).values())
+
+
+def _growth(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes) -> None:
+    species = ecosystem.settings.species[name]
+    for role in ("growth", "projected_growth"):
+        if (growth := getattr(species, role)) is None:
+            continue
+        defaults, own = {}, axes
+        if growth.form == "length":
+            low, high = max(species.length_bins[0], 1.0), species.length_bins[-1]
+            defaults = {
+                "first_length": low + (high - low) / 10,
+                "asymptote": 0.9 * high,
+                "first_sd": high / 30,
+                "last_sd": high / 15,
+            }
+        elif any(isinstance(parameter.value, dict) for parameter, _ in growth.slots().values()):
+            own = axes._replace(sexes=SEXES)
+        if role == "projected_growth":
+            for key in (
+                key
+                for key, (parameter, slot) in growth.slots().items()
+                if parameter.estimate or (slot.estimate and parameter.value is None and not parameter.same_as)
+            ):
+                registry.problems.add(
+                    f"species.{name}.{role}.{key}: no data bear on projected growth. Give a fixed value."
+                )
+        registry.process(f"species.{name}.{role}", growth, own, free=role == "growth", **defaults)
+
+
+def _mortality(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes, mode: Mode) -> None:
+    settings, tables, prefix = ecosystem.settings, ecosystem.tables, f"species.{name}.mortality"
+    species = settings.species[name]
+    mortality = species.mortality
+    if not isinstance(mortality, ResidualMortality):
+        registry.process(prefix, mortality, axes)
+        return
+    m1, default = mortality.m1, None
+    if mode == "single" and grids.has_biology(tables, name, "m_single"):
+        m1, default = m1.model_copy(update={"value": None}), grids.biology(settings, tables, name, "m_single")
+    elif m1.value is None and m1.same_as is None:
+        default = grids.biology(settings, tables, name, "m1")
+    how = mortality.estimate or ("fixed" if species.numbers == "given" else settings.mortality.estimate)
+    slot = Slot("log", estimate=how != "fixed")
+    if m1.estimate or (m1.estimate is None and slot.estimate):
+        slot = replace(slot, lower=M1_BOUNDS[0], upper=M1_BOUNDS[1])
+    registry.parameter(f"{prefix}.m1", m1.model_copy(update={"by": m1.by or M1_AXES[how]}), slot, axes, default)
+
+
+def _recruitment(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes, mode: Mode) -> None:
+    settings, prefix = ecosystem.settings, f"species.{name}.recruitment"
+    species, yearly = settings.species[name], Axes(axes.years)
+    recruitment, initial = species.recruitment, species.initial
+    curve = recruitment.curve if isinstance(recruitment, MeanRecruitment) else None
+    registry.process(prefix, recruitment, yearly, mean=FROM_DATA, alpha=FROM_DATA, beta=FROM_DATA)
+    if curve is not None:
+        registry.process(f"{prefix}.curve", curve, yearly, alpha=FROM_DATA, beta=FROM_DATA)
+    if mode == "multi" and any(isinstance(part, Curve) and part.steepness_prior for part in (recruitment, curve)):
+        registry.problems.add(f"{prefix}: steepness has no single meaning under predation. Put the prior on alpha.")
+    series, bias = f"{prefix}.deviations", BIAS[settings.recruitment.bias_correction]
+    registry.deviations(
+        series,
+        recruitment.deviations,
+        yearly,
+        {"year"},
+        random=settings.recruitment.random_effects,
+        sd=RECRUITMENT_SD,
+        bias=bias,
+    )
+
+    prefix = f"species.{name}.initial"
+    for key, (parameter, slot) in slots(initial).items():
+        registry.parameter(f"{prefix}.{key}", parameter, slot, yearly, FROM_DATA if key == "recruitment" else None)
+    if isinstance(recruitment, Custom) and initial.recruitment is None:
+        registry.parameter(f"{prefix}.recruitment", UNSET, Slot("log", estimate=True, scalar=True), yearly, FROM_DATA)
+    older, scored = axes._replace(ages=axes.ages[1:]), initial.form == "deviations" and series in registry.series
+    if initial.form != "equilibrium" and series in registry.blocks:
+        role = registry.blocks[series].role if scored else "plain"
+        block = Block.of(
+            f"{prefix}.deviations", np.zeros(older.shape({"age"})), labels=older.labels({"age"}), role=role
+        )
+        registry.blocks[block.name] = block
+        if scored:
+            registry.series[block.name] = registry.series[series]._replace(form="independent", correlations=())
+            registry.scored[block.name] = np.ones(block.values.shape)
+
+
+def _feeding(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes) -> None:
+    species, prefix = ecosystem.settings.species[name], f"species.{name}"
+    assert species.ration is not None
+    registry.process(f"{prefix}.ration", species.ration, axes)
+    registry.parameter(f"{prefix}.other_food", *slots(species)["other_food"], axes)
+    preference = species.suitability
+    if not isinstance(preference, SizePreference):
+        return
+    registry.process(f"{prefix}.suitability", preference, axes)
+    eaten = ecosystem.tables["diet"].where(predator=name)["prey"]
+    for prey in (prey for prey in ecosystem.species if prey in eaten or prey in preference.vulnerability):
+        spec = preference.vulnerability.get(prey, UNSET)
+        registry.parameter(f"{prefix}.suitability.vulnerability.{prey}", spec, Slot("log", 1.0, estimate=True), axes)
+    key = species.stomachs.parameter
+    registry.parameter(f"{prefix}.stomachs.{key}", *slots(species.stomachs)[key], axes)
+
+
+def _fleet(registry: Registry, ecosystem: Ecosystem, name: str, shared: set[str]) -> None:
+    """`shared` names the parameters that others are the same as, so that other fleets' data bear on them."""
+    settings, prefix = ecosystem.settings, f"fleets.{name}"
+    fleet = settings.fleets[name]
+    species = settings.species[fleet.species]
+    yearly = Axes(settings.years)
+    rows = {table: ecosystem.tables[table].where(fleet=name) for table in ("catch", "index", "compositions")}
+    rows = {table: own.take(np.isin(own["year"], settings.years)) for table, own in rows.items()}
+    fitted = {
+        table: fleet.fit and bool((own["fit"] * (own["year"] <= registry.last_year)).any())
+        for table, own in rows.items()
+    }
+
+    curve = fleet.selectivity
+    bins = np.array(species.length_bins) if getattr(curve, "dimension", "") == "length" else species.ages
+    bins, free = curve.coefficient_bins(bins) if isinstance(curve, ByCoefficient) else (bins, np.ones(bins.size, bool))
+    axes = Axes(settings.years, species.sex_labels, bins)
+    lends = any(key.startswith(f"{prefix}.selectivity.") for key in shared)
+    registry.process(
+        f"{prefix}.selectivity", curve, axes, free & (lends or any(fitted.values())), **dict.fromkeys(LIMBS, FROM_DATA)
+    )
+
+    if fleet.kind == "fishery":
+        rate = fleet.fishing_mortality
+        rate = Parameter(value=1.0, estimate=False, deviations=Deviations(form="free")) if rate == UNSET else rate
+        closed = rows["catch"]["year"][rows["catch"]["catch"] == 0]
+        active = ~np.isin(settings.years, closed)[:, None, None]
+        slot = Slot("log", estimate=rate.deviations is None or rate.deviations.form != "free")
+        registry.parameter(
+            f"{prefix}.fishing_mortality", rate, slot, yearly, FROM_DATA if slot.estimate else 1.0, active
+        )
+        if fleet.catch_sd is not None:
+            registry.parameter(f"{prefix}.catch_sd", *slots(fleet)["catch_sd"], yearly, free=fitted["catch"])
+    for key in ("catchability", "index_sd"):
+        if key in slots(fleet) and (len(rows["index"]) or f"{prefix}.{key}" in shared):
+            default = FROM_DATA if key == "catchability" else None
+            registry.parameter(
+                f"{prefix}.{key}", *slots(fleet)[key], yearly, default, fitted["index"] or f"{prefix}.{key}" in shared
+            )
+        elif (
+            key in slots(fleet) and (spec := slots(fleet)[key][0]) and (spec.estimate or spec.links or spec.deviations)
+        ):
+            registry.problems.add(
+                f"{prefix}.{key}: cannot be estimated, because the index table has no rows for this fleet."
+            )
+    for kind in np.unique(samples.kinds(rows["compositions"])):
+        key, scoring = samples.scoring(settings, name, kind)
+        registry.parameter(
+            f"{key}.{scoring.parameter}", *slots(scoring)[scoring.parameter], yearly, free=fitted["compositions"]
+        )

@@ -1,0 +1,111 @@
+"""Fit a model by maximum likelihood, from a cold start or from an earlier fit."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from ceattle_py.assessment.model import Model
+from ceattle_py.assessment.outputs import result
+from ceattle_py.assessment.result import Fit
+from ceattle_py.ecosystem import grids
+from ceattle_py.ecosystem.ecosystem import Ecosystem
+from ceattle_py.ecosystem.options import Mode
+from ceattle_py.ecosystem.table import Table
+from ceattle_py.errors import InputError
+from ceattle_py.inference.estimate import Estimate, approach, estimate, single_threaded_algebra
+from ceattle_py.inference.optimise import Optimum
+from ceattle_py.inference.parameters import ParameterSet
+
+Progress: TypeAlias = Callable[[str], None]
+
+
+def quiet(_: str) -> None:
+    """Progress that shows nothing."""
+
+
+def fit(ecosystem: Ecosystem, mode: Mode | None = None, *, start: Fit | None = None, progress: Progress = quiet) -> Fit:
+    """Fit the model. Check `converged` on the result: a fit that fails is returned with its reasons, not raised.
+
+    Parameters
+    ----------
+    mode : "multi" with predation, or "single" without. By default multi if there are diet data
+    start : an earlier fit whose estimates to start from
+    progress : called with a few words at each stage
+    """
+    model = Model(ecosystem, mode or ecosystem.default_mode)
+    parameters, errors = model.parameters, ecosystem.settings.fitting.standard_errors
+    if start is None:
+        return result(model, parameters, solve(model, parameters, errors=errors, progress=progress))
+    x, curvature = parameters.started_from(start.blocks).free, start.curvature(parameters.names)
+    return result(model, parameters, solve(model, parameters, x, curvature, errors, progress))
+
+
+def solve(
+    model: Model,
+    parameters: ParameterSet,
+    x: np.ndarray | None = None,
+    curvature: np.ndarray | None = None,
+    errors: bool = True,
+    progress: Progress = quiet,
+) -> Estimate:
+    """Estimate the free `parameters`, from x if it is given and the model can be evaluated there."""
+    progress("compiling the model")
+    objective = model.objective(parameters)
+    with single_threaded_algebra():
+        if x is None or not np.isfinite(objective(x).value):
+            near = _cold_start(model, parameters, progress)
+            x, curvature = near.x, near.hessian
+        progress("fitting with predation" if model.plan.predators else "fitting")
+        return estimate(objective, parameters, x, curvature, model.plan.settings.fitting.max_gradient, errors, progress)
+
+
+def _cold_start(model: Model, parameters: ParameterSet, progress: Progress) -> Optimum:
+    """Predation can wipe out a stock of the wrong size, so it comes in only once the sizes are about right."""
+    progress("finding starting values")
+    near = approach(
+        model.objective(parameters, appetite=0.0) if model.plan.predators else model.objective(parameters), parameters
+    )
+    if not model.plan.predators:
+        return near
+    reached, step = 0.0, 1.0
+    for _ in range(12):
+        appetite = min(reached + step, 1.0)
+        objective = model.objective(parameters, appetite)
+        report = model.report(parameters.expand(near.x), appetite)
+        if not np.isfinite(objective(near.x).value) or report["m2"].max() > 5:
+            step /= 2
+            continue
+        if (
+            appetite < 1
+            or parameters.has_role("variance").any()
+            or any(key[0] == "counts" and key[1] == "stomachs" for key in model.data)
+        ):
+            near = approach(objective, parameters, near)
+        if appetite == 1:
+            break
+        reached = appetite
+    return near
+
+
+def with_derived_mortality(multi: Fit) -> Ecosystem:
+    """The fit's input, with single-species M set to its mean M1 + M2 at age wherever none was given."""
+    if multi.mode != "multi":
+        raise InputError("Single-species mortality can be derived only from a multispecies fit.")
+    ecosystem, options = multi.ecosystem, multi.ecosystem.settings.mortality
+    total = (multi.by_group("m1") + multi.by_group("m2")).mean(axis=0)
+    total = (
+        total if options.derived_decimals is None else total.round(options.derived_decimals)
+    ) + options.derived_offset
+    groups, table = multi.model.plan.groups, ecosystem.tables["biology"]
+    derived = [name for name in ecosystem.species if not grids.has_biology(ecosystem.tables, name, "m_single")]
+    rows = {
+        key: dict(zip(table.columns, cells, strict=True))
+        for cells in zip(*table.columns.values(), strict=True)
+        if (key := cells[:3])
+    }
+    for group in np.flatnonzero(np.isin(groups.species, [groups.names.index(name) for name in derived])):
+        key = groups.names[groups.species[group]], groups.sex[group], groups.age[group]
+        rows.setdefault(key, dict(zip(("species", "sex", "age"), key, strict=True)))["m_single"] = total[group]
+    fixed = {f"species.{name}.mortality": {"estimate": "fixed"} for name in derived}
+    return ecosystem.with_tables(biology=Table.of(list(rows.values()), table.source)).set(fixed)

@@ -1,0 +1,97 @@
+"""The predation solver: M2 depends on numbers, and numbers on M2."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from ceattle_py.arrays import Array
+from ceattle_py.assessment.dynamics import Populations, Rates, populations
+from ceattle_py.assessment.feeding import Appetite, effective_suitability, prey_measure
+from ceattle_py.assessment.plan import Plan
+from ceattle_py.assessment.values import Values
+from ceattle_py.inference.fixed_point import fixed_point
+from ceattle_py.processes.mortality import mean_numbers
+from ceattle_py.processes.predation import MOST_M2, available_food, diet_suitability, predation_mortality
+
+
+class Diet(NamedTuple):
+    shares: Array
+    other_food: Array
+    window: Array
+
+
+class Predation(NamedTuple):
+    """`m2` is what acted on the numbers. `residual` is the most that one more pass would change it."""
+
+    m2: Array
+    mean_numbers: Array
+    food: Array
+    suitability: Array
+    """The part that comes from diet data, without overlap."""
+    residual: Array
+    passes: Array
+
+
+def eat(plan: Plan, mean: Array, suitability: Array, now: Appetite) -> tuple[Array, Array]:
+    """M2 and available food from mean numbers, for one year or for all."""
+    suitability, other = effective_suitability(suitability, now)
+    food = available_food(prey_measure(plan, mean, now.weight), suitability, now.other_food, other)
+    m2 = predation_mortality(mean, now.ration, suitability, food)
+    return jnp.minimum(m2 * (mean if plan.settings.predation.response == "type_3" else 1.0), MOST_M2), food
+
+
+def _suitability(plan: Plan, mean: Array, now: Appetite, diet: Diet) -> Array:
+    return diet_suitability(diet.shares, prey_measure(plan, mean, now.weight), diet.other_food, diet.window)
+
+
+def solve(values: Values, rates: Rates, now: Appetite) -> tuple[Populations, Predation]:
+    """Populations and their predation, to a tolerance or after a set number of passes."""
+    plan, options = values.plan, values.settings.predation
+    other_food = now.other_food
+    if options.suitability_other_food == "first_species":
+        other_food = other_food[:, plan.groups.slices[plan.predators[0]].start, None]
+    diet = Diet(values.data["diet"], other_food, values.data["window"])
+    m2, passes = jnp.zeros_like(rates.m1), options.passes
+
+    def whole_series(m2: Array, inputs: tuple[Rates, Appetite, Diet]) -> Array:
+        rates, now, diet = inputs
+        state = populations(plan, rates, jnp.where(m2 < 0, 0.0, m2))  # Acceleration can overshoot below 0.
+        mean = mean_numbers(state.numbers, state.z)
+        return eat(plan, mean, _suitability(plan, mean, now, diet), now)[0]
+
+    if passes != "converged" and options.scheme == "year_by_year":
+        state = _year_by_year(plan, rates, now, diet, int(passes))
+        m2, food, mean = state.extra
+    else:
+        if passes == "converged":
+            m2, passes = fixed_point(whole_series, m2, (rates, now, diet), *values.data["solver"])
+        else:
+            # The first pass has no predation, so the numbers see one update fewer than there are passes.
+            m2, _ = jax.lax.scan(lambda m2, _: (whole_series(m2, (rates, now, diet)), None), m2, length=int(passes) - 1)
+        state = populations(plan, rates, m2)
+        mean, food = mean_numbers(state.numbers, state.z), None
+    settled = mean_numbers(state.numbers, state.z)
+    again, latest = eat(plan, settled, _suitability(plan, settled, now, diet), now)
+    residual = (jnp.abs(again - m2) * values.data["fitted_years"][:, None]).max()
+    return state, Predation(
+        m2, mean, latest if food is None else food, _suitability(plan, mean, now, diet), residual, passes
+    )
+
+
+def _year_by_year(plan: Plan, rates: Rates, now: Appetite, diet: Diet, passes: int) -> Populations:
+    """Each pass updates M2 as it goes through the years, from its own numbers and the previous pass's Z."""
+
+    def one_pass(before: Populations, _: None) -> tuple[Populations, None]:
+        m2, _, mean = before.extra
+        suitability = _suitability(plan, mean, now, diet)
+
+        def within_year(numbers: Array, inputs: Any) -> tuple[Array, Array, Array]:
+            mean = numbers * inputs[0]
+            return (*eat(plan, mean, suitability, inputs[1]), mean)
+
+        return populations(plan, rates, m2, within_year, (mean_numbers(1.0, before.z), now)), None
+
+    nothing = jnp.zeros_like(rates.m1)
+    start = populations(plan, rates, nothing)
+    return jax.lax.scan(one_pass, start._replace(extra=(nothing, nothing, start.numbers)), length=passes)[0]

@@ -1,0 +1,122 @@
+"""An Ecosystem in one mode, ready to evaluate."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ceattle_py.arrays import double_precision
+from ceattle_py.assessment import inputs, schedules, starts
+from ceattle_py.assessment.declare import covariate_lead, declare
+from ceattle_py.assessment.plan import Plan, SampleSet
+from ceattle_py.assessment.values import Values
+from ceattle_py.cache import source_digest
+from ceattle_py.ecosystem import samples
+from ceattle_py.ecosystem.ecosystem import Ecosystem
+from ceattle_py.ecosystem.options import Mode
+from ceattle_py.errors import InputError, choices, spans
+from ceattle_py.inference.curvature import Evaluation, Objective
+from ceattle_py.inference.parameters import FIXED, ParameterSet
+
+if TYPE_CHECKING:
+    from ceattle_py.inference.compiled import Compiled
+
+UNSOLVED = 1e-5
+"""A predation residual [1/yr] above which a search treats the point as impossible."""
+
+
+class Model:
+    """The parameters, data arrays and compiled objective of an Ecosystem in one mode.
+
+    With `last_year`, later data are masked but keep their place, so the compilation is that of the whole model.
+    Building a Model does not import JAX; evaluating it does.
+    """
+
+    def __init__(self, ecosystem: Ecosystem, mode: Mode, last_year: int | None = None) -> None:
+        if mode not in ("single", "multi"):
+            raise InputError(f"There is no mode '{mode}'. {choices(mode, ['single', 'multi'])}")
+        settings = ecosystem.settings
+        self.ecosystem, self.mode, self.last_year = ecosystem, mode, last_year or settings.last_year
+        registry = declare(ecosystem, mode, self.last_year)
+        self.samples = samples.gather(settings, ecosystem.tables)
+        sets = tuple(SampleSet(*found.key, found.kind, found.joint) for found in self.samples)
+        predators = tuple(ecosystem.predators) if mode == "multi" else ()
+        self.plan = Plan(settings, predators, registry.nodes, registry.series, sets, covariate_lead(ecosystem))
+        self.data = inputs.biological_inputs(ecosystem, predators, self.last_year, self.plan.lead)
+        self.data |= inputs.observation_inputs(ecosystem, self.samples, self.last_year)
+        self.data |= inputs.predation_inputs(ecosystem, self.last_year) if predators else {}
+        self.data |= {("scored", name): mask for name, mask in registry.scored.items()}
+        declared = ParameterSet(registry.blocks.values())
+        with double_precision(), np.errstate(all="ignore"):
+            self._check_schedules(self.values(declared.split()))
+            self.parameters = starts.start(self.plan, declared, self.data, registry.from_data)
+        if not settings.likelihood.constants and (names := self._estimated_spreads()):
+            raise InputError(
+                f"{ecosystem.source}: {names[0]} cannot be estimated while likelihood.constants is false. Set it to true."
+            )
+
+    def _estimated_spreads(self) -> list[str]:
+        free = {block.name for block in self.parameters.owners}
+        analytical = [
+            f"fleets.{n}.index_sd" for n, fleet in self.plan.settings.fleets.items() if fleet.index_sd == "analytical"
+        ]
+        return analytical + sorted(
+            n for n in free if n.endswith((".deviations.sd", ".index_sd", ".catch_sd", ".walk_sd"))
+        )
+
+    def _check_schedules(self, values: Values) -> None:
+        """Try each process once, so that a fault names its species and not a line of compiled code."""
+        groups = self.plan.groups
+        for label, schedule in schedules.life(values)._asdict().items():
+            wrong = ~np.isfinite(schedule) | (schedule < 0)
+            for name in (name for name in groups.names if groups.of(wrong, name).any()):
+                own = groups.of(wrong, name)
+                raise InputError(
+                    f"{self.ecosystem.source}: the {label.replace('_', ' ')} of {name} is negative or undefined at ages "
+                    f"{spans(self.plan.settings.species[name].ages[own.any(axis=(0, 1))])} in "
+                    f"{spans(self.ecosystem.years[own.any(axis=(1, 2))])}. Check its parameters and covariates."
+                )
+
+    def values(self, blocks: Mapping[str, np.ndarray]) -> Values:
+        return Values(self.plan, blocks, self.data)
+
+    @cached_property
+    def compiled(self) -> "Compiled":
+        from ceattle_py.assessment.objective import hindcast
+        from ceattle_py.inference.compiled import compile_objective
+
+        active = tuple(name for name, block in self.parameters.blocks.items() if (block.ties != FIXED).any())
+        key = self.plan.key() + source_digest("assessment", "ecosystem", "processes", "inference", "arrays.py")
+        functions = self.plan.user_functions
+        return compile_objective(
+            partial(hindcast, self.plan), self.parameters.split(), active, self.data, key, keep=functions
+        )
+
+    @cached_property
+    def _evaluate(self) -> Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]:
+        return self.compiled.bind(self.data)
+
+    def _bound(self, appetite: float) -> Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]:
+        return self._evaluate if appetite == 1 else self.compiled.bind(self.data | {"appetite": np.array(appetite)})
+
+    def report(self, full: np.ndarray, appetite: float = 1.0) -> dict[Any, np.ndarray]:
+        """Every reported array at a full parameter vector, with the "objective" and its full "gradient"."""
+        value, gradient, report = self._bound(appetite)(full)
+        return self.compiled.report.unpack(report) | {"objective": np.array(value), "gradient": gradient}
+
+    def objective(self, parameters: ParameterSet | None = None, appetite: float = 1.0) -> Objective:
+        """The objective of the free parameters. `appetite` scales every ration, so 0 turns predation off."""
+        parameters, layout = parameters or self.parameters, self.compiled.report
+        evaluate = self._bound(appetite)
+        must_settle = bool(self.plan.predators) and self.plan.settings.predation.passes == "converged"
+
+        def objective(free: np.ndarray) -> Evaluation:
+            value, gradient, report = evaluate(parameters.expand(free))
+            solved = np.isfinite(value) and (not must_settle or layout.get(report, "residual") <= UNSOLVED)
+            return Evaluation(value if solved else np.inf, parameters.reduce(gradient), report[layout.slices["series"]])
+
+        return objective
+
+    def __repr__(self) -> str:
+        return f"Model({self.ecosystem.settings.name!r}, {self.mode}, {self.parameters.size} parameters)"

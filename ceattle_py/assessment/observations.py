@@ -1,0 +1,157 @@
+"""Predicted catch, indices, compositions and stomachs, and their likelihoods."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from ceattle_py.arrays import Array, safe_ratio, soft_floor
+from ceattle_py.assessment.plan import SampleSet
+from ceattle_py.assessment.schedules import Gear
+from ceattle_py.assessment.values import Values
+from ceattle_py.ecosystem.samples import pooling, scoring
+from ceattle_py.ecosystem.settings import Composition
+from ceattle_py.inference.densities import dirichlet_multinomial_kernel, multinomial_kernel, normal_nll
+
+TINY = 1e-30
+
+
+class Stock(NamedTuple):
+    """One species' (year, sex, age) state."""
+
+    numbers: Array
+    z: Array
+    mean_numbers: Array
+
+
+class Scored(NamedTuple):
+    """A set of predictions, the objective's term for them, and for catch and indices the log sd and catchability."""
+
+    predicted: Array
+    nll: Array
+    log_sd: Array = None
+    catchability: Array = None
+
+
+def _selected(values: Values, key: tuple[str, str], stock: Stock, gear: Gear, timing: str) -> Array:
+    """(row, sex, age) numbers open to the gear: at each row's month, as the year's mean, or either by row."""
+    year = values.data["year", *key]
+    if timing == "mean":
+        return (gear.selectivity * stock.mean_numbers)[year]
+    elapsed = values.data["elapsed", *key][:, None, None]
+    snapshot = (gear.selectivity * stock.numbers)[year] * jnp.exp(-elapsed * stock.z[year])
+    return (
+        snapshot
+        if timing == "month"
+        else jnp.where(elapsed < 0, (gear.selectivity * stock.mean_numbers)[year], snapshot)
+    )
+
+
+def _lognormal(values: Values, key: tuple[str, str], predicted: Array, sd: Any) -> tuple[Array, Array]:
+    data, options = values.data, values.settings.likelihood
+    scored, residual = data["scored", *key], data["log_observed", *key] - jnp.log(predicted + TINY)
+    if sd is None:
+        sd = data["log_sd", *key]
+    elif sd == "analytical":
+        sd = jnp.sqrt(safe_ratio((scored * residual**2).sum(), scored.sum()) + 1e-12)
+    else:
+        sd = values.scalar(f"fleets.{key[1]}.{key[0]}_sd")
+    nll = normal_nll(residual, -(sd**2) / 2 * options.bias_correction, sd, options.constants)
+    return (scored * nll).sum(), sd * jnp.ones_like(residual)
+
+
+def catch(values: Values, name: str, stock: Stock, gear: Gear, rate: Array) -> Scored:
+    """Catch in t or thousands of fish (Holsman and others 2021, Eq. T1.3)."""
+    fleet, key = values.settings.fleets[name], ("catch", name)
+    caught = gear.selectivity * stock.mean_numbers * (gear.weight if fleet.measure == "weight" else 1.0)
+    predicted = (rate * caught.sum(axis=(1, 2)))[values.data["year", *key]]
+    return Scored(predicted, *_lognormal(values, key, predicted, fleet.catch_sd))
+
+
+def index(values: Values, name: str, stock: Stock, gear: Gear) -> Scored:
+    """An abundance index (Holsman and others 2021, Eq. T1.9)."""
+    fleet, key, data = values.settings.fleets[name], ("index", name), values.data
+    year = data["year", *key]
+    gear = gear._replace(selectivity=gear.selectivity * gear.weight) if fleet.measure == "weight" else gear
+    abundance = _selected(values, key, stock, gear, "month" if fleet.kind == "survey" else "either").sum(axis=(1, 2))
+    if fleet.catchability == "analytical":
+        weight = data["scored", *key] / (data["log_sd", *key] ** 2 if fleet.index_sd is None else 1.0)
+        q = jnp.exp(safe_ratio((weight * (data["log_observed", *key] - jnp.log(abundance + TINY))).sum(), weight.sum()))
+    else:
+        q = values[f"fleets.{name}.catchability"]
+    q = values.full(q, (1, 1)).ravel()
+    predicted = q[year] * abundance
+    return Scored(predicted, *_lognormal(values, key, predicted, fleet.index_sd), q)
+
+
+def _counts_nll(
+    values: Values, key: tuple[str, str], prefix: str, rule: Composition, expected: Array, listed: Array = 1.0
+) -> Array:
+    """The term for rows of counts. Bins that are not `listed` have no counts, and must not enter a logarithm."""
+    data, parameter = values.data, values.scalar(f"{prefix}.{rule.parameter}")
+    counts = data["counts", *key]
+    if rule.likelihood == "dirichlet_multinomial":
+        alpha = parameter * data["size", *key][:, None] * expected
+        nll = dirichlet_multinomial_kernel(counts, alpha + TINY * (1 - listed)) + data["constant", *key]
+    else:
+        nll = parameter * (multinomial_kernel(counts, expected + (1 - listed)) + data["constant", *key])
+    return (data["scored", *key] * nll).sum()
+
+
+def composition(values: Values, found: SampleSet, stock: Stock, gear: Gear) -> Scored:
+    """Proportions in numbers (Holsman and others 2021, Eqs. T1.11-T1.13), by age, by length or by age at a length."""
+    settings, data, key = values.settings, values.data, (found.fleet, found.label)
+    fleet = settings.fleets[found.fleet]
+    species = settings.species[fleet.species]
+    prefix, rule = scoring(settings, found.fleet, found.kind)
+    numbers = _selected(values, key, stock, gear, "month" if fleet.kind == "survey" else "mean")
+    numbers = numbers * data["sexes", *key][:, :, None] if species.sexes == 2 else numbers
+    total = numbers.sum(axis=(1, 2))[:, None]
+    if found.kind != "age":
+        numbers = _by_length(values, found, numbers, gear)
+    if found.kind != "length" and ("ageing_error", fleet.species) in data:
+        numbers = numbers @ data["ageing_error", fleet.species]
+    numbers = numbers.reshape(len(numbers), -1) if found.joint else numbers.sum(axis=1)
+    if rule.normalise == "last" or found.kind == "age_at_length":
+        total = numbers.sum(axis=1, keepdims=True)
+    predicted = numbers / (total + TINY)
+    bins, limits = (
+        (np.array(species.length_bins), rule.pool_lengths) if found.kind == "length" else (species.ages, rule.pool_ages)
+    )
+    expected = (predicted if limits is None else predicted @ pooling(bins, limits, found.joint)) + rule.offset
+    if settings.likelihood.renormalise:
+        expected = expected / expected.sum(axis=1, keepdims=True)
+    return Scored(predicted, _counts_nll(values, key, prefix, rule, expected))
+
+
+def _by_length(values: Values, found: SampleSet, numbers: Array, gear: Gear) -> Array:
+    """(row, sex, length) numbers, or (row, sex, age) numbers within each row's own length bin."""
+    data, key = values.data, (found.fleet, found.label)
+    chance = data["length_key", *key][None] if gear.length_key is None else gear.length_key
+    chance = jnp.broadcast_to(chance, (len(chance), *numbers.shape[1:], chance.shape[-1]))
+    if (
+        values.settings.likelihood.pooled_length_key == "female"
+        and numbers.shape[1] == 2
+        and not found.joint
+        and gear.length_key is None
+    ):
+        pooled = data["sexes", *key].min(axis=1)[:, None, None]
+        numbers = jnp.where(pooled > 0, numbers.sum(axis=1, keepdims=True) * np.array([[1.0], [0.0]]), numbers)
+    chance, axes = (chance[0], "sal") if len(chance) == 1 else (chance[data["year", *key]], "rsal")
+    if found.kind == "length":
+        return jnp.einsum(f"rsa,{axes}->rsl", numbers, chance)
+    return numbers * jnp.einsum(f"rl,{axes}->rsa", data["length", *key], chance)
+
+
+def stomachs(values: Values, name: str, mean: Array, shares: Array) -> Scored:
+    """One predator's (stomach, prey set) diet, from its (year, group) mean numbers and (year, group, prey) shares."""
+    data, key, rule = values.data, ("stomachs", name), values.settings.species[name].stomachs
+    weight = data["predators", *key] * jnp.where(data["by_abundance", *key][:, None] > 0, mean[:, None, :] + TINY, 1.0)
+    yearly = (weight / weight.sum(axis=-1, keepdims=True)) @ shares @ data["prey", *key].T
+    yearly = jnp.concatenate([yearly, jnp.tensordot(data["window"], yearly, 1)[None]])
+    listed = data["listed", *key]
+    predicted = yearly[data["year", *key], data["predator", *key]] * listed[:, :-1]
+    other = soft_floor(1 - predicted.sum(axis=1, keepdims=True), 1e-5)
+    expected = (jnp.concatenate([predicted, other], axis=1) + rule.offset) * listed
+    expected = expected / expected.sum(axis=1, keepdims=True)
+    return Scored(predicted, _counts_nll(values, key, f"species.{name}.stomachs", rule, expected, listed))

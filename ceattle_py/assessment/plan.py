@@ -1,0 +1,89 @@
+"""The fixed structure of a model: all that compiled code may depend on besides parameters and data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from ceattle_py.ecosystem.groups import Groups
+from ceattle_py.ecosystem.settings import Settings, walk
+from ceattle_py.inference.parameters import Scale
+from ceattle_py.processes.parameter import Parameter, Prior, Spec
+from ceattle_py.processes.process import Custom
+
+SERIES = ("ssb", "biomass", "recruitment", "fishing_rate", "m_youngest")
+"""The (year, species) series that get standard errors, in the order of the report's "series"."""
+AFTER_FITTING = {"name", "description", "preset", "mode", "fitting", "projection", "advice", "mortality"}
+"""Settings that tracing never reads."""
+
+
+class Effect(NamedTuple):
+    """A covariate link, with the name of its coefficient."""
+
+    covariate: str
+    lag: int
+    power: int
+    centre: float
+    coefficient: str
+
+
+class Node(NamedTuple):
+    """How one parameter's value is put together from blocks."""
+
+    scale: Scale = "linear"
+    same_as: str | None = None
+    prior: Prior | None = None
+    links: tuple[Effect, ...] = ()
+    deviations: str | None = None
+
+
+class Series(NamedTuple):
+    """How a block of deviations is scored. Its mean is `bias` times half its variance."""
+
+    form: str
+    sd: str
+    sd_multiplier: float
+    correlations: tuple[tuple[str, str], ...]
+    bias: float
+
+
+class SampleSet(NamedTuple):
+    fleet: str
+    label: str
+    kind: str
+    joint: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Tracing reads a Parameter only through `nodes` and `series`, so values and bounds can change without it.
+
+    `predators` is empty in single-species mode. `lead` is how many years before the first the covariates begin.
+    """
+
+    settings: Settings
+    predators: tuple[str, ...]
+    nodes: Mapping[str, Node]
+    series: Mapping[str, Series]
+    samples: tuple[SampleSet, ...]
+    lead: int
+
+    @cached_property
+    def groups(self) -> Groups:
+        return Groups(self.settings)
+
+    @property
+    def user_functions(self) -> list[Any]:
+        return [spec.function for _, spec in walk(self.settings) if isinstance(spec, Custom)]
+
+    def key(self) -> str:
+        structure = {name: _structure(part) for name, part in self.settings if name not in AFTER_FITTING}
+        return repr((structure, self.predators, self.nodes, self.series, self.samples, self.lead))
+
+
+def _structure(item: object) -> object:
+    if isinstance(item, Parameter):
+        return "parameter"
+    if isinstance(item, Spec | Mapping):
+        return {key: _structure(value) for key, value in (item.items() if isinstance(item, Mapping) else item)}
+    return item

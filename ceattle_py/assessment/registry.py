@@ -1,0 +1,232 @@
+"""Turns a user's Parameter and Deviations into blocks of numbers, and records how they fit together."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ceattle_py.assessment.plan import Effect, Node, Series
+from ceattle_py.errors import InputError, Problems, choices
+from ceattle_py.inference.parameters import FIXED, Block, Scale, to_working
+from ceattle_py.processes.parameter import SEXES, UNSET, Deviations, Parameter, Slot
+from ceattle_py.processes.process import Process, slots
+
+RANGES = {"log": "above 0", "logit": "between 0 and 1", "correlation": "between -1 and 1"}
+FROM_DATA = "from data"
+"""Stands for a default that `starts` works out later."""
+
+
+class Axes(NamedTuple):
+    """The labels along which a parameter may vary."""
+
+    years: np.ndarray
+    sexes: tuple[str, ...] = ("both",)
+    ages: np.ndarray = np.zeros(1)
+
+    def labels(self, by: set[str]) -> tuple[tuple[object, ...], ...]:
+        named = {"year": self.years.tolist(), "sex": self.sexes, "age": [f"{age:g}" for age in self.ages]}
+        return tuple(tuple(values) if axis in by and values[0] != "both" else () for axis, values in named.items())
+
+    def shape(self, by: set[str]) -> tuple[int, ...]:
+        return tuple(max(1, len(labels)) for labels in self.labels(by))
+
+
+class Registry:
+    """Collects a model's blocks. Nothing after `last_year` is estimated or scored."""
+
+    def __init__(self, last_year: int, score_fixed: bool) -> None:
+        self.last_year, self.score_fixed = last_year, score_fixed
+        self.blocks: dict[str, Block] = {}
+        self.nodes: dict[str, Node] = {}
+        self.series: dict[str, Series] = {}
+        self.scored: dict[str, np.ndarray] = {}
+        self.from_data: set[str] = set()
+        self.problems = Problems()
+        self._axes: dict[str, Axes] = {}
+
+    def process(self, prefix: str, process: Process, axes: Axes, free: Any = True, **defaults: Any) -> None:
+        for key, (parameter, slot) in process.slots().items():
+            self.parameter(f"{prefix}.{key}", parameter, slot, axes, defaults.get(key), free)
+
+    def parameter(
+        self,
+        name: str,
+        spec: Parameter,
+        slot: Slot,
+        axes: Axes,
+        default: Any = None,
+        free: Any = True,
+        role: str = "plain",
+    ) -> None:
+        """Declare one parameter. `free` marks the (year, sex, age) cells that the data could determine."""
+        self._axes[name] = Axes(axes.years[:1]) if slot.scalar else axes
+        with self.problems.collect():
+            if spec.same_as is not None:
+                self.nodes[name] = Node(same_as=spec.same_as)
+                return
+            if slot.scalar and (spec.links or spec.deviations or spec.by or isinstance(spec.value, tuple | dict)):
+                raise InputError(f"{name}: must be a single number, with no 'by', links or deviations.")
+            scale = spec.scale or slot.scale
+            self.nodes[name] = Node(scale)
+            self.blocks[name] = self._base(name, spec, slot, axes, default, free, scale, role)
+            effects = []
+            for number, link in enumerate(spec.links):
+                effects.append(
+                    Effect(link.covariate, link.lag, link.power, link.centre, f"{name}.links.{number}.coefficient")
+                )
+                self.parameter(effects[-1].coefficient, *slots(link)["coefficient"], axes, free=np.any(free))
+            series = f"{name}.deviations" if spec.deviations else None
+            self.nodes[name] = Node(scale, None, spec.prior, tuple(effects), series)
+            if series and spec.deviations:
+                self.deviations(series, spec.deviations, axes, {"year", *slot.by}, free)
+
+    def _base(
+        self, name: str, spec: Parameter, slot: Slot, axes: Axes, default: Any, free: Any, scale: Scale, role: Any
+    ) -> Block:
+        estimate = slot.estimate if spec.estimate is None else spec.estimate
+        by = set(slot.by if spec.by is None else spec.by)
+        value: Any = slot.default if default is None else default
+        if spec.value is not None:
+            value = _shaped(name, spec.value, axes)
+            by |= {axis for axis, size in zip(("sex", "age"), value.shape[1:], strict=True) if size > 1}
+        elif value is None or (value is FROM_DATA and not estimate):
+            raise InputError(f"{name}: needs a value.")
+        elif value is FROM_DATA:
+            self.from_data.add(name)
+            value = 0.5
+        working = to_working(value, scale) * np.ones((1, 1, 1))
+        if not np.isfinite(working).all():
+            raise InputError(
+                f"{name}: must be {RANGES.get(scale, 'finite')}, but is {np.ravel(value)[np.argmin(np.isfinite(working))]:g}."
+            )
+        # A default by sex or age stands as it is while fixed. Estimated more coarsely, it starts at its mean.
+        for position, axis in ((1, "sex"), (2, "age")):
+            if working.shape[position] > 1 and axis not in by:
+                working, by = (working.mean(axis=position, keepdims=True), by) if estimate else (working, by | {axis})
+        cells = np.broadcast_to(free, axes.shape({"year", "sex", "age"}) if np.ndim(free) else (1, 1, 1))
+        cells = cells.any(axis=tuple(i for i, size in enumerate(axes.shape(by)) if size == 1), keepdims=True) & estimate
+        if spec.ages is not None:
+            if "age" not in by:
+                raise InputError(f"{name}.ages: acts only on a parameter that is by age. Add by = ['age'].")
+            cells = cells & (axes.ages >= spec.ages[0]) & (axes.ages <= spec.ages[1])
+        lower, upper = (
+            (slot.lower if spec.lower is None else spec.lower),
+            (slot.upper if spec.upper is None else spec.upper),
+        )
+        low, high = (np.nan if bound is None else float(to_working(bound, scale)) for bound in (lower, upper))
+        low, high = (low if np.isfinite(low) else -np.inf), (high if np.isfinite(high) else np.inf)
+        if spec.value is not None and ((working < low) | (working > high)).any():
+            raise InputError(f"{name}: the value lies outside its bounds ({lower}, {upper}).")
+        working = np.broadcast_to(np.clip(working, low, high) if estimate else working, axes.shape(by))
+        return Block.of(name, working, cells, labels=axes.labels(by), scale=scale, lower=low, upper=high, role=role)
+
+    def deviations(
+        self,
+        name: str,
+        spec: Deviations,
+        axes: Axes,
+        by: set[str],
+        free: Any = True,
+        *,
+        random: bool = False,
+        sd: float | None = None,
+        bias: float = 0.0,
+    ) -> None:
+        """Declare a series. The keywords are defaults for what `spec` leaves open."""
+        by = by if spec.by is None else set(spec.by)
+        if "year" not in by and (
+            spec.form in ("random_walk", "blocks", "cohort_ar1") or spec.years or spec.fixed_years
+        ):
+            self.problems.add(f"{name}: this form runs over years, so 'by' must include 'year'.")
+            return
+        shape = axes.shape(by)
+        years = axes.years[: shape[0], None, None]
+        first, last = spec.years or (axes.years[0], axes.years[-1])
+        inside = np.broadcast_to((years >= first) & (years <= min(last, self.last_year)), shape)
+        possible = np.broadcast_to(free, axes.shape({"year", "sex", "age"}))
+        possible = possible.any(axis=tuple(i for i, size in enumerate(shape) if size == 1), keepdims=True)
+        cells = inside & possible & ~np.isin(years, spec.fixed_years) & spec.estimate
+        if spec.form == "random_walk":
+            cells = cells & (years > max(first, axes.years[0]))
+        random = spec.form not in ("free", "blocks") and (
+            random if spec.random_effects is None else spec.random_effects
+        )
+        block = Block.of(name, np.zeros(shape), cells, labels=axes.labels(by), role="random" if random else "plain")
+        self.blocks[name] = _tie_blocks(block, spec, axes.years) if spec.form == "blocks" else block
+        if spec.form in ("free", "blocks"):
+            return
+        every = self.score_fixed or (spec.form != "independent" and cells.any())
+        self.scored[name] = ((inside & possible.any(axis=(1, 2), keepdims=True)) if every else cells).astype(float)
+        if spec.form == "random_walk":
+            self.scored[name] = (inside & (years > max(first, axes.years[0])) & (every and possible.any())).astype(
+                float
+            )
+        self._distribution(name, spec, axes, shape, random and bool(cells.any()), sd, bias)
+
+    def _distribution(
+        self,
+        name: str,
+        spec: Deviations,
+        axes: Axes,
+        shape: tuple[int, ...],
+        random: bool,
+        sd: float | None,
+        bias: float,
+    ) -> None:
+        wanted = {"year": shape[0] > 1, "age": shape[2] > 1, "cohort": spec.form == "cohort_ar1" and shape[2] > 1}
+        wanted = {axis: yes and spec.form in ("ar1", "cohort_ar1") for axis, yes in wanted.items()}
+        scale: Scale = "correlation" if spec.form == "ar1" else "linear"
+        hyper = {"sd": Slot("log", sd or (0.3 if random else None), estimate=random, scalar=True, lower=1e-4)}
+        hyper |= {
+            f"{axis}_correlation": Slot(scale, 0.0 if random else None, random, scalar=True)
+            for axis in wanted
+            if wanted[axis]
+        }
+        for axis in (axis for axis in wanted if not wanted[axis] and getattr(spec, f"{axis}_correlation") != UNSET):
+            self.problems.add(f"{name}.{axis}_correlation: does not act on this form and these axes. Remove it.")
+        for key, slot in hyper.items():
+            parameter = getattr(spec, key)
+            if parameter.estimate and not random and parameter.prior is None:
+                self.problems.add(f"{name}.{key}: can be estimated only with random_effects = true, or with a prior.")
+            self.parameter(f"{name}.{key}", parameter, slot, axes, role="variance")
+        correlations = tuple((axis, f"{name}.{axis}_correlation") for axis in wanted if wanted[axis])
+        self.series[name] = Series(spec.form, f"{name}.sd", spec.sd_multiplier, correlations, bias)
+
+    def check_sharing(self) -> None:
+        """Every `same_as` must lead to a parameter that fits in its place."""
+        for name, node in self.nodes.items():
+            seen = [name]
+            while node.same_as in self.nodes and node.same_as not in seen:
+                seen.append(node.same_as)
+                node = self.nodes[seen[-1]]
+            if node.same_as in seen:
+                self.problems.add(f"{name}.same_as: leads round in a circle. Give one of them a value.")
+            elif node.same_as is not None:
+                self.problems.add(
+                    f"{name}.same_as: there is no parameter '{node.same_as}'. {choices(node.same_as, self.nodes)}"
+                )
+            elif len(seen) > 1:
+                room = self._axes[name].labels({"year", "sex", "age"})
+                parts = [self.blocks[part] for part in (seen[-1], node.deviations) if part in self.blocks]
+                if any(own and own != other for part in parts for own, other in zip(part.labels, room, strict=True)):
+                    self.problems.add(f"{name}.same_as: '{seen[-1]}' varies over other years, sexes or ages.")
+
+
+def _shaped(name: str, value: Any, axes: Axes) -> np.ndarray:
+    """A user's number, list by age or table by sex, as (1, sex, age)."""
+    if isinstance(value, dict) and (len(axes.sexes) != 2 or len(value) != 2):
+        raise InputError(f"{name}: values by sex need both 'female' and 'male', and a species with two sexes.")
+    rows = [np.atleast_1d(value[sex]) for sex in SEXES] if isinstance(value, dict) else [np.atleast_1d(value)]
+    if any(row.size not in (1, axes.ages.size) for row in rows):
+        raise InputError(f"{name}: needs one value, or {axes.ages.size} for {axes.ages[0]:g} to {axes.ages[-1]:g}.")
+    return np.stack(np.broadcast_arrays(*rows))[None]
+
+
+def _tie_blocks(block: Block, spec: Deviations, years: np.ndarray) -> Block:
+    """Make all years of a block one parameter, and fix the years outside any."""
+    number = np.searchsorted(sorted(spec.block_starts), years, side="right") - 1
+    for count, members in enumerate(spec.blocks):
+        number[np.isin(years, members)] = count
+    cells = block.values[0].size
+    ties = number[:, None, None] * cells + np.arange(cells).reshape(block.values.shape[1:])
+    return replace(block, ties=np.where((block.ties != FIXED) & (number[:, None, None] >= 0), ties, FIXED))

@@ -1,0 +1,98 @@
+"""A fitted model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ceattle_py.assessment.model import Model
+from ceattle_py.ecosystem.ecosystem import Ecosystem
+from ceattle_py.ecosystem.options import Mode
+from ceattle_py.inference.parameters import ParameterSet
+from ceattle_py.inference.verdict import Verdict
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """Estimates with their uncertainty and inputs. Variables of `dataset` are also attributes, as in `fit.ssb`.
+
+    Attributes
+    ----------
+    dataset : series and arrays by species, sex, age and year, each with its `units`
+    parameters : every parameter on its natural scale, with the `se` of those estimated
+    covariance : of the estimated parameters on their working scales, or None if it could not be computed
+    terms : the objective, by component and by the fleet or parameter that owns it
+    fitted : observed and predicted values, for "catch", "index", "compositions" and "diet"
+    verdict : whether the fit converged, and which parameters are at fault if not
+    warnings : everything else that a reader of the results should know
+    blocks : the working-scale arrays behind `parameters`
+    """
+
+    ecosystem: Ecosystem
+    mode: Mode
+    dataset: xr.Dataset
+    parameters: pd.DataFrame
+    covariance: pd.DataFrame | None
+    terms: pd.DataFrame
+    fitted: Mapping[str, pd.DataFrame]
+    verdict: Verdict
+    warnings: tuple[str, ...]
+    blocks: Mapping[str, np.ndarray]
+
+    def __getattr__(self, name: str) -> xr.DataArray:
+        if "dataset" in self.__dict__ and name in self.dataset.data_vars:
+            return self.dataset[name]
+        raise AttributeError(f"A Fit has no '{name}'.")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: self.__dict__[name] for name in self.__dataclass_fields__}
+
+    @property
+    def converged(self) -> bool:
+        return self.verdict.converged
+
+    @property
+    def objective(self) -> float:
+        """The negative log likelihood with its penalties; marginal if there are random effects."""
+        return float(self.dataset.attrs["objective"])
+
+    @property
+    def last_year(self) -> int:
+        return int(self.dataset["year"][-1])
+
+    @cached_property
+    def model(self) -> Model:
+        return Model(self.ecosystem, self.mode, self.last_year)
+
+    @cached_property
+    def estimates(self) -> ParameterSet:
+        """The model's parameters at the estimates."""
+        return self.model.parameters.with_values(self.blocks)
+
+    def by_group(self, name: str) -> np.ndarray:
+        """A (species, sex, age, year) variable as the engine's (year, group)."""
+        groups, array = self.model.plan.groups, self.dataset[name]
+        sex, age = (array.indexes[axis].get_indexer(getattr(groups, axis)) for axis in ("sex", "age"))
+        return np.ascontiguousarray(array.values[groups.species, sex, age].T)
+
+    def curvature(self, names: Sequence[str]) -> np.ndarray | None:
+        """A guess at the Hessian of a similar model with these parameters, to scale its search."""
+        if self.covariance is None:
+            return None
+        spread = self.covariance.to_numpy()
+        hessian = np.linalg.inv(spread + np.diag(np.where(np.diag(spread) > 0, 0.0, 1e-3)))
+        place = self.covariance.index.get_indexer(list(names))
+        known = place >= 0
+        return np.where(np.outer(known, known), hessian[np.ix_(place, place)], 10 * np.eye(place.size))
+
+    def __repr__(self) -> str:
+        last = self.dataset[["ssb", "ssb_se", "biomass", "recruitment"]].isel(year=-1, drop=True).to_pandas()
+        head = (
+            f"Fit of {self.ecosystem.settings.name} in {self.mode} mode: objective {self.objective:.4f}. {self.verdict}"
+        )
+        table = last.to_string(float_format="{:,.0f}".format)
+        return "\n".join([head, f"In {self.last_year} (t; recruits in thousands):", table, *self.warnings])

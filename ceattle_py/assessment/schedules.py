@@ -1,0 +1,145 @@
+"""Schedules: weight, ration, M1, selectivity and size preference by year.
+
+The fit and the projector both get theirs here, the one on JAX arrays and the other on numpy arrays.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ceattle_py.arrays import Array, namespace, safe_ratio
+from ceattle_py.assessment.values import Values
+from ceattle_py.errors import InputError
+from ceattle_py.processes.growth import LengthGrowth, ObservedWeight, bin_midpoints, combine_sexes
+from ceattle_py.processes.predation import SizePreference
+from ceattle_py.processes.selectivity import Selecting
+
+
+class Life(NamedTuple):
+    """(year, group) schedules of all species. Weights are kg/fish, ration kg/fish/yr, M1 1/yr and other food t."""
+
+    weight: Array
+    spawning_weight: Array
+    """Weight of mature females per fish of the group."""
+    m1: Array
+    ration: Array
+    other_food: Array
+
+
+class Gear(NamedTuple):
+    """One fleet's (year, sex, age) schedules. `length_key` adds a length axis, and is of the fish that it selects."""
+
+    selectivity: Array
+    weight: Array
+    length_key: Array | None
+
+
+def _shaped(values: Values, array: Array, name: str, role: str) -> Array:
+    shape = values.settings.species[name].shape
+    try:
+        return values.full(array, shape)
+    except ValueError:
+        raise InputError(
+            f"species.{name}.{role}: gave an array of shape {np.shape(array)}, which does not broadcast to "
+            f"(year, sex, age) = {(values.years, *shape)}."
+        ) from None
+
+
+def body_size(
+    values: Values, name: str, month: float = 0.0, role: str = "growth", spawners: bool = False
+) -> tuple[Array, Array]:
+    """Weight (year, sex, age), and the age-length key if growth is in length."""
+    species, prefix = values.settings.species[name], f"species.{name}.{role}"
+    growth, key = getattr(species, role), None
+    if isinstance(growth, ObservedWeight):
+        weight = values.data["weight", name, (spawners and growth.spawning_series) or growth.series]
+    elif isinstance(growth, LengthGrowth):
+        weight, key = growth.size(values.of(prefix, growth), species.ages, np.array(species.length_bins), month)
+    else:
+        weight = growth(age=species.ages[None, None, :] * 1.0, **values.of(prefix, growth))
+        if species.sexes == 1 and np.ndim(weight) == 3 and weight.shape[1] == 2:
+            weight = combine_sexes(weight[:, :1], weight[:, 1:], values.data["female_fraction", name])
+    return _shaped(values, weight, name, role), key
+
+
+def growth_role(values: Values, name: str, projected: bool) -> str:
+    return "projected_growth" if projected and values.settings.species[name].projected_growth else "growth"
+
+
+def life(values: Values, projected: bool = False) -> Life:
+    parts: list[dict[str, Array]] = [{} for _ in Life._fields]
+    weight, spawning_weight, m1, ration, other_food = parts
+    for name, species in values.settings.species.items():
+        prefix, role, age = f"species.{name}", growth_role(values, name, projected), species.ages[None, None, :] * 1.0
+        weight[name], _ = body_size(values, name, role=role)
+        spawners, _ = body_size(values, name, species.spawning_month, role, spawners=True)
+        spawning_weight[name] = spawners * values.data["spawning_share", name]
+        rate = species.mortality(age=age, weight=weight[name], **values.of(f"{prefix}.mortality", species.mortality))
+        m1[name] = _shaped(values, rate, name, "mortality")
+        if name in values.plan.predators and species.ration is not None:
+            foraging = values.data.get(("foraging", name), 1.0)
+            eaten = species.ration(
+                age=age, weight=weight[name], foraging=foraging, **values.of(f"{prefix}.ration", species.ration)
+            )
+            ration[name], other_food[name] = _shaped(values, eaten, name, "ration"), values[f"{prefix}.other_food"]
+    return Life(*(values.plan.groups.join(part, values.years) for part in parts))
+
+
+def gear(values: Values, name: str) -> Gear:
+    fleet = values.settings.fleets[name]
+    species, curve = values.settings.species[fleet.species], fleet.selectivity
+    weight, key = body_size(values, fleet.species, fleet.month)
+    if fleet.weight_series is not None:
+        weight = values.data["weight", fleet.species, fleet.weight_series]
+    if not isinstance(curve, Selecting):
+        selectivity = values.data["selectivity", name]
+    elif curve.dimension == "age":
+        selectivity = curve.selectivity(
+            values.of(f"fleets.{name}.selectivity", curve), species.ages, species.ages * 1.0
+        )
+    else:
+        edges = np.array(species.length_bins)
+        key = (
+            key
+            * curve.selectivity(values.of(f"fleets.{name}.selectivity", curve), edges, bin_midpoints(edges))[
+                :, :, None, :
+            ]
+        )
+        selectivity = key.sum(axis=-1)
+        key = safe_ratio(key, selectivity[..., None])
+    return Gear(values.full(selectivity, species.shape), values.full(weight, species.shape), key)
+
+
+def fishing_rate(values: Values, name: str) -> Array:
+    """A fishery's (year,) multiplier on its selectivity [1/yr]; exactly 0 in years with no catch."""
+    return values.full(values[f"fleets.{name}.fishing_mortality"], (1, 1)).ravel() * values.data["open", name]
+
+
+def size_preference(values: Values, weight: Array) -> tuple[Array, Array] | None:
+    """Suitability (year, predator, prey) of the predators that choose by size, and their (year, group) share in it.
+
+    Other food's suitability is 1 minus that share, whatever the sizes.
+    """
+    settings, groups = values.settings, values.plan.groups
+    choosers = [
+        name for name in values.plan.predators if isinstance(settings.species[name].suitability, SizePreference)
+    ]
+    if not choosers:
+        return None
+    rows, shares = [], {}
+    for name, species in settings.species.items():
+        sexes, ages = species.shape
+        if name not in choosers:
+            rows.append(np.zeros((values.years, sexes * ages, groups.size)))
+            continue
+        prefix = f"species.{name}.suitability"
+        keys = [f"{prefix}.vulnerability.{prey}" for prey in groups.names]
+        vulnerability = [values.full(values[key] if key in values else 0.0, species.shape) for key in keys]
+        xp = namespace(weight, *vulnerability)
+        share = xp.stack(vulnerability, axis=-1) / (1 + sum(vulnerability))[..., None]
+        ratio = safe_ratio(groups.of(weight, name)[..., None], weight[:, None, None, :])
+        p = {key: value[..., None] for key, value in values.of(prefix, species.suitability).items()}
+        preference = xp.where(ratio > 0, species.suitability(weight_ratio=xp.where(ratio > 0, ratio, 1.0), **p), 0.0)
+        rows.append(((share @ groups.membership.T) * preference).reshape(values.years, sexes * ages, groups.size))
+        shares[name] = share.sum(axis=-1)
+    return namespace(*rows).concatenate(rows, axis=1), groups.join(shares, values.years)

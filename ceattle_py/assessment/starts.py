@@ -1,0 +1,136 @@
+"""Starting values worked out from the data, so that a fit needs no tuning."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ceattle_py.assessment import schedules
+from ceattle_py.assessment.plan import Plan
+from ceattle_py.assessment.values import Values
+from ceattle_py.inference.parameters import FIXED, ParameterSet, to_working
+from ceattle_py.processes.growth import bin_midpoints
+from ceattle_py.processes.mortality import survivorship
+
+USUAL_F = 0.12
+USUAL_STEEPNESS = 0.75
+
+
+def start(plan: Plan, parameters: ParameterSet, data: Mapping[Any, np.ndarray], wanted: set[str]) -> ParameterSet:
+    """Fill in the `wanted` blocks, and each year's F."""
+
+    def placed(parameters: ParameterSet, guesses: dict[str, float]) -> ParameterSet:
+        blocks = [parameters.blocks[name] for name in guesses if name in wanted and np.isfinite(guesses[name])]
+        return parameters.with_values(
+            {b.name: np.clip(to_working(guesses[b.name], b.scale), b.lower, b.upper) for b in blocks}
+        )
+
+    values = Values(plan, parameters.split(), data)
+    parameters = placed(parameters, {k: v for name in plan.settings.fleets for k, v in _limbs(values, name).items()})
+    values = Values(plan, parameters.split(), data)
+    life, guesses, rates = schedules.life(values), {}, {}
+    for name in plan.settings.species:
+        own, yearly = _levels(values, life, name, wanted)
+        guesses |= own
+        rates |= yearly
+    parameters = placed(parameters, guesses)
+    for name, rate in rates.items():
+        if (series := plan.nodes[name].deviations) is not None and plan.nodes[name].scale == "log":
+            block = parameters.blocks[series]
+            if block.values.size == rate.size:
+                deviations = np.log(rate).reshape(block.values.shape) - parameters.blocks[name].values
+                parameters = parameters.with_values({series: np.where(block.ties == FIXED, 0.0, deviations)})
+    return parameters.at(parameters.free)
+
+
+def _limbs(values: Values, name: str) -> dict[str, float]:
+    """Logistic limbs from where a fleet's compositions begin and end."""
+    fleet, data = values.settings.fleets[name], values.data
+    species = values.settings.species[fleet.species]
+    by_length = getattr(fleet.selectivity, "dimension", "") == "length"
+    x = bin_midpoints(species.length_bins) if by_length else species.ages * 1.0
+    seen = np.zeros(x.size)
+    for found in (found for found in values.plan.samples if found.fleet == name and found.kind != "age_at_length"):
+        key = found.fleet, found.label
+        counts = (data["scored", *key] @ data["counts", *key]).reshape(1 + found.joint, -1).sum(axis=0)
+        if found.kind == "length" and not by_length and ("length_key", *key) in data:
+            chance = data["length_key", *key].mean(axis=0) * np.exp(-0.3 * np.arange(x.size))[:, None]
+            counts = chance / (chance.sum(axis=0) + 1e-12) @ counts if counts.size == chance.shape[1] else seen
+        elif (found.kind == "length") != by_length:
+            continue
+        seen = seen + counts if counts.size == x.size else seen
+    share = np.cumsum(seen if seen.sum() > 0 else np.ones(x.size))
+    low, high = np.interp([0.3, 0.97], share / share[-1], x)
+    slope = 12 / (x[-1] - x[0]) if by_length else 1.0
+    guesses = {"inflection": low, "slope": slope, "descending_inflection": high, "descending_slope": slope}
+    return {f"fleets.{name}.selectivity.{key}": float(value) for key, value in guesses.items()}
+
+
+def _levels(
+    values: Values, life: schedules.Life, name: str, wanted: set[str]
+) -> tuple[dict[str, float], dict[str, np.ndarray]]:
+    """Recruitment, catchability and F for an equilibrium stock of about the right size."""
+    settings, groups, data = values.settings, values.plan.groups, values.data
+    species, prefix = settings.species[name], f"species.{name}"
+    m1 = groups.of(life.m1, name)[0]
+    per_recruit = data["recruit_share", name] * survivorship(m1 + USUAL_F / 2)
+    catch, index, implied = {}, {}, []
+    for fleet, settled in settings.fleets_of(name).items():
+        gear = schedules.gear(values, fleet)
+        open_to = (gear.selectivity * per_recruit * (gear.weight if settled.measure == "weight" else 1.0)).sum(
+            axis=(1, 2)
+        )
+        for table, found in (("catch", catch), ("index", index)):
+            if ("year", table, fleet) in data:
+                scored = data["scored", table, fleet] > 0
+                year = data["year", table, fleet][scored]
+                found[fleet] = (
+                    year,
+                    np.exp(data["log_observed", table, fleet][scored]) / np.maximum(open_to[year], 1e-12),
+                )
+        q = f"fleets.{fleet}.catchability"
+        if fleet in index and index[fleet][0].size and q in values and _known(values.plan, q, wanted):
+            implied.append(np.median(index[fleet][1]) / values[q].mean())
+    fished = sum(ratio.sum() for _, ratio in catch.values()) / data["fitted_years"].sum() / USUAL_F
+    # An index of known catchability gives the scale, unless that would make the catch implausible.
+    level = float(
+        np.clip(np.median(implied), fished / 3, fished * 10)
+        if implied and fished
+        else np.median(implied or [fished or 1e5])
+    )
+    if f"{prefix}.recruitment.mean" in values and f"{prefix}.recruitment.mean" not in wanted:
+        level = float(values[f"{prefix}.recruitment.mean"].mean())
+    if species.numbers == "given":
+        level = float(
+            (data["numbers", name] * values[f"{prefix}.numbers_multiplier"]).sum(axis=(1, 2)).mean() / per_recruit.sum()
+        )
+
+    guesses = {f"{prefix}.recruitment.mean": level, f"{prefix}.initial.recruitment": level}
+    phi = float((data["recruit_share", name] * survivorship(m1) * groups.of(life.spawning_weight, name)[0]).sum())
+    for key, curve in (
+        (f"{prefix}.recruitment", species.recruitment),
+        (f"{prefix}.recruitment.curve", getattr(species.recruitment, "curve", None)),
+    ):
+        if curve is not None and curve.form in ("ricker", "beverton_holt") and phi > 0:
+            ratio = (
+                (5 * USUAL_STEEPNESS) ** 1.25 if curve.form == "ricker" else 4 * USUAL_STEEPNESS / (1 - USUAL_STEEPNESS)
+            )
+            guesses[f"{key}.alpha"] = ratio / phi
+            guesses[f"{key}.beta"] = (np.log(ratio) if curve.form == "ricker" else ratio - 1) / (phi * level)
+    guesses |= {
+        f"fleets.{fleet}.catchability": float(np.median(ratio)) / level
+        for fleet, (year, ratio) in index.items()
+        if year.size
+    }
+    rates = {}
+    for fleet, (year, ratio) in ((fleet, found) for fleet, found in catch.items() if found[0].size):
+        rate = np.full(values.years, min(np.median(ratio) / level, 1.0))
+        rate[year] = np.minimum(ratio / level, 1.0)
+        rates[f"fleets.{fleet}.fishing_mortality"] = rate
+        guesses[f"fleets.{fleet}.fishing_mortality"] = float(np.exp(np.log(rate).mean()))
+    return guesses, rates
+
+
+def _known(plan: Plan, name: str, wanted: set[str]) -> bool:
+    other = plan.nodes[name].same_as
+    return _known(plan, other, wanted) if other else name not in wanted

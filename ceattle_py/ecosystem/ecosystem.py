@@ -1,0 +1,98 @@
+"""A whole model input: settings and data tables, checked against each other."""
+
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from ceattle_py.ecosystem import checks, keys
+from ceattle_py.ecosystem.options import Mode
+from ceattle_py.ecosystem.schemas import SCHEMAS
+from ceattle_py.ecosystem.settings import Settings
+from ceattle_py.ecosystem.table import Table, conform
+from ceattle_py.errors import InputError, Problems, choices
+
+
+class Ecosystem:
+    """Species, fleets, observations and options. It cannot change; `set` and `with_tables` return checked copies.
+
+    Parameters
+    ----------
+    settings : the keys of `project.toml`, as nested dictionaries. A process object may stand for its table
+    tables : pandas tables (or dictionaries of columns) by name, in thousands of fish, kg, tonnes and deg C
+    source : what to call the settings in messages
+    notes : what a reader had to assume or leave out
+    """
+
+    def __init__(
+        self,
+        settings: Mapping[str, Any],
+        tables: Mapping[str, Any],
+        source: str = "settings",
+        notes: Iterable[str] = (),
+    ) -> None:
+        problems = Problems()
+        self._given = keys.plain(settings)
+        self.source, self.notes = source, tuple(dict.fromkeys(notes))
+        with problems.collect():
+            self.settings: Settings = keys.validate(self._given, source)
+        problems.add(
+            *(f"There is no table '{name}'. {choices(name, SCHEMAS)}" for name in tables if name not in SCHEMAS)
+        )
+        conformed = {}
+        for name, schema in SCHEMAS.items():
+            with problems.collect():
+                conformed[name] = conform(Table.of(tables.get(name, {}), f"{name} table"), schema)
+        problems.raise_any()
+        self.tables: Mapping[str, Table] = MappingProxyType(conformed)
+        self.cautions = checks.check(self.settings, self.tables, self._given, source)
+        """Things in the input that are allowed but may be slips."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Ecosystem, (self._given, dict(self.tables), self.source, self.notes)
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """A copy of the settings as the user gave them, without defaults or the preset's values."""
+        return keys.plain(self._given)
+
+    @property
+    def species(self) -> list[str]:
+        return list(self.settings.species)
+
+    @property
+    def years(self) -> np.ndarray:
+        return self.settings.years
+
+    @property
+    def predators(self) -> list[str]:
+        return checks.predators(self.settings, self.tables)
+
+    @property
+    def default_mode(self) -> Mode:
+        return self.settings.mode or ("multi" if self.predators else "single")
+
+    def table(self, name: str) -> Any:
+        """A pandas copy of one data table."""
+        if name not in SCHEMAS:
+            raise InputError(f"There is no table '{name}'. {choices(name, SCHEMAS)}")
+        return self.tables[name].frame(SCHEMAS[name])
+
+    def set(self, changes: Mapping[str, Any]) -> "Ecosystem":
+        """A copy with settings changed by dotted key, as in {"species.cod.growth": my_growth}."""
+        return Ecosystem(keys.assign(self._given, changes), self.tables, self.source, self.notes) if changes else self
+
+    def with_tables(self, **tables: Any) -> "Ecosystem":
+        """A copy with these data tables replaced."""
+        return Ecosystem(self._given, {**self.tables, **tables}, self.source, self.notes)
+
+    def __repr__(self) -> str:
+        settings = self.settings
+        lines = [f"{settings.name}: {settings.first_year}-{settings.last_year}, preset {settings.preset}"]
+        for name, species in settings.species.items():
+            traits = [f"ages {species.first_age}-{species.last_age}"]
+            traits += ["two sexes"] * (species.sexes == 2) + ["predator"] * (name in self.predators)
+            lines.append(f"  {name} ({', '.join(traits)}): {', '.join(settings.fleets_of(name)) or 'no fleets'}")
+        rows = ", ".join(f"{name} {len(table)}" for name, table in self.tables.items() if len(table))
+        return "\n".join([*lines, f"  rows: {rows}"])

@@ -1,0 +1,166 @@
+"""Tidy tables as arrays. Values are matched by year, sex and age, never by position, and gaps are errors."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+
+from ceattle_py.ecosystem.settings import Settings, Species, walk
+from ceattle_py.ecosystem.table import Table
+from ceattle_py.errors import InputError, choices, spans
+from ceattle_py.processes.growth import ObservedWeight
+from ceattle_py.processes.parameter import Link
+from ceattle_py.processes.process import Process
+
+Tables: TypeAlias = Mapping[str, Table]
+
+
+def at_age(rows: Table, column: str, species: Species, years: np.ndarray | None = None) -> np.ndarray:
+    """A (year, sex, age) array, NaN where no row applies. A dated row beats an undated one, and one sex beats both."""
+    grid = np.full((1 if years is None else years.size, *species.shape), np.nan)
+    values, age = rows[column], rows["age"].astype(int) - species.first_age
+    year = np.full(len(rows), np.nan) if years is None else rows["year"] - years[0]
+    for dated in (False, True):
+        usable = ~np.isnan(values) & ((year >= 0) & (year < grid.shape[0]) if dated else np.isnan(year))
+        for label, sexes in (("both", range(species.sexes)), ("female", [0]), ("male", [1])):
+            chosen = usable & (rows["sex"] == label)
+            for sex in sexes if chosen.any() else ():
+                grid[year[chosen].astype(int) if dated else slice(None), sex, age[chosen]] = values[chosen]
+    return grid
+
+
+def complete(grid: np.ndarray, what: str, species: Species, years: np.ndarray | None = None) -> np.ndarray:
+    """The grid itself, or an error that says which cells are missing."""
+    year, sex, age = np.nonzero(np.isnan(grid))
+    if year.size:
+        which = f" {species.sex_labels[sex[0]]}" if species.sexes == 2 and (sex == sex[0]).all() else ""
+        when = "" if years is None else f" in {spans(years[year])}"
+        raise InputError(f"{what} is missing for{which} ages {spans(species.ages[age])}{when}. Add those rows.")
+    return grid
+
+
+def biology(settings: Settings, tables: Tables, name: str, column: str) -> np.ndarray:
+    """One column of the biology table as (1, sex, age). Maturity and the female fraction have a single sex."""
+    species, table = settings.species[name], tables["biology"]
+    grid = at_age(table.where(species=name), column, species)
+    grid = grid[:, :1] if column in ("maturity", "female_fraction") else grid
+    if column == "female_fraction" and np.isnan(grid).all():
+        return np.full_like(grid, 0.5)
+    return complete(grid, f"{table.source}: {column} of {name}", species)
+
+
+def has_biology(tables: Tables, name: str, column: str) -> bool:
+    return not tables["biology"].where(species=name).blank(column).all()
+
+
+def by_year(settings: Settings, tables: Tables, table: str, name: str, **equal: str) -> np.ndarray:
+    """A species' weight, foraging or numbers as (year, sex, age)."""
+    species, rows = settings.species[name], tables[table].where(species=name, **equal)
+    what = f"{rows.source}: {table} of {name}" + "".join(f", {key} '{value}'," for key, value in equal.items())
+    return complete(at_age(rows, table, species, settings.years), what, species, settings.years)
+
+
+def weight_series(settings: Settings, name: str) -> list[str]:
+    """The series of the weight table that a species and its fleets use."""
+    species = settings.species[name]
+    named = [fleet.weight_series for fleet in settings.fleets_of(name).values()]
+    for growth in (species.growth, species.projected_growth):
+        if isinstance(growth, ObservedWeight):
+            named += [growth.series, growth.spawning_series]
+    return [series for series in dict.fromkeys(named) if series is not None]
+
+
+def given_selectivity(settings: Settings, tables: Tables, name: str) -> np.ndarray:
+    """A fleet's (year, sex, age) selectivity. It must cover each year in which the fleet has data; others are 0."""
+    species, years = settings.species[settings.fleets[name].species], settings.years
+    grid = at_age(tables["selectivity"].where(fleet=name), "selectivity", species, years)
+    rows = [tables[table].where(fleet=name, fit=1.0) for table in ("index", "compositions")]
+    catch = tables["catch"].where(fleet=name)
+    used = np.concatenate([catch["year"][catch["catch"] > 0], *(r["year"] for r in rows if settings.fleets[name].fit)])
+    needed = np.isin(years, used)
+    complete(grid[needed], f"{tables['selectivity'].source}: selectivity of {name}", species, years[needed])
+    return np.nan_to_num(grid)
+
+
+def ageing_error(settings: Settings, tables: Tables, name: str) -> np.ndarray | None:
+    """The (true age, read age) matrix, or None if ages are read without error."""
+    species, rows = settings.species[name], tables["ageing_error"].where(species=name)
+    if not len(rows):
+        return None
+    what = f"{rows.source}: ageing error of {name}"
+    return _probabilities(rows.with_columns(sex="both"), rows["read_age"], species.ages, species, what)[0]
+
+
+def age_length_key(settings: Settings, tables: Tables, name: str, key: str) -> np.ndarray:
+    """The (sex, age, length) chance of each length bin."""
+    species, rows = settings.species[name], tables["age_length"].where(species=name, key=key)
+    what = f"{rows.source}: age-length key '{key}' of {name}"
+    return _probabilities(rows, rows["length"], np.array(species.length_bins), species, what)
+
+
+def _probabilities(rows: Table, outcome: np.ndarray, bins: np.ndarray, species: Species, what: str) -> np.ndarray:
+    grid, listed = np.zeros((*species.shape, bins.size)), np.full((1, *species.shape), np.nan)
+    age, column = rows["age"].astype(int) - species.first_age, np.searchsorted(bins, outcome)
+    for label, sexes in (("both", range(species.sexes)), ("female", [0]), ("male", [1])):
+        chosen = rows["sex"] == label
+        for sex in sexes if chosen.any() else ():
+            grid[sex, age[chosen]] = listed[0, sex, age[chosen]] = 0
+            grid[sex, age[chosen], column[chosen]] = rows["probability"][chosen]
+    complete(listed, what, species)
+    total = grid.sum(axis=-1)
+    wrong = (total > 0) & (np.abs(total - 1) > 0.01)
+    if wrong.any():
+        ages = spans(species.ages[wrong.any(axis=0)])
+        raise InputError(f"{what} sums to {total[wrong][0]:.3g}, not 1, at ages {ages}. Rescale those rows.")
+    return grid
+
+
+def covariate_lags(part: object) -> dict[str, set[int]]:
+    """The lags at which the processes and links in part of the settings read each covariate."""
+    lags: dict[str, set[int]] = {}
+    for _, spec in walk(part):
+        if isinstance(spec, Link):
+            lags.setdefault(spec.covariate, set()).add(spec.lag)
+        for name in spec.covariate_inputs().values() if isinstance(spec, Process) else ():
+            lags.setdefault(name, set()).add(0)
+    return lags
+
+
+def series(rows: Table, name: str, years: np.ndarray) -> np.ndarray:
+    """One column of a table by year, NaN where it has no value."""
+    found = dict(zip(rows["year"], rows[name], strict=True)) if name in rows.columns else {}
+    return np.array([found.get(year, np.nan) for year in years])
+
+
+def fill_gaps(values: np.ndarray, years: np.ndarray, rows: Table, name: str, rule: str, what: str) -> np.ndarray:
+    """A series with its gaps filled from all the `rows` by the user's rule, or an error that names the years."""
+    gaps = np.isnan(values)
+    if not gaps.any():
+        return values
+    known = rows.take(~rows.blank(name)) if name in rows.columns else Table({})
+    if not len(known):
+        others = [column for column in rows.columns if column not in ("year", "scenario", name)]
+        raise InputError(f"{what} has no values of the covariate '{name}'. {choices(name, others)}")
+    if rule == "error":
+        raise InputError(
+            f"{what}: '{name}' has no value for {spans(years[gaps])}. Add them, or set covariates.fill to 'mean' or 'nearest'."
+        )
+    known = known.take(np.argsort(known["year"]))
+    nearest = known[name][np.abs(years[:, None] - known["year"]).argmin(axis=1)]
+    return np.where(gaps, known[name].mean() if rule == "mean" else nearest, values)
+
+
+def covariate(settings: Settings, tables: Tables, name: str, years: np.ndarray) -> np.ndarray:
+    rows = tables["covariates"]
+    return fill_gaps(series(rows, name, years), years, rows, name, settings.covariates.fill, rows.source)
+
+
+def overlap(settings: Settings, tables: Tables, years: np.ndarray, scenario: str = "") -> np.ndarray:
+    """(year, predator species, prey species) overlap, 1 where the table is silent. The most specific row wins."""
+    names = list(settings.species)
+    grid = np.ones((years.size, len(names), len(names)))
+    rows = tables["overlap"].take(np.isin(tables["overlap"]["scenario"], ["", scenario]))
+    for i in np.lexsort((~rows.blank("year"), ~rows.blank("scenario"))):
+        when = slice(None) if np.isnan(rows["year"][i]) else years == rows["year"][i]
+        grid[when, names.index(rows["predator"][i]), names.index(rows["prey"][i])] = rows["overlap"][i]
+    return grid

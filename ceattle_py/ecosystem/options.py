@@ -1,0 +1,122 @@
+"""Options that hold for a whole model, and the presets that fill them in.
+
+A preset is only a table of option values. The engine never asks which one is on.
+"""
+
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import Field, StrictInt, model_validator
+
+from ceattle_py.processes.mortality import MortalityEstimate
+from ceattle_py.processes.parameter import Spec
+
+Mode: TypeAlias = Literal["single", "multi"]
+Preset: TypeAlias = Literal["standard", "admb", "rceattle-4"]
+ProjectedRecruitment: TypeAlias = Literal["ricker", "beverton_holt", "mean"]
+HINDCAST_MEAN = "hindcast_mean"
+"""The scenario that every model has: each covariate at its mean over the fitted years."""
+
+
+class PredationOptions(Spec):
+    passes: Literal["converged"] | Annotated[StrictInt, Field(ge=1, le=200)] = "converged"
+    scheme: Literal["whole_series", "year_by_year"] = "whole_series"
+    tolerance: float = Field(1e-11, gt=0, le=1e-6)
+    max_passes: int = Field(150, ge=1, le=10_000)
+    response: Literal["type_2", "type_3"] = "type_2"
+    suitability_years: tuple[int, int] | None = None
+    suitability_other_food: Literal["own", "first_species"] = "own"
+    unsexed_prey: Literal["split", "each"] = "split"
+
+
+class MortalityOptions(Spec):
+    estimate: MortalityEstimate = "fixed"
+    derived_decimals: int | None = Field(None, ge=1, le=15)
+    derived_offset: float = Field(0.0, ge=0)
+
+
+class RecruitmentOptions(Spec):
+    random_effects: bool = False
+    bias_correction: Literal["mean", "none", "reversed"] = "mean"
+
+
+class InitialOptions(Spec):
+    survival: Literal["cumulative", "own_age"] = "cumulative"
+    predation: bool = True
+
+
+class LikelihoodOptions(Spec):
+    constants: bool = True
+    bias_correction: bool = True
+    renormalise: bool = True
+    ageing_error_on_lengths: bool = False
+    pooled_length_key: Literal["own", "female"] = "own"
+    score_fixed_deviations: bool = False
+
+
+class CovariateOptions(Spec):
+    fill: Literal["error", "mean", "nearest"] = "error"
+
+
+class FittingOptions(Spec):
+    max_gradient: float = Field(1e-3, gt=0, le=1)
+    standard_errors: bool = True
+
+
+class ProjectionOptions(Spec):
+    end_year: int | None = None
+    scenario: str = HINDCAST_MEAN
+    food: Literal["recomputed", "frozen"] = "recomputed"
+    recruitment: ProjectedRecruitment = "ricker"
+    recruitment_years: tuple[int, int] | None = None
+    reference_years: tuple[int, int] | None = None
+    max_f: float = Field(10.0, gt=0, le=50)
+
+
+class AdviceOptions(Spec):
+    target: float = Field(0.40, gt=0, lt=1)
+    floor: float = Field(0.35, ge=0, lt=1)
+    abc: Literal["target_yield", "long_run_yield"] = "target_yield"
+    stages: tuple[tuple[str, ...], ...] = ()
+    b0_years: int = Field(5, ge=1)
+    target_years: int = Field(5, ge=1)
+
+    @model_validator(mode="after")
+    def _floor_below_target(self) -> Self:
+        if self.floor > self.target:
+            raise ValueError(f"'floor' ({self.floor:g}) is above 'target' ({self.target:g}); lower it, or set it to 0")
+        return self
+
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "standard": {},
+    "admb": {
+        "predation.passes": 3,
+        "predation.scheme": "year_by_year",
+        "predation.suitability_other_food": "first_species",
+        "mortality.derived_decimals": 4,
+        "mortality.derived_offset": 1e-4,
+        "recruitment.bias_correction": "none",
+        "initial.survival": "own_age",
+        "initial.predation": False,
+        "likelihood.constants": False,
+        "likelihood.bias_correction": False,
+        "likelihood.renormalise": False,
+        "projection.food": "frozen",
+        "projection.max_f": 4.0,
+        "advice.abc": "long_run_yield",
+        "advice.target_years": 6,
+    },
+    "rceattle-4": {
+        "predation.passes": 3,
+        "predation.unsexed_prey": "each",
+        "recruitment.bias_correction": "reversed",
+        "initial.predation": False,
+        "likelihood.renormalise": False,
+        "likelihood.ageing_error_on_lengths": True,
+        "likelihood.pooled_length_key": "female",
+        "likelihood.score_fixed_deviations": True,
+        "projection.recruitment": "mean",
+        "advice.b0_years": 1,
+        "advice.target_years": 1,
+    },
+}

@@ -1,0 +1,131 @@
+"""Rules among the settings themselves: names must exist, and every option that is set must be able to act."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ceattle_py.ecosystem.settings import Fleet, Settings, Species, walk
+from ceattle_py.errors import choices
+from ceattle_py.processes.parameter import UNSET, Deviations, Parameter
+from ceattle_py.processes.predation import SizePreference
+from ceattle_py.processes.process import Custom
+from ceattle_py.processes.selectivity import Nonparametric, Selecting
+
+ROLE_INPUTS = {
+    "growth": {"age"},
+    "projected_growth": {"age"},
+    "mortality": {"age", "weight"},
+    "ration": {"age", "weight", "foraging"},
+    "recruitment": {"ssb"},
+    "selectivity": {"x"},
+    "suitability": {"weight_ratio"},
+}
+
+
+def needs_every_catch(fleet: Fleet) -> bool:
+    """Whether each year's F is free, so that only that year's catch can determine it."""
+    rate = fleet.fishing_mortality
+    return rate == UNSET or (rate.deviations is not None and rate.deviations.form == "free")
+
+
+def broken_references(settings: Settings) -> Iterator[str]:
+    named = [(f"fleets.{name}.species", fleet.species) for name, fleet in settings.fleets.items()]
+    named += [("advice.stages", name) for stage in settings.advice.stages for name in stage]
+    for key, spec in walk(settings):
+        named += (
+            [(f"{key}.vulnerability", name) for name in spec.vulnerability] if isinstance(spec, SizePreference) else []
+        )
+    for key, name in named:
+        if name not in settings.species:
+            yield f"{key}: there is no species '{name}'. {choices(name, settings.species)}"
+
+
+def broken_rules(settings: Settings, predators: list[str], given: Mapping[str, Any]) -> Iterator[str]:
+    yield from _option_rules(settings, given)
+    for name, species in settings.species.items():
+        yield from (f"species.{name}.{message}" for message in _species_rules(species, name in predators))
+    for name, fleet in settings.fleets.items():
+        yield from (f"fleets.{name}.{message}" for message in _fleet_rules(fleet, settings.species[fleet.species]))
+    for key, spec in walk(settings):
+        if isinstance(spec, Custom) and callable(spec.function):
+            offered = ROLE_INPUTS[key.rpartition(".")[2]] | spec.parameters.keys() | spec.covariates.keys()
+            for name in set(spec.required_arguments()) - offered:
+                yield f"{key}: nothing supplies the argument '{name}'. Add it to 'parameters' or 'covariates'. {choices(name, sorted(offered))}"
+            for name in (spec.parameters.keys() | spec.covariates.keys()) - set(spec.arguments()):
+                yield f"{key}: the function has no argument '{name}'. {choices(name, spec.arguments())}"
+        if isinstance(spec, Deviations):
+            years = [*(spec.years or ()), *spec.fixed_years, *spec.block_starts, *(y for b in spec.blocks for y in b)]
+            if years and not any(settings.first_year <= year <= settings.last_year for year in years):
+                yield f"{key}: none of its years is within {settings.first_year}-{settings.last_year}."
+
+
+def _option_rules(settings: Settings, given: Mapping[str, Any]) -> Iterator[str]:
+    converged = settings.predation.passes == "converged"
+    for key in ["scheme"] if converged else ["tolerance", "max_passes"]:
+        if key in given.get("predation", {}):
+            yield f"predation.{key} does not act when predation.passes is {settings.predation.passes}. Remove it."
+    options = settings.options()
+    for key in ("predation.suitability_years", "projection.reference_years", "projection.recruitment_years"):
+        if options[key] and not settings.first_year <= options[key][0] <= options[key][1] <= settings.last_year:
+            yield f"{key}: must be a first and a last year within {settings.first_year}-{settings.last_year}."
+    staged = [name for stage in settings.advice.stages for name in stage]
+    if len(staged) != len(set(staged)):
+        yield "advice.stages: a species may be in only one stage."
+    end = settings.projection.end_year
+    least = settings.last_year + max(2, settings.advice.b0_years, settings.advice.target_years)
+    if end is not None and not least <= end <= settings.last_year + 1000:
+        yield f"projection.end_year: must be from {least} to {settings.last_year + 1000}."
+
+
+def _species_rules(species: Species, predator: bool) -> Iterator[str]:
+    if predator and species.ration is None:
+        yield "ration: is needed, because the diet table has this species as a predator."
+    if predator and species.other_food.value is None and species.other_food.same_as is None:
+        yield "other_food: is needed, because the diet table has this species as a predator. Give it in tonnes."
+    if not predator and species.suitability.form != "diet":
+        yield "suitability: cannot be fitted, because the diet table has no rows for this predator."
+    if species.suitability.form == "diet" and species.stomachs.model_fields_set:
+        yield "stomachs: does not act while suitability comes from the diet table. Choose a size preference."
+    given = species.numbers == "given"
+    for key in ("recruitment", "initial", "projected_recruitment") if given else ("numbers_multiplier",):
+        if key in species.model_fields_set:
+            yield f"{key}: does not act when numbers are {species.numbers}. Remove it."
+    for key in ("growth", "projected_growth"):
+        if getattr(getattr(species, key), "form", "") == "length" and not species.length_bins:
+            yield f"{key}: growth in length needs length_bins."
+    recruitment = species.recruitment
+    if recruitment.form == "mean" and recruitment.curve_years and recruitment.curve is None:
+        yield "recruitment.curve_years: does not act without recruitment.curve."
+    if species.initial.form == "free" and (species.initial.fishing or species.initial.recruitment):
+        yield "initial: free numbers leave nothing for 'fishing' or 'recruitment' to do. Remove them."
+    if species.initial.fishing is None and "fishing_acts" in species.initial.model_fields_set:
+        yield "initial.fishing_acts: does not act without initial.fishing."
+
+
+def _fleet_rules(fleet: Fleet, species: Species) -> Iterator[str]:
+    for key in ("fishing_mortality", "projected_share", "catch_sd") if fleet.kind == "survey" else ():
+        if key in fleet.model_fields_set:
+            yield f"{key}: does not act on a survey. Remove it."
+    if fleet.month and species.growth.form != "length":
+        yield "month: acts only with growth in length. The timing of a survey is the 'month' column of its data."
+    for key in ("compositions", "age_at_length"):
+        for name, bins in (("pool_ages", species.ages), ("pool_lengths", np.array(species.length_bins))):
+            limits = getattr(getattr(fleet, key), name)
+            if limits and ((bins >= limits[0]) & (bins <= limits[1])).sum() < 2:
+                yield f"{key}.{name}: must span at least two bins."
+    curve = fleet.selectivity
+    if not isinstance(curve, Selecting):
+        return
+    if curve.dimension == "length" and species.growth.form != "length":
+        yield f"selectivity.dimension: selectivity by length needs species.{fleet.species}.growth.form = 'length'."
+        return
+    bins = np.array(species.length_bins) if curve.dimension == "length" else species.ages
+    for key in ("first_selected", "flat_from", "normalise"):
+        value = getattr(curve, key)
+        if value is not None and value != "maximum" and not np.isin(value, bins).all():
+            yield f"selectivity.{key}: {value} is not among the {curve.dimension}s of {fleet.species}. {choices('', bins)}"
+    if curve.first_selected is not None and curve.flat_from is not None and curve.flat_from <= curve.first_selected:
+        yield "selectivity.flat_from: must be above first_selected."
+    if isinstance(curve, Nonparametric) and isinstance(curve.walk_sd, Parameter) and not curve.coefficients.deviations:
+        yield "selectivity.walk_sd: acts only if the coefficients have deviations."

@@ -1,0 +1,112 @@
+"""The data tables of a model. A blank year means every year, and a blank sex means both."""
+
+from ceattle_py.ecosystem.table import Column, Schema
+
+NAME = Column("text")
+YEAR = Column("whole", least=0, most=9999)
+ANY_YEAR = Column("whole", required=False, least=0, most=9999)
+AGE = Column("whole", least=0, most=300)
+ANY_AGE = Column("whole", required=False, least=0, most=300)
+SEX = Column("text", required=False, default="both", options=("both", "female", "male"))
+MONTH = Column("number", required=False, least=0, most=12)
+AMOUNT = Column("number", least=0)
+ANY_AMOUNT = Column("number", required=False, least=0)
+SHARE = Column("number", least=0, most=1)
+FIT = Column("flag", required=False, default=1.0)
+
+
+def _at_age(owner: str, value: str, **more: Column) -> Schema:
+    key = {owner: NAME, **more, "sex": SEX, "year": ANY_YEAR, "age": AGE}
+    return Schema({**key, value: AMOUNT}, tuple(key))
+
+
+SCHEMAS = {
+    "catch": Schema(
+        {"fleet": NAME, "year": YEAR, "catch": AMOUNT, "log_sd": ANY_AMOUNT, "fit": FIT}, ("year", "fleet")
+    ),
+    "index": Schema(
+        {
+            "fleet": NAME,
+            "year": YEAR,
+            "month": MONTH,
+            "sample": Column("whole", required=False, default=1.0),
+            "index": AMOUNT,
+            "log_sd": ANY_AMOUNT,
+            "fit": FIT,
+        },
+        ("year", "fleet", "month", "sample"),
+    ),
+    "compositions": Schema(
+        {
+            "fleet": NAME,
+            "year": YEAR,
+            "month": MONTH,
+            "sample": Column("whole", required=False, default=1.0),
+            "sex": SEX,
+            "age": ANY_AGE,
+            "length": ANY_AMOUNT,
+            "value": AMOUNT,
+            "sample_size": AMOUNT,
+            "fit": FIT,
+        },
+        ("year", "fleet", "month", "sample", "sex", "age", "length"),
+    ),
+    "biology": Schema(
+        {
+            "species": NAME,
+            "sex": SEX,
+            "age": AGE,
+            # Above 1 is allowed: some assessments use 2 to cancel a female fraction of one half.
+            "maturity": Column("number", required=False, least=0, most=2.01),
+            "female_fraction": Column("number", required=False, least=0, most=1),
+            "m1": Column("number", required=False, least=0, most=20),
+            "m_single": Column("number", required=False, least=0, most=20),
+        },
+        ("age", "species", "sex"),
+    ),
+    "weight": _at_age("species", "weight", series=Column("text", required=False, default="stock")),
+    "foraging": _at_age("species", "foraging"),
+    "numbers": _at_age("species", "numbers"),
+    "selectivity": _at_age("fleet", "selectivity"),
+    "ageing_error": Schema(
+        {"species": NAME, "age": AGE, "read_age": AGE, "probability": SHARE}, ("age", "species", "read_age")
+    ),
+    "age_length": Schema(
+        {
+            "species": NAME,
+            "key": Column("text", required=False, default="default"),
+            "sex": SEX,
+            "age": AGE,
+            "length": AMOUNT,
+            "probability": SHARE,
+        },
+        ("age", "species", "key", "sex", "length"),
+    ),
+    "diet": Schema(
+        {
+            "predator": NAME,
+            "predator_sex": SEX,
+            "predator_age": ANY_AGE,
+            "prey": NAME,
+            "prey_sex": SEX,
+            "prey_age": ANY_AGE,
+            "year": ANY_YEAR,
+            "proportion": SHARE,
+            "sample_size": ANY_AMOUNT,
+            "average": Column("text", required=False, default="abundance", options=("abundance", "plain")),
+        },
+        ("predator", "predator_sex", "predator_age", "prey", "prey_sex", "prey_age", "year", "average"),
+    ),
+    "overlap": Schema(
+        {
+            "predator": NAME,
+            "prey": NAME,
+            "scenario": Column("text", required=False),
+            "year": ANY_YEAR,
+            "overlap": SHARE,
+        },
+        ("predator", "prey", "scenario", "year"),
+    ),
+    "covariates": Schema({"year": YEAR}, ("year",), open=True),
+    "scenarios": Schema({"scenario": NAME, "year": YEAR}, ("year", "scenario"), open=True),
+}

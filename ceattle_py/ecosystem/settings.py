@@ -1,0 +1,194 @@
+"""The schema of `project.toml`: species, fleets and options. `docs/input.md` describes every key."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ceattle_py.ecosystem import options
+from ceattle_py.processes.growth import Growth, ObservedWeight
+from ceattle_py.processes.mortality import Mortality, ResidualMortality
+from ceattle_py.processes.parameter import SEXES, UNSET, Deviations, Parameter, Slot, Spec
+from ceattle_py.processes.predation import DietSuitability, Suitability
+from ceattle_py.processes.ration import Ration
+from ceattle_py.processes.recruitment import MeanRecruitment, Recruitment
+from ceattle_py.processes.selectivity import Logistic, Selectivity
+from ceattle_py.version import FORMAT_VERSION
+
+Year = Annotated[int, Field(ge=0, le=9999)]
+
+
+class Initial(Spec):
+    """Numbers at age in the first year.
+
+    Attributes
+    ----------
+    form : `equilibrium`; `deviations` from it, scored like recruitment's; or `free`, with no penalty
+    recruitment : the level of that equilibrium [thousands]. By default it is the recruitment process's own
+    fishing : a fishing rate before the first year [1/yr], which acts on `every_age` or just `once`
+    """
+
+    form: Literal["deviations", "equilibrium", "free"] = "deviations"
+    recruitment: Annotated[Parameter | None, Slot("log", estimate=True, scalar=True)] = None
+    fishing: Annotated[Parameter | None, Slot("log", 0.05, estimate=True, scalar=True)] = None
+    fishing_acts: Literal["every_age", "once"] = "every_age"
+
+
+class Composition(Spec):
+    """How one kind of composition data is scored.
+
+    Attributes
+    ----------
+    weight : multiplies a multinomial term
+    dispersion : theta of the Dirichlet-multinomial
+    offset : added to every observed and predicted proportion
+    total_offset : added to each observed total before dividing by it
+    normalise : scale predictions to sum to 1 `last`, or `before_lengths` are worked out from ages
+    pool_ages, pool_lengths : bins outside this [first, last] range are added to its ends
+    """
+
+    likelihood: Literal["multinomial", "multinomial_deviance", "dirichlet_multinomial"] = "multinomial"
+    weight: Annotated[Parameter, Slot(default=1.0, scalar=True, lower=0.0)] = UNSET
+    dispersion: Annotated[Parameter, Slot("log", 1.0, estimate=True, scalar=True)] = UNSET
+    offset: float = Field(1e-5, gt=0, lt=0.1)
+    total_offset: float = Field(0.0, ge=0)
+    normalise: Literal["last", "before_lengths"] = "last"
+    pool_ages: tuple[int, int] | None = None
+    pool_lengths: tuple[float, float] | None = None
+
+    @property
+    def parameter(self) -> str:
+        """The one of `weight` and `dispersion` that acts."""
+        return "dispersion" if self.likelihood == "dirichlet_multinomial" else "weight"
+
+    @model_validator(mode="after")
+    def _parameter_acts(self) -> Self:
+        idle = "weight" if self.parameter == "dispersion" else "dispersion"
+        if getattr(self, idle) != UNSET:
+            raise ValueError(f"'{idle}' does not act on the {self.likelihood} likelihood; use '{self.parameter}'")
+        if self.weight.estimate:
+            raise ValueError("a weight cannot be estimated; use likelihood = 'dirichlet_multinomial'")
+        return self
+
+
+class Species(Spec):
+    first_age: int = Field(1, ge=0, le=300)
+    last_age: int = Field(ge=1, le=300)
+    sexes: Literal[1, 2] = 1
+    spawning_month: float = Field(0.0, ge=0, le=12)
+    length_bins: tuple[float, ...] = ()
+    numbers: Literal["estimated", "given"] = "estimated"
+    numbers_multiplier: Annotated[Parameter, Slot("log", 1.0)] = UNSET
+    growth: Growth = ObservedWeight.model_construct()
+    projected_growth: Growth | None = None
+    mortality: Mortality = ResidualMortality.model_construct()
+    recruitment: Recruitment = MeanRecruitment.model_construct()
+    projected_recruitment: options.ProjectedRecruitment | None = None
+    initial: Initial = Initial.model_construct()
+    ration: Ration | None = None
+    other_food: Annotated[Parameter, Slot(lower=0.0)] = UNSET
+    suitability: Suitability = DietSuitability.model_construct()
+    stomachs: Composition = Composition.model_construct()
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.last_age <= self.first_age:
+            raise ValueError("'last_age' must be above 'first_age'")
+        if len(self.length_bins) == 1 or (np.diff(self.length_bins) <= 0).any():
+            raise ValueError("'length_bins' must be two or more lower edges, in rising order")
+        return self
+
+    @property
+    def ages(self) -> np.ndarray:
+        return np.arange(self.first_age, self.last_age + 1)
+
+    @property
+    def sex_labels(self) -> tuple[str, ...]:
+        return SEXES if self.sexes == 2 else ("both",)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.sexes, self.last_age - self.first_age + 1
+
+
+class Fleet(Spec):
+    species: str
+    kind: Literal["fishery", "survey"]
+    fit: bool = True
+    measure: Literal["weight", "numbers"] = "weight"
+    weight_series: str | None = None
+    length_key: str = "default"
+    month: float = Field(0.0, ge=0, le=12)
+    selectivity: Selectivity = Logistic.model_construct()
+    fishing_mortality: Annotated[Parameter, Slot("log")] = UNSET
+    projected_share: float | None = Field(None, ge=0)
+    catch_sd: Annotated[Parameter | None, Slot("log", 0.05, estimate=True, scalar=True)] = None
+    catchability: Annotated[Literal["analytical"] | Parameter, Slot("log", estimate=True)] = UNSET
+    index_sd: Annotated[Literal["analytical"] | Parameter | None, Slot("log", 0.2, estimate=True, scalar=True)] = None
+    compositions: Composition = Composition.model_construct()
+    age_at_length: Composition = Composition.model_construct()
+
+
+class Latent(Spec):
+    """A covariate that is a hidden series, of which the column `observed` is a noisy record that may have gaps."""
+
+    observed: str
+    mean: Annotated[Parameter, Slot(default=0.0, estimate=True, scalar=True)] = UNSET
+    observation_sd: Annotated[Parameter, Slot("log", 0.3, estimate=True, scalar=True)] = UNSET
+    deviations: Deviations = Deviations.model_construct(form="ar1", random_effects=True)
+
+
+class Settings(Spec):
+    format_version: int = Field(FORMAT_VERSION, ge=1)
+    name: str = "Unnamed model"
+    description: str = ""
+    preset: options.Preset = "standard"
+    mode: options.Mode | None = None
+    first_year: Year
+    last_year: Year
+    species: Mapping[str, Species] = Field(min_length=1)
+    fleets: Mapping[str, Fleet] = Field(min_length=1)
+    latent: Mapping[str, Latent] = Field(default_factory=dict)
+    predation: options.PredationOptions = Field(default_factory=options.PredationOptions)
+    mortality: options.MortalityOptions = Field(default_factory=options.MortalityOptions)
+    recruitment: options.RecruitmentOptions = Field(default_factory=options.RecruitmentOptions)
+    initial: options.InitialOptions = Field(default_factory=options.InitialOptions)
+    likelihood: options.LikelihoodOptions = Field(default_factory=options.LikelihoodOptions)
+    covariates: options.CovariateOptions = Field(default_factory=options.CovariateOptions)
+    fitting: options.FittingOptions = Field(default_factory=options.FittingOptions)
+    projection: options.ProjectionOptions = Field(default_factory=options.ProjectionOptions)
+    advice: options.AdviceOptions = Field(default_factory=options.AdviceOptions)
+
+    @model_validator(mode="after")
+    def _years_ordered(self) -> Self:
+        if self.last_year < self.first_year + 2:
+            raise ValueError("'last_year' must be at least two years after 'first_year'")
+        return self
+
+    @property
+    def years(self) -> np.ndarray:
+        return np.arange(self.first_year, self.last_year + 1)
+
+    def fleets_of(self, species: str, kind: str | None = None) -> dict[str, Fleet]:
+        return {name: f for name, f in self.fleets.items() if f.species == species and kind in (None, f.kind)}
+
+    def options(self) -> dict[str, Any]:
+        """Every model-wide option, by its full key."""
+        sections = ((name, part) for name, part in self if type(part).__module__ == options.__name__)
+        return {f"{section}.{key}": value for section, part in sections for key, value in part}
+
+    def legacy_options(self) -> dict[str, Any]:
+        """The options that hold their preset's non-standard value."""
+        now = self.options()
+        return {key: value for key, value in options.PRESETS[self.preset].items() if now[key] == value}
+
+
+def walk(item: object, path: str = "") -> Iterator[tuple[str, Spec]]:
+    """Every Spec at or below `item`, with its full key."""
+    if isinstance(item, Spec):
+        yield path, item
+    parts: Any = item.items() if isinstance(item, Mapping) else enumerate(item) if isinstance(item, tuple) else ()
+    for key, part in item if isinstance(item, Spec) else parts:
+        if isinstance(part, Spec | Mapping | tuple):
+            yield from walk(part, f"{path}.{key}" if path else str(key))

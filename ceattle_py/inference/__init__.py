@@ -1,0 +1,1 @@
+"""Parameters, densities, optimisation and standard errors. Nothing here knows about fish."""

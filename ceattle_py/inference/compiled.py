@@ -1,0 +1,190 @@
+"""Compile an objective with its gradient once, and keep the machine code for later runs.
+
+Parameters and data cross into compiled code as three flat vectors, so a call costs the same however many arrays a
+model has, and any data of the same shapes reuse the compilation.
+"""
+
+import hashlib
+import math
+import os
+import pickle
+import platform
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.experimental import serialize_executable
+
+from ceattle_py.arrays import Array
+from ceattle_py.cache import cache_folder
+from ceattle_py.errors import InputError
+from ceattle_py.files import atomic
+
+Arrays: TypeAlias = Mapping[Any, Array]
+Traceable: TypeAlias = Callable[[Arrays, Arrays], tuple[Array, Arrays]]
+"""(parameter blocks, data) -> (objective, named arrays to report)."""
+
+KEPT_IN_MEMORY, KEPT_ON_DISK = 12, 100
+_loaded: OrderedDict[str, "Compiled"] = OrderedDict()
+_lock = threading.Lock()
+_compilations = 0
+
+
+class Layout:
+    """Where each named array lies in a flat vector."""
+
+    def __init__(self, shapes: Mapping[Any, tuple[int, ...]]) -> None:
+        self.shapes = dict(shapes)
+        self.slices: dict[Hashable, slice] = {}
+        self.size = 0
+        for key, shape in self.shapes.items():
+            self.slices[key] = slice(self.size, self.size + math.prod(shape))
+            self.size += math.prod(shape)
+
+    @classmethod
+    def of(cls, arrays: Arrays) -> "Layout":
+        return cls({key: np.shape(array) for key, array in arrays.items()})
+
+    def pack(self, arrays: Arrays, dtype: type) -> np.ndarray:
+        return np.concatenate([np.zeros(0, dtype), *(np.ravel(arrays[key]) for key in self.shapes)], dtype=dtype)
+
+    def get(self, flat: Array, key: Hashable) -> Array:
+        return flat[self.slices[key]].reshape(self.shapes[key])
+
+    def unpack(self, flat: Array) -> dict[Any, Array]:
+        return {key: self.get(flat, key) for key in self.shapes}
+
+
+def _data_layouts(data: Arrays) -> tuple[Layout, Layout]:
+    whole = {key for key, array in data.items() if np.asarray(array).dtype.kind == "i"}
+    return (
+        Layout.of({key: array for key, array in data.items() if key not in whole}),
+        Layout.of({key: array for key, array in data.items() if key in whole}),
+    )
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """Machine code for (full parameter vector, data) -> (objective, gradient, report)."""
+
+    executable: Any
+    report: Layout
+    kept: tuple[object, ...] = ()
+
+    def bind(self, data: Arrays) -> Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]:
+        """The function of the parameters alone, for these data. `report` gives the layout of its last result."""
+        real, whole = _data_layouts(data)
+        with jax.enable_x64():
+            held = jax.device_put((real.pack(data, float), whole.pack(data, np.int32)), jax.devices("cpu")[0])
+
+        def evaluate(full: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+            with jax.enable_x64():
+                head, report = self.executable(full, *held)
+            head = np.asarray(head)
+            return float(head[0]), head[1:], np.asarray(report)
+
+        return evaluate
+
+
+def compilations() -> int:
+    """How many objectives this process has compiled. Those loaded from the cache do not count."""
+    return _compilations
+
+
+def compile_objective(
+    function: Traceable,
+    parameters: Arrays,
+    active: tuple[str, ...],
+    data: Arrays,
+    key: str,
+    keep: Sequence[object] = (),
+) -> Compiled:
+    """Compile `function` with its gradient in the `active` parameter blocks.
+
+    `key` must determine everything that `function` does apart from its two arguments. It may name objects by
+    their address if they are listed in `keep`: they are then kept alive, and nothing is stored on disk.
+    """
+    blocks, (real, whole) = Layout.of(parameters), _data_layouts(data)
+    identity = repr((key, blocks.shapes, active, real.shapes, whole.shapes, _machine()))
+    name = hashlib.sha256(identity.encode()).hexdigest()[:32]
+    with _lock, jax.enable_x64(), jax.default_device(jax.devices("cpu")[0]):
+        if name not in _loaded:
+            folder = None if keep else cache_folder("jax")
+            compiled = _read(folder / name) if folder else None
+            if compiled is None:
+                compiled = _compile(function, blocks, active, real, whole)
+                if folder:
+                    _write(folder / name, compiled)
+            _loaded[name] = replace(compiled, kept=tuple(keep))
+            if len(_loaded) > KEPT_IN_MEMORY:
+                _loaded.popitem(last=False)
+        _loaded.move_to_end(name)
+        return _loaded[name]
+
+
+def _compile(function: Traceable, blocks: Layout, active: tuple[str, ...], real: Layout, whole: Layout) -> Compiled:
+    global _compilations
+    shapes: dict[Any, tuple[int, ...]] = {}
+
+    def flat(full: Array, reals: Array, wholes: Array) -> tuple[Array, Array]:
+        values, data = blocks.unpack(full), real.unpack(reals) | whole.unpack(wholes)
+
+        def reporting(varied: Arrays) -> tuple[Array, list[Array]]:
+            objective, report = function(values | dict(varied), data)
+            shapes.update({key: jnp.shape(array) for key, array in report.items()})
+            return objective, [jnp.ravel(jnp.asarray(array, float)) for array in report.values()]
+
+        (objective, reported), gradient = jax.value_and_grad(reporting, has_aux=True)(
+            {name: values[name] for name in active}
+        )
+        slopes = [gradient.get(name, np.zeros(shape)).ravel() for name, shape in blocks.shapes.items()]
+        return jnp.concatenate([jnp.ravel(objective), *slopes]), jnp.concatenate([np.zeros(0), *reported])
+
+    arguments = np.zeros(blocks.size), np.zeros(real.size), np.zeros(whole.size, np.int32)
+    executable = jax.jit(flat, keep_unused=True).lower(*arguments).compile()
+    _compilations += 1
+    return Compiled(executable, Layout(shapes))
+
+
+@cache
+def _machine() -> tuple[str, ...]:
+    """What machine code depends on. A home folder is often shared by unlike cluster nodes."""
+    features = platform.processor()
+    with suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
+        features = next(line for line in lines if line.startswith(("flags", "Features")))
+    versions = jax.__version__, jax.lib.__version__, platform.python_version()
+    return platform.machine(), features, os.environ.get("XLA_FLAGS", ""), *versions
+
+
+def _read(path: Path) -> Compiled | None:
+    try:
+        stored = path.read_bytes()
+        if hashlib.sha256(stored[32:]).digest() != stored[:32]:
+            return None
+        # Pickle is safe here: this is the user's own cache, never a file that someone sent.
+        serialized, shapes = pickle.loads(stored[32:])
+        executable = serialize_executable.deserialize_and_load(
+            *serialized, backend="cpu", execution_devices=jax.devices("cpu")[:1]
+        )
+    except Exception:  # Whatever is wrong with a cache entry, compiling again mends it.
+        return None
+    with suppress(OSError):
+        path.touch()
+    return Compiled(executable, Layout(shapes))
+
+
+def _write(path: Path, compiled: Compiled) -> None:
+    with suppress(InputError, OSError, ValueError, RuntimeError):
+        stored = pickle.dumps((serialize_executable.serialize(compiled.executable), compiled.report.shapes))
+        with atomic(path) as scratch:
+            scratch.write_bytes(hashlib.sha256(stored).digest() + stored)
+        for stale in sorted(path.parent.iterdir(), key=os.path.getmtime)[:-KEPT_ON_DISK]:
+            stale.unlink()

@@ -1,0 +1,87 @@
+"""Second derivatives from differences of the gradient, which needs no second compilation."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+STEP = 1e-4
+"""The step of a difference, in standard deviations."""
+LEAST_CURVATURE = 0.1
+"""Flatter directions are scaled as if they had this curvature, so that no step is wild."""
+
+_threads: int | None = None
+
+
+class Evaluation(NamedTuple):
+    """An objective at one point. `value` is infinite where the model cannot be solved."""
+
+    value: float
+    gradient: np.ndarray
+    derived: np.ndarray = np.zeros(0)
+    """Quantities that need standard errors."""
+
+
+Objective: TypeAlias = Callable[[np.ndarray], Evaluation]
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def limit_threads(count: int | None) -> None:
+    """Use at most this many threads for differences, as the workers of a study should. None means every core."""
+    global _threads
+    _threads = count
+
+
+def evaluate_all(function: Callable[[np.ndarray], T], points: Iterable[np.ndarray]) -> list[T]:
+    """`function` at each point, on threads: compiled code runs without Python's lock."""
+    threads = _threads or min(cores(), 8)
+    if threads == 1 or not getattr(function, "thread_safe", True):
+        return [function(point) for point in points]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(function, points))
+
+
+def make_positive(hessian: np.ndarray) -> np.ndarray:
+    """The matrix with the same eigenvectors, and eigenvalues made positive and not tiny."""
+    values, vectors = np.linalg.eigh(hessian)
+    return (vectors * np.maximum(np.abs(values), LEAST_CURVATURE)) @ vectors.T
+
+
+def whitening(hessian: np.ndarray, bounded: np.ndarray) -> np.ndarray:
+    """A basis B in which B' H B is close to the identity.
+
+    Each `bounded` parameter is moved by its own column alone, and in the positive sense, so bounds stay a box.
+    """
+    positive, free = make_positive(hessian), ~bounded
+    values, vectors = np.linalg.eigh(positive[np.ix_(free, free)])
+    inner = vectors / np.sqrt(np.maximum(values, LEAST_CURVATURE))
+    coupling = inner.T @ positive[np.ix_(free, bounded)]
+    scale = 1 / np.sqrt(np.maximum(np.diag(positive)[bounded] - (coupling**2).sum(axis=0), LEAST_CURVATURE))
+    basis = np.zeros_like(positive)
+    basis[np.ix_(free, free)] = inner
+    basis[np.ix_(free, bounded)] = -inner @ coupling * scale
+    basis[np.ix_(bounded, bounded)] = np.diag(scale)
+    return basis
+
+
+def differentiate(
+    objective: Objective, x: np.ndarray, here: Evaluation, guess: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The Hessian, and the (derived, parameter) Jacobian of the derived quantities, by forward differences.
+
+    Stepping along directions whitened by a `guess` of the Hessian makes flat directions as accurate as steep ones.
+    """
+    basis = 0.01 * np.eye(x.size) if guess is None else whitening(guess, np.zeros(x.size, dtype=bool))
+    step = getattr(objective, "step", STEP)
+    moved = evaluate_all(objective, (x + step * column for column in basis.T))
+    slopes = np.array([there.gradient - here.gradient for there in moved]).T / step
+    changes = np.array([there.derived - here.derived for there in moved]).T / step
+    inverse = np.linalg.inv(basis)
+    whitened = basis.T @ slopes
+    return inverse.T @ ((whitened + whitened.T) / 2) @ inverse, changes @ inverse

@@ -1,0 +1,133 @@
+"""From a starting point to estimates, their covariance and a verdict, with or without random effects."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ceattle_py.inference.curvature import Evaluation, Objective
+from ceattle_py.inference.laplace import Marginal
+from ceattle_py.inference.optimise import Bounds, Optimum, measure, minimise, search, tethered
+from ceattle_py.inference.parameters import ParameterSet
+from ceattle_py.inference.verdict import Verdict, covariance, delta_method, flat_loadings, judge
+
+TETHER = 1.0
+ROUGH = 0.03
+"""The gradient per standard deviation at which a preliminary search has done its job."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`objective` is the marginal one if there are random effects. `curvature` can scale a later, similar search."""
+
+    x: np.ndarray
+    objective: float
+    verdict: Verdict
+    curvature: np.ndarray | None
+    covariance: np.ndarray | None = None
+    derived_se: np.ndarray | None = None
+
+
+def single_threaded_algebra() -> threadpool_limits:
+    """The matrices here are small, and idle BLAS threads spin on the cores that the compiled model needs."""
+    return threadpool_limits(1, user_api="blas")
+
+
+def holding(objective: Objective, x: np.ndarray, held: np.ndarray) -> Objective:
+    """The objective as if the `held` parameters were fixed at x, in the same coordinates."""
+    if not held.any():
+        return objective
+
+    def partial(moved: np.ndarray) -> Evaluation:
+        here, distance = objective(np.where(held, x, moved)), np.where(held, moved - x, 0.0)
+        return Evaluation(here.value + distance @ distance / 2, np.where(held, distance, here.gradient), here.derived)
+
+    return partial
+
+
+def approach(objective: Objective, parameters: ParameterSet, start: Optimum | None = None) -> Optimum:
+    """Get near the optimum from far away: tethered to the starting values, with variances held."""
+    anchor = parameters.free
+    guided = tethered(holding(objective, anchor, parameters.has_role("variance")), anchor, TETHER)
+    x, hessian = (anchor, None) if start is None else (start.x, start.hessian)
+    return search(guided, Optimum(x, guided(x), hessian), Bounds(parameters.lower, parameters.upper), ROUGH)
+
+
+def estimate(
+    objective: Objective,
+    parameters: ParameterSet,
+    x: np.ndarray,
+    curvature: np.ndarray | None = None,
+    tolerance: float = 1e-3,
+    errors: bool = True,
+    say: Callable[[str], None] = lambda _: None,
+) -> Estimate:
+    """Minimise from x. If that stalls, the parameters at fault go back to their starting values for one more try."""
+    solve = _with_random_effects if parameters.has_role("random").any() else _plain
+    result, stuck = solve(objective, parameters, x, curvature, tolerance, errors, say)
+    if result.verdict.converged or not np.isfinite(result.objective):
+        return result
+    say("restarting stalled parameters")
+    restart = np.where(stuck, parameters.free, result.x)
+    near = approach(objective, parameters.at(restart))
+    again, _ = solve(objective, parameters, near.x, near.hessian, tolerance, errors, say)
+    return again if again.objective < result.objective + (1e-3 if again.verdict.converged else 0) else result
+
+
+def _stuck(point: Optimum, bounds: Bounds) -> np.ndarray:
+    return (flat_loadings(point, bounds) > 0.01) | ~(np.abs(point.here.gradient) < 1)
+
+
+def _plain(
+    objective: Objective,
+    parameters: ParameterSet,
+    x: np.ndarray,
+    curvature: np.ndarray | None,
+    tolerance: float,
+    errors: bool,
+    say: Callable[[str], None],
+) -> tuple[Estimate, np.ndarray]:
+    bounds, point = Bounds(parameters.lower, parameters.upper), Optimum(x, objective(x), curvature)
+    if np.isfinite(point.here.value):
+        point = minimise(objective, point, bounds, tolerance, errors)
+    result = Estimate(
+        point.x, point.here.value, judge(point, bounds, parameters.names, tolerance, errors), point.hessian
+    )
+    spread = covariance(point, bounds) if errors else None
+    if spread is not None and point.jacobian is not None:
+        result = replace(result, covariance=spread, derived_se=delta_method(point.jacobian, spread))
+    return result, _stuck(point, bounds)
+
+
+def _with_random_effects(
+    objective: Objective,
+    parameters: ParameterSet,
+    x: np.ndarray,
+    curvature: np.ndarray | None,
+    tolerance: float,
+    errors: bool,
+    say: Callable[[str], None],
+) -> tuple[Estimate, np.ndarray]:
+    say("integrating out random effects")
+    random, stuck = parameters.has_role("random"), np.zeros(x.size, dtype=bool)
+    failure = Verdict(np.nan, ("The random effects have no single mode. Try other starting values, or fewer effects.",))
+    hessian = measure(objective, Optimum(x, objective(x), curvature)).hessian
+    if hessian is None:
+        return Estimate(x, np.inf, failure, None), stuck
+    marginal = Marginal(objective, x, random, hessian)
+    bounds = Bounds(parameters.lower[~random], parameters.upper[~random])
+    point = Optimum(x[~random], marginal(x[~random]), marginal.guide)
+    if np.isfinite(point.here.value):
+        point = minimise(marginal, point, bounds, tolerance, errors)
+    found = marginal.mode(point.x)
+    if found is None or not np.isfinite(point.here.value):
+        return Estimate(x, np.inf, failure, hessian), stuck
+    names = [name for name, integrated in zip(parameters.names, random, strict=True) if not integrated]
+    result = Estimate(found[0], point.here.value, judge(point, bounds, names, tolerance, errors), hessian)
+    spread = covariance(point, bounds) if errors else None
+    if spread is not None:
+        joint, jacobian = marginal.joint_covariance(result.x, spread, hessian)
+        result = replace(result, covariance=joint, derived_se=delta_method(jacobian, joint))
+    stuck[~random] = _stuck(point, bounds)
+    return result, stuck

@@ -1,0 +1,1 @@
+"""Reading and writing: project folders, Rceattle workbooks, ADMB files and saved results."""

@@ -1,0 +1,418 @@
+"""The input files of the ADMB CEATTLE program."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ceattle_py.errors import InputError
+from ceattle_py.io.draft import Draft
+from ceattle_py.io.tokens import Tokens
+
+BERING_SEA = ("pollock", "cod", "arrowtooth")
+TEMPERATURE = "bottom_temperature"
+M1_OFFSET = 1e-4
+DEVIATION_SD = 0.5**0.5
+"""The program's plain sums of squares are normal densities with this sd."""
+CATCH_SD, ACOUSTIC_SD, FISHERY_SAMPLE_SIZE, FISHERY_COEFFICIENTS = 0.05, 0.2, 200, 8
+COMPOSITIONS = {"likelihood": "multinomial_deviance", "offset": 0.001}
+
+
+@dataclass(frozen=True)
+class Control:
+    path: Path
+    files: list[str]
+    multi: bool
+    species: list[str]
+    years: np.ndarray
+    fitted: int
+    scenarios: np.ndarray
+    target: float
+
+    def find(self, number: int) -> Path | None:
+        """The file that the control file names in this place, counting from 1."""
+        named, root = self.files[number - 1].replace("\\", "/"), self.path.resolve().parent.parent
+        bare = named.rpartition("/")[2]
+        return next(
+            (p for p in (root / named, root / "dat_input_files" / bare, self.path.parent / bare) if p.is_file()), None
+        )
+
+    def open(self, number: int, what: str) -> Tokens:
+        if (path := self.find(number)) is None:
+            raise InputError(
+                f"{self.path}: its {what} file '{self.files[number - 1]}' was not found. Paths start from the folder "
+                "above the control file; it may also be in dat_input_files there, or beside the control file."
+            )
+        return Tokens(path)
+
+
+def read_admb(path: Path) -> Draft:
+    control = _control(path)
+    draft = Draft(str(path))
+    draft.settings = {
+        "name": path.stem,
+        "preset": "admb",
+        "mode": "multi" if control.multi else "single",
+        "first_year": int(control.years[0]),
+        "last_year": int(control.years[control.fitted - 1]),
+        "species": {},
+        "fleets": {},
+        "advice": {"target": control.target} | ({"floor": 0.0} if control.target < 0.35 else {}),
+    }
+    ages = _main_data(control.open(2, "main data"), control, draft)
+    if control.multi or control.find(4):
+        _stomachs(control.open(4, "stomach"), control, ages, draft)
+    names = _hindcast_covariates(control.open(8, "hindcast covariate"), control, draft)
+    if control.find(9):
+        _future_covariates(control.open(9, "future covariate"), control, names, draft)
+    else:
+        draft.notes.append(
+            f"The future covariate file '{control.files[8]}' was not found, so projections use hindcast means."
+        )
+    return draft
+
+
+def _control(path: Path) -> Control:
+    file = Tokens(path)
+    files = file.words("the file names", 12)
+    file.numbers("debugg")
+    multi = file.code("msmMode", (0, 2))[0] == 2
+    count = file.whole("nspp", 1, 100)
+    file.numbers("recMode, rand_rec and harvestMode", 3)
+    scenarios = file.wholes("simset", file.whole("ntemp_scen"), least=1)
+    file.numbers("alpha_ABC, alpha_OFL, catch_scen and crnum", 4)
+    file.numbers("c_mult", file.whole("ncr_scen"), 2)
+    for field, allowed in (("rationMode", 2), ("M2mode", 0), ("Umode", 0)):
+        file.code(field, [allowed])
+    file.numbers("maxphase")
+    file.code("RationByAge", [1])
+    target = float(file.numbers("Btarget"))
+    file.numbers("B0_set, repn2 and rep_in", count + 2)
+    first, length = file.whole("styr", most=9999), file.whole("nyrs", 3, 1000)
+    fitted = file.whole("nyrs_est", 3, length)
+    if (file.numbers("logist_sel_phase", count) <= 0).any():
+        raise file.error("logist_sel_phase", "only logistic survey selectivity is supported. Make it positive.")
+    file.numbers("FP_in", count)
+    if not file.at_check():
+        file.numbers("CRrepnIN")
+    file.check()
+    species = list(BERING_SEA) if count == len(BERING_SEA) else [f"species_{n + 1}" for n in range(count)]
+    return Control(path, files, multi, species, first + np.arange(length), fitted, scenarios, target)
+
+
+def _main_data(file: Tokens, control: Control, draft: Draft) -> np.ndarray:
+    names, count = control.species, len(control.species)
+
+    def source(field: str) -> str:
+        return f"{file.path}, {field}"
+
+    ages = file.wholes("nages", count, least=2, most=300)
+    n = file.wholes("the number of catch years", count)
+    for name, years, catch in zip(names, file.years("catch years", n), file.ragged("catch", n), strict=True):
+        draft.add("catch", source("catch"), fleet=f"{name}_fishery", year=years, catch=catch, log_sd=CATCH_SD)
+    n = file.wholes("the number of fishery composition years", count)
+    fishery_years, fishery_type = (
+        file.years("fishery composition years", n),
+        file.code("fishery composition type", (1, 2), count),
+    )
+    fishery = file.ragged("fishery compositions", n, file.wholes("fishery composition bins", count))
+    n = file.wholes("the number of weight years", count)
+    file.years("weight years", n)
+    weights = file.ragged("weight", n, ages)
+    maturity, m1 = file.ragged("maturity", ages), file.ragged("M1", ages)
+    n = file.wholes("the number of survey years", count)
+    for name, years, biomass, se in zip(
+        names, file.years("survey years", n), file.ragged("survey biomass", n), file.ragged("survey SE", n), strict=True
+    ):
+        log_sd = np.sqrt(np.log1p((se / np.where(biomass > 0, biomass, 1.0)) ** 2))
+        draft.add(
+            "index",
+            source("survey biomass"),
+            fleet=f"{name}_survey",
+            year=years,
+            month=6.0,
+            index=biomass,
+            log_sd=log_sd,
+        )
+    n, survey_type = (
+        file.wholes("the number of survey composition years", count),
+        file.code("survey composition type", (1, 2), count),
+    )
+    survey_years, bins = file.years("survey composition years", n), file.wholes("survey composition bins", count)
+    sizes, survey = file.ragged("survey sample sizes", n), file.ragged("survey compositions", n, bins)
+    lengths, keys = file.ragged("bin lengths", bins), file.ragged("the age-to-length matrix", ages, bins)
+    _acoustic(file, control, ages[0], draft)
+    sexes = file.code("the number of sexes", (1, 2), count)
+    fractions = file.ragged("sex fractions", sexes, ages)
+    growth = {field: file.ragged(field, sexes) for field in ("t0", "log_mean_d", "logK", "logH", "Tcoef", "Pcoef")}
+    file.check()
+
+    fleets = {}
+    for i, name in enumerate(names):
+        age = np.arange(1, ages[i] + 1)
+        edges = lengths[i] if (np.diff(lengths[i]) > 0).all() else np.arange(1.0, bins[i] + 1)
+        draft.settings["species"][name] = {
+            "first_age": 1,
+            "last_age": int(ages[i]),
+            "projected_growth": _growth(growth, i),
+        }
+        if 2 in (fishery_type[i], survey_type[i]):
+            draft.settings["species"][name]["length_bins"] = edges.tolist()
+            key = np.minimum(keys[i], 1.0)
+            draft.add(
+                "age_length",
+                source("age-to-length matrix"),
+                species=name,
+                age=age[:, None],
+                length=edges,
+                probability=key,
+            )
+        years = control.years[0] + np.arange(len(weights[i]))[:, None]
+        draft.add("weight", source("weight"), species=name, year=years, age=age, weight=weights[i])
+        rates = (m1[i] + M1_OFFSET).round(12)
+        draft.add(
+            "biology",
+            source("maturity and M1"),
+            species=name,
+            age=age,
+            maturity=maturity[i],
+            female_fraction=fractions[i][-1],
+            m1=rates,
+            m_single=np.nan if control.multi else rates,
+        )
+        for kind, code, years, size, month, values in (
+            ("fishery", fishery_type[i], fishery_years[i], FISHERY_SAMPLE_SIZE, np.nan, fishery[i]),
+            ("survey", survey_type[i], survey_years[i], sizes[i][:, None], 0.0, survey[i]),
+        ):
+            labels = (age, np.nan) if code == 1 else (np.nan, edges)
+            if values.shape[1] != (age if code == 1 else edges).size:
+                raise InputError(
+                    f"{file.path}: {kind} compositions of {name} have {values.shape[1]} bins, but there are {(age if code == 1 else edges).size} {'ages' if code == 1 else 'lengths'}."
+                )
+            _add_compositions(
+                draft, source(f"{kind} compositions"), f"{name}_{kind}", years, month, size, labels, values
+            )
+        fleets |= _fleets(name, int(ages[i]))
+    draft.settings["fleets"] = fleets | draft.settings["fleets"]
+    return ages
+
+
+def _add_compositions(
+    draft: Draft,
+    source: str,
+    fleet: str,
+    years: np.ndarray,
+    month: float,
+    size: Any,
+    labels: tuple[Any, Any],
+    values: np.ndarray,
+) -> None:
+    age, length = labels
+    draft.add(
+        "compositions",
+        source,
+        fleet=fleet,
+        year=years[:, None],
+        month=month,
+        age=age,
+        length=length,
+        value=values,
+        sample_size=size,
+    )
+
+
+def _fleets(name: str, last_age: int) -> dict[str, Any]:
+    fishery = {
+        "species": name,
+        "kind": "fishery",
+        "selectivity": {
+            "form": "nonparametric",
+            "flat_from": min(FISHERY_COEFFICIENTS, last_age),
+            "level_penalty": 50.0,
+        },
+        "fishing_mortality": {"deviations": {"sd": DEVIATION_SD}},
+        "compositions": COMPOSITIONS | {"total_offset": 0.01, "normalise": "before_lengths"},
+    }
+    survey = {
+        "species": name,
+        "kind": "survey",
+        "selectivity": {"form": "logistic"},
+        "catchability": 1.0,
+        "compositions": COMPOSITIONS,
+    }
+    return {f"{name}_fishery": fishery, f"{name}_survey": survey}
+
+
+def _growth(fields: dict[str, list[np.ndarray]], i: int) -> dict[str, Any]:
+    natural = {
+        "assimilation": np.exp(fields["logH"][i]),
+        "energy_loss": np.exp(fields["logK"][i]),
+        "t0": fields["t0"][i],
+        "d": np.exp(fields["log_mean_d"][i]),
+        "d_slope": fields["Tcoef"][i],
+    }
+    values = {key: v[0] if v.size == 1 else {"female": v[1], "male": v[0]} for key, v in natural.items()}
+    return {"form": "von_bertalanffy", "temperature": TEMPERATURE, **values}
+
+
+def _acoustic(file: Tokens, control: Control, ages: int, draft: Draft) -> None:
+    name, age, source = f"{control.species[0]}_acoustic", np.arange(1, ages + 1), f"{file.path}, acoustic survey"
+    n = file.whole("the number of acoustic years")
+    years, biomass, size = (
+        file.years("acoustic years", [n])[0],
+        file.numbers("acoustic biomass", n),
+        file.numbers("acoustic sample sizes", n, 1),
+    )
+    compositions = file.numbers("acoustic ages", n, ages)
+    m = file.whole("the number of acoustic selectivity years")
+    file.years("acoustic selectivity years", [m])
+    selectivity = file.numbers("acoustic selectivity", m, ages)
+    if n:
+        draft.add("index", source, fleet=name, year=years, month=0.0, index=biomass, log_sd=ACOUSTIC_SD)
+        _add_compositions(draft, source, name, years, 0.0, size, (age, np.nan), compositions)
+        draft.add(
+            "selectivity",
+            source,
+            fleet=name,
+            year=control.years[0] + np.arange(m)[:, None],
+            age=age,
+            selectivity=selectivity,
+        )
+        draft.settings["fleets"][name] = {
+            "species": control.species[0],
+            "kind": "survey",
+            "selectivity": {"form": "given"},
+            "compositions": COMPOSITIONS,
+        }
+
+
+def _stomachs(file: Tokens, control: Control, ages: np.ndarray, draft: Draft) -> None:
+    try:
+        fields, foraging, diet = _stomach_fields(file, control, ages, older=False)
+    except InputError as error:
+        file.position = 0
+        try:
+            fields, foraging, diet = _stomach_fields(file, control, ages, older=True)
+        except InputError:
+            raise error from None
+    for i, name in enumerate(control.species):
+        ration = {key: fields[key][i] for key in ("intercept", "exponent", "q10", "optimum", "maximum")}
+        ration = {
+            "form": "dome",
+            "temperature": TEMPERATURE,
+            **ration,
+            "multiplier": fields["Pvalue"][i] * fields["fday"][i],
+        }
+        draft.settings["species"][name] |= {"other_food": fields["other_food"][i], "ration": ration}
+        age = np.arange(1, ages[i] + 1)
+        draft.add(
+            "foraging",
+            f"{file.path}, Pby_yr",
+            species=name,
+            year=control.years[:, None],
+            age=age,
+            foraging=foraging[i][:-1],
+        )
+        for prey, shares in zip(control.species, diet[i], strict=True):
+            eater, eaten = np.nonzero(shares)
+            draft.add(
+                "diet",
+                f"{file.path}, UobsAge",
+                eater + 1,
+                predator=name,
+                predator_age=eater + 1,
+                prey=prey,
+                prey_age=eaten + 1,
+                proportion=shares[eater, eaten],
+            )
+
+
+def _stomach_fields(
+    file: Tokens, control: Control, ages: np.ndarray, older: bool
+) -> tuple[dict[str, np.ndarray], list[np.ndarray], list[list[np.ndarray]]]:
+    """Files from 2018 and before have two more fields, which nothing uses."""
+    count = ages.size
+    fields = {"other_food": file.numbers("other_food", count)}
+    file.numbers("useWt", count)
+    file.code("C_model", [1], count)
+    fields["Pvalue"] = file.numbers("Pvalue", count)
+    file.code("Ceq", [2], count)
+    for key, field in {"intercept": "CA", "exponent": "CB", "q10": "Qc", "optimum": "Tco", "maximum": "Tcm"}.items():
+        fields[key] = file.numbers(field, count)
+    file.numbers("Tcl, CK1 and CK4", 3, count)
+    if older:
+        file.numbers("temperature by year", 2, file.whole("the number of temperature years"))
+    file.numbers("stomach weight and prey size parameters", 11 * count + 5 * count**2)
+    file.ragged("length at age", ages)
+    fields["fday"] = file.numbers("fday", count)
+    lengths = file.wholes("nlengths", count)
+    file.numbers("lengths and the age-to-length matrix", lengths.sum() + ages @ lengths)
+    file.numbers("K, KAge and PAge", count * lengths.sum() + (count + 1) * ages.sum() + older)
+    foraging = file.ragged("Pby_yr", [control.years.size + 1] * count, ages)
+    file.numbers("Uobs, UobsWt and mean length", 2 * lengths.sum() ** 2 + ages.sum())
+    diet = [file.ragged("UobsAge", [predator] * count, ages) for predator in ages]
+    file.numbers("UobsWtAge", ages.sum() ** 2)
+    file.check()
+    return fields, foraging, diet
+
+
+def _hindcast_covariates(file: Tokens, control: Control, draft: Draft) -> list[str]:
+    count = file.code("the number of species", [len(control.species)])[0]
+    years = file.years("years", [file.whole("the number of years", least=1)])[0]
+    names = file.labels("#Covars", file.whole("ncov"), "covariate")
+    file.numbers("covariate indices", file.whole("the number of covariate indices"))
+    names += [TEMPERATURE, "surface_temperature"]
+    values = file.numbers("covariates and temperatures", len(names), years.size)
+    overlap = file.numbers("overlap", count, count, years.size)
+    file.check()
+    draft.add("covariates", str(file.path), year=years, **dict(zip(names, values, strict=True)))
+    _add_overlap(draft, file, control, overlap[:, :, None], [""], years)
+    if np.setdiff1d(control.years[: control.fitted], years).size:
+        draft.settings["covariates"] = {"fill": "mean"}
+    return names
+
+
+def _future_covariates(file: Tokens, control: Control, names: list[str], draft: Draft) -> None:
+    file.numbers("covariate indices", file.whole("the number of covariate indices"))
+    scenarios = file.labels("#Models", file.whole("the number of scenarios", least=1), "scenario")
+    listed = file.years("years", [file.whole("the number of years", least=1)])[0]
+    file.code("ncov, which must equal that of the hindcast file", [len(names) - 2])
+    values = file.numbers("covariates and temperatures", len(names), len(scenarios), listed.size)
+    overlap = file.numbers("overlap", len(control.species), len(control.species), len(scenarios), listed.size)
+    file.check()
+    if control.scenarios.max(initial=0) > len(scenarios):
+        raise InputError(
+            f"{control.path}: simset names scenario {control.scenarios.max()}, but {file.path} has {len(scenarios)}."
+        )
+    years = control.years[control.fitted - 1] + 1 + np.arange(listed.size)
+    if (years != listed).any():
+        draft.notes.append(
+            f"{file.path.name} starts in {listed[0]}. As in the ADMB program, its first column is used for {years[0]}."
+        )
+    chosen = np.union1d(control.scenarios - 1, [0])
+    labels = np.array(scenarios)[chosen]
+    draft.add(
+        "scenarios",
+        str(file.path),
+        scenario=labels[:, None],
+        year=years,
+        **dict(zip(names, values[:, chosen], strict=True)),
+    )
+    _add_overlap(draft, file, control, overlap[:, :, chosen], labels, years)
+    draft.settings["projection"] = {"scenario": scenarios[0]}
+
+
+def _add_overlap(
+    draft: Draft, file: Tokens, control: Control, overlap: np.ndarray, scenarios: Any, years: np.ndarray
+) -> None:
+    predator, prey, scenario, year = np.nonzero(overlap != 1)
+    names = np.array(control.species)
+    if year.size:
+        columns = {
+            "predator": names[predator],
+            "prey": names[prey],
+            "scenario": np.array(scenarios)[scenario],
+            "year": years[year],
+        }
+        draft.add("overlap", f"{file.path}, overlap", **columns, overlap=overlap[overlap != 1])

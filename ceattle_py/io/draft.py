@@ -1,0 +1,29 @@
+"""What a reader found, before the user's own settings are added and the whole is checked."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ceattle_py.ecosystem.table import Table
+
+
+@dataclass
+class Draft:
+    """`notes` say what the reader had to assume or leave out."""
+
+    source: str
+    settings: dict[str, Any] = field(default_factory=dict)
+    parts: dict[str, list[Table]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def add(self, table: str, source: str, rows: Any = None, **columns: Any) -> None:
+        """Add rows to a table. The columns, and `rows` if given, broadcast against each other and are flattened."""
+        *arrays, numbers = np.broadcast_arrays(*columns.values(), 0 if rows is None else rows)
+        if rows is None:
+            numbers = np.indices(numbers.shape)[0] + 1 if numbers.ndim else numbers + 1
+        flat = {name: array.ravel() for name, array in zip(columns, arrays, strict=True)}
+        self.parts.setdefault(table, []).append(Table(flat, source, numbers.ravel()))
+
+    def tables(self) -> dict[str, Table]:
+        return {name: Table.stack(parts) for name, parts in self.parts.items()}

@@ -1,0 +1,1 @@
+"""Rceattle's Excel workbook, in versions 3.3, 4.0 and 5.x."""

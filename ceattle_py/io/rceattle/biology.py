@@ -1,0 +1,268 @@
+"""The sheets about species: weight, maturity, mortality, keys, bioenergetics and diet."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ceattle_py.errors import InputError, Problems, spans
+from ceattle_py.io.rceattle import names
+from ceattle_py.io.rceattle.context import Context, Stock
+from ceattle_py.io.rceattle.fleets import scoring
+from ceattle_py.io.rceattle.sheets import Row, Sheet
+
+
+def covariates(context: Context) -> None:
+    sheet = context.book.sheet("env_data")
+    context.covariates = [name for name in sheet.header if name and name.lower() != "year"]
+    for row in sheet:
+        values = {name: row.number(name, np.nan) for name in context.covariates}
+        context.draft.add("covariates", sheet.source, row.line, year=row.whole("Year"), **values)
+
+
+def read(context: Context) -> None:
+    problems = Problems()
+    for part in (_growth, _at_age, _keys, _numbers_and_selectivity, _predators):
+        with problems.collect():
+            part(context)
+    problems.raise_any()
+
+
+def _latest(
+    sheet: Sheet, owner: Callable[[Row], tuple[Any, Stock]], after: str
+) -> Iterator[tuple[Any, Stock, dict[str, Any], np.ndarray]]:
+    """For each owner, sex and year, the last row that sets it. Year 0, or no year, means every year."""
+    kept: dict[Any, dict[int, tuple[Stock, Row]]] = {}
+    for row in sheet:
+        (key, stock), year = owner(row), row.whole("Year", 0)
+        for sex in ("female", "male") if stock.sexes == 2 and stock.sex(row) == "both" else [stock.sex(row)]:
+            if year == 0 and "comp_1" not in sheet.fields:
+                kept[key, sex] = {}
+            if year >= 0:
+                kept.setdefault((key, sex), {})[year] = stock, row
+    for (key, sex), by_year in kept.items():
+        for year, (stock, row) in by_year.items():
+            values = row.values(after, stock.ages.size)
+            known = ~np.isnan(values)
+            yield (
+                key,
+                stock,
+                {"rows": row.line, "sex": sex, "year": year or np.nan, "age": stock.ages[known]},
+                values[known],
+            )
+
+
+def _by_species(context: Context) -> Callable[[Row], tuple[Any, Stock]]:
+    return lambda row: (context.stock(row).name, context.stock(row))
+
+
+def _growth(context: Context) -> None:
+    sheet, draft = context.book.sheet("weight"), context.draft
+    for (name, index), stock, place, weight in _latest(
+        sheet, lambda r: ((context.stock(r).name, r.whole("Wt_index")), context.stock(r)), sheet.last_of("Year", "Sex")
+    ):
+        draft.add("weight", sheet.source, species=name, series=stock.weight_series(index), **place, weight=weight)
+    for stock in context.stocks:
+        control, settings = stock.control, draft.settings["species"][stock.name]
+        if stock.grows:
+            settings["growth"] = {
+                "form": "length",
+                "weight_alpha": control.number("alpha_wt_len", 1e-6),
+                "weight_beta": control.number("beta_wt_len", 3.0),
+            }
+            draft.notes.append(
+                f"{stock.name} has age-at-length data or selectivity by length, so its growth is estimated (growth_model 1)."
+            )
+        elif (series := stock.weight_series(control.whole("ssb_wt_index"))) != "stock":
+            settings["growth"] = {"spawning_series": series}
+        if stock.lengths.size > 1:
+            settings["length_bins"] = stock.lengths
+
+
+def _at_age(context: Context) -> None:
+    book, draft = context.book, context.draft
+    maturity, ratio, mortality = (book.sheet(name) for name in ("maturity", "sex_ratio", "M1_base"))
+    for sheet in (maturity, ratio):
+        if len(sheet.rows) < len(context.stocks):
+            raise InputError(
+                f"{sheet.source}: has {len(sheet.rows)} rows, but needs one for each of the {len(context.stocks)} species."
+            )
+    m1 = {
+        (name, place["sex"]): dict(zip(place["age"], rates, strict=True))
+        for name, _, place, rates in _latest(mortality, _by_species(context), mortality.last_of("Species", "Sex"))
+    }
+    for number, stock in enumerate(context.stocks):
+        for row in (row for row in (maturity.rows[number], ratio.rows[number]) if context.stock(row) is not stock):
+            raise row.error(
+                "Species", f"must be {number + 1}, because Rceattle takes these rows by position. Sort them."
+            )
+        mature, female = (sheet.rows[number].values("Species", stock.ages.size) for sheet in (maturity, ratio))
+        if stock.sexes == 2:  # Only the first age acts, by splitting the recruits.
+            female = np.where(np.isnan(female), female[0], female)
+        for sex in ("female", "male") if stock.sexes == 2 else ("both",):
+            rates = [m1.get((stock.name, sex), {}).get(age, np.nan) for age in stock.ages]
+            shared = (
+                {"maturity": mature, "female_fraction": female}
+                if sex != "male"
+                else {"maturity": np.nan, "female_fraction": np.nan}
+            )
+            draft.add(
+                "biology",
+                f"{book.path}, sheets maturity, sex_ratio and M1_base",
+                number + 2,
+                species=stock.name,
+                sex=sex,
+                age=stock.ages,
+                **shared,
+                m1=rates,
+            )
+
+
+def _chances(row: Row, after: str, count: int) -> np.ndarray:
+    values = np.nan_to_num(row.values(after, count))
+    return values / values.sum() if values.sum() > 0 else values
+
+
+def _keys(context: Context) -> None:
+    book, draft = context.book, context.draft
+    sheet = book.sheet("age_error")
+    for stock in context.stocks:
+        rows = {row.whole("True_age"): row for row in sheet if context.stock(row) is stock}
+        if not rows:
+            continue
+        for row in rows.values():
+            row.refuse_unsupported()
+        after = sheet.last_of("True_age", "Species", "Ageing_error_index")
+        matrix = np.array(
+            [_chances(rows[age], after, stock.ages.size) if age in rows else 0.0 * stock.ages for age in stock.ages]
+        )
+        if lost := spans(stock.ages[matrix.sum(axis=1) == 0]):
+            draft.notes.append(
+                f"{sheet.source}: {stock.name} has no row for ages {lost}, so they drop out of every composition."
+            )
+        if (matrix != np.eye(len(matrix))).any():
+            true, read = np.nonzero((matrix != 0) | np.eye(len(matrix), dtype=bool))
+            draft.add(
+                "ageing_error",
+                sheet.source,
+                species=stock.name,
+                age=stock.ages[true],
+                read_age=stock.ages[read],
+                probability=matrix[true, read],
+            )
+    sheet, kept = book.sheet("age_trans_matrix"), {}
+    for row in sheet:
+        stock = context.stock(row)
+        if stock.lengths.size > 1 and row.whole("Age") in stock.ages:
+            kept[stock.name, row.whole("Age_transition_index"), stock.sex(row), row.whole("Age")] = stock, row
+    for (name, index, sex, age), (stock, row) in kept.items():
+        chance = _chances(row, sheet.last_of("Age", "Sex"), stock.lengths.size)
+        listed = (chance != 0) | (stock.lengths == stock.lengths[0])
+        draft.add(
+            "age_length",
+            sheet.source,
+            row.line,
+            species=name,
+            key=f"key_{index}",
+            sex=sex,
+            age=age,
+            length=stock.lengths[listed],
+            probability=chance[listed],
+        )
+
+
+def _numbers_and_selectivity(context: Context) -> None:
+    draft, sheet = context.draft, context.book.sheet("NByageFixed")
+    if any(stock.given for stock in context.stocks):
+        for name, stock, place, numbers in _latest(sheet, _by_species(context), sheet.last_of("Year", "Sex")):
+            if stock.given and place["year"] > 0:
+                draft.add("numbers", sheet.source, species=name, **place, numbers=numbers)
+    sheet = context.book.sheet("emp_sel")
+    given = {name for name, _, row in context.fleets if row.code("Selectivity", names.SELECTIVITY, 0) == 0}
+    found = [
+        item
+        for item in _latest(sheet, lambda row: context.fleet(row)[:2], sheet.last_of("Year", "Sex"))
+        if item[0] in given
+    ]
+    constant = {(name, place["sex"]) for name, _, place, _ in found if np.isnan(place["year"])}
+    for name, _, place, selectivity in found:
+        # Here a Year 0 row wins in every year but the first, wherever it stands.
+        if (name, place["sex"]) not in constant or not place["year"] > context.years[0]:
+            draft.add("selectivity", sheet.source, fleet=name, **place, selectivity=selectivity)
+
+
+def _predators(context: Context) -> None:
+    book, draft = context.book, context.draft
+    diet, sheet = book.sheet("diet_data"), book.sheet("ration_data")
+    foraging = list(_latest(sheet, _by_species(context), sheet.last_of("Year", "Sex")))
+    energetics = book.sheet("bioenergetics_control", transposed=True).rows
+    rows = [(context.stock(row, "Pred"), row) for row in diet if row.whole("Year", 0) >= 0]
+    for number, stock in enumerate(context.stocks):
+        own, days = [row for eater, row in rows if eater is stock], [item for item in foraging if item[1] is stock]
+        if not any(row.number("Stomach_proportion_by_weight", 0.0) for row in own):
+            continue
+        if not days or number >= len(energetics):
+            draft.notes.append(f"{stock.name} has diet rows but no ration, so it eats nothing and they are left out.")
+            continue
+        draft.settings["species"][stock.name] |= {
+            "other_food": stock.control.number("other_food"),
+            "ration": _ration(context, energetics[number]),
+        }
+        if (rule := scoring(energetics[number], "Diet_loglike", "Diet_comp_weights", 0)) != {
+            "likelihood": "multinomial"
+        }:
+            draft.notes.append(
+                f"If you fit a size preference for {stock.name}, its workbook asks for stomachs = {rule}."
+            )
+        for name, _, place, values in days:
+            draft.add("foraging", sheet.source, species=name, **place, foraging=values)
+        for sex in ("female", "male") if stock.sexes == 2 else ("both",):
+            years = [place["year"] for *_, place, _ in days if place["sex"] == sex]
+            if not np.isnan(years).any() and (fasting := np.setdiff1d(context.years, years)).size:
+                draft.add(
+                    "foraging",
+                    sheet.source,
+                    0,
+                    species=stock.name,
+                    sex=sex,
+                    year=fasting[:, None],
+                    age=stock.ages,
+                    foraging=0.0,
+                )
+                draft.notes.append(
+                    f"{sheet.source}: {stock.name} has no rows for {spans(fasting)}, so as in Rceattle it eats nothing then."
+                )
+        records = [_diet_row(context, stock, row) for row in own]
+        draft.add(
+            "diet",
+            diet.source,
+            [row.line for row in own],
+            **{key: [record[key] for record in records] for key in records[0]},
+        )
+
+
+def _ration(context: Context, row: Row) -> dict[str, Any]:
+    form, fields = names.RATION_FORMS[row.whole("Ceq", least=1, most=4)]
+    if form == "given":
+        return {"form": form, "multiplier": row.number("Pvalue")}
+    fields = {"intercept": "CA", "exponent": "CB"} | fields
+    ration = {"form": form, "temperature": context.covariate(row, "Cindex", row.text("Cindex"))}
+    return (
+        ration
+        | {key: row.number(field) for key, field in fields.items()}
+        | {"multiplier": row.number("Pvalue") * row.number("fday")}
+    )
+
+
+def _diet_row(context: Context, predator: Stock, row: Row) -> dict[str, Any]:
+    record: dict[str, Any] = {}
+    for role, prefix, stock in (("predator", "Pred", predator), ("prey", "Prey", context.stock(row, "Prey"))):
+        age = row.whole(f"{prefix}_age")
+        sex = stock.sex(row, f"{prefix}_sex") if stock.sexes == 2 else "both"
+        record |= {role: stock.name, f"{role}_sex": sex, f"{role}_age": age if age >= stock.ages[0] else np.nan}
+    plain = predator.ages[0] - 500 <= row.whole("Pred_age") < predator.ages[0]
+    record |= {"year": row.whole("Year", 0) or np.nan, "average": "plain" if plain else "abundance"}
+    return record | {
+        "proportion": row.number("Stomach_proportion_by_weight"),
+        "sample_size": row.number("Sample_size", np.nan),
+    }

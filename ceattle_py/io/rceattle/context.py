@@ -1,0 +1,56 @@
+"""What the parts of the workbook reader share."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ceattle_py.io.draft import Draft
+from ceattle_py.io.rceattle.names import SEX_LABELS
+from ceattle_py.io.rceattle.sheets import Row, Workbook
+
+
+@dataclass
+class Stock:
+    """One column of the control sheet."""
+
+    name: str
+    control: Row
+    ages: np.ndarray
+    sexes: int
+    lengths: np.ndarray
+    given: bool = False
+    """Whether its numbers are given and not estimated."""
+    grows: bool = False
+    """Whether its growth in length is estimated."""
+
+    def sex(self, row: Row, column: str = "Sex") -> str:
+        code = row.whole(column, 0, 0, 2)
+        if self.sexes == 1 and code == 2:
+            raise row.error(column, f"2 means males, but {self.name} has one sex. Use 0.")
+        return SEX_LABELS[code if self.sexes == 2 else 0]
+
+    def weight_series(self, index: int) -> str:
+        return "stock" if index == self.control.whole("pop_wt_index", None) else f"series_{index}"
+
+
+@dataclass
+class Context:
+    book: Workbook
+    draft: Draft
+    years: np.ndarray
+    stocks: list[Stock] = field(default_factory=list)
+    fleets: list[tuple[str, Stock, Row]] = field(default_factory=list)
+    covariates: list[str] = field(default_factory=list)
+
+    def stock(self, row: Row, column: str = "Species") -> Stock:
+        return self.stocks[row.whole(column, least=1, most=len(self.stocks)) - 1]
+
+    def fleet(self, row: Row) -> tuple[str, Stock, Row]:
+        return self.fleets[row.whole("Fleet_code", least=1, most=len(self.fleets)) - 1]
+
+    def covariate(self, row: Row, column: str, number: str | float) -> str:
+        if str(number).strip().removesuffix(".0") not in [str(n + 1) for n in range(len(self.covariates))]:
+            raise row.error(
+                column, f"'{number}' is not the number of a covariate. env_data has {len(self.covariates)} after Year."
+            )
+        return self.covariates[int(float(number)) - 1]

@@ -1,0 +1,106 @@
+"""The names and codes of a workbook. Version 4.0's names are the ones used inside this package."""
+
+SHEETS = {
+    "index_data": ("srv_biom",),
+    "catch_data": ("fsh_biom",),
+    "weight": ("wt",),
+    "maturity": ("pmature",),
+    "ration_data": ("Pyrs",),
+    "diet_data": ("UobsWtAge", "stom_prop_data"),
+}
+OLDER_FIELDS = {
+    "Nselages": "N_sel_bins",
+    "Sel_sd_prior": "Time_varying_sel_sd_prior",
+    "Age_max_selected": "Sel_norm_bin1",
+    "Age_max_selected_upper": "Sel_norm_bin2",
+    "Estimate_q": "Catchability",
+    "Estimate_survey_sd": "Estimate_index_sd",
+    "Survey_sd_prior": "Index_sd_prior",
+    "weight1_Numbers2": "Weight1_Numbers2",
+}
+NEWER_FIELDS = {
+    "sigma_rec": "sigma_rec_prior",
+    "Time_varying_sel_sd": "Time_varying_sel_sd_prior",
+    "Sel_norm_bin": "Sel_norm_bin1",
+    "Sel_norm_bin_upper": "Sel_norm_bin2",
+    "Comp_distribution": "Comp_loglike",
+    "CAAL_distribution": "CAAL_loglike",
+    "Diet_distribution": "Diet_loglike",
+    "Observation_units": "Weight1_Numbers2",
+    "Catchability_index": "Q_index",
+    "Catchability_init": "Q_prior",
+    "Q_init": "Q_prior",
+    "Catchability_prior_sd": "Q_sd_prior",
+    "Time_varying_q_sd": "Time_varying_q_sd_prior",
+    "Index_sd": "Index_sd_prior",
+    "Catch_sd": "Catch_sd_prior",
+    "Proj_F_proportion": "proj_F_prop",
+}
+"""Any of these marks a workbook as version 5.x."""
+
+UNSUPPORTED_FIELDS: dict[str, tuple[object, ...]] = {
+    "Index_distribution": (0, "Lognormal"),
+    "Index_loglike": (0, "Lognormal"),
+    "Sel_curve_pen3": (0,),
+    "Sel_avgsel_pen": (0,),
+    **dict.fromkeys(("Sel_start_year", "Sel_shape_dir", "Sel_shape_mode", "Sel_pen_first_bin", "Sel_pen_last_bin"), ()),
+    **dict.fromkeys(("Sel_cap_bin", "Ageing_error_index", "L50_mat_len", "slope_mat_len"), ()),
+}
+"""Fields of 5.x that must be blank, or hold one of these defaults."""
+
+# Each code maps Rceattle's own word for it to its number. A number is accepted only if it is listed here.
+FLEET_TYPE = {"Off": 0, "Fishery": 1, "Survey": 2}
+SELECTIVITY = {
+    "Fixed": 0,
+    "Logistic": 1,
+    "NonParametric": 2,
+    "Non-parametric": 2,
+    "DoubleLogistic": 3,
+    "DescendingLogistic": 4,
+    "Hake": 5,
+    "2DAR1": 6,
+    "3DAR1": 7,
+}
+TIME_VARYING = {"Off": 0, "IID": 1, "2": 2, "Block": 3, "RandomWalk": 4, "RandomWalkAscending": 5}
+CATCHABILITY = {
+    "Fixed": 0,
+    "Estimated": 1,
+    "Estimated-with-prior": 2,
+    "Analytical": 3,
+    "PowerEquation": 4,
+    "Environmental": 5,
+    "AR1": 6,
+}
+COMPOSITION = {"MultinomialAFSC": -1, "Multinomial": 0, "DirichletMultinomial": 1}
+OBSERVATION_SD = {"Fixed": 0, "Estimated": 1, "Analytical": 2}
+DYNAMICS = {"Estimated": 0, "Fixed": 1, "FixedScaled": 2, "3": 3}
+MEASURE = {"Weight": 1, "Numbers": 2}
+
+SELECTIVITY_FORMS = {
+    0: "given",
+    1: "logistic",
+    2: "nonparametric",
+    3: "double_logistic",
+    4: "descending_logistic",
+    5: "cumulative",
+    6: "logit",
+    7: "logit",
+}
+LIKELIHOODS = {-1: "multinomial_deviance", 0: "multinomial", 1: "dirichlet_multinomial"}
+RATION_FORMS = {
+    1: ("exponential", {"slope": "Qc"}),
+    2: ("dome", {"q10": "Qc", "optimum": "Tco", "maximum": "Tcm"}),
+    3: (
+        "double_sigmoid",
+        {
+            "cold": "Qc",
+            "plateau_start": "Tco",
+            "plateau_end": "Tcm",
+            "warm": "Tcl",
+            "cold_effect": "CK1",
+            "warm_effect": "CK4",
+        },
+    ),
+    4: ("given", {}),
+}
+SEX_LABELS = ("both", "female", "male")

@@ -1,0 +1,171 @@
+"""A fleet's selectivity codes as a form with parameters and deviations."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ceattle_py.io.rceattle import names
+from ceattle_py.io.rceattle.context import Context, Stock
+from ceattle_py.io.rceattle.sheets import Row
+
+LIMBS = {1: ("",), 3: ("", "descending_"), 4: ("descending_",)}
+STARTS = {"inflection": 0.0, "slope": np.exp(0.5), "descending_inflection": 10.0, "descending_slope": np.exp(0.5)}
+"""Rceattle's starting values, with inflections as positions. They matter where it leaves a parameter fixed."""
+
+
+class Timing(NamedTuple):
+    """A fleet's blocks of years, the years in which it has data, and those in which it caught nothing."""
+
+    blocks: Callable[[], list[list[int]]]
+    observed: set[int]
+    closed: list[int]
+
+
+def time_varying(context: Context, row: Row, column: str) -> int:
+    code = row.code(column, names.TIME_VARYING, 0)
+    if code == 2 and context.book.newer:
+        raise row.error(
+            column, "2 (AR1) is not a form of Rceattle 5. Use 1, or set deviations.form = 'ar1' in a project."
+        )
+    return code
+
+
+def parameter_keys(code: int) -> list[str]:
+    return (
+        [limb + key for limb in LIMBS[code] for key in ("inflection", "slope")] if code in LIMBS else ["coefficients"]
+    )
+
+
+def read(
+    context: Context, stock: Stock, row: Row, leader: tuple[str, Stock, Row] | None, timing: Timing
+) -> dict[str, Any]:
+    code = row.code("Selectivity", names.SELECTIVITY)
+    curve: dict[str, Any] = {"form": names.SELECTIVITY_FORMS[code]}
+    if code == 0:
+        return curve
+    by_length = row.code("Selectivity_dimension", {"Age": 0, "Length": 1}, 0)
+    bins = stock.lengths if by_length else stock.ages
+    curve |= {"dimension": "length"} if by_length else {}
+    first = row.whole("Bin_first_selected", 1, 0, bins.size)
+    first = max(first, row.whole("Age_first_selected", 0, 0, stock.ages[-1]) - stock.ages[0] + 1)
+    curve |= {"first_selected": bins[first - 1]} if first > 1 else {}
+    curve |= _normalising(context, row, bins, by_length, code)
+    if code in LIMBS:
+        curve |= _limbs(context, stock, row, code, timing, 0 if by_length else stock.ages[0] - 1)
+    else:
+        if code >= 6 and row.cell("N_sel_bins") is None:
+            raise row.error(
+                "Selectivity",
+                f"{code} is an AR1 form and needs N_sel_bins. For selectivity by length, set Selectivity_dimension instead.",
+            )
+        curve |= {"flat_from": bins[: row.whole("N_sel_bins", least=1)][-1]} | _coefficients(context, row, code)
+    if stock.given:
+        shift = 0 if by_length else stock.ages[0] - 1
+        curve |= {key: STARTS.get(key, 0.0) + shift * key.endswith("inflection") for key in parameter_keys(code)} | {
+            "walk_sd": None
+        }
+    elif leader is not None:
+        lent = parameter_keys(other := leader[2].code("Selectivity", names.SELECTIVITY))
+        if other == 0 or not set(parameter_keys(code)) <= set(lent):
+            raise row.error(
+                "Selectivity_index",
+                f"is that of {leader[0]}, whose form has other parameters. Give this fleet its own index.",
+            )
+        curve |= {key: {"same_as": f"fleets.{leader[0]}.selectivity.{key}"} for key in parameter_keys(code)} | {
+            "walk_sd": None
+        }
+    return curve
+
+
+def _normalising(context: Context, row: Row, bins: np.ndarray, by_length: bool, code: int) -> dict[str, Any]:
+    word = row.text("Sel_norm_bin1").lower()
+    if word in ("", "off", "none"):
+        return {}
+    lower, upper = -1 if word == "max" else row.whole("Sel_norm_bin1"), row.whole("Sel_norm_bin2", None)
+    # Ages are actual ages here, but length bins are still counted from 1.
+    start = 1 if by_length else bins[0]
+    ends = [bins[min(end - start, bins.size - 1)] for end in (lower, upper) if end is not None and lower >= start]
+    if code == 5:
+        return {"normalise": ends[0]} if len(ends) == 1 else {}
+    rule: dict[str, Any] = {"normalise": ends if len(ends) == 2 else ends[0] if ends else "maximum"}
+    if context.book.newer:
+        rule["normalise_scope"] = ("within_sex", "across_sexes")[
+            row.code("Sel_norm_scope", {"WithinSex": 0, "AcrossSexes": 1}, 1)
+        ]
+    return rule
+
+
+def _limbs(context: Context, stock: Stock, row: Row, code: int, timing: Timing, shift: int) -> dict[str, Any]:
+    varying = time_varying(context, row, "Time_varying_sel") if row.code("Fleet_type", names.FLEET_TYPE) else 0
+    if varying == 5 and code != 3:
+        raise row.error("Time_varying_sel", "5 walks the rising limb of a double logistic. Use 4 with this form.")
+    parameters: dict[str, Any] = {}
+    blocks = timing.blocks() if varying == 3 else []
+    for key in parameter_keys(code) if varying else ():
+        if varying == 3 and timing.observed <= {year for block in blocks for year in block}:
+            # Every year with data is in a block, so the base value can serve as the first block.
+            parameters[key] = {"deviations": {"form": "blocks", "blocks": blocks[1:]}} if blocks[1:] else {}
+        elif varying == 3:
+            base = {"value": STARTS[key] + shift * key.endswith("inflection"), "estimate": False} if code == 1 else {}
+            parameters[key] = base | ({"deviations": {"form": "blocks", "blocks": blocks}} if blocks else {})
+        else:
+            wide = key.endswith("slope") if varying < 4 else key in ("inflection", "descending_slope")
+            series = {
+                "form": "independent" if varying < 4 else "random_walk",
+                "sd": {"value": row.number("Time_varying_sel_sd_prior")},
+            }
+            if parameters:
+                series["sd"] = {
+                    "same_as": f"fleets.{_name(context, row)}.selectivity.{parameter_keys(code)[0]}.deviations.sd"
+                }
+            series |= ({"sd_multiplier": 4.0} if wide else {}) | (
+                {"fixed_years": timing.closed} if timing.closed else {}
+            )
+            parameters[key] = {
+                "deviations": series | ({"estimate": False} if varying == 5 and key.startswith("descending") else {})
+            }
+    return parameters
+
+
+def _name(context: Context, row: Row) -> str:
+    return context.fleet(row)[0]
+
+
+def _coefficients(context: Context, row: Row, code: int) -> dict[str, Any]:
+    first, second = row.number("Sel_curve_pen1", None), row.number("Sel_curve_pen2", None)
+    spread, cell = row.number("Time_varying_sel_sd_prior", None), row.cell("Time_varying_sel")
+    if code >= 6:
+        start = np.tanh([first or 0.0, second or 0.0]) if code == 6 else [second or 0.0, first or 0.0]
+        series = {"form": "ar1" if code == 6 else "cohort_ar1", "sd": {"value": spread}, "random_effects": True}
+        return {
+            "coefficients": {
+                "deviations": series | {"year_correlation": {"value": start[0]}, "age_correlation": {"value": start[1]}}
+            }
+        }
+    if (
+        code == 2
+        and isinstance(cell, float)
+        and cell > 1
+        and not (context.book.newer and (first is not None or row.cell("Sel_shape_sd")))
+    ):
+        # Older workbooks keep the two weights in the columns for time variation.
+        return {"decline_penalty": cell, "curvature_penalty": spread or 0.0}
+    varying, walk = time_varying(context, row, "Time_varying_sel"), 4 if context.book.newer and code == 2 else 1
+    if varying not in (0, 1, walk):
+        raise row.error("Time_varying_sel", f"'{row.text('Time_varying_sel')}' does not act on this form. Use 0 or 1.")
+    curve: dict[str, Any] = {}
+    if code == 2:
+        for key, weight, column in (
+            ("decline_penalty", first, "Sel_shape_sd"),
+            ("curvature_penalty", second, "Sel_curvature_sd"),
+        ):
+            curve[key] = weight if weight is not None else 0.5 / row.number(column) ** 2 if row.cell(column) else 0.0
+    if varying == walk and code == 2:
+        return curve | {
+            "coefficients": {"estimate": False, "deviations": {"form": "free"}},
+            "walk_sd": row.number("Time_varying_sel_sd_prior"),
+        }
+    return curve | (
+        {"coefficients": {"deviations": {"sd": {"value": row.number("Time_varying_sel_sd_prior")}}}} if varying else {}
+    )

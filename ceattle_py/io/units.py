@@ -1,0 +1,68 @@
+"""The units that a project may declare, and their conversion to the model's own."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ceattle_py.ecosystem.schemas import SCHEMAS
+from ceattle_py.ecosystem.table import Table, conform
+from ceattle_py.errors import InputError, Problems, choices
+from ceattle_py.processes.parameter import is_bare_value
+
+MASS = {"t": 1.0, "kg": 1e-3, "kt": 1e3, "Mt": 1e6, "lb": 0.45359237e-3}
+FACTORS = {
+    "catch": MASS,
+    "index": MASS,
+    "other_food": MASS,
+    "weight": {"kg": 1.0, "g": 1e-3, "t": 1e3, "lb": 0.45359237},
+    "numbers": {"thousands": 1.0, "fish": 1e-3, "millions": 1e3},
+}
+OWN_UNITS = {quantity: next(iter(factors)) for quantity, factors in FACTORS.items()}
+
+
+def convert(declared: object, settings: dict[str, Any], tables: dict[str, Table], source: str) -> None:
+    """Bring a project's own settings and tables, in place, to tonnes, kg per fish and thousands of fish."""
+    factor = _factors(declared, source)
+    fleets = settings.get("fleets")
+    counted = (
+        [n for n, f in fleets.items() if isinstance(f, dict) and f.get("measure") == "numbers"]
+        if isinstance(fleets, dict)
+        else []
+    )
+    for name in ("catch", "index", "weight", "numbers"):
+        if name in tables and (factor[name] != 1 or factor["numbers"] != 1):
+            table = conform(tables[name], SCHEMAS[name])
+            scale = (
+                np.where(np.isin(table["fleet"], counted), factor["numbers"], factor[name])
+                if "fleet" in table.columns
+                else factor[name]
+            )
+            tables[name] = table.with_columns(**{name: table[name] * scale})
+    species = settings.get("species")
+    for member in species.values() if isinstance(species, dict) and factor["other_food"] != 1 else ():
+        if isinstance(member, dict) and "other_food" in member:
+            member["other_food"] = _scaled(member["other_food"], factor["other_food"])
+
+
+def _factors(declared: object, source: str) -> dict[str, float]:
+    if not isinstance(declared, Mapping):
+        raise InputError(f"{source}: units must be a table, such as [units] catch = 't'.")
+    problems = Problems()
+    for quantity, unit in declared.items():
+        if quantity not in FACTORS:
+            problems.add(f"{source}: units.{quantity}: unknown key. {choices(quantity, FACTORS)}")
+        elif not isinstance(unit, str) or unit not in FACTORS[quantity]:
+            problems.add(f"{source}: units.{quantity}: unknown unit '{unit}'. {choices(unit, FACTORS[quantity])}")
+    problems.raise_any()
+    return {quantity: FACTORS[quantity][unit] for quantity, unit in (OWN_UNITS | dict(declared)).items()}
+
+
+def _scaled(parameter: Any, factor: float) -> Any:
+    if isinstance(parameter, dict):
+        amounts = parameter if is_bare_value(parameter) else ("value", "lower", "upper", "prior", "mean", "median")
+        amounts = [*amounts, *["sd"] * (parameter.get("form") == "normal")]
+        return {key: _scaled(value, factor) if key in amounts else value for key, value in parameter.items()}
+    if isinstance(parameter, list):
+        return [_scaled(value, factor) for value in parameter]
+    return parameter * factor if isinstance(parameter, int | float) else parameter

@@ -1,0 +1,113 @@
+"""Weight at age, and length at age where it is modelled."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ceattle_py.arrays import Array, namespace, special
+from ceattle_py.processes.parameter import UNSET, Parameter, Slot
+from ceattle_py.processes.process import Custom, Process
+
+
+def von_bertalanffy_weight(
+    age: Array, temperature: Array, assimilation: Array, energy_loss: Array, t0: Array, d: Array, d_slope: Array
+) -> Array:
+    """Weight [kg] from the generalised von Bertalanffy curve, with temperature acting on its exponent.
+
+    Parameters
+    ----------
+    age, t0 : age, and age at zero weight [yr]
+    temperature : [deg C]
+    assimilation : H [g^(1-d)/yr]
+    energy_loss : K [1/yr]
+    d : the allometric slope of consumption at 0 deg C, below 1
+    d_slope : the change in ln d [1/deg C]
+
+    References
+    ----------
+    Holsman and others 2021, Eq. T1.8, which gives grams.
+    """
+    xp = namespace(age, temperature, assimilation, energy_loss, t0, d, d_slope)
+    power = 1 - d * xp.exp(d_slope * temperature)
+    return (assimilation / energy_loss * -xp.expm1(-energy_loss * power * (age - t0))) ** (1 / power) / 1000
+
+
+def combine_sexes(female: Array, male: Array, female_fraction: Array) -> Array:
+    """The mean over both sexes of a quantity at age (Holsman and others 2021, Eq. T1.18)."""
+    return female_fraction * female + (1 - female_fraction) * male
+
+
+def richards_length(years: Array, first_length: Array, asymptote: Array, rate: Array, shape: Array = 1.0) -> Array:
+    """Length [cm] `years` after a fish had `first_length`. With `shape` 1 this is the von Bertalanffy curve."""
+    xp = namespace(years, first_length, asymptote, rate, shape)
+    return (asymptote**shape + (first_length**shape - asymptote**shape) * xp.exp(-rate * years)) ** (1 / shape)
+
+
+def plus_group_length(length: Array, asymptote: Array, age_count: int) -> Array:
+    """Mean length [cm] of a plus group that grows linearly to the asymptote and thins at 0.2 a year."""
+    steps = np.arange(age_count + 1)
+    return length + np.average(steps / age_count, weights=np.exp(-0.2 * steps)) * (asymptote - length)
+
+
+def length_probabilities(mean: Array, sd: Array, edges: Array) -> Array:
+    """(..., length) share of fish in each bin, for normal lengths. `edges` are lower edges; end bins take the tails."""
+    xp = namespace(mean, sd)
+    below = special(mean, sd).ndtr((edges[1:] - mean[..., None]) / sd[..., None])
+    return xp.diff(below, prepend=0.0, append=1.0, axis=-1)
+
+
+def bin_midpoints(edges: Array) -> np.ndarray:
+    """Lower edges [cm] plus half the width of the first bin."""
+    edges = np.asarray(edges, dtype=float)
+    return edges + (edges[1] - edges[0]) / 2
+
+
+class ObservedWeight(Process):
+    """Weights from the `weight` table: one series for the stock, and optionally another for spawners."""
+
+    form: Literal["observed"] = "observed"
+    series: str = "stock"
+    spawning_series: str | None = None
+
+
+class VonBertalanffyWeight(Process):
+    """See `von_bertalanffy_weight`. A one-sex species may have values by sex, which are combined."""
+
+    equation = staticmethod(von_bertalanffy_weight)
+    form: Literal["von_bertalanffy"] = "von_bertalanffy"
+    temperature: str = "temperature"
+    assimilation: Annotated[Parameter, Slot("log")] = UNSET
+    energy_loss: Annotated[Parameter, Slot("log")] = UNSET
+    t0: Annotated[Parameter, Slot()] = UNSET
+    d: Annotated[Parameter, Slot("log")] = UNSET
+    d_slope: Annotated[Parameter, Slot(default=0.0)] = UNSET
+
+
+class LengthGrowth(Process):
+    """Normal length at age about a Richards curve. It gives the age-length key, and weight [kg] = alpha length^beta."""
+
+    form: Literal["length"] = "length"
+    rate: Annotated[Parameter, Slot("log", 0.3, estimate=True, by=("sex",))] = UNSET
+    first_length: Annotated[Parameter, Slot("log", estimate=True, by=("sex",))] = UNSET
+    asymptote: Annotated[Parameter, Slot("log", estimate=True, by=("sex",))] = UNSET
+    shape: Annotated[Parameter, Slot("log", 1.0)] = UNSET
+    first_sd: Annotated[Parameter, Slot("log", estimate=True)] = UNSET
+    last_sd: Annotated[Parameter, Slot("log", estimate=True)] = UNSET
+    weight_alpha: Annotated[Parameter, Slot("log")] = UNSET
+    weight_beta: Annotated[Parameter, Slot(default=3.0)] = UNSET
+
+    def size(self, p: dict[str, Array], ages: np.ndarray, edges: np.ndarray, month: float) -> tuple[Array, Array]:
+        """Weight (year, sex, age) and the age-length key (year, sex, age, length), `month` months into the year."""
+        xp = namespace(*p.values())
+        first, last = p["first_length"], p["asymptote"]
+        plus = ages == ages[-1]
+        years = ages - ages[0] + np.where(plus, 0.0, month / 12)
+        length = richards_length(years, first, last, p["rate"], p["shape"])
+        length = xp.where(plus, plus_group_length(length, last, ages.size), length)
+        sd = p["first_sd"] + (p["last_sd"] - p["first_sd"]) * xp.where(plus, 1.0, (length - first) / (last - first))
+        key = length_probabilities(length, sd, edges)
+        return p["weight_alpha"] * (key * bin_midpoints(edges) ** p["weight_beta"][..., None]).sum(axis=-1), key
+
+
+Growth = Annotated[ObservedWeight | VonBertalanffyWeight | LengthGrowth | Custom, Field(discriminator="form")]

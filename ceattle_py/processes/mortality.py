@@ -1,0 +1,59 @@
+"""Survival, the catch equation, and natural mortality other than modelled predation (M1)."""
+
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import Field
+
+from ceattle_py.arrays import Array, namespace
+from ceattle_py.processes.parameter import UNSET, Parameter, Prior, Slot
+from ceattle_py.processes.process import Custom, Process
+
+MortalityEstimate: TypeAlias = Literal["fixed", "by_species", "by_sex", "by_age"]
+
+
+def mean_numbers(numbers: Array, z: Array) -> Array:
+    """Mean abundance over a year, from start-of-year `numbers` and total mortality `z` [1/yr]."""
+    xp = namespace(numbers, z)
+    z = xp.maximum(z, 1e-12)
+    return numbers * -xp.expm1(-z) / z
+
+
+def catch_at_age(numbers: Array, f: Array, z: Array) -> Array:
+    """Fish caught in a year, in the unit of `numbers` (Baranov; Holsman and others 2021, Eq. T1.2)."""
+    return f * mean_numbers(numbers, z)
+
+
+def survivorship(z: Array) -> Array:
+    """Equilibrium numbers per recruit along the last axis of `z` [1/yr]. The last age is a plus group."""
+    xp = namespace(z)
+    alive = xp.exp(z - xp.cumsum(z, axis=-1))
+    return xp.concatenate([alive[..., :-1], alive[..., -1:] / -xp.expm1(-z[..., -1:])], axis=-1)
+
+
+def spawning_biomass(numbers: Array, z: Array, spawning_weight: Array, month: Array) -> Array:
+    """Spawning biomass [t] at each age, `month` months into the year.
+
+    `numbers` are thousands at the start of the year; `spawning_weight` is kg of mature female per fish.
+    """
+    return numbers * namespace(z).exp(-z * month / 12) * spawning_weight
+
+
+class ResidualMortality(Process):
+    """M1 [1/yr], fixed at or starting from the `biology` table.
+
+    Attributes
+    ----------
+    estimate : overrides `mortality.estimate` for this species
+    total_prior : a prior on M1 + M2 at every sex, age and year
+    """
+
+    form: Literal["at_age"] = "at_age"
+    m1: Annotated[Parameter, Slot("log")] = UNSET
+    estimate: MortalityEstimate | None = None
+    total_prior: Prior | None = None
+
+    def __call__(self, **p: Array) -> Array:
+        return p["m1"]
+
+
+Mortality = Annotated[ResidualMortality | Custom, Field(discriminator="form")]

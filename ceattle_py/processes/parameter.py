@@ -1,0 +1,167 @@
+"""How a user describes a parameter: its value, whether it is estimated, and what makes it vary.
+
+On its working scale (log for a positive quantity), every parameter is a base value, plus covariate links, plus a
+series of deviations.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from ceattle_py.arrays import Array, namespace
+from ceattle_py.inference.densities import beta_nll, normal_nll
+from ceattle_py.inference.parameters import Scale
+
+Axis: TypeAlias = Literal["sex", "age"]
+SEXES = ("female", "male")
+
+
+class Spec(BaseModel):
+    """An immutable part of a model's description. Unknown keys are refused."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+@dataclass(frozen=True)
+class Slot:
+    """What a process knows about one of its parameters, and what applies if the user says nothing."""
+
+    scale: Scale = "linear"
+    default: float | None = None
+    """None: the user must give a value, unless the model can derive one from the data."""
+    estimate: bool = False
+    by: tuple[Axis, ...] = ()
+    scalar: bool = False
+    """True if the parameter must be one number, the same for every year, sex and age."""
+    lower: float | None = None
+    upper: float | None = None
+
+
+class Prior(Spec):
+    """`normal` and `beta` take `mean` and `sd`. `lognormal` takes `median`, and `sd` on the log scale."""
+
+    form: Literal["normal", "lognormal", "beta"]
+    mean: float | None = None
+    median: float | None = Field(None, gt=0)
+    sd: float = Field(gt=0)
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        wanted, other = ("median", "mean") if self.form == "lognormal" else ("mean", "median")
+        if getattr(self, wanted) is None or getattr(self, other) is not None:
+            raise ValueError(f"a {self.form} prior takes '{wanted}' and 'sd'")
+        if self.form == "beta" and self.mean is not None and self.sd**2 >= self.mean * (1 - self.mean):
+            raise ValueError("a beta prior needs a mean between 0 and 1, and sd^2 below mean (1 - mean)")
+        return self
+
+    def nll(self, value: Array) -> Array:
+        """The negative log density at a natural-scale value. The lognormal is the normal density of ln(value)."""
+        xp = namespace(value)
+        if self.median is not None:
+            return normal_nll(xp.log(value), xp.log(self.median), self.sd)
+        assert self.mean is not None
+        return beta_nll(value, self.mean, self.sd) if self.form == "beta" else normal_nll(value, self.mean, self.sd)
+
+
+class Parameter(Spec):
+    """One named quantity. Wherever a Parameter is expected, a bare value means that value, fixed.
+
+    Attributes
+    ----------
+    value : the fixed or starting value, on the natural scale: a number, a list by age, or {female, male}
+    estimate : whether to estimate it. The default depends on the parameter
+    by : axes along which it has separate values
+    ages : the first and last age (or length) at which it is estimated, when it is by age
+    lower, upper : bounds on the base value, on the natural scale
+    scale : the scale on which it is estimated, and on which links and deviations add
+    same_as : the full name of another parameter, which this one then is, with its links and deviations
+    """
+
+    value: float | tuple[float, ...] | dict[Literal["female", "male"], float | tuple[float, ...]] | None = None
+    estimate: bool | None = None
+    by: tuple[Axis, ...] | None = None
+    ages: tuple[float, float] | None = None
+    lower: float | None = None
+    upper: float | None = None
+    scale: Scale | None = None
+    same_as: str | None = None
+    prior: Prior | None = None
+    links: "tuple[Link, ...]" = ()
+    deviations: "Deviations | None" = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_value(cls, given: Any) -> Any:
+        given = given.tolist() if hasattr(given, "tolist") else given
+        if isinstance(given, bool | str):
+            raise ValueError("expected a number, or a table such as { value = 0.3, estimate = true }")
+        return {"value": given, "estimate": False} if is_bare_value(given) else given
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.same_as is not None and (others := self.model_dump(exclude_defaults=True).keys() - {"same_as"}):
+            raise ValueError(f"'same_as' takes everything from the other parameter; remove {', '.join(sorted(others))}")
+        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
+            raise ValueError("'lower' must be below 'upper'")
+        return self
+
+
+def is_bare_value(given: object) -> bool:
+    by_sex = isinstance(given, dict) and bool(given) and set(given) <= set(SEXES)
+    return by_sex or isinstance(given, int | float | list | tuple)
+
+
+UNSET = Parameter.model_construct()
+"""A parameter about which the user said nothing."""
+
+
+class Link(Spec):
+    """Adds coefficient x (covariate - centre)^power, from `lag` years before, to a parameter's working scale."""
+
+    covariate: str
+    coefficient: Annotated[Parameter, Slot(default=0.0, estimate=True)] = UNSET
+    lag: int = Field(0, ge=0, le=100)
+    power: int = Field(1, ge=1, le=4)
+    centre: float = 0.0
+
+
+class Deviations(Spec):
+    """A series of values added to a parameter's working scale.
+
+    Attributes
+    ----------
+    form : `independent` normal; `random_walk` from 0 in the first year; `ar1` along each of year and age;
+        `cohort_ar1`, regressed on the previous year, age and cohort; `free`, with no penalty; or `blocks`, with one
+        free value for each block of years
+    by : the axes of the series. The default is year; selectivity adds its parameter's own axes
+    sd : the standard deviation of an innovation, times `sd_multiplier`. Estimated by default for random effects
+    random_effects : integrate the series out by the Laplace approximation
+    years, fixed_years : the first and last year with a deviation, and years within those that stay at 0
+    block_starts, blocks : the first year of each new block, or every year of each block. Other years have the base value
+    """
+
+    form: Literal["independent", "random_walk", "ar1", "cohort_ar1", "free", "blocks"] = "independent"
+    by: tuple[Literal["year", "sex", "age"], ...] | None = None
+    sd: Parameter = UNSET
+    sd_multiplier: float = Field(1.0, gt=0)
+    year_correlation: Parameter = UNSET
+    age_correlation: Parameter = UNSET
+    cohort_correlation: Parameter = UNSET
+    estimate: bool = True
+    random_effects: bool | None = None
+    years: tuple[int, int] | None = None
+    fixed_years: tuple[int, ...] = ()
+    block_starts: tuple[int, ...] = ()
+    blocks: tuple[tuple[int, ...], ...] = ()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.form == "blocks") != (bool(self.blocks) != bool(self.block_starts)):
+            raise ValueError("form = 'blocks' goes with one of 'block_starts' and 'blocks'")
+        listed = [year for block in self.blocks for year in block]
+        if len(listed) != len(set(listed)):
+            raise ValueError("a year may be in only one block")
+        if self.form in ("free", "blocks") and (self.sd != UNSET or self.random_effects or self.sd_multiplier != 1):
+            raise ValueError(f"{self.form} deviations have no distribution; remove 'sd' and 'random_effects'")
+        return self

@@ -1,0 +1,140 @@
+"""Suitability, available food and predation mortality (M2).
+
+A group is one species, sex and age. Arrays are (group,) or (year, group). Suitability and diet are
+(predator group, prey group), with a leading year axis if they vary.
+"""
+
+from collections.abc import Mapping
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ceattle_py.arrays import Array, namespace, safe_ratio
+from ceattle_py.processes.parameter import UNSET, Parameter, Slot
+from ceattle_py.processes.process import Custom, Process
+
+MOST_M2 = 20.0
+"""A guard [1/yr] that keeps the objective finite at poor parameter values."""
+LEAST_PREY = 1e-6
+"""Prey scarcer than this [t] count as this much in suitability, which divides by their biomass."""
+
+
+def over_prey(matrix: Array, by_prey: Array) -> Array:
+    """For each predator, the sum over prey of matrix x by_prey."""
+    return by_prey @ matrix.T if matrix.ndim == 2 else (matrix * by_prey[..., None, :]).sum(axis=-1)
+
+
+def over_predators(matrix: Array, by_predator: Array) -> Array:
+    """For each prey, the sum over predators of matrix x by_predator."""
+    return by_predator @ matrix if matrix.ndim == 2 else (matrix * by_predator[..., None]).sum(axis=-2)
+
+
+def diet_suitability(diet: Array, prey: Array, other_food: Array, year_weights: Array) -> Array:
+    """The (predator, prey) suitability that explains a diet. What a row lacks of 1 belongs to other food.
+
+    Parameters
+    ----------
+    diet : share by weight of each prey in each predator's stomach
+    prey : (year, group) prey biomass [t]
+    other_food : biomass of each predator's unmodelled prey [t]
+    year_weights : (year,) weights of the mean over years, summing to 1
+
+    References
+    ----------
+    Holsman and others 2021, Eq. T2.2, normalised in each year as the assessment program does.
+    """
+    xp = namespace(diet, prey, other_food)
+    scarcity = 1 / xp.maximum(prey, LEAST_PREY)
+    total = over_prey(diet, scarcity) + safe_ratio(1 - diet.sum(axis=-1), other_food)
+    share = safe_ratio(year_weights[:, None], total)
+    if diet.ndim == 2:
+        return diet * (share.T @ scarcity)
+    return (diet * share[:, :, None] * scarcity[:, None, :]).sum(axis=0)
+
+
+def available_food(prey: Array, suitability: Array, other_food: Array, other_suitability: Array = None) -> Array:
+    """Food [t] open to each predator. Unless given, other food's suitability is what the prey's lacks of 1."""
+    if other_suitability is None:
+        other_suitability = 1 - suitability.sum(axis=-1)
+    return over_prey(suitability, prey) + other_food * other_suitability
+
+
+def predation_mortality(numbers: Array, ration: Array, suitability: Array, food: Array) -> Array:
+    """M2 [1/yr] on each prey group.
+
+    Parameters
+    ----------
+    numbers : mean abundance of predators over the year [thousands]
+    ration : food eaten [kg/fish/yr]
+    food : from `available_food` [t]. Predators with none eat nothing
+
+    References
+    ----------
+    Holsman and others 2021, Eq. T2.1.
+    """
+    return over_predators(suitability, safe_ratio(numbers * ration, food))
+
+
+def normal_preference(size: Array, mean: Array, sd: Array) -> Array:
+    """Preference, from 0 to 1, for prey of a positive relative `size`."""
+    xp = namespace(size, mean, sd)
+    return xp.where(size > 0, xp.exp(-0.5 * ((size - mean) / sd) ** 2), 0.0)
+
+
+def gamma_preference(size: Array, shape: Array, scale: Array) -> Array:
+    """Preference, from 0 to 1, for prey of a positive relative `size`. It peaks at (shape - 1) scale."""
+    xp = namespace(size, shape, scale)
+    mode, positive = (shape - 1) * scale, xp.where(size > 0, size, 1.0)
+    return xp.where(size > 0, xp.exp((shape - 1) * xp.log(positive / mode) - (positive - mode) / scale), 0.0)
+
+
+class DietSuitability(Process):
+    """Suitability from the diet table, which is taken as exact. See `diet_suitability`."""
+
+    form: Literal["diet"] = "diet"
+
+
+class SizePreference(Process):
+    """Suitability as a prey species' share times a preference for the ratio of predator to prey weight.
+
+    It is fitted to the diet table. A prey species' share is its `vulnerability` over one plus their sum.
+    """
+
+    vulnerability: Mapping[str, Parameter] = Field(default_factory=dict)
+
+
+class LognormalPreference(SizePreference):
+    form: Literal["lognormal"] = "lognormal"
+    mean: Annotated[Parameter, Slot("log", 3.0, estimate=True)] = UNSET
+    sd: Annotated[Parameter, Slot("log", 1.5, estimate=True)] = UNSET
+
+    def __call__(self, **p: Array) -> Array:
+        return normal_preference(namespace(p["weight_ratio"]).log(p["weight_ratio"]), p["mean"], p["sd"])
+
+
+class NormalPreference(SizePreference):
+    form: Literal["normal"] = "normal"
+    mean: Annotated[Parameter, Slot("log", 30.0, estimate=True)] = UNSET
+    sd: Annotated[Parameter, Slot("log", 30.0, estimate=True)] = UNSET
+
+    def __call__(self, **p: Array) -> Array:
+        return normal_preference(p["weight_ratio"], p["mean"], p["sd"])
+
+
+class GammaPreference(SizePreference):
+    form: Literal["gamma"] = "gamma"
+    shape: Annotated[Parameter, Slot("log", 5.0, estimate=True, lower=1.001)] = UNSET
+    scale: Annotated[Parameter, Slot("log", 0.8, estimate=True)] = UNSET
+
+    def __call__(self, **p: Array) -> Array:
+        return gamma_preference(namespace(p["weight_ratio"]).log(p["weight_ratio"]), p["shape"], p["scale"])
+
+
+class CustomPreference(Custom, SizePreference):
+    """Your own function of `weight_ratio`, from 0 to 1."""
+
+
+Suitability = Annotated[
+    DietSuitability | LognormalPreference | NormalPreference | GammaPreference | CustomPreference,
+    Field(discriminator="form"),
+]

@@ -1,0 +1,113 @@
+"""Bioenergetic ration: what one predator eats in a year."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ceattle_py.arrays import Array, logistic, logit, namespace
+from ceattle_py.processes.parameter import UNSET, Parameter, Slot
+from ceattle_py.processes.process import Custom, Process
+
+
+def ration(weight: Array, temperature_effect: Array, foraging: Array, intercept: Array, exponent: Array) -> Array:
+    """Food eaten [kg/fish/yr].
+
+    Parameters
+    ----------
+    weight : body weight [kg]
+    temperature_effect : share of the maximum rate that temperature allows
+    foraging : days a year of feeding at that rate
+    intercept, exponent : CA [g/g/day] and CB; the maximum daily rate is CA (weight in g)^CB
+
+    References
+    ----------
+    Holsman and others 2021, the second Eq. T2.3, with weight in grams and CA per day.
+    """
+    xp = namespace(weight, exponent)
+    fed = weight > 0
+    grams = 1000 * xp.where(fed, weight, 1.0)
+    return xp.where(fed, intercept * xp.exp(exponent * xp.log(grams)) * weight * temperature_effect * foraging, 0.0)
+
+
+def dome_effect(temperature: Array, q10: Array, optimum: Array, maximum: Array) -> Array:
+    """Appetite, from 1 at `optimum` to 0 at `maximum` [deg C], and undefined above (Holsman and others 2021, T2.5)."""
+    xp = namespace(temperature, q10, optimum, maximum)
+    span = maximum - optimum
+    v = (maximum - temperature) / span
+    x = (xp.log(q10) * span) ** 2 * (1 + xp.sqrt(1 + 40 / (xp.log(q10) * (span + 2)))) ** 2 / 400
+    return v**x * xp.exp(x * (1 - v))
+
+
+def exponential_effect(temperature: Array, slope: Array) -> Array:
+    """Appetite relative to that at 0 deg C."""
+    return namespace(temperature, slope).exp(slope * temperature)
+
+
+def sigmoid_effect(temperature: Array, edge: Array, plateau: Array, edge_effect: Array) -> Array:
+    """A logistic curve through `edge_effect` at `edge` and 0.98 at `plateau` [deg C] (Thornton and Lessem 1978)."""
+    progress = (temperature - edge) / (plateau - edge)
+    return logistic((1 - progress) * logit(edge_effect) + progress * logit(0.98))
+
+
+class Bioenergetic(Process):
+    """The parameters of `ration`. `multiplier` scales the `foraging` table, or is the feeding days if there is none."""
+
+    temperature: str = "temperature"
+    intercept: Annotated[Parameter, Slot("log")] = UNSET
+    exponent: Annotated[Parameter, Slot()] = UNSET
+    multiplier: Annotated[Parameter, Slot("log", 1.0)] = UNSET
+
+    def effect(self, p: dict[str, Array]) -> Array:
+        raise NotImplementedError
+
+    def __call__(self, **p: Array) -> Array:
+        return ration(p["weight"], self.effect(p), p["foraging"] * p["multiplier"], p["intercept"], p["exponent"])
+
+
+class DomeRation(Bioenergetic):
+    form: Literal["dome"] = "dome"
+    q10: Annotated[Parameter, Slot("log")] = UNSET
+    optimum: Annotated[Parameter, Slot()] = UNSET
+    maximum: Annotated[Parameter, Slot()] = UNSET
+
+    def effect(self, p: dict[str, Array]) -> Array:
+        return dome_effect(p["temperature"], p["q10"], p["optimum"], p["maximum"])
+
+
+class ExponentialRation(Bioenergetic):
+    form: Literal["exponential"] = "exponential"
+    slope: Annotated[Parameter, Slot()] = UNSET
+
+    def effect(self, p: dict[str, Array]) -> Array:
+        return exponential_effect(p["temperature"], p["slope"])
+
+
+class DoubleSigmoidRation(Bioenergetic):
+    """Appetite rises from `cold_effect` at `cold` to a plateau, then falls to `warm_effect` at `warm`."""
+
+    form: Literal["double_sigmoid"] = "double_sigmoid"
+    cold: Annotated[Parameter, Slot()] = UNSET
+    plateau_start: Annotated[Parameter, Slot()] = UNSET
+    plateau_end: Annotated[Parameter, Slot()] = UNSET
+    warm: Annotated[Parameter, Slot()] = UNSET
+    cold_effect: Annotated[Parameter, Slot("logit")] = UNSET
+    warm_effect: Annotated[Parameter, Slot("logit")] = UNSET
+
+    def effect(self, p: dict[str, Array]) -> Array:
+        rising = sigmoid_effect(p["temperature"], p["cold"], p["plateau_start"], p["cold_effect"])
+        return rising * sigmoid_effect(p["temperature"], p["warm"], p["plateau_end"], p["warm_effect"])
+
+
+class GivenRation(Process):
+    """The `foraging` table holds the ration itself [kg/fish/yr]."""
+
+    form: Literal["given"] = "given"
+    multiplier: Annotated[Parameter, Slot("log", 1.0)] = UNSET
+
+    def __call__(self, **p: Array) -> Array:
+        return p["foraging"] * p["multiplier"]
+
+
+Ration = Annotated[
+    DomeRation | ExponentialRation | DoubleSigmoidRation | GivenRation | Custom, Field(discriminator="form")
+]

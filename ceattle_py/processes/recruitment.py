@@ -1,0 +1,98 @@
+"""Recruitment: its mean or its curve, and the deviations about it."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ceattle_py.arrays import Array, namespace, soft_floor
+from ceattle_py.processes.parameter import UNSET, Deviations, Parameter, Prior, Slot
+from ceattle_py.processes.process import Custom, Process
+
+
+def ricker(ssb: Array, alpha: Array, beta: Array) -> Array:
+    """Recruits [thousands] from spawning biomass [t]; `alpha` [thousands/t], `beta` [1/t] (Ricker 1954)."""
+    return alpha * ssb * namespace(ssb, beta).exp(-beta * ssb)
+
+
+def beverton_holt(ssb: Array, alpha: Array, beta: Array) -> Array:
+    """Recruits [thousands] from spawning biomass [t]; `alpha` [thousands/t], `beta` [1/t] (Beverton and Holt 1957)."""
+    return alpha * ssb / (1 + beta * ssb)
+
+
+def curve_caution(name: str, ssb: Array, relative_error: float) -> list[str]:
+    """A warning if spawning biomass varies too little, or beta is too uncertain, to determine a curve."""
+    contrast = ssb.max() / ssb.min()
+    if contrast >= 2 and not relative_error > 0.5:
+        return []
+    error = f", and its density dependence has a CV of {relative_error:.0%}" if relative_error == relative_error else ""
+    return [
+        f"The stock-recruit curve of {name} is not well determined: spawning biomass varies by a factor of "
+        f"{contrast:.2g}{error}. Compare the results with those for mean recruitment."
+    ]
+
+
+class Recruiting(Process):
+    """Recruits are the process's value times exp(deviation)."""
+
+    deviations: Deviations = Deviations.model_construct()
+
+
+class Curve(Recruiting):
+    """A stock-recruit curve. `phi` is spawning biomass per recruit [t/thousand]."""
+
+    alpha: Annotated[Parameter, Slot("log", estimate=True)] = UNSET
+    beta: Annotated[Parameter, Slot("log", estimate=True)] = UNSET
+    steepness_prior: Prior | None = None
+
+    def equilibrium(self, phi: Array, alpha: Array, beta: Array) -> Array:
+        """The recruitment that replaces itself. A stock that cannot replace itself gets a small positive one."""
+        raise NotImplementedError
+
+    def steepness(self, phi: Array, alpha: Array) -> Array:
+        """Recruitment at a fifth of unfished spawning biomass, as a share of unfished recruitment."""
+        raise NotImplementedError
+
+
+class Ricker(Curve):
+    equation = staticmethod(ricker)
+    form: Literal["ricker"] = "ricker"
+
+    def equilibrium(self, phi: Array, alpha: Array, beta: Array) -> Array:
+        return namespace(phi, alpha).log1p(soft_floor(alpha * phi - 1, 1e-3)) / (beta * phi)
+
+    def steepness(self, phi: Array, alpha: Array) -> Array:
+        return 0.2 * (alpha * phi) ** 0.8
+
+
+class BevertonHolt(Curve):
+    equation = staticmethod(beverton_holt)
+    form: Literal["beverton_holt"] = "beverton_holt"
+
+    def equilibrium(self, phi: Array, alpha: Array, beta: Array) -> Array:
+        return soft_floor(alpha * phi - 1, 1e-3) / (beta * phi)
+
+    def steepness(self, phi: Array, alpha: Array) -> Array:
+        return alpha * phi / (4 + alpha * phi)
+
+
+class MeanRecruitment(Recruiting):
+    """Recruitment about a `mean` [thousands].
+
+    A `curve` does not set recruitment. It is fitted alongside, through a penalty on the distance of the estimates
+    from it in `curve_years`, and then drives projections.
+    """
+
+    form: Literal["mean"] = "mean"
+    mean: Annotated[Parameter, Slot("log", estimate=True)] = UNSET
+    curve: Annotated[Ricker | BevertonHolt, Field(discriminator="form")] | None = None
+    curve_years: tuple[int, int] | None = None
+
+    def __call__(self, **p: Array) -> Array:
+        return p["mean"]
+
+
+class CustomRecruitment(Custom, Recruiting):
+    """Your own function of `ssb`, with deviations like the built-in forms."""
+
+
+Recruitment = Annotated[MeanRecruitment | Ricker | BevertonHolt | CustomRecruitment, Field(discriminator="form")]

@@ -1,0 +1,196 @@
+"""Selectivity of a fleet, over ages or lengths (the last axis)."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ceattle_py.arrays import Array, logistic, namespace
+from ceattle_py.processes.parameter import UNSET, Parameter, Slot
+from ceattle_py.processes.process import Custom, Process
+
+
+def logistic_selectivity(x: Array, inflection: Array, slope: Array) -> Array:
+    """Rises from 0 to 1, and is one half at `inflection` (Holsman and others 2021, Eq. T1.14, corrected)."""
+    return logistic(slope * (x - inflection))
+
+
+def descending_selectivity(x: Array, descending_inflection: Array, descending_slope: Array) -> Array:
+    """Falls from 1 to 0."""
+    return logistic(-descending_slope * (x - descending_inflection))
+
+
+def double_logistic_selectivity(
+    x: Array, inflection: Array, slope: Array, descending_inflection: Array, descending_slope: Array
+) -> Array:
+    """A dome: a rising limb times a falling one."""
+    rising = logistic_selectivity(x, inflection, slope)
+    return rising * descending_selectivity(x, descending_inflection, descending_slope)
+
+
+def extend_flat(coefficients: Array, size: int) -> Array:
+    """Repeat the last coefficient until there are `size`."""
+    xp = namespace(coefficients)
+    tail = xp.repeat(coefficients[..., -1:], size - coefficients.shape[-1], axis=-1)
+    return xp.concatenate([coefficients, tail], axis=-1)
+
+
+def log_nonparametric_selectivity(coefficients: Array, size: int) -> Array:
+    """ln selectivity from log coefficients: flat after the last, with mean 1 (Holsman and others 2021, Eq. T1.15)."""
+    xp = namespace(coefficients)
+    extended = extend_flat(coefficients, size)
+    return extended - xp.log(xp.exp(extended).mean(axis=-1, keepdims=True))
+
+
+def shape_penalty(log_selectivity: Array, decline: float, curvature: float) -> Array:
+    """Weighted squares of each fall from one age to the next, and of each second difference, summed over ages."""
+    xp = namespace(log_selectivity)
+    steps = xp.diff(log_selectivity, axis=-1)
+    return decline * (xp.minimum(steps, 0) ** 2).sum(axis=-1) + curvature * (xp.diff(steps, axis=-1) ** 2).sum(axis=-1)
+
+
+class Selecting(Process):
+    """What every estimated curve shares. Ages are actual ages; lengths are lower bin edges [cm].
+
+    Attributes
+    ----------
+    dimension : `length` needs growth in length
+    first_selected : selectivity is 0 below this
+    flat_from : selectivity does not change above this
+    normalise : scale to 1 at the `maximum`, at one age, or on average over [first, last] ages
+    normalise_scope : scale each sex alone, or both by one number. By default only a maximum is taken across sexes
+    """
+
+    dimension: Literal["age", "length"] = "age"
+    first_selected: float | None = None
+    flat_from: float | None = None
+    normalise: Literal["maximum"] | float | tuple[float, float] | None = None
+    normalise_scope: Literal["within_sex", "across_sexes"] | None = None
+
+    def selectivity(self, p: dict[str, Array], bins: np.ndarray, x: np.ndarray) -> Array:
+        """(year, sex, bin) selectivity. `bins` are ages or lower edges; `x` are ages or midpoints."""
+        if self.flat_from is not None:
+            x = np.minimum(x, x[bins <= self.flat_from][-1])
+        curve = self(x=x, **p) * np.ones((1, 1, x.size))
+        if self.first_selected is not None:
+            curve = curve * (bins >= self.first_selected)
+        return curve if self.normalise is None else curve / self._scale(curve, bins)
+
+    def _scale(self, curve: Array, bins: np.ndarray) -> Array:
+        across = (self.normalise_scope or ("across_sexes" if self.normalise == "maximum" else "")) == "across_sexes"
+        if self.normalise == "maximum":
+            return curve.max(axis=(1, 2) if across else 2, keepdims=True)
+        reference = np.array(self.normalise)
+        chosen = np.flatnonzero((bins >= reference.min()) & (bins <= reference.max()))
+        level = curve[..., chosen[0] : chosen[-1] + 1].mean(axis=(1, 2) if across else 2, keepdims=True)
+        return namespace(level).maximum(level, 1e-3)
+
+
+_Inflection = Annotated[Parameter, Slot(estimate=True, by=("sex",))]
+_Slope = Annotated[Parameter, Slot("log", estimate=True, by=("sex",))]
+
+
+class Logistic(Selecting):
+    equation = staticmethod(logistic_selectivity)
+    form: Literal["logistic"] = "logistic"
+    inflection: _Inflection = UNSET
+    slope: _Slope = UNSET
+
+
+class DescendingLogistic(Selecting):
+    equation = staticmethod(descending_selectivity)
+    form: Literal["descending_logistic"] = "descending_logistic"
+    descending_inflection: _Inflection = UNSET
+    descending_slope: _Slope = UNSET
+
+
+class DoubleLogistic(Selecting):
+    equation = staticmethod(double_logistic_selectivity)
+    form: Literal["double_logistic"] = "double_logistic"
+    inflection: _Inflection = UNSET
+    slope: _Slope = UNSET
+    descending_inflection: _Inflection = UNSET
+    descending_slope: _Slope = UNSET
+
+
+class ByCoefficient(Selecting):
+    """Forms with a coefficient for each bin up to `flat_from`. Those below `first_selected` stay at 0."""
+
+    coefficients: Annotated[Parameter, Slot(default=0.0, estimate=True, by=("sex", "age"))] = UNSET
+
+    def coefficient_bins(self, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The bins that have a coefficient, and which of those can be estimated."""
+        own = bins if self.flat_from is None else bins[bins <= self.flat_from]
+        return own, own >= (own[0] if self.first_selected is None else self.first_selected)
+
+
+class Nonparametric(ByCoefficient):
+    """exp(coefficient), scaled to a mean of 1, with penalties on its shape.
+
+    `level_penalty` only pins the level of the coefficients, which the scaling would otherwise leave free.
+    `walk_sd` puts a random walk on ln selectivity, for coefficients that have free deviations by year and age.
+    """
+
+    form: Literal["nonparametric"] = "nonparametric"
+    decline_penalty: float = Field(20.0, ge=0)
+    curvature_penalty: float = Field(12.5, ge=0)
+    level_penalty: float = Field(2.0, gt=0)
+    walk_sd: Annotated[Parameter | None, Slot("log", scalar=True)] = None
+
+    def __call__(self, **p: Array) -> Array:
+        return namespace(p["coefficients"]).exp(log_nonparametric_selectivity(p["coefficients"], p["x"].size))
+
+    def penalty(self, coefficients: Array, size: int) -> Array:
+        """The (year, sex) penalty on shape and level."""
+        xp = namespace(coefficients)
+        level = self.level_penalty * xp.log(xp.exp(coefficients).mean(axis=-1)) ** 2
+        curve = log_nonparametric_selectivity(coefficients, size)
+        return level + shape_penalty(curve, self.decline_penalty, self.curvature_penalty)
+
+
+class Cumulative(ByCoefficient):
+    """Each coefficient is the change in ln selectivity from the bin before, as in the Pacific hake assessment."""
+
+    form: Literal["cumulative"] = "cumulative"
+    normalise: Literal["maximum"] | float | tuple[float, float] | None = "maximum"
+    normalise_scope: Literal["within_sex", "across_sexes"] | None = "within_sex"
+
+    def coefficient_bins(self, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        own, selected = super().coefficient_bins(bins)
+        return own, selected & (own > own[selected][0])
+
+    def __call__(self, **p: Array) -> Array:
+        xp = namespace(p["coefficients"])
+        return xp.exp(extend_flat(xp.cumsum(p["coefficients"], axis=-1), p["x"].size))
+
+
+class Logit(ByCoefficient):
+    """Each coefficient is the logit of selectivity. It is meant for correlated deviations by year and age."""
+
+    form: Literal["logit"] = "logit"
+
+    def __call__(self, **p: Array) -> Array:
+        return logistic(extend_flat(p["coefficients"], p["x"].size))
+
+
+class GivenSelectivity(Process):
+    """Selectivity at age from the `selectivity` table, used as it stands."""
+
+    form: Literal["given"] = "given"
+
+
+class CustomSelectivity(Custom, Selecting):
+    """Your own function of `x`, with the cut-off and scaling of the built-in forms."""
+
+
+Selectivity = Annotated[
+    Logistic
+    | DescendingLogistic
+    | DoubleLogistic
+    | Nonparametric
+    | Cumulative
+    | Logit
+    | GivenSelectivity
+    | CustomSelectivity,
+    Field(discriminator="form"),
+]
