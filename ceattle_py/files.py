@@ -37,6 +37,15 @@ def atomic(path: PathLike) -> Iterator[Path]:
             scratch.unlink()
 
 
+def require_writable(folder: PathLike) -> None:
+    """Refuse an output folder now, and not after the work is done."""
+    nearest = next(path for path in (Path(folder).absolute(), *Path(folder).absolute().parents) if os.path.exists(path))
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(
+            f"{folder}: cannot hold the results, because {nearest} is not a writable folder. Choose another."
+        )
+
+
 def write_text(path: PathLike, text: str) -> None:
     with atomic(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")

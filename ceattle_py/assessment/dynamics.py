@@ -69,7 +69,7 @@ def spawners_per_recruit(z: Array, share: Array, spawning_weight: Array, month: 
 
 
 def first_year(plan: Plan, rates: Rates, name: str, m: Array) -> tuple[Array, Array]:
-    """A species' (sex, age) numbers before recruits arrive, under natural mortality `m`, and their recruitment level."""
+    """A species' (sex, age) numbers before recruits arrive, under natural mortality `m`, and their level of R."""
     species, p = plan.settings.species[name], rates.initial[name]
     process, fishing = species.recruitment, p.get("fishing", 0.0)
     arguments = {key: value[0] for key, value in rates.recruitment[name].items()}

@@ -15,7 +15,7 @@ from ceattle_py.cache import source_digest
 from ceattle_py.ecosystem import samples
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.options import Mode
-from ceattle_py.errors import InputError, choices, spans
+from ceattle_py.errors import InputError, choices
 from ceattle_py.inference.curvature import Evaluation, Objective
 from ceattle_py.inference.parameters import FIXED, ParameterSet
 
@@ -49,11 +49,15 @@ class Model:
         self.data |= {("scored", name): mask for name, mask in registry.scored.items()}
         declared = ParameterSet(registry.blocks.values())
         with double_precision(), np.errstate(all="ignore"):
-            self._check_schedules(self.values(declared.split()))
+            # Trying each process once makes a fault name its species, and not a line of compiled code.
+            trial = self.values(declared.split())
+            if fault := schedules.fault(trial, schedules.life(trial), settings.years):
+                raise InputError(f"{ecosystem.source}: {fault}")
             self.parameters = starts.start(self.plan, declared, self.data, registry.from_data)
         if not settings.likelihood.constants and (names := self._estimated_spreads()):
             raise InputError(
-                f"{ecosystem.source}: {names[0]} cannot be estimated while likelihood.constants is false. Set it to true."
+                f"{ecosystem.source}: {names[0]} cannot be estimated while likelihood.constants is false. Set it to "
+                "true."
             )
 
     def _estimated_spreads(self) -> list[str]:
@@ -64,19 +68,6 @@ class Model:
         return analytical + sorted(
             n for n in free if n.endswith((".deviations.sd", ".index_sd", ".catch_sd", ".walk_sd"))
         )
-
-    def _check_schedules(self, values: Values) -> None:
-        """Try each process once, so that a fault names its species and not a line of compiled code."""
-        groups = self.plan.groups
-        for label, schedule in schedules.life(values)._asdict().items():
-            wrong = ~np.isfinite(schedule) | (schedule < 0)
-            for name in (name for name in groups.names if groups.of(wrong, name).any()):
-                own = groups.of(wrong, name)
-                raise InputError(
-                    f"{self.ecosystem.source}: the {label.replace('_', ' ')} of {name} is negative or undefined at ages "
-                    f"{spans(self.plan.settings.species[name].ages[own.any(axis=(0, 1))])} in "
-                    f"{spans(self.ecosystem.years[own.any(axis=(1, 2))])}. Check its parameters and covariates."
-                )
 
     def values(self, blocks: Mapping[str, np.ndarray]) -> Values:
         return Values(self.plan, blocks, self.data)

@@ -240,7 +240,7 @@ def _guards(model: Model, report: Report, values: Values) -> Iterator[str]:
         return
     groups, options, fitted = model.plan.groups, model.plan.settings.predation, model.data["fitted_years"] > 0
 
-    def describe(marked: np.ndarray) -> str:
+    def describe(marked: Any) -> str:
         return "; ".join(
             f"{name} ages {spans(groups.age[own][marked[own]])}"
             for name, own in groups.slices.items()
@@ -262,16 +262,25 @@ def _guards(model: Model, report: Report, values: Values) -> Iterator[str]:
         )
     if (capped := (report["m2"][fitted] >= MOST_M2 * (1 - 1e-9)).any(axis=0)).any():
         hunters = (report["suitability"][:, capped] > 0).any(axis=1)
-        yield f"M2 is held at its guard of {MOST_M2:g} a year for {describe(capped)}, eaten by {describe(hunters)}. Check ration and diet."
+        yield (
+            f"M2 is held at its guard of {MOST_M2:g} a year for {describe(capped)}, eaten by {describe(hunters)}. "
+            "Check ration and diet."
+        )
 
 
 def _warnings(model: Model, dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[str]:
     ecosystem, settings = model.ecosystem, model.plan.settings
     passes, residual = settings.predation.passes, dataset.attrs.get("predation_residual", 0.0)
     if passes != "converged" and residual > 1e-4:
-        yield f"Predation is not converged after {passes} passes: one more would change M2 by up to {residual:.2g} a year."
+        yield (
+            f"Predation is not converged after {passes} passes: one more would change M2 by up to {residual:.2g} a "
+            "year."
+        )
     if model.mode == "multi" and settings.mode == "single":
-        yield "This input is marked as single-species, so its M may already include predation, which is now counted twice."
+        yield (
+            "This input is marked as single-species, so its M may already include predation, which is now counted "
+            "twice."
+        )
     plain = [name for name in ecosystem.species if not grids.has_biology(ecosystem.tables, name, "m_single")]
     if model.mode == "single" and settings.mode == "multi" and plain:
         yield (

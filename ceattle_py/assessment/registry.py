@@ -84,7 +84,7 @@ class Registry:
         self, name: str, spec: Parameter, slot: Slot, axes: Axes, default: Any, free: Any, scale: Scale, role: Any
     ) -> Block:
         estimate = slot.estimate if spec.estimate is None else spec.estimate
-        by = set(slot.by if spec.by is None else spec.by)
+        by = set[str](slot.by if spec.by is None else spec.by)
         value: Any = slot.default if default is None else default
         if spec.value is not None:
             value = _shaped(name, spec.value, axes)
@@ -97,13 +97,14 @@ class Registry:
         working = to_working(value, scale) * np.ones((1, 1, 1))
         if not np.isfinite(working).all():
             raise InputError(
-                f"{name}: must be {RANGES.get(scale, 'finite')}, but is {np.ravel(value)[np.argmin(np.isfinite(working))]:g}."
+                f"{name}: must be {RANGES.get(scale, 'finite')}, but is "
+                f"{np.ravel(value)[np.argmin(np.isfinite(working))]:g}."
             )
         # A default by sex or age stands as it is while fixed. Estimated more coarsely, it starts at its mean.
         for position, axis in ((1, "sex"), (2, "age")):
             if working.shape[position] > 1 and axis not in by:
                 working, by = (working.mean(axis=position, keepdims=True), by) if estimate else (working, by | {axis})
-        cells = np.broadcast_to(free, axes.shape({"year", "sex", "age"}) if np.ndim(free) else (1, 1, 1))
+        cells: Any = np.broadcast_to(free, axes.shape({"year", "sex", "age"}) if np.ndim(free) else (1, 1, 1))
         cells = cells.any(axis=tuple(i for i, size in enumerate(axes.shape(by)) if size == 1), keepdims=True) & estimate
         if spec.ages is not None:
             if "age" not in by:
@@ -143,7 +144,7 @@ class Registry:
         years = axes.years[: shape[0], None, None]
         first, last = spec.years or (axes.years[0], axes.years[-1])
         inside = np.broadcast_to((years >= first) & (years <= min(last, self.last_year)), shape)
-        possible = np.broadcast_to(free, axes.shape({"year", "sex", "age"}))
+        possible: Any = np.broadcast_to(free, axes.shape({"year", "sex", "age"}))
         possible = possible.any(axis=tuple(i for i, size in enumerate(shape) if size == 1), keepdims=True)
         cells = inside & possible & ~np.isin(years, spec.fixed_years) & spec.estimate
         if spec.form == "random_walk":

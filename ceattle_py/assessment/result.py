@@ -1,7 +1,8 @@
 """A fitted model."""
 
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +12,22 @@ import xarray as xr
 
 from ceattle_py.assessment.model import Model
 from ceattle_py.ecosystem.ecosystem import Ecosystem
-from ceattle_py.ecosystem.options import Mode
+from ceattle_py.ecosystem.options import PRESETS, Mode
+from ceattle_py.ecosystem.settings import Settings, walk
+from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import ParameterSet
 from ceattle_py.inference.verdict import Verdict
+from ceattle_py.processes.parameter import Spec
+
+AFTER_THE_FIT = re.compile(r"^(name|description|preset|projection|advice)\b|\.projected_(growth|recruitment|share)\b")
+
+
+def _fitted_settings(settings: Settings) -> dict[str, Any]:
+    """Every setting that bears on the estimates, by its full key."""
+    flat = {f"{path}.{key}".lstrip("."): value for path, spec in walk(settings) for key, value in spec}
+    nested = (Spec, Mapping)
+    leaves = {key: value for key, value in flat.items() if not isinstance(value, nested) or key.endswith(".value")}
+    return {key: value for key, value in leaves.items() if not AFTER_THE_FIT.search(key)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,6 +86,29 @@ class Fit:
     def estimates(self) -> ParameterSet:
         """The model's parameters at the estimates."""
         return self.model.parameters.with_values(self.blocks)
+
+    def set(self, changes: Mapping[str, Any]) -> "Fit":
+        """A copy with other `projection` and `advice` settings. Any change that would need a new fit is refused.
+
+        A new `preset` changes only those two sections; the options behind the estimates stay as they were.
+        """
+        before, changes = self.ecosystem.settings, dict(changes)
+        if "preset" in changes:
+            fitted = {
+                key for table in PRESETS.values() for key in table if key.split(".")[0] not in ("projection", "advice")
+            }
+            idle = {"predation.scheme"} if before.predation.passes == "converged" else set()
+            changes = {key: before.options()[key] for key in sorted(fitted - idle)} | changes
+        ecosystem = self.ecosystem.set(changes)
+        old, new = _fitted_settings(before), _fitted_settings(ecosystem.settings)
+        if changed := sorted(key for key in old.keys() | new.keys() if old.get(key) != new.get(key)):
+            raise InputError(
+                f"{changed[0]} is part of the fit, so it cannot change afterwards. Fit again with that setting."
+            )
+        fit = replace(self, ecosystem=ecosystem)
+        blocks = fit.model.parameters.split()
+        kept = {name: block for name, block in self.blocks.items() if ".projected_growth." not in name}
+        return replace(fit, blocks=blocks | kept)
 
     def by_group(self, name: str) -> np.ndarray:
         """A (species, sex, age, year) variable as the engine's (year, group)."""

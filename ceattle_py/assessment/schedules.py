@@ -9,7 +9,7 @@ import numpy as np
 
 from ceattle_py.arrays import Array, namespace, safe_ratio
 from ceattle_py.assessment.values import Values
-from ceattle_py.errors import InputError
+from ceattle_py.errors import InputError, spans
 from ceattle_py.processes.growth import LengthGrowth, ObservedWeight, bin_midpoints, combine_sexes
 from ceattle_py.processes.predation import SizePreference
 from ceattle_py.processes.selectivity import Selecting
@@ -85,6 +85,20 @@ def life(values: Values, projected: bool = False) -> Life:
     return Life(*(values.plan.groups.join(part, values.years) for part in parts))
 
 
+def fault(values: Values, life: Life, years: np.ndarray) -> str | None:
+    """A description of the first schedule that is negative or undefined, if any is."""
+    for label, schedule in life._asdict().items():
+        wrong = ~np.isfinite(schedule) | (schedule < 0)
+        for name, species in values.settings.species.items() if wrong.any() else ():
+            if (own := values.plan.groups.of(wrong, name)).any():
+                return (
+                    f"the {label.replace('_', ' ')} of {name} is negative or undefined at ages "
+                    f"{spans(species.ages[own.any(axis=(0, 1))])} in {spans(years[own.any(axis=(1, 2))])}. "
+                    "Check its parameters and covariates."
+                )
+    return None
+
+
 def gear(values: Values, name: str) -> Gear:
     fleet = values.settings.fleets[name]
     species, curve = values.settings.species[fleet.species], fleet.selectivity
@@ -134,9 +148,9 @@ def size_preference(values: Values, weight: Array) -> tuple[Array, Array] | None
             continue
         prefix = f"species.{name}.suitability"
         keys = [f"{prefix}.vulnerability.{prey}" for prey in groups.names]
-        vulnerability = [values.full(values[key] if key in values else 0.0, species.shape) for key in keys]
+        vulnerability = [values.full(values.get(key, 0.0), species.shape) for key in keys]
         xp = namespace(weight, *vulnerability)
-        share = xp.stack(vulnerability, axis=-1) / (1 + sum(vulnerability))[..., None]
+        share = xp.stack(vulnerability, axis=-1) / (1 + xp.stack(vulnerability).sum(axis=0))[..., None]
         ratio = safe_ratio(groups.of(weight, name)[..., None], weight[:, None, None, :])
         p = {key: value[..., None] for key, value in values.of(prefix, species.suitability).items()}
         preference = xp.where(ratio > 0, species.suitability(weight_ratio=xp.where(ratio > 0, ratio, 1.0), **p), 0.0)

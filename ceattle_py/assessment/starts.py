@@ -12,6 +12,8 @@ from ceattle_py.inference.parameters import FIXED, ParameterSet, to_working
 from ceattle_py.processes.growth import bin_midpoints
 from ceattle_py.processes.mortality import survivorship
 
+Demand = dict[str, tuple[np.ndarray, np.ndarray]]
+"""For each fleet, the years it observed and each observation per recruit open to it."""
 USUAL_F = 0.12
 USUAL_STEEPNESS = 0.75
 
@@ -28,7 +30,9 @@ def start(plan: Plan, parameters: ParameterSet, data: Mapping[Any, np.ndarray], 
     values = Values(plan, parameters.split(), data)
     parameters = placed(parameters, {k: v for name in plan.settings.fleets for k, v in _limbs(values, name).items()})
     values = Values(plan, parameters.split(), data)
-    life, guesses, rates = schedules.life(values), {}, {}
+    life = schedules.life(values)
+    guesses: dict[str, float] = {}
+    rates: dict[str, np.ndarray] = {}
     for name in plan.settings.species:
         own, yearly = _levels(values, life, name, wanted)
         guesses |= own
@@ -74,7 +78,9 @@ def _levels(
     species, prefix = settings.species[name], f"species.{name}"
     m1 = groups.of(life.m1, name)[0]
     per_recruit = data["recruit_share", name] * survivorship(m1 + USUAL_F / 2)
-    catch, index, implied = {}, {}, []
+    catch: Demand = {}
+    index: Demand = {}
+    implied = []
     for fleet, settled in settings.fleets_of(name).items():
         gear = schedules.gear(values, fleet)
         open_to = (gear.selectivity * per_recruit * (gear.weight if settled.measure == "weight" else 1.0)).sum(

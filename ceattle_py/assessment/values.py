@@ -40,6 +40,9 @@ class Values:
             self._known[name] = self[node.same_as] if node.same_as else to_natural(self._working(name), node.scale)
         return self._known[name]
 
+    def get(self, name: str, default: Array) -> Array:
+        return self[name] if name in self.plan.nodes else default
+
     def _working(self, name: str) -> Array:
         node, working = self.plan.nodes[name], self.blocks[name]
         for link in node.links:

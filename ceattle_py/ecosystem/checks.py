@@ -160,14 +160,20 @@ def _check_diet(settings: Settings, tables: Tables) -> Iterator[str]:
         elif not own.blank("year").any():
             unsampled = np.setdiff1d(settings.years[suitability_window(settings)], own["year"])
             if unsampled.size == suitability_window(settings).sum():
-                yield f"{rows.source}: {name} has no diet in predation.suitability_years. Change them, or leave 'year' blank."
+                yield (
+                    f"{rows.source}: {name} has no diet in predation.suitability_years. Change them, or leave 'year' "
+                    "blank."
+                )
     if len(rows) and not over.any():
         groups = Groups(settings)
         for group in np.flatnonzero(np.atleast_2d(diet_matrix(settings, tables).sum(axis=-1)).max(axis=0) > 1 + 1e-6)[
             :3
         ]:
             name = groups.names[groups.species[group]]
-            yield f"{rows.source}: the diet of {name} at age {groups.age[group]} sums to more than 1 over all sexes and rows."
+            yield (
+                f"{rows.source}: the diet of {name} at age {groups.age[group]} sums to more than 1 over all sexes and "
+                "rows."
+            )
 
 
 def _check_covariates(settings: Settings, tables: Tables) -> Iterator[str]:
@@ -180,13 +186,19 @@ def _check_covariates(settings: Settings, tables: Tables) -> Iterator[str]:
     yield from problems.found
     for name, latent in settings.latent.items():
         if np.isnan(grids.series(tables["covariates"], latent.observed, settings.years)).all():
-            yield f"latent.{name}.observed: no values of '{latent.observed}'. {choices(latent.observed, list(tables['covariates'].columns)[1:])}"
+            yield (
+                f"latent.{name}.observed: no values of '{latent.observed}'. "
+                f"{choices(latent.observed, list(tables['covariates'].columns)[1:])}"
+            )
     for name, species in settings.species.items():
         for rows in (tables["covariates"], tables["scenarios"]):
             yield from too_warm(name, species, rows.take(rows["year"] >= settings.first_year))
     scenarios = [HINDCAST_MEAN, *dict.fromkeys(tables["scenarios"]["scenario"])]
     if settings.projection.scenario not in scenarios:
-        yield f"projection.scenario: there is no '{settings.projection.scenario}'. {choices(settings.projection.scenario, scenarios)}"
+        yield (
+            f"projection.scenario: there is no '{settings.projection.scenario}'. "
+            f"{choices(settings.projection.scenario, scenarios)}"
+        )
 
 
 def too_warm(name: str, species: Species, rows: Table) -> list[str]:
@@ -198,7 +210,10 @@ def too_warm(name: str, species: Species, rows: Table) -> list[str]:
         or not isinstance(ration.maximum.value, float)
     ):
         return []
-    remedy = f"deg C is not below the {ration.maximum.value:g} at which {name} stops feeding. Check the unit, or ration.maximum."
+    remedy = (
+        f"deg C is not below the {ration.maximum.value:g} at which {name} stops feeding. Check the unit, or "
+        "ration.maximum."
+    )
     return rows.faults(rows[ration.temperature] >= ration.maximum.value, ration.temperature, remedy)
 
 
@@ -212,15 +227,21 @@ def _cautions(settings: Settings, tables: Tables) -> Iterator[str]:
         if settings.species[name].suitability.form != "diet":
             continue
         if (own.blank("predator_age") | own.blank("prey_age")).any():
-            yield f"{own.source}: rows of {name} that pool ages are not used, because its suitability comes from its diet."
+            yield (
+                f"{own.source}: rows of {name} that pool ages are not used, because its suitability comes from its "
+                "diet."
+            )
         unsampled = np.setdiff1d(settings.years[suitability_window(settings)], own["year"])
         if unsampled.size and not own.blank("year").any():
             yield (
-                f"{own.source}: {name} has no diet in {spans(unsampled)}. Those years count as no predation in its mean "
+                f"{own.source}: {name} has no diet in {spans(unsampled)}. Those years count as no predation in its "
+                "mean "
                 "suitability; narrow predation.suitability_years to avoid that."
             )
     for name, lags in grids.covariate_lags(settings).items():
         years = np.unique([settings.years - lag for lag in lags])
         gaps = years[np.isnan(grids.series(tables["covariates"], name, years))]
         if gaps.size and name not in settings.latent and settings.covariates.fill != "error":
-            yield f"The covariate '{name}' takes its {settings.covariates.fill} value in {spans(gaps)} (covariates.fill)."
+            yield (
+                f"The covariate '{name}' takes its {settings.covariates.fill} value in {spans(gaps)} (covariates.fill)."
+            )

@@ -143,7 +143,8 @@ def fill_gaps(values: np.ndarray, years: np.ndarray, rows: Table, name: str, rul
         raise InputError(f"{what} has no values of the covariate '{name}'. {choices(name, others)}")
     if rule == "error":
         raise InputError(
-            f"{what}: '{name}' has no value for {spans(years[gaps])}. Add them, or set covariates.fill to 'mean' or 'nearest'."
+            f"{what}: '{name}' has no value for {spans(years[gaps])}. Add them, or set covariates.fill to 'mean' or "
+            "'nearest'."
         )
     known = known.take(np.argsort(known["year"]))
     nearest = known[name][np.abs(years[:, None] - known["year"]).argmin(axis=1)]

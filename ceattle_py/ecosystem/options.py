@@ -20,8 +20,8 @@ HINDCAST_MEAN = "hindcast_mean"
 class PredationOptions(Spec):
     passes: Literal["converged"] | Annotated[StrictInt, Field(ge=1, le=200)] = "converged"
     scheme: Literal["whole_series", "year_by_year"] = "whole_series"
-    tolerance: float = Field(1e-11, gt=0, le=1e-6)
-    max_passes: int = Field(150, ge=1, le=10_000)
+    tolerance: float = Field(default=1e-11, gt=0, le=1e-6)
+    max_passes: int = Field(default=150, ge=1, le=10_000)
     response: Literal["type_2", "type_3"] = "type_2"
     suitability_years: tuple[int, int] | None = None
     suitability_other_food: Literal["own", "first_species"] = "own"
@@ -30,8 +30,8 @@ class PredationOptions(Spec):
 
 class MortalityOptions(Spec):
     estimate: MortalityEstimate = "fixed"
-    derived_decimals: int | None = Field(None, ge=1, le=15)
-    derived_offset: float = Field(0.0, ge=0)
+    derived_decimals: int | None = Field(default=None, ge=1, le=15)
+    derived_offset: float = Field(default=0.0, ge=0)
 
 
 class RecruitmentOptions(Spec):
@@ -58,27 +58,29 @@ class CovariateOptions(Spec):
 
 
 class FittingOptions(Spec):
-    max_gradient: float = Field(1e-3, gt=0, le=1)
+    max_gradient: float = Field(default=1e-3, gt=0, le=1)
     standard_errors: bool = True
 
 
 class ProjectionOptions(Spec):
     end_year: int | None = None
     scenario: str = HINDCAST_MEAN
+    fill: Literal["error", "mean", "nearest"] = "error"
+    covariate_lag: Literal["as_fitted", "none"] = "as_fitted"
     food: Literal["recomputed", "frozen"] = "recomputed"
     recruitment: ProjectedRecruitment = "ricker"
     recruitment_years: tuple[int, int] | None = None
     reference_years: tuple[int, int] | None = None
-    max_f: float = Field(10.0, gt=0, le=50)
+    max_f: float = Field(default=10.0, gt=0, le=50)
 
 
 class AdviceOptions(Spec):
-    target: float = Field(0.40, gt=0, lt=1)
-    floor: float = Field(0.35, ge=0, lt=1)
+    target: float = Field(default=0.40, gt=0, lt=1)
+    floor: float = Field(default=0.35, ge=0, lt=1)
     abc: Literal["target_yield", "long_run_yield"] = "target_yield"
     stages: tuple[tuple[str, ...], ...] = ()
-    b0_years: int = Field(5, ge=1)
-    target_years: int = Field(5, ge=1)
+    b0_years: int = Field(default=5, ge=1)
+    target_years: int = Field(default=5, ge=1)
 
     @model_validator(mode="after")
     def _floor_below_target(self) -> Self:
@@ -102,6 +104,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "likelihood.bias_correction": False,
         "likelihood.renormalise": False,
         "projection.food": "frozen",
+        "projection.covariate_lag": "none",
         "projection.max_f": 4.0,
         "advice.abc": "long_run_yield",
         "advice.target_years": 6,

@@ -51,7 +51,10 @@ def broken_rules(settings: Settings, predators: list[str], given: Mapping[str, A
         if isinstance(spec, Custom) and callable(spec.function):
             offered = ROLE_INPUTS[key.rpartition(".")[2]] | spec.parameters.keys() | spec.covariates.keys()
             for name in set(spec.required_arguments()) - offered:
-                yield f"{key}: nothing supplies the argument '{name}'. Add it to 'parameters' or 'covariates'. {choices(name, sorted(offered))}"
+                yield (
+                    f"{key}: nothing supplies the argument '{name}'. Add it to 'parameters' or 'covariates'. "
+                    f"{choices(name, sorted(offered))}"
+                )
             for name in (spec.parameters.keys() | spec.covariates.keys()) - set(spec.arguments()):
                 yield f"{key}: the function has no argument '{name}'. {choices(name, spec.arguments())}"
         if isinstance(spec, Deviations):
@@ -124,7 +127,10 @@ def _fleet_rules(fleet: Fleet, species: Species) -> Iterator[str]:
     for key in ("first_selected", "flat_from", "normalise"):
         value = getattr(curve, key)
         if value is not None and value != "maximum" and not np.isin(value, bins).all():
-            yield f"selectivity.{key}: {value} is not among the {curve.dimension}s of {fleet.species}. {choices('', bins)}"
+            yield (
+                f"selectivity.{key}: {value} is not among the {curve.dimension}s of {fleet.species}. "
+                f"{choices('', bins)}"
+            )
     if curve.first_selected is not None and curve.flat_from is not None and curve.flat_from <= curve.first_selected:
         yield "selectivity.flat_from: must be above first_selected."
     if isinstance(curve, Nonparametric) and isinstance(curve.walk_sd, Parameter) and not curve.coefficients.deviations:

@@ -51,8 +51,8 @@ class Composition(Spec):
     likelihood: Literal["multinomial", "multinomial_deviance", "dirichlet_multinomial"] = "multinomial"
     weight: Annotated[Parameter, Slot(default=1.0, scalar=True, lower=0.0)] = UNSET
     dispersion: Annotated[Parameter, Slot("log", 1.0, estimate=True, scalar=True)] = UNSET
-    offset: float = Field(1e-5, gt=0, lt=0.1)
-    total_offset: float = Field(0.0, ge=0)
+    offset: float = Field(default=1e-5, gt=0, lt=0.1)
+    total_offset: float = Field(default=0.0, ge=0)
     normalise: Literal["last", "before_lengths"] = "last"
     pool_ages: tuple[int, int] | None = None
     pool_lengths: tuple[float, float] | None = None
@@ -73,10 +73,10 @@ class Composition(Spec):
 
 
 class Species(Spec):
-    first_age: int = Field(1, ge=0, le=300)
+    first_age: int = Field(default=1, ge=0, le=300)
     last_age: int = Field(ge=1, le=300)
     sexes: Literal[1, 2] = 1
-    spawning_month: float = Field(0.0, ge=0, le=12)
+    spawning_month: float = Field(default=0.0, ge=0, le=12)
     length_bins: tuple[float, ...] = ()
     numbers: Literal["estimated", "given"] = "estimated"
     numbers_multiplier: Annotated[Parameter, Slot("log", 1.0)] = UNSET
@@ -119,10 +119,10 @@ class Fleet(Spec):
     measure: Literal["weight", "numbers"] = "weight"
     weight_series: str | None = None
     length_key: str = "default"
-    month: float = Field(0.0, ge=0, le=12)
+    month: float = Field(default=0.0, ge=0, le=12)
     selectivity: Selectivity = Logistic.model_construct()
     fishing_mortality: Annotated[Parameter, Slot("log")] = UNSET
-    projected_share: float | None = Field(None, ge=0)
+    projected_share: float | None = Field(default=None, ge=0)
     catch_sd: Annotated[Parameter | None, Slot("log", 0.05, estimate=True, scalar=True)] = None
     catchability: Annotated[Literal["analytical"] | Parameter, Slot("log", estimate=True)] = UNSET
     index_sd: Annotated[Literal["analytical"] | Parameter | None, Slot("log", 0.2, estimate=True, scalar=True)] = None
@@ -140,7 +140,7 @@ class Latent(Spec):
 
 
 class Settings(Spec):
-    format_version: int = Field(FORMAT_VERSION, ge=1)
+    format_version: int = Field(default=FORMAT_VERSION, ge=1)
     name: str = "Unnamed model"
     description: str = ""
     preset: options.Preset = "standard"

@@ -170,9 +170,9 @@ def _read(path: Path) -> Compiled | None:
         if hashlib.sha256(stored[32:]).digest() != stored[:32]:
             return None
         # Pickle is safe here: this is the user's own cache, never a file that someone sent.
-        serialized, shapes = pickle.loads(stored[32:])
+        (code, inputs, outputs), shapes = pickle.loads(stored[32:])
         executable = serialize_executable.deserialize_and_load(
-            *serialized, backend="cpu", execution_devices=jax.devices("cpu")[:1]
+            code, inputs, outputs, backend="cpu", execution_devices=jax.devices("cpu")[:1]
         )
     except Exception:  # Whatever is wrong with a cache entry, compiling again mends it.
         return None

@@ -38,12 +38,15 @@ def limit_threads(count: int | None) -> None:
     _threads = count
 
 
+def threads() -> int:
+    return _threads or cores()
+
+
 def evaluate_all(function: Callable[[np.ndarray], T], points: Iterable[np.ndarray]) -> list[T]:
     """`function` at each point, on threads: compiled code runs without Python's lock."""
-    threads = _threads or min(cores(), 8)
-    if threads == 1 or not getattr(function, "thread_safe", True):
+    if threads() == 1 or not getattr(function, "thread_safe", True):
         return [function(point) for point in points]
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(min(threads(), 8)) as pool:
         return list(pool.map(function, points))
 
 

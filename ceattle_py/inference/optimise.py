@@ -126,7 +126,7 @@ def minimise(objective: Objective, start: Optimum, bounds: Bounds, tolerance: fl
 
 
 def tethered(objective: Objective, anchor: np.ndarray, strength: float) -> Objective:
-    """The objective plus a weak pull toward `anchor`, which keeps early steps off the flat ends of saturating curves."""
+    """The objective plus a weak pull toward `anchor`, to keep early steps off the flat ends of saturating curves."""
 
     def pulled(x: np.ndarray) -> Evaluation:
         here, distance = objective(x), x - anchor

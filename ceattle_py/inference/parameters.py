@@ -67,7 +67,9 @@ class ParameterSet:
 
     def __init__(self, blocks: Iterable[Block]) -> None:
         self.blocks = {block.name: block for block in blocks}
-        index, self.owners, self._positions = [], [], []
+        self.owners: list[Block] = []
+        self._positions: list[int] = []
+        index = []
         for block in self.blocks.values():
             ties = block.ties.ravel()
             free = np.flatnonzero(ties != FIXED)

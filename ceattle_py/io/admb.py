@@ -148,7 +148,7 @@ def _main_data(file: Tokens, control: Control, draft: Draft) -> np.ndarray:
     growth = {field: file.ragged(field, sexes) for field in ("t0", "log_mean_d", "logK", "logH", "Tcoef", "Pcoef")}
     file.check()
 
-    fleets = {}
+    fleets: dict[str, Any] = {}
     for i, name in enumerate(names):
         age = np.arange(1, ages[i] + 1)
         edges = lengths[i] if (np.diff(lengths[i]) > 0).all() else np.arange(1.0, bins[i] + 1)
@@ -188,7 +188,8 @@ def _main_data(file: Tokens, control: Control, draft: Draft) -> np.ndarray:
             labels = (age, np.nan) if code == 1 else (np.nan, edges)
             if values.shape[1] != (age if code == 1 else edges).size:
                 raise InputError(
-                    f"{file.path}: {kind} compositions of {name} have {values.shape[1]} bins, but there are {(age if code == 1 else edges).size} {'ages' if code == 1 else 'lengths'}."
+                    f"{file.path}: {kind} compositions of {name} have {values.shape[1]} bins, which is not the number "
+                    f"of {'ages' if code == 1 else 'lengths'}."
                 )
             _add_compositions(
                 draft, source(f"{kind} compositions"), f"{name}_{kind}", years, month, size, labels, values

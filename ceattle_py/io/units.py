@@ -60,7 +60,7 @@ def _factors(declared: object, source: str) -> dict[str, float]:
 
 def _scaled(parameter: Any, factor: float) -> Any:
     if isinstance(parameter, dict):
-        amounts = parameter if is_bare_value(parameter) else ("value", "lower", "upper", "prior", "mean", "median")
+        amounts = [*parameter] if is_bare_value(parameter) else ["value", "lower", "upper", "prior", "mean", "median"]
         amounts = [*amounts, *["sd"] * (parameter.get("form") == "normal")]
         return {key: _scaled(value, factor) if key in amounts else value for key, value in parameter.items()}
     if isinstance(parameter, list):

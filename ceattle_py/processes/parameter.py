@@ -43,7 +43,7 @@ class Prior(Spec):
 
     form: Literal["normal", "lognormal", "beta"]
     mean: float | None = None
-    median: float | None = Field(None, gt=0)
+    median: float | None = Field(default=None, gt=0)
     sd: float = Field(gt=0)
 
     @model_validator(mode="after")
@@ -121,8 +121,8 @@ class Link(Spec):
 
     covariate: str
     coefficient: Annotated[Parameter, Slot(default=0.0, estimate=True)] = UNSET
-    lag: int = Field(0, ge=0, le=100)
-    power: int = Field(1, ge=1, le=4)
+    lag: int = Field(default=0, ge=0, le=100)
+    power: int = Field(default=1, ge=1, le=4)
     centre: float = 0.0
 
 
@@ -138,13 +138,13 @@ class Deviations(Spec):
     sd : the standard deviation of an innovation, times `sd_multiplier`. Estimated by default for random effects
     random_effects : integrate the series out by the Laplace approximation
     years, fixed_years : the first and last year with a deviation, and years within those that stay at 0
-    block_starts, blocks : the first year of each new block, or every year of each block. Other years have the base value
+    block_starts, blocks : the first year of each new block, or all years of each. Other years have the base value
     """
 
     form: Literal["independent", "random_walk", "ar1", "cohort_ar1", "free", "blocks"] = "independent"
     by: tuple[Literal["year", "sex", "age"], ...] | None = None
     sd: Parameter = UNSET
-    sd_multiplier: float = Field(1.0, gt=0)
+    sd_multiplier: float = Field(default=1.0, gt=0)
     year_correlation: Parameter = UNSET
     age_correlation: Parameter = UNSET
     cohort_correlation: Parameter = UNSET

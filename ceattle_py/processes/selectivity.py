@@ -132,9 +132,9 @@ class Nonparametric(ByCoefficient):
     """
 
     form: Literal["nonparametric"] = "nonparametric"
-    decline_penalty: float = Field(20.0, ge=0)
-    curvature_penalty: float = Field(12.5, ge=0)
-    level_penalty: float = Field(2.0, gt=0)
+    decline_penalty: float = Field(default=20.0, ge=0)
+    curvature_penalty: float = Field(default=12.5, ge=0)
+    level_penalty: float = Field(default=2.0, gt=0)
     walk_sd: Annotated[Parameter | None, Slot("log", scalar=True)] = None
 
     def __call__(self, **p: Array) -> Array:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ceattle_py.ecosystem.grids import fill_gaps, series
 from ceattle_py.errors import InputError, Problems, spans
 from ceattle_py.io.rceattle import names
 from ceattle_py.io.rceattle.context import Context, Stock
@@ -18,6 +19,17 @@ def covariates(context: Context) -> None:
     for row in sheet:
         values = {name: row.number(name, np.nan) for name in context.covariates}
         context.draft.add("covariates", sheet.source, row.line, year=row.whole("Year"), **values)
+    years = [row.whole("Year") for row in sheet]
+    if context.covariates and np.setdiff1d(years, context.years).size:
+        # Rceattle projects with the sheet's later rows, and beyond them with the mean of the whole sheet.
+        ahead = np.arange(
+            context.years[-1] + 1, context.draft.settings["projection"].get("end_year", context.years[-1] + 80) + 1
+        )
+        table = context.draft.tables()["covariates"]
+        known = [name for name in context.covariates if not table.blank(name).all()]
+        values = {name: fill_gaps(series(table, name, ahead), ahead, table, name, "mean", "") for name in known}
+        context.draft.add("scenarios", sheet.source, scenario="env_data", year=ahead, **values)
+        context.draft.settings["projection"] |= {"scenario": "env_data", "fill": "nearest"}
 
 
 def read(context: Context) -> None:
@@ -71,10 +83,11 @@ def _growth(context: Context) -> None:
                 "weight_beta": control.number("beta_wt_len", 3.0),
             }
             draft.notes.append(
-                f"{stock.name} has age-at-length data or selectivity by length, so its growth is estimated (growth_model 1)."
+                f"{stock.name} has age-at-length data or selectivity by length, so its growth is estimated "
+                "(growth_model 1)."
             )
-        elif (series := stock.weight_series(control.whole("ssb_wt_index"))) != "stock":
-            settings["growth"] = {"spawning_series": series}
+        elif (spawners := stock.weight_series(control.whole("ssb_wt_index"))) != "stock":
+            settings["growth"] = {"spawning_series": spawners}
         if stock.lengths.size > 1:
             settings["length_bins"] = stock.lengths
 
@@ -85,7 +98,8 @@ def _at_age(context: Context) -> None:
     for sheet in (maturity, ratio):
         if len(sheet.rows) < len(context.stocks):
             raise InputError(
-                f"{sheet.source}: has {len(sheet.rows)} rows, but needs one for each of the {len(context.stocks)} species."
+                f"{sheet.source}: has {len(sheet.rows)} rows, but needs one for each of the {len(context.stocks)} "
+                "species."
             )
     m1 = {
         (name, place["sex"]): dict(zip(place["age"], rates, strict=True))
@@ -230,7 +244,8 @@ def _predators(context: Context) -> None:
                     foraging=0.0,
                 )
                 draft.notes.append(
-                    f"{sheet.source}: {stock.name} has no rows for {spans(fasting)}, so as in Rceattle it eats nothing then."
+                    f"{sheet.source}: {stock.name} has no rows for {spans(fasting)}, so as in Rceattle it eats nothing "
+                    "then."
                 )
         records = [_diet_row(context, stock, row) for row in own]
         draft.add(

@@ -91,7 +91,8 @@ def _fleet(context: Context, name: str, stock: Stock, row: Row) -> dict[str, Any
     if kind == 1 and stock.given:
         fleet["fishing_mortality"] = 1.0
         context.draft.notes.append(
-            f"As in Rceattle, {name} fishes at F = 1 because its stock's numbers are given. Set its fishing_mortality to change that."
+            f"As in Rceattle, {name} fishes at F = 1 because its stock's numbers are given. Set its fishing_mortality "
+            "to change that."
         )
     return fleet
 

@@ -20,7 +20,8 @@ def length_bins(context: Context) -> None:
         edges = np.unique([row.number("Length") for row in rows])
         if rows and edges.size != stock.lengths.size:
             raise InputError(
-                f"{sheet.source}: {stock.name} has {edges.size} distinct lengths, but nlengths is {stock.lengths.size}. Add the missing bins with Sample_size 0."
+                f"{sheet.source}: {stock.name} has {edges.size} distinct lengths, but nlengths is "
+                f"{stock.lengths.size}. Add the missing bins with Sample_size 0."
             )
         by_length = any(
             own is stock and row.text("Selectivity_dimension").lower() == "length" for _, own, row in context.fleets
@@ -58,7 +59,8 @@ def read(context: Context) -> None:
             if book.newer and catch and common["year"] == context.years[0] - 1:
                 raise row.error(
                     "Year",
-                    "a catch in the year before styr sets a fished first year in Rceattle 5. Remove it, and use initial.fishing.",
+                    "a catch in the year before styr sets a fished first year in Rceattle 5. Remove it, and use "
+                    "initial.fishing.",
                 )
             draft.add("catch", sheet.source, **common, catch=catch, log_sd=row.number("Log_sd", np.nan))
     sheet = book.sheet("index_data")
@@ -84,7 +86,8 @@ def read(context: Context) -> None:
             )
             if values[bins.size :].any():
                 draft.notes.append(
-                    f"{sheet.source}: {name} has values beyond its own bins. They are ignored; Rceattle 4 adds them to the row's total."
+                    f"{sheet.source}: {name} has values beyond its own bins. They are ignored; Rceattle 4 adds them to "
+                    "the row's total."
                 )
             month = fleet.number("Month", 0.0) if conditional or stock.grows else row.number("Month", 0.0)
             month = np.nan if fleet.code("Fleet_type", names.FLEET_TYPE) == 1 else month

@@ -57,7 +57,8 @@ def read(
         if code >= 6 and row.cell("N_sel_bins") is None:
             raise row.error(
                 "Selectivity",
-                f"{code} is an AR1 form and needs N_sel_bins. For selectivity by length, set Selectivity_dimension instead.",
+                f"{code} is an AR1 form and needs N_sel_bins. For selectivity by length, set Selectivity_dimension "
+                "instead.",
             )
         curve |= {"flat_from": bins[: row.whole("N_sel_bins", least=1)][-1]} | _coefficients(context, row, code)
     if stock.given:
@@ -111,7 +112,7 @@ def _limbs(context: Context, stock: Stock, row: Row, code: int, timing: Timing, 
             parameters[key] = base | ({"deviations": {"form": "blocks", "blocks": blocks}} if blocks else {})
         else:
             wide = key.endswith("slope") if varying < 4 else key in ("inflection", "descending_slope")
-            series = {
+            series: dict[str, Any] = {
                 "form": "independent" if varying < 4 else "random_walk",
                 "sd": {"value": row.number("Time_varying_sel_sd_prior")},
             }

@@ -132,7 +132,8 @@ class Workbook:
         for name in ("control", "fleet_control"):
             if not self._cells.get(name):
                 raise InputError(
-                    f"{path}: has no sheet '{name}', so it is not an Rceattle workbook. Its sheets are: {', '.join(names)}."
+                    f"{path}: has no sheet '{name}', so it is not an Rceattle workbook. Its sheets are: "
+                    f"{', '.join(names)}."
                 )
         self.control = self.sheet("control", transposed=True)
         header = [str(cell).strip().lower() for cell in self._cells["fleet_control"][0]]

@@ -1,0 +1,3 @@
+from ceattle_py.cli import main
+
+main()

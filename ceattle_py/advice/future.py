@@ -1,0 +1,145 @@
+"""The years and climate scenarios of a projection, as the covariates that the model reads."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import xarray as xr
+
+from ceattle_py.assessment.model import Model
+from ceattle_py.ecosystem import checks, grids
+from ceattle_py.ecosystem.options import HINDCAST_MEAN
+from ceattle_py.ecosystem.schemas import SCHEMAS
+from ceattle_py.ecosystem.table import Table, conform
+from ceattle_py.errors import InputError, Problems, choices, spans
+
+DEFAULT_YEARS = 80
+
+
+def forcing_table(forcing: xr.Dataset, source: str = "forcing") -> Table:
+    """The variables of a Dataset that lie on (scenario, year), or on year alone, as a scenarios table."""
+    if not isinstance(forcing, xr.Dataset) or "year" not in forcing.coords:
+        raise InputError(
+            f"{source}: must be an xarray Dataset with a 'year' coordinate and one variable for each covariate."
+        )
+    forcing = (
+        forcing
+        if "scenario" in forcing.dims
+        else forcing.expand_dims(scenario=[str(forcing.coords.get("scenario", xr.DataArray("forcing")).item())])
+    )
+    grid = xr.broadcast(forcing["scenario"], forcing["year"])
+    columns = {"scenario": grid[0].values.astype(str).ravel(), "year": grid[1].values.ravel()}
+    for name, variable in forcing.data_vars.items():
+        if set(variable.dims) == {"scenario", "year"} and variable.dtype.kind == "f":
+            columns[str(name)] = variable.transpose("scenario", "year").values.ravel()
+    return conform(Table(columns, source), SCHEMAS["scenarios"])
+
+
+class Future:
+    """Covariates by scenario, from before the projection's first year to its last.
+
+    `scenarios` defaults to all that the forcing, or else the model's own scenarios table, has.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        forcing: xr.Dataset | None = None,
+        scenarios: Sequence[str] | None = None,
+        end_year: int | None = None,
+    ) -> None:
+        self.model, self.settings = model, model.plan.settings
+        self.rows = model.ecosystem.tables["scenarios"] if forcing is None else forcing_table(forcing)
+        known = [str(name) for name in dict.fromkeys(self.rows["scenario"])]
+        self.scenarios = [scenarios] if isinstance(scenarios, str) else list(scenarios or known or [HINDCAST_MEAN])
+        for name in set(self.scenarios) - {HINDCAST_MEAN, *known}:
+            raise InputError(f"There is no scenario '{name}'. {choices(name, [HINDCAST_MEAN, *known])}")
+        last = model.last_year
+        end_year = (
+            end_year
+            or self.settings.projection.end_year
+            or int(self.rows["year"].max() if known else last + DEFAULT_YEARS)
+        )
+        if not last < end_year <= last + 1000:
+            raise InputError(
+                f"The projection must end from {last + 1} to {last + 1000}, not in {end_year}. Set projection.end_year."
+            )
+        self.years = np.arange(last + 1, end_year + 1)
+        self.notes: list[str] = []
+        self._check_temperatures()
+        self.covariates = self.series(self._used(), model.plan.lead)
+        """For each covariate that the model reads, (scenario, lead + year) values."""
+        tables = model.ecosystem.tables
+        varies = model.plan.predators and (tables["overlap"]["overlap"] != 1).any()
+        self.overlap = (
+            [grids.overlap(self.settings, tables, self.years, name) for name in self.scenarios] if varies else None
+        )
+
+    def _used(self) -> list[str]:
+        idle = {} if self.model.plan.predators else dict.fromkeys(("ration", "other_food", "suitability"))
+        species = tuple(species.model_copy(update=idle) for species in self.settings.species.values())
+        fisheries = tuple(fleet.selectivity for fleet in self.settings.fleets.values() if fleet.kind == "fishery")
+        return list(grids.covariate_lags((species, fisheries)))
+
+    def _check_temperatures(self) -> None:
+        rows = self.rows.take(np.isin(self.rows["scenario"], self.scenarios) & np.isin(self.rows["year"], self.years))
+        if problems := [
+            m for name in self.model.plan.predators for m in checks.too_warm(name, self.settings.species[name], rows)
+        ]:
+            raise InputError(*problems)
+
+    def series(self, names: Iterable[str], lead: int) -> dict[str, np.ndarray]:
+        """(scenario, lead + year) values of each covariate. The `lead` years come from the hindcast."""
+        problems, found = Problems(), {}
+        for name in names:
+            with problems.collect():
+                found[name] = np.array([self._one(name, scenario, lead) for scenario in self.scenarios])
+        problems.raise_any()
+        return found
+
+    def _one(self, name: str, scenario: str, lead: int) -> np.ndarray:
+        settings, history = self.settings, self.model.ecosystem.tables["covariates"]
+        column = settings.latent[name].observed if name in settings.latent else name
+        history = history.take(history["year"] <= self.model.last_year)
+        observed = grids.series(history, column, settings.years)
+        mean = observed[np.isfinite(observed)].mean() if np.isfinite(observed).any() else np.nan
+        rows = self.rows.where(scenario=scenario)
+        values = np.full(self.years.size, mean) if scenario == HINDCAST_MEAN else grids.series(rows, column, self.years)
+        gaps, rule = np.isnan(values), settings.projection.fill
+        if gaps.any():
+            where = (
+                f"{history.source if scenario == HINDCAST_MEAN else rows.source}: scenario '{scenario}' has no "
+                f"'{column}' for {spans(self.years[gaps])}"
+            )
+            if rule == "error" or (np.isnan(mean) if rule == "mean" else gaps.all()):
+                offered = [key for key in rows.columns if key not in ("scenario", "year")]
+                remedy = "Add those years, end the projection earlier, or set projection.fill to 'mean' or 'nearest'."
+                raise InputError(f"{where}. {remedy if column in offered else choices(column, offered)}")
+            values = (
+                np.where(gaps, mean, values)
+                if rule == "mean"
+                else grids.fill_gaps(values, self.years, rows, column, rule, "")
+            )
+            self.notes.append(
+                f"{where}, so it takes its {'hindcast mean' if rule == 'mean' else 'nearest value'} (projection.fill)."
+            )
+        before = np.arange(self.years[0] - lead, self.years[0])
+        # A hidden covariate's own estimates replace these.
+        rule = "nearest" if name in settings.latent else settings.covariates.fill
+        return np.concatenate(
+            [
+                grids.fill_gaps(grids.series(history, column, before), before, history, column, rule, history.source),
+                values,
+            ]
+        )
+
+
+def futures(model: Model) -> tuple[Future, Future]:
+    """The scenario behind the reference points, and that one followed by all the others."""
+    settings = model.plan.settings
+    reference = Future(model, scenarios=[settings.projection.scenario])
+    if reference.years.size < (least := max(2, settings.advice.b0_years, settings.advice.target_years)):
+        raise InputError(
+            f"Advice needs a projection of at least {least} years. Set projection.end_year, or add scenario years."
+        )
+    others = model.ecosystem.tables["scenarios"]["scenario"].tolist()
+    return reference, Future(model, scenarios=list(dict.fromkeys([*reference.scenarios, *others])))

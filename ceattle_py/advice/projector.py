@@ -1,0 +1,276 @@
+"""Sets the kernel up for one hindcast and a set of scenarios, and runs it."""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ceattle_py.advice import kernel, recruits
+from ceattle_py.advice.future import Future
+from ceattle_py.advice.hindcast import Hindcast
+from ceattle_py.arrays import double_precision, safe_ratio
+from ceattle_py.assessment import feeding, schedules
+from ceattle_py.assessment.inputs import BY_YEAR
+from ceattle_py.assessment.values import Values
+from ceattle_py.ecosystem import grids
+from ceattle_py.errors import InputError
+from ceattle_py.inference.curvature import threads
+from ceattle_py.processes.predation import MOST_M2
+
+RUNS_PER_THREAD = 16
+
+
+class Harvest(NamedTuple):
+    """How each species is fished. The arrays are those of `kernel.Controls`, or broadcast to them.
+
+    `decide(year number, paths so far)` may give each year's (run, species) amounts as the projection goes.
+    """
+
+    amount: Any
+    kind: Any = kernel.GIVEN_F
+    reference: Any = 1.0
+    slope: Any = 0.0
+    cap: Any = np.inf
+    decide: Callable[[int, kernel.Paths], np.ndarray] | None = None
+
+
+def _dense(array: Any, *shape: int, dtype: type = float) -> np.ndarray:
+    """A writable C-ordered array of this shape, so that the kernel always sees the same types."""
+    dense: np.ndarray = np.empty(shape, dtype)
+    dense[...] = array
+    return dense
+
+
+class Projector:
+    """Projections from one hindcast.
+
+    Weight, foraging, selectivity and deviations keep their mean over `projection.reference_years`, unless a
+    covariate or `projected_growth` moves them. Suitability stays as fitted.
+    """
+
+    def __init__(
+        self,
+        hindcast: Hindcast,
+        future: Future,
+        curves: Mapping[str, recruits.CurveChoice] | None = None,
+        curve_errors: np.ndarray | None = None,
+    ) -> None:
+        self.hindcast, self.future, self.plan = hindcast, future, hindcast.model.plan
+        self.settings, self.groups, self.years = self.plan.settings, self.plan.groups, future.years
+        self.reference = hindcast.window(self.settings.projection.reference_years, 1)
+        with double_precision(), np.errstate(all="ignore"):
+            values = [self._values(case) for case in range(len(future.scenarios))]
+            self.recruits = {
+                name: recruits.choose(
+                    hindcast,
+                    future,
+                    values,
+                    name,
+                    (curves or {}).get(name),
+                    None if curve_errors is None else curve_errors[i],
+                )
+                for i, name in enumerate(self.groups.names)
+            }
+            self.shares = self._fleet_shares()
+            self.schedules = self._schedules(values)
+        self.structure = self._structure()
+        self.fished = self.schedules.selectivity.any(axis=(0, 1)) @ self.groups.membership > 0
+        """(species,) whether any fishery can take it."""
+
+    def _carry(self, series: np.ndarray) -> np.ndarray:
+        return series if len(series) == 1 else series[self.reference].mean(axis=0, keepdims=True)
+
+    def _values(self, case: int) -> Values:
+        model, lead = self.hindcast.model, self.plan.lead
+        data = {
+            key: self._carry(array) if key[0] in BY_YEAR else array
+            for key, array in model.data.items()
+            if key[0] != "covariate"
+        }
+        for name, series in self.future.covariates.items():
+            data["covariate", name] = series[case].copy()
+            if name in self.settings.latent:
+                data["covariate", name][:lead] = self.hindcast.values.latent(name)[len(self.hindcast.years) :][:lead]
+        if self.future.overlap is not None:
+            data["overlap"] = self.future.overlap[case]
+        for name, species in self.settings.species.items():
+            if species.numbers == "given":
+                later = grids.at_age(
+                    model.ecosystem.tables["numbers"].where(species=name), "numbers", species, self.years
+                )
+                data["numbers", name] = np.where(np.isnan(later), data["numbers", name], later)
+        return Values(self.plan, self.hindcast.blocks, data, self.years.size, self._carry)
+
+    def _fleet_shares(self) -> dict[str, float]:
+        """Each fishery's part of its species' F: as given, or else as in the reference years, or in all years."""
+        shares = {}
+        for name in (name for name, species in self.settings.species.items() if species.numbers == "estimated"):
+            fleets = self.settings.fleets_of(name, "fishery")
+            rates = np.array([schedules.fishing_rate(self.hindcast.values, fleet) for fleet in fleets]).reshape(
+                len(fleets), self.settings.years.size
+            )
+            recent = rates[:, self.reference].sum(axis=1) if rates[:, self.reference].any() else rates.sum(axis=1)
+            for (fleet, settled), share in zip(fleets.items(), safe_ratio(recent, recent.sum()), strict=True):
+                shares[fleet] = float(share) if settled.projected_share is None else settled.projected_share
+        return shares
+
+    def _fishing(
+        self, values: Values, weight: np.ndarray, gears: Mapping[str, schedules.Gear]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """(year, group) selectivity of all fisheries together, and the mean weight of what they catch."""
+        selectivity: dict[str, Any] = {}
+        landed: dict[str, Any] = {}
+        for name, share in self.shares.items():
+            fleet, gear = self.settings.fleets[name], gears[name]
+            # A fleet's weights keep their ratio to the stock's, so they follow any change in growth.
+            ratio = safe_ratio(
+                self._carry(gear.weight), self._carry(self.groups.of(self.hindcast.life.weight, fleet.species))
+            )
+            caught = np.where(ratio > 0, ratio * self.groups.of(weight, fleet.species), self._carry(gear.weight))
+            linked = grids.covariate_lags(fleet.selectivity) or getattr(fleet.selectivity, "dimension", "") == "length"
+            own = share * (schedules.gear(values, name).selectivity if linked else self._carry(gear.selectivity))
+            selectivity[fleet.species] = selectivity.get(fleet.species, 0.0) + own
+            landed[fleet.species] = landed.get(fleet.species, 0.0) + own * caught
+        total = self.groups.join(selectivity, self.years.size)
+        return total, safe_ratio(self.groups.join(landed, self.years.size), total)
+
+    def _schedules(self, values: list[Values]) -> kernel.Schedules:
+        gears = {name: schedules.gear(self.hindcast.values, name) for name in self.shares}
+        cases, suitabilities, size = [], [], self.groups.size
+        for scenario, case in zip(self.future.scenarios, values, strict=True):
+            life, suitability, other = schedules.life(case, projected=True), self.hindcast.suitability, 0.0
+            if fault := schedules.fault(case, life, self.years):
+                raise InputError(f"In scenario '{scenario}', {fault}")
+            if self.plan.predators:
+                suitability, other = feeding.effective_suitability(suitability, feeding.appetite(case, life))
+            given = {
+                n: case.data["numbers", n] * case[f"species.{n}.numbers_multiplier"]
+                for n, s in self.settings.species.items()
+                if s.numbers == "given"
+            }
+            fishing = self._fishing(case, life.weight, gears)
+            cases.append(
+                (
+                    life.weight,
+                    life.spawning_weight,
+                    life.m1,
+                    life.ration,
+                    life.other_food * other,
+                    *fishing,
+                    self.groups.join(given, case.years),
+                )
+            )
+            suitabilities.append(suitability.reshape(-1, size, size))
+        shape = len(values), self.years.size
+        curve = [
+            np.stack([_dense(getattr(own, key), *shape) for own in self.recruits.values()], axis=-1) for key in "ab"
+        ]
+        suitability = np.array(suitabilities if len(suitabilities[0]) > 1 else suitabilities[:1], order="C")
+        return kernel.Schedules._make(
+            [*(_dense(part, *shape, size) for part in zip(*cases, strict=True)), suitability, *curve]
+        )
+
+    def _structure(self) -> kernel.Structure:
+        groups, members, data = self.groups, list(self.settings.species.values()), self.hindcast.model.data
+        self.modelled = np.array([species.numbers == "estimated" for species in members])
+        """(species,) whether its numbers follow from recruitment and survival."""
+        own = self.modelled[groups.species]
+        frozen = self.settings.projection.food == "frozen" and bool(self.plan.predators)
+        return kernel.Structure(
+            np.array([0, *(part.stop for part in groups.slices.values())]),
+            (~groups.youngest & own) * 1.0,
+            (groups.oldest & own) * 1.0,
+            groups.join({name: data["recruit_share", name] for name in groups.names}, 1)[0] * (groups.youngest & own),
+            np.array([species.spawning_month / 12 for species in members]),
+            np.array([species.first_age for species in members]),
+            np.array([choice.code for choice in self.recruits.values()]),
+            np.flatnonzero(self.schedules.suitability.any(axis=(0, 1, 3))).copy(),
+            np.array(self.hindcast.food[-1] if frozen else [], dtype=float),
+            self.settings.predation.response == "type_3",
+            self.settings.projection.max_f,
+            MOST_M2,
+        )
+
+    def failures(self) -> list[str]:
+        """Reasons why the unfished stocks have no equilibrium."""
+        return [reason for name, own in self.recruits.items() if own.curve and (reason := own.curve.failure(name))]
+
+    def run(self, harvest: Harvest, multipliers: np.ndarray | None = None, at_age: bool = False) -> kernel.Paths:
+        """One run for each scenario, or for each scenario and row of the (draw, year, species) `multipliers`."""
+        years, species, cases = self.years.size, len(self.recruits), len(self.future.scenarios)
+        draws = 1 if multipliers is None else len(multipliers)
+        runs, past = cases * draws, max(1, int(self.structure.first_age.max()))
+
+        def by_run(array: Any, every: bool = False) -> np.ndarray:
+            return _dense(array, runs if every or (np.ndim(array) == 3 and len(array) > 1) else 1, years, species)
+
+        controls = kernel.Controls(
+            np.repeat(np.arange(cases), draws),
+            by_run(1.0 if multipliers is None else np.tile(multipliers, (cases, 1, 1))),
+            _dense(harvest.kind, years, species, dtype=np.int64),
+            by_run(harvest.amount, every=harvest.decide is not None),
+            by_run(harvest.reference),
+            _dense(harvest.slope, species, 3),
+            _dense(harvest.cap, years),
+        )
+        ssb = np.zeros((runs, past + years, species))
+        ssb[:, :past] = self.hindcast.ssb[np.maximum(np.arange(-past, 0), -len(self.hindcast.ssb))]
+        start = _dense(self.survivors, runs, self.groups.size)
+        paths = kernel.Paths._make(
+            [
+                start,
+                ssb,
+                *np.zeros((5, runs, years, species)),
+                np.zeros((runs, years)),
+                *np.zeros((2, runs * at_age, years, self.groups.size)),
+            ]
+        )
+        if harvest.decide is None and kernel.SUPPLIED not in self.structure.curve:
+            self._advance(controls, paths, (0, years))
+        else:
+            with double_precision():
+                for year in range(years):
+                    self._step(controls, paths, year, past, harvest.decide)
+        return paths._replace(ssb=ssb[:, past:])
+
+    @cached_property
+    def survivors(self) -> np.ndarray:
+        return self.hindcast.survivors() * self.modelled[self.groups.species]
+
+    def _advance(self, controls: kernel.Controls, paths: kernel.Paths, years: tuple[int, int]) -> None:
+        def part(runs: tuple[int, int]) -> None:
+            kernel.advance(self.structure, self.schedules, controls, paths, runs, years)
+
+        runs = controls.case.size
+        workers = min(threads(), runs // RUNS_PER_THREAD) if runs > RUNS_PER_THREAD else 1
+        if workers < 2:
+            return part((0, runs))
+        part((0, 0))  # Compile on one thread.
+        edges = np.linspace(0, runs, 4 * workers + 1).astype(int).tolist()
+        with ThreadPoolExecutor(workers) as pool:
+            list(pool.map(part, pairwise(edges)))
+
+    def _step(self, controls: kernel.Controls, paths: kernel.Paths, year: int, past: int, decide: Any) -> None:
+        """One year, with users' functions called for all runs at once before the kernel."""
+        if decide is not None:
+            controls.amount[:, year] = decide(year, paths)
+        supplied = [(i, own.function) for i, own in enumerate(self.recruits.values()) if own.function is not None]
+        ages, survivors = self.structure.first_age, paths.survivors.copy()
+        paths.ssb[:, past + year] = paths.ssb[:, past + year - 1]
+        # Recruits of age 0 come from this year's spawners, so the year is repeated until the two agree.
+        for _ in range(50 if any(ages[i] == 0 for i, _ in supplied) else 1):
+            assumed, paths.survivors[:] = paths.ssb[:, past + year].copy(), survivors
+            for i, function in supplied:
+                expected = function(paths.ssb[:, past + year - ages[i], i], controls.case, year)
+                if not (expected >= 0).all():
+                    raise InputError(
+                        f"Your recruitment function for {self.groups.names[i]} gave a negative or undefined value in "
+                        f"{self.years[year]}."
+                    )
+                paths.recruitment[:, year, i] = expected * controls.multiplier[:, year, i]
+            self._advance(controls, paths, (year, year + 1))
+            if np.allclose(assumed, paths.ssb[:, past + year], rtol=1e-12):
+                break

@@ -1,0 +1,174 @@
+"""Which recruitment each species has in a projection, and its random draws."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ceattle_py.advice import kernel
+from ceattle_py.advice.future import Future
+from ceattle_py.advice.hindcast import Hindcast
+from ceattle_py.advice.stock_recruit import Form, RecruitmentCurve, fit_curve
+from ceattle_py.assessment.values import Values, marginal_variance
+from ceattle_py.ecosystem import grids
+from ceattle_py.processes.process import Custom
+from ceattle_py.processes.recruitment import MeanRecruitment
+
+CODES = {
+    "mean": kernel.CONSTANT,
+    "linear": kernel.CONSTANT,
+    "ricker": kernel.RICKER,
+    "beverton_holt": kernel.BEVERTON_HOLT,
+    "power": kernel.POWER,
+}
+
+
+@dataclass(frozen=True)
+class CurveChoice:
+    """A curve to fit to the estimates. Each covariate acts `lag` years before its recruits enter."""
+
+    form: Form
+    covariates: tuple[str, ...] = ()
+    lag: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Recruits:
+    """One species' projected recruitment. `a` and `b` broadcast to (scenario, year).
+
+    A draw multiplies it by exp(bias sigma^2 / 2 + sigma z). So with a bias of -1 the curve is the mean of the draws,
+    and with 0 their median.
+    """
+
+    description: str
+    code: int = kernel.CONSTANT
+    a: np.ndarray | float = 0.0
+    b: np.ndarray | float = 0.0
+    sigma: float = 0.0
+    bias: float = 0.0
+    correlation: float = 0.0
+    curve: RecruitmentCurve | None = None
+    function: Callable[[np.ndarray, np.ndarray, int], np.ndarray] | None = field(default=None, repr=False)
+    """A user's own: (ssb by run, scenario by run, year number) -> recruits."""
+
+
+def curve_data(
+    hindcast: Hindcast, name: str, covariates: Sequence[str] = (), lag: int = 1
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+    """The years of recruitment, the spawning biomass behind each, the recruits, and their covariates."""
+    ecosystem = hindcast.model.ecosystem
+    settings, position = ecosystem.settings, ecosystem.species.index(name)
+    age, window = (
+        settings.species[name].first_age,
+        hindcast.window(settings.projection.recruitment_years, hindcast.years.size),
+    )
+    rows = np.arange(max(window.start, age, 1), window.stop)
+    values = {key: grids.covariate(settings, ecosystem.tables, key, hindcast.years[rows] - lag) for key in covariates}
+    return hindcast.years[rows], hindcast.ssb[rows - age, position], hindcast.recruitment[rows, position], values
+
+
+def choose(
+    hindcast: Hindcast,
+    future: Future,
+    values: Sequence[Values],
+    name: str,
+    choice: CurveChoice | None,
+    error: np.ndarray | None,
+) -> Recruits:
+    """A `choice` comes first, then the species' own setting, then a curve or link in the fit, then the model's setting.
+
+    `error` holds standard normal values that move the coefficients of a curve fitted here by their own uncertainty.
+    """
+    settings = hindcast.model.plan.settings
+    species = settings.species[name]
+    if species.numbers == "given":
+        return Recruits("given")
+    process, form = species.recruitment, species.projected_recruitment
+    if (
+        choice is None
+        and form is None
+        and (not isinstance(process, MeanRecruitment) or process.curve or process.mean.links)
+    ):
+        return _as_fitted(hindcast, values, name)
+    form = form or settings.projection.recruitment
+    if choice is None and form != "mean":
+        choice = CurveChoice(form)
+    if choice is not None:
+        return _fitted_afterwards(hindcast, future, name, choice, error)
+    recruits = hindcast.recruitment[
+        hindcast.window(settings.projection.recruitment_years, hindcast.years.size), list(settings.species).index(name)
+    ]
+    shift = 0.0 if error is None else error[0] * recruits.std(ddof=1) / recruits.mean() / recruits.size**0.5
+    return Recruits(
+        "the mean of the estimates",
+        a=recruits.mean() * np.exp(shift),
+        sigma=float(np.log(recruits).std(ddof=min(1, recruits.size - 1))),
+        bias=-1.0,
+    )
+
+
+def _fitted_afterwards(
+    hindcast: Hindcast, future: Future, name: str, choice: CurveChoice, error: np.ndarray | None
+) -> Recruits:
+    settings = hindcast.model.plan.settings
+    _, ssb, recruits, covariates = curve_data(hindcast, name, choice.covariates, choice.lag)
+    curve = fit_curve(ssb, recruits, choice.form, covariates)
+    if error is not None:
+        spread = np.sqrt(np.diag(curve.covariance))
+        root = spread[:, None] * np.linalg.cholesky(
+            curve.covariance / np.outer(spread, spread) + 1e-12 * np.eye(spread.size)
+        )
+        curve = replace(curve, coefficients=curve.coefficients + root @ error[: spread.size])
+    lag = choice.lag if settings.projection.covariate_lag == "as_fitted" else 0
+    ahead = {key: series[:, : future.years.size] for key, series in future.series(choice.covariates, lag).items()}
+    bias = -1.0 if settings.recruitment.bias_correction == "mean" else 0.0
+    label = f"the {'mean' if bias else 'median'} of a {choice.form} curve fitted to the estimates"
+    label += f", with {' + '.join(choice.covariates)}" if choice.covariates else ""
+    return Recruits(
+        label,
+        CODES[choice.form],
+        curve.a(ahead) * np.exp(-bias * curve.sigma**2 / 2),
+        curve.b,
+        curve.sigma,
+        bias,
+        curve=curve,
+    )
+
+
+def _as_fitted(hindcast: Hindcast, values: Sequence[Values], name: str) -> Recruits:
+    plan, prefix = hindcast.model.plan, f"species.{name}.recruitment"
+    process, series = plan.settings.species[name].recruitment, plan.series.get(f"{prefix}.deviations")
+    noise = Recruits("", sigma=float(hindcast.blocks[f"{prefix}.deviations"].std()))
+    if series is not None:
+        rho = [float(hindcast.values.scalar(key)) for _, key in series.correlations]
+        noise = Recruits(
+            "", sigma=float(marginal_variance(hindcast.values, series) ** 0.5), bias=series.bias, correlation=sum(rho)
+        )
+    if isinstance(process, MeanRecruitment) and process.curve is not None:
+        process, prefix, noise = process.curve, f"{prefix}.curve", replace(noise, bias=min(noise.bias, 0.0))
+    by_scenario = [
+        {key: case.full(value, (1, 1)).ravel() for key, value in case.of(prefix, process).items()} for case in values
+    ]
+    arguments = {key: np.array([case[key] for case in by_scenario]) for key in by_scenario[0]}
+    if isinstance(process, Custom):
+        own = process
+
+        def function(ssb: np.ndarray, case: np.ndarray, year: int) -> np.ndarray:
+            return np.asarray(own(ssb=ssb, **{key: value[case, year] for key, value in arguments.items()}))
+
+        return replace(noise, description="your own function", code=kernel.SUPPLIED, function=function)
+    a, b = arguments.get("alpha", arguments.get("mean", 0.0)), arguments.get("beta", 0.0)
+    return replace(
+        noise, description=f"the {process.form} form estimated in the fit", code=CODES[process.form], a=a, b=b
+    )
+
+
+def multipliers(recruits: Mapping[str, Recruits], years: int, draws: Sequence[int], seed: int) -> np.ndarray:
+    """(draw, year, species) random factors on recruitment. A draw's values depend only on its number and the seed."""
+    sigma, bias, rho = (
+        np.array([getattr(own, key) for own in recruits.values()]) for key in ("sigma", "bias", "correlation")
+    )
+    z = np.array([np.random.default_rng([seed, draw]).standard_normal((years, sigma.size)) for draw in draws])
+    for year in range(1, years) if rho.any() else ():
+        z[:, year] = rho * z[:, year - 1] + np.sqrt(1 - rho**2) * z[:, year]
+    return np.exp(sigma * z + bias * sigma**2 / 2)

@@ -1,0 +1,103 @@
+"""The rows of the advice table, from one hindcast and its solved targets."""
+
+import numpy as np
+import scipy.optimize
+
+from ceattle_py.advice.projector import Harvest, Projector
+from ceattle_py.advice.targets import Targets, margins
+from ceattle_py.arrays import safe_ratio
+from ceattle_py.processes.mortality import catch_at_age
+
+QUANTITIES = {
+    "m_age1": ("1/yr", "M1 + M2 at age 1 in the last year"),
+    "m_age3plus": ("1/yr", "Mean M1 + M2 over ages 3 and up, all years"),
+    "b3plus_next": ("t", "Biomass at ages 3 and up next year"),
+    "ssb": ("t", "Spawning biomass in the last year"),
+    "ssb_change": ("%", "Change in spawning biomass over the last year"),
+    "ssb_next": ("t", "Spawning biomass next year"),
+    "ssb_next2": ("t", "Spawning biomass the year after"),
+    "b0": ("t", "Unfished spawning biomass, B0"),
+    "b_target": ("t", "Spawning biomass at Ftarget"),
+    "target_ratio": ("1", "Btarget / B0"),
+    "lowest_ratio": ("1", "Lowest ratio of fished to unfished spawning biomass"),
+    "floor_binds": ("1", "Whether the floor (1) or the target (0) sets Ftarget"),
+    "f_target": ("1/yr", "Ftarget"),
+    "target_yield": ("t", "Yield at Ftarget next year"),
+    "long_run_yield": ("t", "Yield at Ftarget in the long run"),
+    "f_abc": ("1/yr", "F at the ABC"),
+    "abc_next": ("t", "ABC next year"),
+    "abc_next2": ("t", "ABC the year after"),
+}
+"""Each quantity's unit and meaning."""
+Rows = dict[str, np.ndarray]
+
+
+def status_rows(projector: Projector) -> Rows:
+    """What needs no reference point. A quantity for ages that a species lacks is NaN."""
+    hindcast, groups = projector.hindcast, projector.groups
+    natural = hindcast.life.m1 + hindcast.m2
+
+    def mean_over(chosen: np.ndarray, by_group: np.ndarray) -> np.ndarray:
+        count = chosen @ groups.membership
+        return np.where(count > 0, safe_ratio((by_group * chosen) @ groups.membership, count), np.nan)
+
+    # A stock that recruits at 3 or older has no survivors in its first age, so it needs next year's recruits.
+    adults = groups.age >= 3
+    arriving = (adults & groups.youngest).any() or not projector.modelled.all()
+    numbers = projector.run(Harvest(0.0), at_age=True).numbers[0, 0] if arriving else projector.survivors
+    return {
+        "m_age1": mean_over(groups.age == 1, natural[-1]),
+        "m_age3plus": mean_over(adults, natural.mean(axis=0)),
+        "b3plus_next": mean_over(adults, numbers * hindcast.life.weight[-1]) * (adults @ groups.membership),
+        "ssb": hindcast.ssb[-1],
+        "ssb_change": 100 * (hindcast.ssb[-1] / np.where(hindcast.ssb[-2] > 0, hindcast.ssb[-2], np.nan) - 1),
+    }
+
+
+def reference_rows(projector: Projector, targets: Targets) -> Rows:
+    """Reference points and catch limits. `f_abc` is `projection.max_f` where the ABC cannot be taken."""
+    options = projector.settings.advice
+    long_run = options.abc == "long_run_yield"
+    fished, end = projector.run(Harvest(targets.f), at_age=long_run), slice(-options.b0_years, None)
+    b0, b_target, lasting = (series[end].mean(axis=0) for series in (targets.unfished, fished.ssb[0], fished.catch[0]))
+    above_target, above_floor = margins(fished.ssb[0], targets.unfished, options)
+    f_abc = _f_taking(projector, lasting, fished.numbers[0, 0], fished.m2[0, 0]) if long_run else targets.f
+    advised = projector.run(Harvest(f_abc)) if long_run else fished
+    return {
+        "ssb_next": advised.ssb[0, 0],
+        "ssb_next2": advised.ssb[0, 1],
+        "b0": b0,
+        "b_target": b_target,
+        "target_ratio": safe_ratio(b_target, b0),
+        "lowest_ratio": safe_ratio(fished.ssb[0], targets.unfished).min(axis=0),
+        "floor_binds": (above_floor < above_target) * 1.0,
+        "f_target": targets.f,
+        "target_yield": fished.catch[0, 0],
+        "long_run_yield": lasting,
+        "f_abc": f_abc,
+        "abc_next": advised.catch[0, 0],
+        "abc_next2": advised.catch[0, 1],
+    }
+
+
+def _f_taking(projector: Projector, catch: np.ndarray, numbers: np.ndarray, m2: np.ndarray) -> np.ndarray:
+    """Each species' F that takes its catch in the first year, with M2 held as given."""
+    x, most = projector.schedules, projector.settings.projection.max_f
+
+    def excess(f: float, position: int, own: slice) -> float:
+        fishing = f * x.selectivity[0, 0, own]
+        return float(
+            catch_at_age(numbers[own], fishing, fishing + x.m1[0, 0, own] + m2[own]) @ x.catch_weight[0, 0, own]
+            - catch[position]
+        )
+
+    return np.array(
+        [
+            0.0
+            if not catch[place[0]] > 0
+            else most
+            if excess(most, *place) < 0
+            else scipy.optimize.brentq(excess, 0, most, place, xtol=1e-14)
+            for place in enumerate(projector.groups.slices.values())
+        ]
+    )

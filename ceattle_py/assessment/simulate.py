@@ -1,0 +1,162 @@
+"""Draw data, and deviations, from a model at given parameter values.
+
+Each observation has its own random stream, named by the seed, its source and its year. So adding or removing other
+data never changes a draw.
+"""
+
+import zlib
+from typing import Any
+
+import numpy as np
+
+from ceattle_py.assessment import inputs
+from ceattle_py.assessment.model import Model
+from ceattle_py.assessment.result import Fit
+from ceattle_py.assessment.values import Values, innovation_sd, marginal_variance
+from ceattle_py.ecosystem.ecosystem import Ecosystem
+from ceattle_py.ecosystem.samples import Samples, scoring
+from ceattle_py.ecosystem.settings import Composition
+from ceattle_py.ecosystem.table import Table
+from ceattle_py.inference.parameters import FIXED, ParameterSet
+
+Seed = int | tuple[int, ...]
+Report = dict[Any, np.ndarray]
+
+
+def stream(seed: Seed, *source: object) -> np.random.Generator:
+    return np.random.default_rng([*np.atleast_1d(seed), zlib.crc32("|".join(map(str, source)).encode())])
+
+
+def simulate(fit: Fit, seed: Seed = 1) -> Ecosystem:
+    """The fit's input with every observation drawn afresh from the estimates, with the same gaps and precision."""
+    return draw_data(fit.model, fit.estimates.full, seed)
+
+
+def draw_data(model: Model, full: np.ndarray, seed: Seed) -> Ecosystem:
+    """New catch, indices, compositions, fitted stomachs and records of hidden covariates, at a full parameter vector.
+
+    Diets that set suitability directly are exact in the model, so they stay as they are.
+    """
+    report, values = model.report(full), model.values(model.parameters.split(full))
+    tables = {
+        table: Table.stack(
+            [
+                _lognormal(model, report, table, name, seed)
+                for name in values.settings.fleets
+                if ("year", table, name) in model.data
+            ]
+        )
+        for table in ("catch", "index")
+    }
+    tables["compositions"] = Table.stack([_compositions(values, report, found, seed) for found in model.samples])
+    if fitted := [name for name in model.plan.predators if ("counts", "stomachs", name) in model.data]:
+        diet = model.ecosystem.tables["diet"]
+        drawn = [_stomachs(model, values, report, name, seed) for name in fitted]
+        tables["diet"] = Table.stack([diet.take(~np.isin(diet["predator"], fitted)), *drawn])
+    if values.settings.latent:
+        tables["covariates"] = _covariates(values, model.ecosystem.tables["covariates"], seed)
+    return model.ecosystem.with_tables(**tables)
+
+
+def _lognormal(model: Model, report: Report, table: str, name: str, seed: Seed) -> Table:
+    rows, settings = inputs.fleet_rows(model.ecosystem, table, name), model.plan.settings
+    places = zip(*(rows[key] for key in ("year", "month", "sample") if key in rows.columns), strict=True)
+    z = np.array([stream(seed, table, name, *place).standard_normal() for place in places])
+    known = (rows["log_sd"] > 0) | (getattr(settings.fleets[name], f"{table}_sd") is not None)
+    sd = report["log_sd", table, name] * known
+    drawn = report["predicted", table, name] * np.exp(sd * z - settings.likelihood.bias_correction * sd**2 / 2)
+    return rows.with_columns(
+        **{table: np.where((rows[table] > 0) & (rows["year"] <= model.last_year), drawn, rows[table])}
+    )
+
+
+def draw_proportions(
+    rng: np.random.Generator, expected: np.ndarray, size: float, rule: Composition, parameter: float
+) -> np.ndarray:
+    """One sample's proportions, as noisy as its likelihood says: a weight scales the sample size."""
+    expected = expected / expected.sum() if expected.sum() > 0 else np.full(expected.size, 1 / expected.size)
+    if rule.likelihood == "dirichlet_multinomial":
+        expected = rng.dirichlet(np.maximum(parameter * size * expected, 1e-12) if size else expected + 1)
+    else:
+        size *= parameter
+    count = max(1, round(size))
+    return rng.multinomial(count, expected) / count
+
+
+def _compositions(values: Values, report: Report, found: Samples, seed: Seed) -> Table:
+    prefix, rule = scoring(values.settings, found.fleet, found.kind)
+    heads, parameter = found.heads, float(values.scalar(f"{prefix}.{rule.parameter}"))
+    places = zip(
+        heads["year"],
+        heads["month"],
+        heads["sample"],
+        heads["length"] if found.kind == "age_at_length" else heads["year"],
+        strict=True,
+    )
+    drawn = [
+        draw_proportions(stream(seed, found.kind, found.fleet, *place), expected, size, rule, parameter)
+        for place, expected, size in zip(places, report["predicted", *found.key], heads["sample_size"], strict=True)
+    ]
+    count, width = found.values.shape
+    rows = heads.take(np.repeat(np.arange(count), width))
+    columns = {"length" if found.kind == "length" else "age": np.tile(found.bins * 1.0, count * (1 + found.joint))}
+    columns |= {"sex": np.tile(np.repeat(["female", "male"], found.bins.size), count)} if found.joint else {}
+    rows = rows.with_columns(**columns, value=(drawn * found.values.sum(axis=1, keepdims=True)).ravel())
+    return Table({name: column for name, column in rows.columns.items() if name != "kind"}, rows.source, rows.rows)
+
+
+def _stomachs(model: Model, values: Values, report: Report, name: str, seed: Seed) -> Table:
+    rows, rule = inputs.stomach_rows(model.ecosystem, name), values.settings.species[name].stomachs
+    (first, stomach), prey = inputs.stomachs_of(rows), rows.groups("prey", "prey_sex", "prey_age")[1]
+    parameter, drawn = float(values.scalar(f"species.{name}.stomachs.{rule.parameter}")), []
+    for row, expected in zip(first, report["predicted", "stomachs", name], strict=True):
+        rng = stream(
+            seed, "stomach", name, *(rows[key][row] for key in ("predator_sex", "predator_age", "year", "average"))
+        )
+        drawn.append(
+            draw_proportions(
+                rng, np.append(expected, max(1 - expected.sum(), 0)), rows["sample_size"][row], rule, parameter
+            )
+        )
+    return rows.with_columns(proportion=np.array(drawn)[stomach, prey])
+
+
+def _covariates(values: Values, rows: Table, seed: Seed) -> Table:
+    place = rows["year"].astype(int) - values.settings.first_year + values.plan.lead
+    for name, latent in values.settings.latent.items():
+        truth, sd = values.latent(name), values.scalar(f"latent.{name}.observation_sd")
+        z = np.array([stream(seed, "covariate", name, year).standard_normal() for year in rows["year"]])
+        inside = (place >= 0) & (place < truth.size) & ~rows.blank(latent.observed)
+        rows = rows.with_columns(
+            **{latent.observed: np.where(inside, truth[place % truth.size] + sd * z, rows[latent.observed])}
+        )
+    return rows
+
+
+def draw_deviations(model: Model, parameters: ParameterSet, seed: Seed) -> ParameterSet:
+    """The parameters with every scored series drawn from its own distribution. Fishing rates are history, and stay."""
+    values, drawn = model.values(parameters.split()), {}
+    for name, series in model.plan.series.items():
+        block = parameters.blocks[name]
+        if name.endswith(".fishing_mortality.deviations"):
+            continue
+        x = stream(seed, name).standard_normal(block.values.shape) * innovation_sd(values, series)
+        rho = {axis: float(values.scalar(key)) for axis, key in series.correlations}
+        if series.form == "random_walk":
+            x = np.cumsum(x * model.data["scored", name], axis=0)
+        elif series.form == "ar1":
+            for axis, correlation in rho.items():
+                along = np.moveaxis(x, 0 if axis == "year" else 2, 0)
+                along[0] /= np.sqrt(1 - correlation**2)
+                for i in range(1, len(along)):
+                    along[i] += correlation * along[i - 1]
+        elif series.form == "cohort_ar1":
+            x = np.pad(x, ((1, 0), (0, 0), (1, 0)))
+            for y, a in np.ndindex(block.values.shape[::2]):
+                before = {"year": x[y, :, a + 1], "age": x[y + 1, :, a], "cohort": x[y, :, a]}
+                x[y + 1, :, a + 1] += sum(correlation * before[axis] for axis, correlation in rho.items())
+            x = x[1:, :, 1:]
+        drawn[name] = np.where(
+            block.ties == FIXED, block.values, x + series.bias * marginal_variance(values, series) / 2
+        )
+    return parameters.with_values(drawn)

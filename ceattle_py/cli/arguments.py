@@ -1,0 +1,36 @@
+"""Arguments that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ceattle_py.cli import NOT_CONVERGED
+
+
+class ModeName(StrEnum):
+    single = "single"
+    multi = "multi"
+
+
+Input = Annotated[
+    Path, typer.Argument(metavar="INPUT", help="A project folder, its project.toml, an Rceattle .xlsx or an ADMB .ctl.")
+]
+FitFile = Annotated[Path, typer.Argument(metavar="FIT.nc", help="A fit written by `fit` or `assess`.")]
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
+Preset = Annotated[str | None, typer.Option("--preset", metavar="NAME", help="standard, admb or rceattle-4.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any key of project.toml. May be repeated.")
+]
+
+
+def changes(preset: str | None, assignments: list[str] | None) -> dict[str, Any]:
+    from ceattle_py.ecosystem.keys import parse_assignments
+
+    return parse_assignments(assignments or []) | ({"preset": preset} if preset else {})
+
+
+def finish(converged: bool) -> None:
+    if not converged:
+        raise typer.Exit(NOT_CONVERGED)

@@ -1,0 +1,137 @@
+"""The commands. Each imports what it needs when it runs, so that --help is quick."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import ceattle_py as ct
+from ceattle_py.cli.arguments import FitFile, Input, ModeName, Out, Preset, Settings, changes, finish
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"ceattle {ct.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def ceattle(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
+    """Climate-enhanced multispecies stock assessment.
+
+    Exit status: 0 done; 2 bad input; 3 results written, but a fit or a search did not converge.
+    """
+
+
+@app.command()
+def example(
+    words: Annotated[list[str], typer.Argument(metavar="[NAME] DIR", help="NAME defaults to bering-sea.")],
+) -> None:
+    """Write a bundled example project, with simulated data."""
+    from ceattle_py.io.examples import DEFAULT
+
+    if len(words) > 2:
+        raise ct.InputError("`ceattle example` takes a folder, or a name and a folder.")
+    folder = ct.example(words[0] if len(words) == 2 else DEFAULT, words[-1])
+    print(f"Wrote {folder}. Its data are simulated. Next: ceattle assess {folder} --out results")
+
+
+@app.command()
+def check(source: Input, preset: Preset = None, settings: Settings = None) -> None:
+    """Validate an input, and list every problem at once."""
+    from ceattle_py.advice.check import check
+    from ceattle_py.cli import show
+
+    ecosystem = ct.load(source, changes(preset, settings))
+    models = check(ecosystem)
+    print(ecosystem)
+    show.input_notes(ecosystem)
+    print(
+        "No problems found. Parameters to estimate:",
+        ", ".join(f"{m.parameters.size} in {mode} mode" for mode, m in models.items()),
+    )
+
+
+@app.command()
+def convert(
+    source: Input,
+    target: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    preset: Preset = None,
+    settings: Settings = None,
+) -> None:
+    """Write an input as a project folder."""
+    from ceattle_py.cli import show
+
+    ecosystem = ct.load(source, changes(preset, settings))
+    show.input_notes(ecosystem)
+    print(f"Wrote {ct.save_project(ecosystem, target)}.")
+
+
+@app.command()
+def fit(
+    source: Input,
+    out: Out,
+    mode: Annotated[ModeName | None, typer.Option(help="By default multi if there are diet data.")] = None,
+    preset: Preset = None,
+    settings: Settings = None,
+) -> None:
+    """Fit one mode, and write DIR/fit.nc."""
+    from ceattle_py.cli import show
+
+    ecosystem = _load(source, out, preset, settings)
+    with show.progress() as progress:
+        fitted = ct.fit(
+            ecosystem, None if mode is None else "multi" if mode is ModeName.multi else "single", progress=progress
+        )
+    ct.save_fit(fitted, out / "fit.nc")
+    show.fit(fitted)
+    print(f"Wrote {out / 'fit.nc'}.")
+    finish(fitted.converged)
+
+
+@app.command()
+def advise(source: FitFile, out: Out, preset: Preset = None, settings: Settings = None) -> None:
+    """Solve for B0, Ftarget and ABC, and write DIR/advice.csv and DIR/projection.nc."""
+    from ceattle_py.cli import show
+    from ceattle_py.files import require_writable
+
+    require_writable(out)
+    fitted = ct.load_fit(source, changes(preset, settings))
+    show.legacy_options(fitted.ecosystem)
+    with show.progress() as progress:
+        progress("solving for B0, Ftarget and ABC")
+        advice = ct.advise(fitted)
+    ct.save_advice(advice, out)
+    show.advice([advice])
+    print(f"Wrote advice.csv, projection.nc and notes.txt in {out}.")
+    finish(advice.converged)
+
+
+@app.command()
+def assess(source: Input, out: Out, preset: Preset = None, settings: Settings = None) -> None:
+    """The main job: fit both modes, give advice, and write DIR/report.html."""
+    from ceattle_py.cli import show
+
+    ecosystem = _load(source, out, preset, settings)
+    with show.progress() as progress:
+        assessment = ct.assess(ecosystem, progress=progress)
+        ct.save_assessment(assessment, out)
+        progress("writing the report")
+        ct.write_report(assessment, out / "report.html")
+    show.advice(list(assessment.advice.values()), assessment.notes)
+    print(f"Wrote {out / 'report.html'}, advice.csv, notes.txt and the fits.")
+    finish(assessment.converged)
+
+
+def _load(source: Path, out: Path, preset: str | None, settings: list[str] | None) -> "ct.Ecosystem":
+    from ceattle_py.cli import show
+    from ceattle_py.files import require_writable
+
+    require_writable(out)
+    ecosystem = ct.load(source, changes(preset, settings))
+    show.input_notes(ecosystem)
+    return ecosystem

@@ -1,0 +1,100 @@
+"""What the commands print. Progress goes to standard error, and results to standard output."""
+
+import math
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    from ceattle_py import Advice, Ecosystem, Fit
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """A function that shows the current stage: beside a spinner on a terminal, and otherwise as lines with the time."""
+    console, start = Console(stderr=True), time.perf_counter()
+    if not console.is_terminal:
+        yield lambda stage: print(f"[{time.perf_counter() - start:5.1f} s] {stage}", file=sys.stderr, flush=True)
+        return
+    with console.status("starting") as status:
+        yield lambda stage: status.update(Text(stage))
+
+
+def number(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3f}"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
+    """Print rows of text and numbers. The table is as wide as it needs, so that no digit is ever cut off."""
+    shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 0, 0, 1))
+    for position, name in enumerate(header):
+        shown.add_column(Text(name), justify="left" if position < text_columns else "right", no_wrap=True)
+    for row in rows:
+        shown.add_row(*(Text(number(cell) if isinstance(cell, float) else str(cell)) for cell in row))
+    Console(width=10_000).print(shown)
+
+
+def notes(lines: Iterable[str], label: str = "Note") -> None:
+    for line in lines:
+        print(f"{label}: {line}")
+
+
+def legacy_options(ecosystem: "Ecosystem") -> None:
+    if options := ecosystem.settings.legacy_options():
+        listed = ", ".join(f"{key} = {str(value).lower()}" for key, value in options.items())
+        print(f"Preset {ecosystem.settings.preset} keeps these legacy conventions: {listed}.")
+
+
+def input_notes(ecosystem: "Ecosystem") -> None:
+    legacy_options(ecosystem)
+    notes((*ecosystem.notes, *ecosystem.cautions))
+
+
+def verdict(fitted: "Fit") -> None:
+    solver = fitted.dataset.attrs
+    passes = (
+        f" Predation: {solver['predation_passes']} passes, residual {solver['predation_residual']:.1e}."
+        if fitted.mode == "multi"
+        else ""
+    )
+    print(f"{fitted.mode}: objective {fitted.objective:.4f}. {fitted.verdict}{passes}")
+
+
+def fit(fitted: "Fit") -> None:
+    header = [f"In {fitted.last_year}", "SSB (t)", "its se", "Biomass (t)", "Recruits (thousands)"]
+    columns = [fitted.dataset[name].values[:, -1] for name in ("ssb", "ssb_se", "biomass", "recruitment")]
+    table(header, zip(fitted.ecosystem.species, *columns, strict=True))
+    verdict(fitted)
+    notes(fitted.warnings, "Warning")
+
+
+def advice(advices: Sequence["Advice"], remarks: Iterable[str] = ()) -> None:
+    from ceattle_py.advice.summary import QUANTITIES
+
+    columns = [
+        (name, own.fit.mode, own.summary()[name]) for name in advices[0].fit.ecosystem.species for own in advices
+    ]
+    binding = {0.0: "target", 1.0: "floor"}
+    rows = [
+        ["constraint", "", *(binding.get(values[key], "-") for *_, values in columns)]
+        if key == "floor_binds"
+        else [key, "" if unit == "1" else unit, *(values[key] for *_, values in columns)]
+        for key, (unit, _) in QUANTITIES.items()
+    ]
+    table(
+        [f"After {advices[0].fit.last_year}", "unit", *(f"{name}\n{mode}" for name, mode, _ in columns)],
+        rows,
+        text_columns=2,
+    )
+    for own in advices:
+        verdict(own.fit)
+    notes(remarks)
+    for own in advices:
+        notes(own.notes(), f"Note ({own.fit.mode})")
