@@ -1,0 +1,67 @@
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+import toy
+import xarray as xr
+from command import ceattle, imported
+
+import ceattle_py as ct
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    return ct.save_project(toy.predator_prey(), tmp_path_factory.mktemp("cli") / "project")
+
+
+@pytest.fixture(scope="module")
+def stock(tmp_path_factory):
+    return ct.save_project(toy.stock(), tmp_path_factory.mktemp("cli") / "stock")
+
+
+def test_assess_then_advise_give_the_same_table(project, tmp_path):
+    done = ceattle("assess", project, "--out", tmp_path / "all")
+    assert "f_target" in done.stdout and "fitting with predation" in done.stderr
+    table = pd.read_csv(tmp_path / "all/advice.csv")
+    assert list(table.columns) == ["mode", "species", "quantity", "value", "se", "unit"]
+    assert (tmp_path / "all/report.html").is_file() and (tmp_path / "all/single/fit.nc").is_file()
+    ceattle("advise", tmp_path / "all/multi/fit.nc", "--out", tmp_path / "again")
+    expected = table[table["mode"] == "multi"].reset_index(drop=True)
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "again/advice.csv"), expected)
+    assert xr.load_dataset(tmp_path / "again/projection.nc")["ssb"].attrs["units"] == "t"
+
+
+def test_a_fit_that_fails_is_written_and_exits_with_3(stock, tmp_path):
+    done = ceattle("fit", stock, "--out", tmp_path, "--set", "fitting.max_gradient=1e-30", status=3)
+    assert "NOT CONVERGED" in done.stdout and "The gradient exceeds" in done.stdout
+    assert xr.load_dataset(tmp_path / "fit.nc").attrs["converged"] == 0
+    ceattle("advise", tmp_path / "fit.nc", "--out", tmp_path, status=3)
+
+
+def test_bad_input_exits_with_2_and_lists_every_problem(project, tmp_path):
+    done = ceattle("check", project, "--set", "advice.target=2", "--set", "predation.pases=3", status=2)
+    assert "2 problems" in done.stderr
+    assert "no such file" in ceattle("assess", tmp_path / "absent", "--out", tmp_path, status=2).stderr
+    assert "not a writable folder" in ceattle("fit", project, "--out", project / "catch.csv", status=2).stderr
+
+
+def test_light_commands_import_neither_jax_nor_numba(project, tmp_path):
+    for arguments in (
+        ["--help"],
+        ["check", project],
+        ["convert", project, tmp_path / "a"],
+        ["example", tmp_path / "b"],
+    ):
+        loaded = imported(ceattle(*arguments, python=["-X", "importtime"]))
+        assert "ceattle_py" in loaded and not loaded & {"jax", "numba"}
+
+
+def test_a_cache_that_cannot_be_written_does_no_harm(stock, tmp_path):
+    (tmp_path / "file").touch()
+    ceattle("assess", stock, "--out", tmp_path / "out", CEATTLE_CACHE=str(tmp_path / "file/cache"))
+
+
+def test_fitting_leaves_jax_settings_alone(stock):
+    script = f"import ceattle_py as ct, jax; ct.fit(ct.load({str(stock)!r})); print(jax.numpy.ones(1).dtype)"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.strip() == "float32"

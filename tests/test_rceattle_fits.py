@@ -1,0 +1,62 @@
+"""Fits of real workbooks from a cold start, against Rceattle 4.0.1."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from reference import RCEATTLE, SHARED, needs_shared, rceattle_blocks, rceattle_fit, read_json, workbook
+
+import ceattle_py as ct
+from ceattle_py.assessment.model import Model
+
+pytestmark = needs_shared
+
+
+@pytest.mark.parametrize("case", RCEATTLE)
+def test_a_cold_start_reaches_the_reference(case):
+    fit, reference = rceattle_fit(case), read_json(f"rceattle/{case}/reference.json")
+    assert fit.converged
+    assert fit.objective == pytest.approx(reference["objective"], abs=1e-3)
+    assert fit.dataset.attrs["parameter_count"] == reference["n_fixed_effects"]
+    for name in ("ssb", "biomass", "recruitment"):
+        np.testing.assert_allclose(fit.dataset[name], list(reference[name].values()), rtol=2e-4)
+        np.testing.assert_allclose(fit.dataset[f"{name}_se"], list(reference[f"{name}_se"].values()), rtol=0.01)
+
+
+@pytest.mark.parametrize(("case", "passes"), [("bs2017_ss", 3), ("bs2017_ms", 20), ("bs2017_ms", "converged")])
+def test_objective_and_gradient_away_from_the_optimum(case, passes):
+    model, path = Model(workbook(case, **{"predation.passes": passes}), RCEATTLE[case][0]), f"rceattle/{case}/perturbed"
+    parameters = model.parameters.with_values(rceattle_blocks(model, f"{path}.nc", "par"))
+    order = model.parameters.with_values(rceattle_blocks(model, f"{path}.nc", "map")).free.astype(int)
+    here, expected = model.objective()(parameters.free), xr.load_dataset(SHARED / f"{path}.nc")["x_gradient"].values
+    assert sorted(order) == list(range(expected.size))
+    assert here.value == pytest.approx(read_json(f"{path}.json")["objective"], rel=1e-9)
+    # The reference stops at 20 passes, so the converged gradient can agree only relative to its overall size.
+    floor = 1e-6 * np.abs(expected).max() if passes == "converged" else 0
+    np.testing.assert_allclose(here.gradient, expected[order], rtol=1e-6, atol=floor)
+
+
+def test_predation_arrays_match():
+    fit, arrays = rceattle_fit("bs2017_ms"), xr.load_dataset(SHARED / "rceattle/bs2017_ms/arrays.nc")
+    for ours, theirs in {"m2": "M2_at_age", "ration": "consumption_at_age", "food": "avail_food"}.items():
+        known = fit.dataset[ours].notnull().values
+        np.testing.assert_allclose(fit.dataset[ours].values[known], arrays[theirs].values[:, :1][known], 1e-5, 1e-12)
+
+
+def test_sigma_r_by_laplace():
+    table = rceattle_fit("bs2017_ss_re").parameters
+    expected = np.exp(xr.load_dataset(SHARED / "rceattle/bs2017_ss_re/arrays.nc")["par_R_ln_sd"])
+    np.testing.assert_allclose(table.filter(like="recruitment.deviations.sd", axis=0)["value"], expected, rtol=5e-3)
+
+
+@pytest.mark.parametrize("version", ["3.3.1", "4.0.1"])
+def test_workbooks_of_each_version_give_the_same_fit(version):
+    fit = ct.fit(ct.load(SHARED / f"rceattle/workbooks/BS2017SS_v{version}.xlsx"), "single")
+    assert fit.objective == pytest.approx(rceattle_fit("bs2017_ss").objective, abs=1e-6)
+    np.testing.assert_allclose(fit.ssb, rceattle_fit("bs2017_ss").ssb, rtol=1e-6)
+
+
+@pytest.mark.parametrize("case", ["bs2017_ms", "goa2018_ss"])
+def test_a_converted_workbook_is_the_same_model(case, tmp_path):
+    fit = rceattle_fit(case)
+    model = Model(ct.load(ct.save_project(fit.ecosystem, tmp_path / "project")), fit.mode)
+    assert model.objective()(fit.estimates.free).value == pytest.approx(fit.objective, abs=1e-8)
