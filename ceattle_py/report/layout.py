@@ -1,0 +1,160 @@
+"""What every figure shares: the grid of panels, colours, intervals, units and legend.
+
+Margins are set in inches from the text they hold, because matplotlib's layout engines draw a figure twice.
+"""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.lines import Line2D
+from matplotlib.textpath import text_to_path
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from ceattle_py.assessment.result import Fit
+
+# Okabe and Ito's colours, less the yellow. Dashes repeat the distinction for a page printed in grey.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+GREEN, ORANGE = COLOURS[2], COLOURS[4]
+INK, GREY = "#222222", "#666666"
+DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5)), (0, (8, 2)))
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+"""Text properties that keep a user's dollar signs from being read as mathematics."""
+
+WIDTH, LEFT, RIGHT, BELOW, LINE = 9.0, 0.72, 0.2, 0.5, 0.17
+POINTS = 9.5
+Z95 = 1.959964
+HEADROOM = 4.0
+MULTIPLES = {
+    "t": ("t", "thousand t", "million t", "billion t"),
+    "thousands": ("thousands", "millions", "billions", "trillions"),
+}
+
+
+def panels(titles: Sequence[str], legend: Sequence[tuple[str, Artist]], columns: int = 0) -> tuple[Figure, list[Axes]]:
+    """A figure with one titled panel for each title, under a legend of (label, sample) pairs."""
+    columns = columns or (2 if len(titles) == 4 else min(len(titles), 3))
+    rows, width = math.ceil(len(titles) / columns), WIDTH / columns
+    titles = [_wrapped(title, width - LEFT - 0.05) for title in titles]
+    plot = 2.2 if rows == 1 else 1.9
+    row = _height(titles) + 0.1 + plot + BELOW
+    labels = [_wrapped(label, WIDTH / 2 - 0.8) for label, _ in legend]
+    entries = [max(map(_inches, label.split("\n"))) + 0.65 for label in labels]
+    across = len(entries) if sum(entries) < WIDTH else int(WIDTH / max(entries))
+    height = rows * row + math.ceil(len(labels) / across) * (_height(labels) + 0.04) + 0.2
+
+    figure, axes = Figure(figsize=(WIDTH, height)), []
+    figure.set_layout_engine("none")
+    for position, title in enumerate(titles):
+        down, along = divmod(position, columns)
+        left, bottom = along * width + LEFT, (rows - 1 - down) * row + BELOW
+        axes.append(figure.add_axes((left / WIDTH, bottom / height, (width - LEFT - RIGHT) / WIDTH, plot / height)))
+        _dress(axes[-1], title)
+    # Labels go in afterwards, because a legend drops any that start with an underscore.
+    samples = [sample for _, sample in legend]
+    box = figure.legend(samples, [" "] * len(samples), loc="upper center", ncols=across, frameon=False, fontsize=POINTS)
+    for text, label in zip(box.get_texts(), labels, strict=True):
+        text.set(text=label, **LITERAL)
+    return figure, axes
+
+
+def styles(fits: Mapping[str, Fit]) -> dict[str, dict[str, Any]]:
+    """Line properties by label. If each fit has a mode of its own, that mode looks the same in every figure."""
+    places = [int(fit.mode == "single") for fit in fits.values()]
+    places = places if len(set(places)) == len(places) else list(range(len(places)))
+    return {
+        label: {"color": COLOURS[i % len(COLOURS)], "linestyle": DASHES[i % len(DASHES)], "linewidth": 1.5}
+        for label, i in zip(fits, places, strict=True)
+    }
+
+
+def sample(**style: Any) -> Line2D:
+    return Line2D([], [], **style)
+
+
+def fit_legend(fits: Mapping[str, Fit]) -> list[tuple[str, Artist]]:
+    return [(flagged(label, fits[label].converged), sample(**style)) for label, style in styles(fits).items()]
+
+
+def flagged(label: str, converged: bool) -> str:
+    """A figure is often copied out of its report, so it carries its own warning."""
+    return label if converged else f"{label} (not converged)"
+
+
+def interval(centre: np.ndarray, log_sd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The 95% limits of a lognormal. They are NaN where the spread is not known."""
+    factor = np.exp(Z95 * np.where(log_sd > 0, np.minimum(log_sd, 20.0), np.nan))
+    return centre / factor, centre * factor
+
+
+def band(axes: Axes, x: np.ndarray, value: np.ndarray, se: np.ndarray, colour: str) -> None:
+    """Shade the 95% interval of a positive series, only where it has a standard error."""
+    cv = se / np.where(value > 0, value, np.nan)
+    low, high = interval(value, np.sqrt(np.log1p(cv**2)))
+    if np.isfinite(high).any():
+        axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
+
+
+def finish(axes: Axes, quantity: str, unit: str, remarks: Sequence[str] = ()) -> None:
+    """Scale and label a panel of yearly values once it is drawn, with any remarks in its top corner."""
+    values = _plotted(axes)
+    peak = values.max(initial=0.0)
+    # One vague estimate must not flatten all the others.
+    top = float(np.clip(axes.dataLim.y1, peak, HEADROOM * peak)) or 1.0
+    if not values.size:
+        remarks = [*remarks, "No values"]
+    elif axes.dataLim.y1 > 1.06 * top:
+        remarks = [*remarks, "Intervals run off the top"]
+    axes.set_ylim(0, top * (1.06 + 0.13 * len(remarks)))
+    names = MULTIPLES.get(unit, (unit,))
+    step = int(np.clip(math.log10(top / 2) // 3, 0, len(names) - 1))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / 1000**step:g}"))
+    axes.set_ylabel(f"{quantity} ({names[step]})", fontsize=8.5)
+    axes.set_xlabel("Year", fontsize=8.5, labelpad=2)
+    if remarks:
+        axes.text(0.02, 0.99, "\n".join(remarks), transform=axes.transAxes, va="top", fontsize=8, color=GREY, **LITERAL)
+
+
+def _plotted(axes: Axes) -> np.ndarray:
+    values = np.concatenate([[], *(np.asarray(line.get_ydata(), float) for line in axes.lines)])
+    return values[np.isfinite(values)]
+
+
+def _dress(axes: Axes, title: str) -> None:
+    # A given y spares matplotlib a search for the title's place.
+    axes.set_title(title, loc="left", y=1.0, fontsize=POINTS, **LITERAL)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(labelsize=8, length=3)
+    axes.grid(axis="y", color="#E4E4E4", linewidth=0.6)
+    axes.set_axisbelow(True)
+    axes.margins(x=0.03)
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    axes.xaxis.set_major_formatter("{x:.0f}")
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+
+
+def _wrapped(text: str, inches: float) -> str:
+    """Text broken to a width, without the control characters that an SVG file cannot hold."""
+    lines = []
+    for given in text.split("\n"):
+        lines.append("")
+        for word in re.split(r"(?<=[ _-])", "".join(letter if letter.isprintable() else " " for letter in given)):
+            for piece in [word] if _inches(word) <= inches else word:
+                if lines[-1] and _inches(lines[-1] + piece) > inches:
+                    lines.append("")
+                lines[-1] += piece
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def _inches(text: str) -> float:
+    return text_to_path.get_text_width_height_descent(text, FontProperties(size=POINTS), ismath=False)[0] / 72
+
+
+def _height(texts: Sequence[str]) -> float:
+    return LINE * max(text.count("\n") + 1 for text in texts)

@@ -1,0 +1,63 @@
+"""Figures of the data beside the model's predictions."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ceattle_py.assessment.result import Fit
+from ceattle_py.report import layout
+from ceattle_py.report.sources import Fits, Names, chosen, fits_of, unique
+
+POINT: dict[str, Any] = {"marker": "o", "markersize": 3, "linestyle": "none", "color": layout.INK}
+POINTS = {True: ("Observed", POINT), False: ("Observed, not fitted", POINT | {"markerfacecolor": "white"})}
+
+
+def index_fits(source: Fits, fleets: Names = None) -> Figure:
+    """Each fleet's abundance index with its 95% intervals, and what every fit predicts.
+
+    Observations and intervals are those of the last fit that has the fleet: in an Assessment, the multispecies one.
+    """
+    fits, names = fits_of(source), chosen(fleets, indexed_fleets(source), "fleet with an index")
+    shown = {name: [fit for fit in fits.values() if name in _fleets(fit)][-1] for name in names}
+    observed = {name: _rows(fit, name) for name, fit in shown.items()}
+    kinds = [
+        kind for scored, kind in POINTS.items() if any((rows["fit"] == scored).any() for rows in observed.values())
+    ]
+    figure, panels = layout.panels(
+        [f"{name}\n{fit.ecosystem.settings.fleets[name].species}" for name, fit in shown.items()],
+        [*layout.fit_legend(fits), *((label, layout.sample(**style)) for label, style in kinds)],
+    )
+    for axes, name in zip(panels, names, strict=True):
+        _draw_observed(axes, observed[name])
+        for label, style in layout.styles(fits).items():
+            if name in _fleets(fits[label]):
+                rows = _rows(fits[label], name)
+                # A line through a single year would be invisible.
+                marker = "_" if rows["year"].nunique() == 1 else ""
+                axes.plot(rows["year"].to_numpy(), rows["predicted"].to_numpy(), marker=marker, markersize=14, **style)
+        by_weight = shown[name].ecosystem.settings.fleets[name].measure == "weight"
+        layout.finish(axes, "Index", "t" if by_weight else "thousands")
+    return figure
+
+
+def indexed_fleets(source: Fits) -> list[str]:
+    return unique(name for fit in fits_of(source).values() for name in _fleets(fit))
+
+
+def _fleets(fit: Fit) -> list[str]:
+    return unique(fit.fitted["index"]["fleet"]) if "index" in fit.fitted else []
+
+
+def _rows(fit: Fit, fleet: str) -> pd.DataFrame:
+    table = fit.fitted["index"]
+    return table[table["fleet"] == fleet].sort_values("year", kind="stable")
+
+
+def _draw_observed(axes: Axes, rows: pd.DataFrame) -> None:
+    year, value = rows["year"].to_numpy(), rows["observed"].to_numpy()
+    axes.vlines(year, *layout.interval(value, rows["log_sd"].to_numpy()), color="#999999", linewidth=0.7, zorder=1)
+    for scored, (_, style) in POINTS.items():
+        own = rows["fit"].to_numpy() == scored
+        axes.plot(year[own], value[own], markeredgewidth=0.7, zorder=1.5, **style)

@@ -1,0 +1,68 @@
+"""Figures of the projections behind the advice."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ceattle_py.advice.advise import Advice
+from ceattle_py.report import layout
+from ceattle_py.report.sources import Advices, Names, advices_of, chosen, species_of
+
+STRATEGIES = {"unfished": ("Unfished", layout.GREEN), "f_target": ("At Ftarget", layout.ORANGE)}
+LEVELS = {"b0": ("B0", (0, (5, 2))), "b_target": ("Btarget", (0, (1, 1.5)))}
+FITTED: dict[str, Any] = {"color": layout.INK, "linewidth": 1.3}
+BOLD: dict[str, Any] = {"linewidth": 2.2, "zorder": 2.2}
+THIN: dict[str, Any] = {"linewidth": 0.6, "alpha": 0.5}
+
+
+def projected_biomass(source: Advices, species: Names = None) -> Figure:
+    """Spawning biomass as fitted, then unfished and at Ftarget, with B0 and Btarget.
+
+    The reference scenario is bold and the others thin.
+    """
+    advices, names = advices_of(source), chosen(species, species_of(source), "species")
+    cells = [(name, label) for name in names for label in advices]
+    figure, panels = layout.panels(
+        [f"{name}: {layout.flagged(label, advices[label].converged)}" for name, label in cells],
+        _legend(any(advice.projection.sizes["scenario"] > 1 for advice in advices.values())),
+        columns=min(len(advices), 3) if len(advices) > 1 else 0,
+    )
+    for axes, (name, label) in zip(panels, cells, strict=True):
+        remarks = _draw(axes, advices[label], name) if name in advices[label].fit.ecosystem.species else []
+        layout.finish(axes, "Spawning biomass", "t", remarks)
+    return figure
+
+
+def _legend(several_scenarios: bool) -> list[tuple[str, Artist]]:
+    styles = {"Fitted": FITTED} | {label: {"color": colour, **BOLD} for label, colour in STRATEGIES.values()}
+    styles |= {"Other scenarios": {"color": layout.GREY, **THIN}} if several_scenarios else {}
+    styles |= {label: _level(dashes) for label, dashes in LEVELS.values()}
+    return [(label, layout.sample(**style)) for label, style in styles.items()]
+
+
+def _level(dashes: object) -> dict[str, Any]:
+    return {"color": layout.INK, "linewidth": 0.9, "linestyle": dashes, "zorder": 2.4}
+
+
+def _draw(axes: Axes, advice: Advice, name: str) -> list[str]:
+    """Draw one species, and return a remark on the reference points that it lacks."""
+    fitted, se = (advice.fit.dataset[key].sel(species=name) for key in ("ssb", "ssb_se"))
+    layout.band(axes, fitted["year"].values, fitted.values, se.values, layout.GREY)
+    axes.plot(fitted["year"].values, fitted.values, **FITTED)
+    years = np.append(advice.fit.last_year, advice.projection["year"].values)
+    for strategy, (_, colour) in STRATEGIES.items():
+        paths = advice.projection["ssb"].sel(strategy=strategy, species=name)
+        for scenario, path in zip(paths["scenario"].values, paths.transpose("scenario", "year").values, strict=True):
+            weight = BOLD if scenario == advice.fit.ecosystem.settings.projection.scenario else THIN
+            if np.isfinite(path).any():
+                axes.plot(years, np.append(fitted.values[-1], path), color=colour, **weight)
+    missing = []
+    for key, (label, dashes) in LEVELS.items():
+        if np.isfinite(level := float(getattr(advice, key).sel(species=name))):
+            axes.plot([fitted["year"].values[0], years[-1]], [level, level], **_level(dashes))
+        else:
+            missing.append(label)
+    return [f"No {' or '.join(missing)}"] if missing else []

@@ -1,0 +1,67 @@
+"""What a figure can be drawn from, as fits or advice by label."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeAlias
+
+from ceattle_py.advice.advise import Advice
+from ceattle_py.advice.assess import Assessment
+from ceattle_py.assessment.result import Fit
+from ceattle_py.errors import InputError, choices
+
+Fits: TypeAlias = Fit | Advice | Assessment | Mapping[str, Fit | Advice]
+Advices: TypeAlias = Advice | Assessment | Mapping[str, Advice]
+Names: TypeAlias = str | Sequence[str] | None
+MODES = {"single": "Single-species", "multi": "Multispecies"}
+
+
+def fits_of(source: Fits) -> dict[str, Fit]:
+    return {label: _fit(item) for label, item in _by_label(source).items()}
+
+
+def advices_of(source: Advices) -> dict[str, Advice]:
+    found = _by_label(source)
+    advices = {label: item for label, item in found.items() if isinstance(item, Advice)}
+    if len(advices) < len(found):
+        raise InputError("This needs advice, and a Fit has none. Pass advise(fit) instead.")
+    return advices
+
+
+def species_of(source: Fits) -> list[str]:
+    """Every species that any of the fits has, in input order."""
+    return unique(name for fit in fits_of(source).values() for name in fit.ecosystem.species)
+
+
+def unique(names: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(names))
+
+
+def chosen(wanted: Names, known: Sequence[str], what: str) -> list[str]:
+    """The names asked for, or by default all that are known."""
+    names = list(known) if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
+    for name in names:
+        if name not in known:
+            raise InputError(f"There is no {what} '{name}'. {choices(name, known)}")
+    if not names:
+        raise InputError(f"There is no {what} to draw.")
+    return names
+
+
+def batches(names: Sequence[str], most: int) -> list[list[str]]:
+    """Runs of at most `most` names, so that each table or figure fits a printed page."""
+    return [list(names[start : start + most]) for start in range(0, len(names), most)]
+
+
+def _fit(item: Fit | Advice) -> Fit:
+    return item.fit if isinstance(item, Advice) else item
+
+
+def _by_label(source: Fits) -> dict[str, Fit | Advice]:
+    if isinstance(source, Assessment):
+        return {MODES[mode]: advice for mode, advice in source.advice.items()}
+    if isinstance(source, Fit | Advice):
+        return {MODES[_fit(source).mode]: source}
+    if isinstance(source, Mapping) and source and all(isinstance(item, Fit | Advice) for item in source.values()):
+        return {str(label): item for label, item in source.items()}
+    raise InputError(
+        "Expected a Fit, an Advice, an Assessment, or a mapping from labels to one or more of the first two."
+    )
