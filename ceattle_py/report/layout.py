@@ -65,8 +65,8 @@ def panels(titles: Sequence[str], legend: Sequence[tuple[str, Artist]], columns:
 
 
 def styles(fits: Mapping[str, Fit]) -> dict[str, dict[str, Any]]:
-    """Line properties by label. If each fit has a mode of its own, that mode looks the same in every figure."""
-    places = [int(fit.mode == "single") for fit in fits.values()]
+    """Line properties by label. Where single stands against multi, multi is solid whatever their order."""
+    places = [int(fit.mode == "single" and len(fits) > 1) for fit in fits.values()]
     places = places if len(set(places)) == len(places) else list(range(len(places)))
     return {
         label: {"color": COLOURS[i % len(COLOURS)], "linestyle": DASHES[i % len(DASHES)], "linewidth": 1.5}

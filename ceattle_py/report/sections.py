@@ -56,7 +56,7 @@ SECTIONS = (
     ),
     Section(
         "Projections",
-        "Spawning biomass with no stock fished, and with every stock at its Ftarget. The reference scenario is bold "
+        "Spawning biomass with no stock fished, and with each fishery at its Ftarget. The reference scenario is bold "
         "and any others are thin. Each panel has its own scale. Projections have no recruitment noise and no "
         "intervals. If advice.stages is set, B0 of a later stage has the earlier stages fished, so it can differ from "
         "the unfished path.",
