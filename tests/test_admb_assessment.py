@@ -1,4 +1,4 @@
-"""The 2023 Bering Sea assessment, from its own files, against its published results and an independent implementation."""
+"""The 2023 Bering Sea assessment, from its own files, against published and independent results."""
 
 import numpy as np
 import pandas as pd

@@ -13,7 +13,8 @@ def ratios(fit, f):
 
 
 def test_all_stocks_reach_the_target_together(assessment):
-    for advice in assessment.advice.values():
+    for fit in assessment.fits.values():
+        advice = ct.advise(fit.set({"advice.floor": 0}))
         assert advice.converged and not advice.floor_binds.any()
         np.testing.assert_allclose(ratios(advice.fit, advice.f_target)[:, -5:].mean("year"), 0.4, atol=1e-7)
         np.testing.assert_allclose(advice.abc_next, ct.project(advice.fit, f=advice.f_target)["catch"][0, :, 0])

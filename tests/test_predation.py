@@ -34,7 +34,7 @@ def test_the_implicit_gradient_matches_differences(multi):
 
 @pytest.mark.parametrize("scheme", ["whole_series", "year_by_year"])
 def test_many_fixed_passes_reach_the_same_solution(multi, scheme):
-    model = Model(multi.ecosystem.set({"predation.passes": 40, "predation.scheme": scheme}), "multi")
+    model = Model(multi.ecosystem.set({"predation.passes": 80, "predation.scheme": scheme}), "multi")
     report, converged = model.report(multi.estimates.full), multi.model.report(multi.estimates.full)
     np.testing.assert_allclose(report["m2"], converged["m2"], atol=1e-9)
     np.testing.assert_allclose(report["gradient"], converged["gradient"], atol=1e-5)

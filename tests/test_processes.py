@@ -17,7 +17,7 @@ def test_weight_solves_the_von_bertalanffy_equation():
     ages = np.arange(1.0, 13)
     grams = 1000 * growth.von_bertalanffy_weight(ages, temperature, h, k, t0, d, slope)
     path = solve_ivp(
-        lambda _, w: h * w ** (d * np.exp(slope * temperature)) - k * w, (1, 12), grams[:1], t_eval=ages, rtol=1e-10
+        lambda _, w: h * w ** (d * np.exp(slope * temperature)) - k * w, (1, 12), grams[:1], t_eval=ages, rtol=1e-12
     )
     np.testing.assert_allclose(grams, path.y[0], rtol=1e-7)
 

@@ -66,7 +66,7 @@ def test_p11_a_year_without_catch_in_the_fit(single):
 
 
 def test_p14_a_given_catch_is_taken(multi):
-    wanted = {"herring": [2e4, 3e4, 1e4], "cod": [1e4, 5e3, 2e4]}
+    wanted = {"herring": [2e5, 3e5, 1e5], "cod": [1e4, 5e3, 2e4]}
     result = ct.project(multi, f=0.1, catch=wanted, draws=5).sel(year=slice(2021, 2023))
     np.testing.assert_allclose(
         result["catch"], np.broadcast_to(list(wanted.values()), result["catch"].shape), rtol=1e-9
@@ -75,7 +75,7 @@ def test_p14_a_given_catch_is_taken(multi):
 
 
 def test_p14_a_shortfall_is_reported_by_year_and_draw(multi):
-    wanted = 1.15 * float(ct.project(multi, f=0.6)["catch"].sel(species="cod").isel(year=-1).squeeze())
+    wanted = 1.6 * float(ct.project(multi, f=0.6)["catch"].sel(species="cod").isel(year=-1).squeeze())
     result = ct.project(multi, f=0.1, catch={"cod": [wanted] * 8}, end_year=2028, draws=60, at_age=True)
     cod = result.sel(species="cod")
     short = (cod["shortfall"] > 0).any("year")

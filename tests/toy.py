@@ -88,7 +88,7 @@ def true_parameters(model, values=(), seed=1):
     settings, blocks, natural = model.plan.settings, model.parameters.blocks, {}
     rate = np.interp(YEARS, YEARS[[0, 12, 20, -1]], [0.05, 0.45, 0.12, 0.2])
     for name, species in settings.species.items():
-        natural[f"species.{name}.recruitment.mean"] = 1e6 if name != model.ecosystem.species[-1] else 5e4
+        natural[f"species.{name}.recruitment.mean"] = 1e7 if name != model.ecosystem.species[-1] else 5e4
         for fleet, own in settings.fleets_of(name).items():
             natural[f"fleets.{fleet}.selectivity.inflection"] = species.first_age + (
                 2 if own.kind == "fishery" else 0.7

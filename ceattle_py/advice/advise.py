@@ -118,6 +118,8 @@ def advise(fit: Fit) -> Advice:
     for key, i, reason, failed in _unsolved(projector, targets, rows, boundless):
         reasons |= {(quantity, i): reason for quantity in key}
         failures += [f"{'The ABC' if key is FROM_ABC else 'Ftarget'} of {names[i]} was not found: {reason}."] * failed
+    for f in () if boundless else (0.0, targets.f):
+        failures += projection.unsolved_years(projector, projector.run(Harvest(f)))
     if targets.unsolved and fit.mode == "multi":
         warnings.append(
             "The other stocks' advice assumes that each unsolved stock is fished at the limit its search reached."

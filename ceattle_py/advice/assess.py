@@ -51,12 +51,22 @@ def assess(ecosystem: Ecosystem, *, progress: Progress = quiet) -> Assessment:
             if derived := [
                 name for name in ecosystem.species if not grids.has_biology(ecosystem.tables, name, "m_single")
             ]:
-                notes.append(f"Single-species M of {', '.join(derived)} is the multispecies fit's mean M1 + M2 at age.")
+                notes.append(
+                    f"Single-species M of {', '.join(derived)} is fixed, in every year, at the multispecies fit's mean "
+                    "M1 + M2 at age."
+                )
             ecosystem = with_derived_mortality(advice["multi"].fit)
         fitted = fit(ecosystem, mode, progress=say)
         say("solving for B0, Ftarget and ABC")
         advice[mode] = advise(fitted)
-    if "multi" not in advice:
+    if "multi" in advice:
+        ratio = (advice["multi"].ssb / advice["single"].ssb).to_series()
+        notes += [
+            f"The modes disagree about the size of {name}: multispecies spawning biomass is {times:.2g} times "
+            "single-species. Its scale may be poorly determined; look at catchability and M."
+            for name, times in ratio[(ratio > 2) | (ratio < 0.5)].items()
+        ]
+    else:
         notes.append(
             "Only single-species mode was run, because "
             + ("mode is 'single'." if ecosystem.predators else "there are no diet data.")

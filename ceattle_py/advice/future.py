@@ -71,7 +71,9 @@ class Future:
         tables = model.ecosystem.tables
         varies = model.plan.predators and (tables["overlap"]["overlap"] != 1).any()
         self.overlap = (
-            [grids.overlap(self.settings, tables, self.years, name) for name in self.scenarios] if varies else None
+            [grids.overlap(self.settings, tables, self.years, name, np.nan) for name in self.scenarios]
+            if varies
+            else None
         )
 
     def _used(self) -> list[str]:

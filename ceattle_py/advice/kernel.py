@@ -72,7 +72,7 @@ class Paths(NamedTuple):
     f: np.ndarray
     catch: np.ndarray
     shortfall: np.ndarray
-    residual: np.ndarray  # (run, year) what was left of the change within the year
+    residual: np.ndarray  # (run, year) what was left of the change within the year; inf if M2 met its guard
     numbers: np.ndarray  # (run or 0, year, group)
     m2: np.ndarray  # (run or 0, year, group)
 
@@ -235,7 +235,7 @@ def advance(s: Structure, x: Schedules, c: Controls, out: Paths, runs: tuple[int
                 step = max(step / 2, 0.1) if change > 0.9 * before else step
                 for g in range(groups):
                     m2[g] += step * (eaten[g] - m2[g])
-            out.residual[run, t] = change
+            out.residual[run, t] = np.inf if eaten.max() >= s.max_m2 else change
             for i in range(species):
                 biomass = caught = 0.0
                 for g in range(s.bounds[i], s.bounds[i + 1]):

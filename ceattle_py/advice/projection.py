@@ -14,6 +14,7 @@ from ceattle_py.advice.projector import Projector
 from ceattle_py.assessment.outputs import VARIABLES, age_coordinates, spread_out
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError, spans
+from ceattle_py.processes.predation import MOST_M2
 from ceattle_py.version import FORMAT_VERSION, __version__
 
 SERIES = {name: VARIABLES[name] for name in ("ssb", "biomass", "recruitment", "catch")} | {
@@ -103,7 +104,15 @@ def cautions(projector: Projector, paths: kernel.Paths) -> list[str]:
         if short.any():
             when = f"{spans(projector.years[short.any(axis=0)])} in {short.any(axis=1).sum()} of {len(short)} runs"
             found.append(f"{name} cannot supply its catch in {when}, even at projection.max_f. See 'shortfall'.")
-    if (stuck := ~(paths.residual < UNSETTLED)).any():
-        when = f"{spans(projector.years[stuck.any(axis=0)])} in {stuck.any(axis=1).sum()} of {len(stuck)} runs"
-        found.append(f"M2, F and spawning biomass did not settle within the year in {when}.")
-    return found
+    return found + unsolved_years(projector, paths)
+
+
+def unsolved_years(projector: Projector, paths: kernel.Paths) -> list[str]:
+    stuck = ~(paths.residual < UNSETTLED)
+    if not stuck.any():
+        return []
+    what = (
+        f"M2 reached its guard of {MOST_M2:g} a year" if np.isinf(paths.residual).any() else "M2 and F did not settle"
+    )
+    when = f"{spans(projector.years[stuck.any(axis=0)])}, in {stuck.any(axis=1).sum()} of {len(stuck)} runs"
+    return [f"{what} in {when} of the projection, so those years do not follow the model's equations."]

@@ -95,7 +95,8 @@ class Projector:
             if name in self.settings.latent:
                 data["covariate", name][:lead] = self.hindcast.values.latent(name)[len(self.hindcast.years) :][:lead]
         if self.future.overlap is not None:
-            data["overlap"] = self.future.overlap[case]
+            ahead = self.future.overlap[case]
+            data["overlap"] = np.where(np.isnan(ahead), self._carry(data["overlap"]), ahead)
         for name, species in self.settings.species.items():
             if species.numbers == "given":
                 later = grids.at_age(

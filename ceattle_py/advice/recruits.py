@@ -144,7 +144,14 @@ def _as_fitted(hindcast: Hindcast, values: Sequence[Values], name: str) -> Recru
         noise = Recruits(
             "", sigma=float(marginal_variance(hindcast.values, series) ** 0.5), bias=series.bias, correlation=sum(rho)
         )
+    memory = _memory(
+        float(hindcast.blocks[f"{prefix}.deviations"].ravel()[hindcast.years.size - 1]),
+        process.deviations.form,
+        noise,
+        values[0].years,
+    )
     if isinstance(process, MeanRecruitment) and process.curve is not None:
+        memory = np.ones_like(memory)
         process, prefix, noise = process.curve, f"{prefix}.curve", replace(noise, bias=min(noise.bias, 0.0))
     by_scenario = [
         {key: case.full(value, (1, 1)).ravel() for key, value in case.of(prefix, process).items()} for case in values
@@ -154,13 +161,23 @@ def _as_fitted(hindcast: Hindcast, values: Sequence[Values], name: str) -> Recru
         own = process
 
         def function(ssb: np.ndarray, case: np.ndarray, year: int) -> np.ndarray:
-            return np.asarray(own(ssb=ssb, **{key: value[case, year] for key, value in arguments.items()}))
+            return memory[year] * np.asarray(
+                own(ssb=ssb, **{key: value[case, year] for key, value in arguments.items()})
+            )
 
         return replace(noise, description="your own function", code=kernel.SUPPLIED, function=function)
     a, b = arguments.get("alpha", arguments.get("mean", 0.0)), arguments.get("beta", 0.0)
     return replace(
-        noise, description=f"the {process.form} form estimated in the fit", code=CODES[process.form], a=a, b=b
+        noise, description=f"the {process.form} form estimated in the fit", code=CODES[process.form], a=a * memory, b=b
     )
+
+
+def _memory(last: float, form: str, noise: Recruits, years: int) -> np.ndarray:
+    """The (year,) factor by which the last fitted deviation lives on: whole in a walk or block, fading under AR(1)."""
+    if form in ("random_walk", "blocks"):
+        return np.full(years, np.exp(last))
+    fading, centre = noise.correlation ** np.arange(1, years + 1), noise.bias * noise.sigma**2 / 2
+    return np.exp(fading * (last - centre) + centre * fading**2)
 
 
 def multipliers(recruits: Mapping[str, Recruits], years: int, draws: Sequence[int], seed: int) -> np.ndarray:
@@ -169,6 +186,8 @@ def multipliers(recruits: Mapping[str, Recruits], years: int, draws: Sequence[in
         np.array([getattr(own, key) for own in recruits.values()]) for key in ("sigma", "bias", "correlation")
     )
     z = np.array([np.random.default_rng([seed, draw]).standard_normal((years, sigma.size)) for draw in draws])
+    z *= np.sqrt(1 - rho**2)
     for year in range(1, years) if rho.any() else ():
-        z[:, year] = rho * z[:, year - 1] + np.sqrt(1 - rho**2) * z[:, year]
-    return np.exp(sigma * z + bias * sigma**2 / 2)
+        z[:, year] += rho * z[:, year - 1]
+    variance = 1 - rho ** (2 * np.arange(1, years + 1)[:, None])
+    return np.exp(sigma * z + bias * sigma**2 * variance / 2)

@@ -118,7 +118,9 @@ def _mortality(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes, 
     slot = Slot("log", estimate=how != "fixed")
     if m1.estimate or (m1.estimate is None and slot.estimate):
         slot = replace(slot, lower=M1_BOUNDS[0], upper=M1_BOUNDS[1])
-    registry.parameter(f"{prefix}.m1", m1.model_copy(update={"by": m1.by or M1_AXES[how]}), slot, axes, default)
+    registry.parameter(
+        f"{prefix}.m1", m1.model_copy(update={"by": M1_AXES[how] if m1.by is None else m1.by}), slot, axes, default
+    )
 
 
 def _recruitment(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes, mode: Mode) -> None:

@@ -19,7 +19,9 @@ from ceattle_py.inference.parameters import ParameterSet
 from ceattle_py.inference.verdict import Verdict
 from ceattle_py.processes.parameter import Spec
 
-AFTER_THE_FIT = re.compile(r"^(name|description|preset|projection|advice)\b|\.projected_(growth|recruitment|share)\b")
+AFTER_THE_FIT = re.compile(
+    r"^(name|description|preset|projection|advice|mortality.derived_\w+)\b|\.projected_(growth|recruitment|share)\b"
+)
 
 
 def _fitted_settings(settings: Settings) -> dict[str, Any]:
@@ -27,7 +29,11 @@ def _fitted_settings(settings: Settings) -> dict[str, Any]:
     flat = {f"{path}.{key}".lstrip("."): value for path, spec in walk(settings) for key, value in spec}
     nested = (Spec, Mapping)
     leaves = {key: value for key, value in flat.items() if not isinstance(value, nested) or key.endswith(".value")}
-    return {key: value for key, value in leaves.items() if not AFTER_THE_FIT.search(key)}
+    return {key: value for key, value in leaves.items() if not AFTER_THE_FIT.search(key) and key not in _idle(settings)}
+
+
+def _idle(settings: Settings) -> set[str]:
+    return {"predation.scheme"} if settings.predation.passes == "converged" else set()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,11 +100,8 @@ class Fit:
         """
         before, changes = self.ecosystem.settings, dict(changes)
         if "preset" in changes:
-            fitted = {
-                key for table in PRESETS.values() for key in table if key.split(".")[0] not in ("projection", "advice")
-            }
-            idle = {"predation.scheme"} if before.predation.passes == "converged" else set()
-            changes = {key: before.options()[key] for key in sorted(fitted - idle)} | changes
+            fitted = {key for table in PRESETS.values() for key in table if not AFTER_THE_FIT.search(key)}
+            changes = {key: before.options()[key] for key in sorted(fitted - _idle(before))} | changes
         ecosystem = self.ecosystem.set(changes)
         old, new = _fitted_settings(before), _fitted_settings(ecosystem.settings)
         if changed := sorted(key for key in old.keys() | new.keys() if old.get(key) != new.get(key)):

@@ -49,7 +49,7 @@ def check(source: Input, preset: Preset = None, settings: Settings = None) -> No
     ecosystem = ct.load(source, changes(preset, settings))
     models = check(ecosystem)
     print(ecosystem)
-    show.input_notes(ecosystem)
+    show.notes(ecosystem.remarks())
     print(
         "No problems found. Parameters to estimate:",
         ", ".join(f"{m.parameters.size} in {mode} mode" for mode, m in models.items()),
@@ -67,7 +67,7 @@ def convert(
     from ceattle_py.cli import show
 
     ecosystem = ct.load(source, changes(preset, settings))
-    show.input_notes(ecosystem)
+    show.notes(ecosystem.remarks())
     print(f"Wrote {ct.save_project(ecosystem, target)}.")
 
 
@@ -101,7 +101,7 @@ def advise(source: FitFile, out: Out, preset: Preset = None, settings: Settings 
 
     require_writable(out)
     fitted = ct.load_fit(source, changes(preset, settings))
-    show.legacy_options(fitted.ecosystem)
+    show.notes(fitted.ecosystem.remarks())
     with show.progress() as progress:
         progress("solving for B0, Ftarget and ABC")
         advice = ct.advise(fitted)
@@ -133,5 +133,5 @@ def _load(source: Path, out: Path, preset: str | None, settings: list[str] | Non
 
     require_writable(out)
     ecosystem = ct.load(source, changes(preset, settings))
-    show.input_notes(ecosystem)
+    show.notes(ecosystem.remarks())
     return ecosystem

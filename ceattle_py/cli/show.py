@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 if TYPE_CHECKING:
-    from ceattle_py import Advice, Ecosystem, Fit
+    from ceattle_py import Advice, Fit
 
 
 @contextmanager
@@ -44,17 +44,6 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns:
 def notes(lines: Iterable[str], label: str = "Note") -> None:
     for line in lines:
         print(f"{label}: {line}")
-
-
-def legacy_options(ecosystem: "Ecosystem") -> None:
-    if options := ecosystem.settings.legacy_options():
-        listed = ", ".join(f"{key} = {str(value).lower()}" for key, value in options.items())
-        print(f"Preset {ecosystem.settings.preset} keeps these legacy conventions: {listed}.")
-
-
-def input_notes(ecosystem: "Ecosystem") -> None:
-    legacy_options(ecosystem)
-    notes((*ecosystem.notes, *ecosystem.cautions))
 
 
 def verdict(fitted: "Fit") -> None:

@@ -10,9 +10,10 @@ from ceattle_py.ecosystem.grids import Tables
 from ceattle_py.ecosystem.groups import Groups, diet_matrix, suitability_window
 from ceattle_py.ecosystem.options import HINDCAST_MEAN
 from ceattle_py.ecosystem.schemas import SCHEMAS
-from ceattle_py.ecosystem.settings import Settings, Species
+from ceattle_py.ecosystem.settings import Settings, Species, walk
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import Problems, choices, spans
+from ceattle_py.processes.parameter import Parameter
 from ceattle_py.processes.ration import Bioenergetic, DomeRation, GivenRation
 
 
@@ -194,6 +195,8 @@ def _check_covariates(settings: Settings, tables: Tables) -> Iterator[str]:
         for rows in (tables["covariates"], tables["scenarios"]):
             yield from too_warm(name, species, rows.take(rows["year"] >= settings.first_year))
     scenarios = [HINDCAST_MEAN, *dict.fromkeys(tables["scenarios"]["scenario"])]
+    rows = tables["scenarios"]
+    yield from rows.faults(rows["scenario"] == HINDCAST_MEAN, "scenario", "is the name of a built-in one. Rename it.")
     if settings.projection.scenario not in scenarios:
         yield (
             f"projection.scenario: there is no '{settings.projection.scenario}'. "
@@ -217,7 +220,25 @@ def too_warm(name: str, species: Species, rows: Table) -> list[str]:
     return rows.faults(rows[ration.temperature] >= ration.maximum.value, ration.temperature, remedy)
 
 
+def _unused(settings: Settings, tables: Tables) -> Iterator[str]:
+    for name, fleet in settings.fleets.items():
+        if name in tables["selectivity"]["fleet"] and fleet.selectivity.form != "given":
+            yield f"{tables['selectivity'].source}: rows of {name} are not used, because its form is not 'given'."
+    for name, species in settings.species.items():
+        if name in tables["numbers"]["species"] and species.numbers != "given":
+            yield f"{tables['numbers'].source}: rows of {name} are not used, because its numbers are estimated."
+        shares = [fleet.projected_share for fleet in settings.fleets_of(name, "fishery").values()]
+        if any(share is not None for share in shares) and abs(sum(share or 0 for share in shares) - 1) > 1e-6:
+            yield f"The projected_share of {name}'s fisheries do not sum to 1, which rescales every F in its advice."
+    for name in sorted(set(tables["overlap"]["scenario"]) - {"", HINDCAST_MEAN, *tables["scenarios"]["scenario"]}):
+        yield f"{tables['overlap'].source}: there is no scenario '{name}', so its rows are not used."
+    for key, spec in walk(settings):
+        if isinstance(spec, Parameter) and spec.prior and spec.estimate is False:
+            yield f"{key} is fixed, so its prior only adds a constant to the objective."
+
+
 def _cautions(settings: Settings, tables: Tables) -> Iterator[str]:
+    yield from _unused(settings, tables)
     for table in ("catch", "index", "compositions"):
         outside = np.setdiff1d(tables[table]["year"], settings.years)
         if outside.size:

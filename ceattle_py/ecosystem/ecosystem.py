@@ -73,6 +73,12 @@ class Ecosystem:
     def default_mode(self) -> Mode:
         return self.settings.mode or ("multi" if self.predators else "single")
 
+    def remarks(self) -> list[str]:
+        """The legacy conventions that are on, what the reader assumed, and what in the input may be a slip."""
+        listed = ", ".join(f"{key} = {str(value).lower()}" for key, value in self.settings.legacy_options().items())
+        legacy = [f"Preset {self.settings.preset} keeps these legacy conventions: {listed}."] if listed else []
+        return [*legacy, *self.notes, *self.cautions]
+
     def table(self, name: str) -> Any:
         """A pandas copy of one data table."""
         if name not in SCHEMAS:

@@ -156,10 +156,12 @@ def covariate(settings: Settings, tables: Tables, name: str, years: np.ndarray) 
     return fill_gaps(series(rows, name, years), years, rows, name, settings.covariates.fill, rows.source)
 
 
-def overlap(settings: Settings, tables: Tables, years: np.ndarray, scenario: str = "") -> np.ndarray:
-    """(year, predator species, prey species) overlap, 1 where the table is silent. The most specific row wins."""
+def overlap(
+    settings: Settings, tables: Tables, years: np.ndarray, scenario: str = "", silent: float = 1.0
+) -> np.ndarray:
+    """(year, predator species, prey species) overlap, `silent` where no row applies. The most specific row wins."""
     names = list(settings.species)
-    grid = np.ones((years.size, len(names), len(names)))
+    grid = np.full((years.size, len(names), len(names)), silent)
     rows = tables["overlap"].take(np.isin(tables["overlap"]["scenario"], ["", scenario]))
     for i in np.lexsort((~rows.blank("year"), ~rows.blank("scenario"))):
         when = slice(None) if np.isnan(rows["year"][i]) else years == rows["year"][i]

@@ -27,7 +27,7 @@ def plain(item: Any) -> Any:
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
-    """KEY=VALUE texts as a dictionary. A value is TOML, or else plain text; `none` removes the key."""
+    """KEY=VALUE texts as a dictionary. A value is TOML, or else plain text; `unset` removes the key."""
     changes: dict[str, Any] = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
@@ -38,7 +38,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
         except tomllib.TOMLDecodeError as error:
             if text[0] in "[{":
                 raise InputError(f"--set {assignment}: not valid TOML ({error}). Quote any text in it.") from None
-            changes[key] = {"none": None, "true": True, "false": False}.get(text.lower(), text)
+            changes[key] = {"unset": None, "true": True, "false": False}.get(text.lower(), text)
     return changes
 
 
@@ -64,6 +64,8 @@ def _assign(table: Any, key: str, value: Any, whole: str) -> None:
                 table[place] = plain(value)
             elif name in names:
                 del table[place]
+            elif "*" not in whole:
+                raise InputError(f"{whole}: '{name}' is not set, so it cannot be removed. {choices(name, names)}")
             continue
         inner = table[place] if name in names else {}
         if is_bare_value(inner) and rest.partition(".")[0] in Parameter.model_fields:
@@ -102,6 +104,7 @@ def validate(given: Mapping[str, Any], source: str) -> Settings:
 DEFAULT_FORMS = {
     "species": {"growth": "observed", "mortality": "at_age", "recruitment": "mean", "suitability": "diet"},
     "fleets": {"selectivity": "logistic"},
+    "latent": {"deviations": "ar1"},
 }
 
 

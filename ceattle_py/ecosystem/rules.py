@@ -100,6 +100,13 @@ def _species_rules(species: Species, predator: bool) -> Iterator[str]:
     recruitment = species.recruitment
     if recruitment.form == "mean" and recruitment.curve_years and recruitment.curve is None:
         yield "recruitment.curve_years: does not act without recruitment.curve."
+    if recruitment.form == "mean" and recruitment.curve is not None:
+        if "deviations" in recruitment.curve.model_fields_set:
+            yield "recruitment.curve.deviations: does not act. The curve is scored with recruitment.deviations.sd."
+        if recruitment.deviations.form in ("free", "blocks"):
+            yield "recruitment.curve: is scored with the sd of the deviations, and this form has none. Choose another."
+    for key in {"pool_ages", "pool_lengths", "total_offset", "normalise"} & species.stomachs.model_fields_set:
+        yield f"stomachs.{key}: does not act on stomachs. Remove it."
     if species.initial.form == "free" and (species.initial.fishing or species.initial.recruitment):
         yield "initial: free numbers leave nothing for 'fishing' or 'recruitment' to do. Remove them."
     if species.initial.fishing is None and "fishing_acts" in species.initial.model_fields_set:
@@ -110,6 +117,9 @@ def _fleet_rules(fleet: Fleet, species: Species) -> Iterator[str]:
     for key in ("fishing_mortality", "projected_share", "catch_sd") if fleet.kind == "survey" else ():
         if key in fleet.model_fields_set:
             yield f"{key}: does not act on a survey. Remove it."
+    rate = fleet.fishing_mortality
+    if rate != UNSET and rate.deviations is None and rate.estimate is None and rate.same_as is None:
+        yield "fishing_mortality: needs 'deviations' for F to vary by year. For one constant F, set 'estimate'."
     if fleet.month and species.growth.form != "length":
         yield "month: acts only with growth in length. The timing of a survey is the 'month' column of its data."
     for key in ("compositions", "age_at_length"):

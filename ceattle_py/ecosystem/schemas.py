@@ -59,8 +59,8 @@ SCHEMAS = {
             # Above 1 is allowed: some assessments use 2 to cancel a female fraction of one half.
             "maturity": Column("number", required=False, least=0, most=2.01),
             "female_fraction": Column("number", required=False, least=0, most=1),
-            "m1": Column("number", required=False, least=0, most=20),
-            "m_single": Column("number", required=False, least=0, most=20),
+            "m1": Column("number", required=False, least=0, most=50),
+            "m_single": Column("number", required=False, least=0, most=50),
         },
         ("age", "species", "sex"),
     ),

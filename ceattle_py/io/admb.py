@@ -407,13 +407,7 @@ def _future_covariates(file: Tokens, control: Control, names: list[str], draft: 
 def _add_overlap(
     draft: Draft, file: Tokens, control: Control, overlap: np.ndarray, scenarios: Any, years: np.ndarray
 ) -> None:
-    predator, prey, scenario, year = np.nonzero(overlap != 1)
-    names = np.array(control.species)
-    if year.size:
-        columns = {
-            "predator": names[predator],
-            "prey": names[prey],
-            "scenario": np.array(scenarios)[scenario],
-            "year": years[year],
-        }
-        draft.add("overlap", f"{file.path}, overlap", **columns, overlap=overlap[overlap != 1])
+    if (overlap != 1).any() or "overlap" in draft.parts:
+        predator, prey, scenario, year = np.ix_(*map(np.array, (control.species, control.species, scenarios, years)))
+        columns = {"predator": predator, "prey": prey, "scenario": scenario, "year": year}
+        draft.add("overlap", f"{file.path}, overlap", **columns, overlap=overlap)

@@ -201,6 +201,11 @@ def save_assessment(assessment: "Assessment", folder: PathLike) -> None:
 def _save_table(advices: Iterable["Advice"], folder: PathLike, notes: Iterable[str] = ()) -> None:
     advices = list(advices)
     table = pd.concat([advice.table for advice in advices])
-    lines = [*notes, *(f"{advice.fit.mode}: {line}" for advice in advices for line in advice.notes())]
+    ecosystem = advices[-1].fit.ecosystem
+    lines = [
+        *ecosystem.remarks(),
+        *notes,
+        *(f"{advice.fit.mode}: {line}" for advice in advices for line in advice.notes()),
+    ]
     write_csv(Path(folder) / "advice.csv", table[ADVICE_COLUMNS])
     write_text(Path(folder) / "notes.txt", "".join(f"{line}\n" for line in lines))

@@ -19,7 +19,7 @@ def read_workbook(path: Path) -> Draft:
     first, draft = book.control.rows[0], Draft(str(path))
     context = Context(book, draft, np.arange(first.whole("styr", least=0), first.whole("endyr", least=0) + 1))
     draft.settings = {
-        "name": path.stem,
+        "name": f"Rceattle workbook {path.name}",
         "preset": "rceattle-4",
         "first_year": first.whole("styr"),
         "last_year": first.whole("endyr"),
