@@ -37,6 +37,11 @@ def double_precision() -> AbstractContextManager[Any]:
     return sys.modules["jax"].enable_x64() if "jax" in sys.modules else nullcontext()
 
 
+def plain_array(value: Array) -> Array:
+    """A JAX array as a numpy one, which keeps its 64 bits anywhere. A value that is being traced stays as it is."""
+    return np.asarray(value) if _any_jax([value]) and not isinstance(value, sys.modules["jax"].core.Tracer) else value
+
+
 def logistic(x: Array) -> Array:
     """1 / (1 + exp(-x)), with a finite value and derivative for any x."""
     return special(x).expit(x)

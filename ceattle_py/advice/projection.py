@@ -43,7 +43,7 @@ def project(
     f, catch : fishing rate [1/yr] and catch [t]. Each is a number, a DataArray on species or year, or a mapping from
         species to a number, a list by year or {year: number}. A catch holds where it is given, and F elsewhere
     forcing : covariates on (scenario, year), in place of the model's own scenarios
-    scenarios : which to run; by default all. "hindcast_mean" is always available
+    scenarios : which to run; by default all of those. "hindcast_mean" may always be named
     draws : how many random recruitment series. With 0, recruitment has no noise
     at_age : also return numbers and M2 at age
     """

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
-from ceattle_py.arrays import Array
+from ceattle_py.arrays import Array, plain_array
 from ceattle_py.errors import InputError
 from ceattle_py.processes.parameter import Parameter, Slot, Spec
 
@@ -46,7 +46,7 @@ class Process(Spec):
         return list(inspect.signature(self.resolved()).parameters)
 
     def __call__(self, **available: Array) -> Array:
-        return self.resolved()(**{name: available[name] for name in self.arguments() if name in available})
+        return plain_array(self.resolved()(**{name: available[name] for name in self.arguments() if name in available}))
 
 
 class Custom(Process):
