@@ -4,7 +4,7 @@ import numpy as np
 
 from ceattle_py.advice import kernel
 from ceattle_py.advice.future import Future
-from ceattle_py.advice.projector import Harvest, Projector
+from ceattle_py.advice.projector import Harvest, Projector, both_ways
 from ceattle_py.assessment import feeding
 
 
@@ -17,7 +17,7 @@ def replay(hindcast):
         suitability, other = feeding.effective_suitability(suitability, feeding.appetite(hindcast.values, life))
     estimated = projector.modelled[groups.species]
     arrays = (life.weight, life.spawning_weight, life.m1, life.ration, life.other_food * other, hindcast.f, life.weight)
-    arrays += (hindcast.numbers * ~estimated, np.reshape(suitability, (-1, groups.size, groups.size)))
+    arrays += (hindcast.numbers * ~estimated, both_ways(np.reshape(suitability, (-1, groups.size, groups.size))))
     arrays += (hindcast.recruitment, hindcast.recruitment)
     projector.schedules = kernel.Schedules(*(np.array(array[None], order="C") for array in arrays))
     projector.structure = projector.structure._replace(curve=np.full(len(groups.names), kernel.CONSTANT))

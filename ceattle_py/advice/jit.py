@@ -7,13 +7,14 @@ import numba
 
 from ceattle_py.cache import cache_folder
 
-# Reordering sums lets them vectorise. NaN and infinity keep their meaning.
-OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+# Reordering sums lets them vectorise. NaN and infinity keep their meaning. Counting references to arrays would cost
+# more than the arithmetic does, and without it (_nrt) a kernel may not allocate.
+OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}, "_nrt": False}
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """A function that only compiled code calls. It becomes part of its caller, and is cached with it."""
-    return numba.njit(inline="always", **OPTIONS)(function)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)
 
 
 def entry(function: Callable[..., Any]) -> Callable[..., Any]:

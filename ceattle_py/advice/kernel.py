@@ -17,6 +17,7 @@ GIVEN_F, GIVEN_CATCH, SLOPED_F, SLOPED_CATCH = range(4)
 """Harvest: as given, or an F that falls with spawning biomass so that F, or catch, is linear in it."""
 TOLERANCE = 1e-12
 MOST_STEPS = 200
+TAYLOR = tuple(1 / math.factorial(n) for n in range(14, 0, -1))
 
 
 class Structure(NamedTuple):
@@ -27,7 +28,8 @@ class Structure(NamedTuple):
     spawning_time: np.ndarray  # (species,) share of the year
     first_age: np.ndarray  # (species,)
     curve: np.ndarray  # (species,) a recruitment code
-    predators: np.ndarray  # the groups that eat
+    species: np.ndarray  # (group,)
+    predation: bool
     frozen_food: np.ndarray  # (group,), or empty if food is recomputed
     type_3: bool
     max_f: float
@@ -45,7 +47,7 @@ class Schedules(NamedTuple):
     selectivity: np.ndarray
     catch_weight: np.ndarray
     given: np.ndarray  # numbers that are given, and 0 for other species
-    suitability: np.ndarray  # (case or 1, year or 1, predator, prey)
+    suitability: np.ndarray  # (case or 1, year or 1, 2, group, group): predator by prey, and its transpose
     curve_a: np.ndarray  # (case, year, species)
     curve_b: np.ndarray
 
@@ -77,6 +79,22 @@ class Paths(NamedTuple):
     m2: np.ndarray  # (run or 0, year, group)
 
 
+class Scratch(NamedTuple):
+    """Working arrays for one thread, (group,) unless noted. The kernel allocates nothing."""
+
+    numbers: np.ndarray
+    m: np.ndarray  # M1 + M2
+    z: np.ndarray
+    mean: np.ndarray
+    alive: np.ndarray
+    prey: np.ndarray
+    pressure: np.ndarray  # ration per unit of available food
+    m2: np.ndarray
+    next_m2: np.ndarray
+    catchable: np.ndarray  # numbers x catch weight x selectivity
+    wanted: np.ndarray  # (species,) catch
+
+
 @inner
 def _recruits(curve: int, a: float, b: float, ssb: float) -> float:
     if curve == CONSTANT:
@@ -96,28 +114,40 @@ def _sloped(kind: int, status: float, zero_at: float, cutoff: float) -> float:
 
 
 @inner
-def _yield(
-    f: float, low: int, high: int, catchable: np.ndarray, selectivity: np.ndarray, m: np.ndarray
-) -> tuple[float, float]:
-    """One species' catch at this F, and its derivative. `catchable` is numbers x catch weight x selectivity."""
+def _survival(z: float) -> tuple[float, float]:
+    """exp(-z) and (1 - exp(-z)) / z, to 1e-13, in plain arithmetic: a call to exp would stop loops from vectorising.
+
+    A Taylor series gives both for z / 128, and seven doublings lead back to z.
+    """
+    x = (z if z < 64 else 64.0) / -128
+    mean = 0.0
+    for n in range(len(TAYLOR)):
+        mean = mean * x + TAYLOR[n]
+    alive = 1 + x * mean
+    for _ in range(7):
+        mean, alive = mean * (1 + alive) / 2, alive * alive
+    return alive, mean if z < 64 else 1 / z
+
+
+@inner
+def _yield(f: float, low: int, high: int, selectivity: np.ndarray, w: Scratch) -> tuple[float, float]:
+    """One species' catch at this F, and its derivative."""
     total = slope = 0.0
     for g in range(low, high):
-        z = max(m[g] + f * selectivity[g], 1e-12)
-        dying = -math.expm1(-z)
-        total += catchable[g] * dying / z
-        slope += catchable[g] * selectivity[g] * (1 - dying - dying / z) / z
+        z = w.m[g] + f * selectivity[g] + 1e-300
+        alive, mean = _survival(z)
+        total += w.catchable[g] * mean
+        slope += w.catchable[g] * selectivity[g] * (alive - mean) / z
     return f * total, total + f * slope
 
 
 @inner
-def _f_for(
-    catch: float, most: float, low: int, high: int, catchable: np.ndarray, selectivity: np.ndarray, m: np.ndarray
-) -> float:
+def _f_for(catch: float, most: float, low: int, high: int, selectivity: np.ndarray, w: Scratch) -> float:
     """The F that takes a catch, or `most`. Yield is concave in F, so Newton's steps from 0 never overshoot."""
     f = 0.0
     for _ in range(100):
-        taken, slope = _yield(f, low, high, catchable, selectivity, m)
-        if catch - taken <= 1e-14 * catch:
+        taken, slope = _yield(f, low, high, selectivity, w)
+        if catch - taken <= 1e-13 * catch:
             break
         if slope <= 0 or f + (catch - taken) / slope >= most:
             return most
@@ -126,125 +156,159 @@ def _f_for(
 
 
 @inner
-def _predation(
-    s: Structure,
-    suitability: np.ndarray,
-    mean: np.ndarray,
-    prey: np.ndarray,
-    ration: np.ndarray,
-    other_food: np.ndarray,
-    m2: np.ndarray,
+def _arrive(s: Structure, x: Schedules, c: Controls, out: Paths, w: Scratch, run: int, t: int, now: int) -> None:
+    """Numbers at the start of the year. `now` is the year's place in `out.ssb`."""
+    case, multiplier = c.case[run], c.multiplier[min(run, len(c.multiplier) - 1), t]
+    for i in range(s.curve.size):
+        if s.curve[i] != SUPPLIED:
+            parents = out.ssb[run, now - s.first_age[i], i]
+            out.recruitment[run, t, i] = multiplier[i] * _recruits(
+                s.curve[i], x.curve_a[case, t, i], x.curve_b[case, t, i], parents
+            )
+        for g in range(s.bounds[i], s.bounds[i + 1]):
+            w.numbers[g] = out.survivors[run, g] + x.given[case, t, g] + out.recruitment[run, t, i] * s.recruit_share[g]
+            w.catchable[g] = w.numbers[g] * x.catch_weight[case, t, g] * x.selectivity[case, t, g]
+
+
+@inner
+def _set_f(
+    s: Structure, selectivity: np.ndarray, c: Controls, out: Paths, w: Scratch, run: int, t: int, now: int
 ) -> None:
-    m2[:] = 0.0
-    for p in s.predators:
-        row = suitability[p]
-        if s.frozen_food.size:
-            food = s.frozen_food[p]
-        else:
-            food = other_food[p]
-            for g in range(row.size):
-                food += row[g] * prey[g]
-        if food > 0:
-            pressure = mean[p] * ration[p] / food
-            for g in range(row.size):
-                m2[g] += pressure * row[g]
+    """Each species' F from its rule or its catch, with all catches cut in proportion if they exceed the cap."""
+    f, total = out.f[run, t], 0.0
+    for i in range(f.size):
+        f[i] = w.wanted[i] = c.amount[min(run, len(c.amount) - 1), t, i]
+        if c.kind[t, i] >= SLOPED_F:
+            status = out.ssb[run, now - int(c.slope[i, 2]), i] / c.reference[min(run, len(c.reference) - 1), t, i]
+            f[i] *= _sloped(c.kind[t, i], status, c.slope[i, 0], c.slope[i, 1])
+        if c.cap[t] < np.inf and c.kind[t, i] != GIVEN_CATCH:
+            w.wanted[i] = _yield(f[i], s.bounds[i], s.bounds[i + 1], selectivity, w)[0]
+        total += w.wanted[i]
+    cut = c.cap[t] / total if total > c.cap[t] else 1.0
+    for i in range(f.size):
+        w.wanted[i] *= cut
+        if cut < 1 or c.kind[t, i] == GIVEN_CATCH:
+            f[i] = _f_for(w.wanted[i], s.max_f, s.bounds[i], s.bounds[i + 1], selectivity, w)
+
+
+@inner
+def _die(s: Structure, selectivity: np.ndarray, f: np.ndarray, w: Scratch) -> None:
+    """Survivors and mean numbers under the year's mortality."""
+    z, numbers, alive, mean = w.z, w.numbers, w.alive, w.mean
+    for g in range(z.size):
+        z[g] = w.m[g] + f[s.species[g]] * selectivity[g]
+    for g in range(z.size):
+        surviving, average = _survival(z[g])
+        alive[g], mean[g] = numbers[g] * surviving, numbers[g] * average
+
+
+@inner
+def _product(matrix: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
+    """matrix @ vector. Rows are short, so taking four at once saves most of the cost of starting each loop."""
+    size = vector.size
+    for p in range(0, size, 4):
+        q, r, s = min(p + 1, size - 1), min(p + 2, size - 1), min(p + 3, size - 1)
+        a = b = c = d = 0.0
+        for g in range(size):
+            a, b = a + matrix[p, g] * vector[g], b + matrix[q, g] * vector[g]
+            c, d = c + matrix[r, g] * vector[g], d + matrix[s, g] * vector[g]
+        out[p], out[q], out[r], out[s] = a, b, c, d
+
+
+@inner
+def _predation(s: Structure, x: Schedules, w: Scratch, case: int, t: int) -> float:
+    """M2 from the mean numbers, into `next_m2`. Returns the most that it differs from `m2`."""
+    suitability = x.suitability[min(case, len(x.suitability) - 1), min(t, x.suitability.shape[1] - 1)]
+    mean, prey, pressure, next_m2 = w.mean, w.prey, w.pressure, w.next_m2
+    weight, ration, other_food = x.weight[case, t], x.ration[case, t], x.other_food[case, t]
+    for g in range(mean.size):
+        prey[g] = mean[g] * weight[g] * (mean[g] if s.type_3 else 1.0)
+    if not s.frozen_food.size:
+        _product(suitability[0], prey, pressure)
+    for g in range(mean.size):
+        food = s.frozen_food[g] if s.frozen_food.size else pressure[g] + other_food[g]
+        pressure[g] = mean[g] * ration[g] / food if food > 0 else 0.0
+    _product(suitability[1], pressure, next_m2)
+    change = 0.0
+    for g in range(mean.size):
+        next_m2[g] = min(next_m2[g] * (mean[g] if s.type_3 else 1.0), s.max_m2)
+        change = max(change, abs(next_m2[g] - w.m2[g]))
+    return change
+
+
+@inner
+def _spawners(s: Structure, spawning_weight: np.ndarray, w: Scratch, i: int) -> float:
+    total = 0.0
+    for g in range(s.bounds[i], s.bounds[i + 1]):
+        total += (
+            w.numbers[g] * spawning_weight[g] * (math.exp(-w.z[g] * s.spawning_time[i]) if s.spawning_time[i] else 1.0)
+        )
+    return total
+
+
+@inner
+def _settle(s: Structure, x: Schedules, c: Controls, out: Paths, w: Scratch, run: int, t: int, now: int) -> float:
+    """Iterate until the year's M2, F, recruits and spawning biomass agree. Returns the change that is left."""
+    case, ssb, m2 = c.case[run], out.ssb[run, now], w.m2
+    selectivity, m1 = x.selectivity[case, t], x.m1[case, t]
+    circular = False  # Does this year's spawning biomass feed back into this year's recruits or F?
+    for i in range(ssb.size):
+        ssb[i] = out.ssb[run, now - 1, i]
+        circular |= (s.first_age[i] == 0 and s.curve[i] != CONSTANT) or (
+            c.kind[t, i] >= SLOPED_F and c.slope[i, 2] == 0
+        )
+    change, step = np.inf, 1.0
+    for count in range(MOST_STEPS):
+        if circular or count == 0:
+            _arrive(s, x, c, out, w, run, t, now)
+        for g in range(m2.size):
+            w.m[g] = m1[g] + m2[g]
+        _set_f(s, selectivity, c, out, w, run, t, now)
+        _die(s, selectivity, out.f[run, t], w)
+        before, change = change, _predation(s, x, w, case, t) if s.predation else 0.0
+        for i in range(ssb.size if circular else 0):
+            gap = _spawners(s, x.spawning_weight[case, t], w, i) - ssb[i]
+            change = max(change, abs(gap) / (ssb[i] + 1e-300))
+            ssb[i] += step * gap
+        if change <= TOLERANCE:
+            break
+        # Strong feedback makes plain iteration swing about the solution; shorter steps settle it.
+        step = max(step / 2, 0.1) if change > 0.9 * before else step
+        for g in range(m2.size):
+            m2[g] += step * (w.next_m2[g] - m2[g])
+    return change
+
+
+@inner
+def _record(s: Structure, x: Schedules, c: Controls, out: Paths, w: Scratch, run: int, t: int, now: int) -> None:
+    """Write the year's results, and age the survivors."""
+    case = c.case[run]
+    for i in range(s.curve.size):
+        biomass = caught = 0.0
+        for g in range(s.bounds[i], s.bounds[i + 1]):
+            biomass += w.numbers[g] * x.weight[case, t, g]
+            caught += out.f[run, t, i] * w.mean[g] * x.selectivity[case, t, g] * x.catch_weight[case, t, g]
+        out.biomass[run, t, i], out.catch[run, t, i] = biomass, caught
+        out.ssb[run, now, i] = _spawners(s, x.spawning_weight[case, t], w, i)
+        short = c.kind[t, i] == GIVEN_CATCH and out.f[run, t, i] >= s.max_f
+        out.shortfall[run, t, i] = max(w.wanted[i] - caught, 0.0) if short else 0.0
+    for g in range(s.stays.size):
+        out.survivors[run, g] = w.alive[g] * s.stays[g] + (w.alive[g - 1] * s.moves_up[g] if g else 0.0)
+        if w.next_m2[g] >= s.max_m2:
+            out.residual[run, t] = np.inf
+        if out.numbers.size:
+            out.numbers[run, t, g], out.m2[run, t, g] = w.numbers[g], w.m2[g]
 
 
 @entry
-def advance(s: Structure, x: Schedules, c: Controls, out: Paths, runs: tuple[int, int], years: tuple[int, int]) -> None:
+def advance(
+    s: Structure, x: Schedules, c: Controls, out: Paths, w: Scratch, runs: tuple[int, int], years: tuple[int, int]
+) -> None:
     """Take these runs through these years, writing to `out`."""
-    groups, species = s.stays.size, s.curve.size
     past = out.ssb.shape[1] - out.catch.shape[1]
-    numbers, mean, prey, alive = np.zeros(groups), np.zeros(groups), np.zeros(groups), np.zeros(groups)
-    m, m2, eaten, catchable = np.zeros(groups), np.zeros(groups), np.zeros(groups), np.zeros(groups)
-    wanted = np.zeros(species)
     for run in range(*runs):
-        case, survivors = c.case[run], out.survivors[run]
-        multiplier, amount = c.multiplier[min(run, len(c.multiplier) - 1)], c.amount[min(run, len(c.amount) - 1)]
-        reference, suitabilities = (
-            c.reference[min(run, len(c.reference) - 1)],
-            x.suitability[min(case, len(x.suitability) - 1)],
-        )
-        m2[:] = 0.0
+        for g in range(w.m2.size):
+            w.m2[g] = 0.0
         for t in range(*years):
-            weight, selectivity, catch_weight = x.weight[case, t], x.selectivity[case, t], x.catch_weight[case, t]
-            m1, given, spawning_weight = x.m1[case, t], x.given[case, t], x.spawning_weight[case, t]
-            ssb, recruits, f = out.ssb[run, past + t], out.recruitment[run, t], out.f[run, t]
-            capped = c.cap[t] < np.inf
-            # Whether this year's spawning biomass feeds back into this year's recruits or F.
-            circular = False
-            for i in range(species):
-                ssb[i] = out.ssb[run, past + t - 1, i]
-                circular |= (s.first_age[i] == 0 and s.curve[i] != CONSTANT) or (
-                    c.kind[t, i] >= SLOPED_F and c.slope[i, 2] == 0
-                )
-            change, step = np.inf, 1.0
-            for count in range(MOST_STEPS):
-                total = 0.0
-                for i in range(species):
-                    low, high, kind = s.bounds[i], s.bounds[i + 1], c.kind[t, i]
-                    if s.curve[i] != SUPPLIED:
-                        parents = out.ssb[run, past + t - s.first_age[i], i]
-                        recruits[i] = (
-                            _recruits(s.curve[i], x.curve_a[case, t, i], x.curve_b[case, t, i], parents)
-                            * multiplier[t, i]
-                        )
-                    for g in range(low, high):
-                        numbers[g] = survivors[g] + given[g] + recruits[i] * s.recruit_share[g]
-                        m[g] = m1[g] + m2[g]
-                        catchable[g] = numbers[g] * catch_weight[g] * selectivity[g]
-                    f[i] = wanted[i] = amount[t, i]
-                    if kind >= SLOPED_F:
-                        status = out.ssb[run, past + t - int(c.slope[i, 2]), i] / reference[t, i]
-                        f[i] *= _sloped(kind, status, c.slope[i, 0], c.slope[i, 1])
-                    if capped and kind != GIVEN_CATCH:
-                        wanted[i] = _yield(f[i], low, high, catchable, selectivity, m)[0]
-                    total += wanted[i]
-                cut = c.cap[t] / total if capped and total > c.cap[t] else 1.0
-                for i in range(species):
-                    low, high = s.bounds[i], s.bounds[i + 1]
-                    wanted[i] *= cut
-                    if cut < 1 or c.kind[t, i] == GIVEN_CATCH:
-                        f[i] = _f_for(wanted[i], s.max_f, low, high, catchable, selectivity, m)
-                    for g in range(low, high):
-                        z = max(m[g] + f[i] * selectivity[g], 1e-12)
-                        survival = math.exp(-z)
-                        alive[g] = numbers[g] * survival
-                        mean[g] = numbers[g] * ((1 - survival) / z if z > 1e-5 else 1 - z / 2)
-                before, change = change, 0.0
-                if s.predators.size:
-                    for g in range(groups):
-                        prey[g] = mean[g] * weight[g] * (mean[g] if s.type_3 else 1.0)
-                    suitability = suitabilities[min(t, len(suitabilities) - 1)]
-                    _predation(s, suitability, mean, prey, x.ration[case, t], x.other_food[case, t], eaten)
-                    for g in range(groups):
-                        eaten[g] = min(eaten[g] * (mean[g] if s.type_3 else 1.0), s.max_m2)
-                        change = max(change, abs(eaten[g] - m2[g]))
-                if circular or change <= TOLERANCE or count == MOST_STEPS - 1:
-                    for i in range(species):
-                        spawners = 0.0
-                        for g in range(s.bounds[i], s.bounds[i + 1]):
-                            early = (m[g] + f[i] * selectivity[g]) * s.spawning_time[i]
-                            spawners += numbers[g] * spawning_weight[g] * (math.exp(-early) if early > 0 else 1.0)
-                        if circular:
-                            change = max(change, abs(spawners - ssb[i]) / max(spawners, 1e-300))
-                        ssb[i] += (step if circular else 1.0) * (spawners - ssb[i])
-                if change <= TOLERANCE:
-                    break
-                # Strong predation makes plain iteration swing about the solution; shorter steps settle it.
-                step = max(step / 2, 0.1) if change > 0.9 * before else step
-                for g in range(groups):
-                    m2[g] += step * (eaten[g] - m2[g])
-            out.residual[run, t] = np.inf if eaten.max() >= s.max_m2 else change
-            for i in range(species):
-                biomass = caught = 0.0
-                for g in range(s.bounds[i], s.bounds[i + 1]):
-                    biomass += numbers[g] * weight[g]
-                    caught += mean[g] * selectivity[g] * catch_weight[g]
-                out.biomass[run, t, i], out.catch[run, t, i] = biomass, f[i] * caught
-                short = c.kind[t, i] == GIVEN_CATCH and f[i] >= s.max_f
-                out.shortfall[run, t, i] = max(wanted[i] - f[i] * caught, 0.0) if short else 0.0
-            for g in range(groups):
-                survivors[g] = alive[g] * s.stays[g] + (alive[g - 1] * s.moves_up[g] if g else 0.0)
-                if out.numbers.size:
-                    out.numbers[run, t, g], out.m2[run, t, g] = numbers[g], m2[g]
+            out.residual[run, t] = _settle(s, x, c, out, w, run, t, past + t)
+            _record(s, x, c, out, w, run, t, past + t)

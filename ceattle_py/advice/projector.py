@@ -44,6 +44,11 @@ def _dense(array: Any, *shape: int, dtype: type = float) -> np.ndarray:
     return dense
 
 
+def both_ways(suitability: np.ndarray) -> np.ndarray:
+    """Each (predator, prey) matrix beside its transpose, so that the kernel always reads along rows."""
+    return np.ascontiguousarray(np.stack([suitability, suitability.swapaxes(-1, -2)], axis=-3))
+
+
 class Projector:
     """Projections from one hindcast.
 
@@ -169,7 +174,7 @@ class Projector:
         curve = [
             np.stack([_dense(getattr(own, key), *shape) for own in self.recruits.values()], axis=-1) for key in "ab"
         ]
-        suitability = np.array(suitabilities if len(suitabilities[0]) > 1 else suitabilities[:1], order="C")
+        suitability = both_ways(np.array(suitabilities if len(suitabilities[0]) > 1 else suitabilities[:1]))
         return kernel.Schedules._make(
             [*(_dense(part, *shape, size) for part in zip(*cases, strict=True)), suitability, *curve]
         )
@@ -188,7 +193,8 @@ class Projector:
             np.array([species.spawning_month / 12 for species in members]),
             np.array([species.first_age for species in members]),
             np.array([choice.code for choice in self.recruits.values()]),
-            np.flatnonzero(self.schedules.suitability.any(axis=(0, 1, 3))).copy(),
+            groups.species,
+            bool(self.plan.predators),
             np.array(self.hindcast.food[-1] if frozen else [], dtype=float),
             self.settings.predation.response == "type_3",
             self.settings.projection.max_f,
@@ -243,7 +249,8 @@ class Projector:
 
     def _advance(self, controls: kernel.Controls, paths: kernel.Paths, years: tuple[int, int]) -> None:
         def part(runs: tuple[int, int]) -> None:
-            kernel.advance(self.structure, self.schedules, controls, paths, runs, years)
+            scratch = kernel.Scratch._make(np.zeros((len(kernel.Scratch._fields), self.groups.size)))
+            kernel.advance(self.structure, self.schedules, controls, paths, scratch, runs, years)
 
         runs = controls.case.size
         workers = min(threads(), runs // RUNS_PER_THREAD) if runs > RUNS_PER_THREAD else 1
