@@ -32,6 +32,8 @@ Arrays: TypeAlias = Mapping[Any, Array]
 Traceable: TypeAlias = Callable[[Arrays, Arrays], tuple[Array, Arrays]]
 """(parameter blocks, data) -> (objective, named arrays to report)."""
 
+# For many small operations, the older code generator compiles a third faster and its code is as quick.
+COMPILER_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
 KEPT_IN_MEMORY, KEPT_ON_DISK = 12, 100
 _loaded: OrderedDict[str, "Compiled"] = OrderedDict()
 _lock = threading.Lock()
@@ -149,7 +151,7 @@ def _compile(function: Traceable, blocks: Layout, active: tuple[str, ...], real:
         return jnp.concatenate([jnp.ravel(objective), *slopes]), jnp.concatenate([np.zeros(0), *reported])
 
     arguments = np.zeros(blocks.size), np.zeros(real.size), np.zeros(whole.size, np.int32)
-    executable = jax.jit(flat, keep_unused=True).lower(*arguments).compile()
+    executable = jax.jit(flat, keep_unused=True).lower(*arguments).compile(COMPILER_OPTIONS)
     _compilations += 1
     return Compiled(executable, Layout(shapes))
 
