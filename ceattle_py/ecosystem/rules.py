@@ -145,3 +145,6 @@ def _fleet_rules(fleet: Fleet, species: Species) -> Iterator[str]:
         yield "selectivity.flat_from: must be above first_selected."
     if isinstance(curve, Nonparametric) and isinstance(curve.walk_sd, Parameter) and not curve.coefficients.deviations:
         yield "selectivity.walk_sd: acts only if the coefficients have deviations."
+    if isinstance(curve, Nonparametric) and curve.walk_sd is not None and curve.walk_sd.estimate:
+        # This walk scores more ages than it has free values, so its likelihood grows without limit as the sd shrinks.
+        yield "selectivity.walk_sd: cannot be estimated. Give the coefficients random_walk deviations instead."

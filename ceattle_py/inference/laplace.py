@@ -122,7 +122,8 @@ class Marginal:
                 return None
             if remaining < 1e-8:
                 return x, self.joint(x), hessian
-            hessian = make_positive(hessian) if np.linalg.eigvalsh(hessian)[0] <= 0 else hessian
+            values = np.linalg.eigvalsh(hessian)
+            hessian = hessian if values[0] > 1e-12 * values[-1] else make_positive(hessian)
         return None
 
     def __call__(self, fixed: np.ndarray) -> Evaluation:
@@ -170,7 +171,10 @@ class Marginal:
 
 def _newton(objective: Objective, x: np.ndarray, hessian: np.ndarray) -> tuple[np.ndarray, float]:
     """Steps with one Hessian for as long as they help. Also returns the distance left, in standard deviations."""
-    factor, best, remaining = scipy.linalg.cho_factor(hessian), x, np.inf
+    try:
+        factor, best, remaining = scipy.linalg.cho_factor(hessian), x, np.inf
+    except np.linalg.LinAlgError:
+        return x, np.inf
     for _ in range(30):
         gradient = objective(x).gradient
         step = scipy.linalg.cho_solve(factor, gradient, check_finite=False)
