@@ -1,6 +1,6 @@
 """The sheets about species: weight, maturity, mortality, keys, bioenergetics and diet."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,9 @@ from ceattle_py.errors import InputError, Problems, spans
 from ceattle_py.io.rceattle import names
 from ceattle_py.io.rceattle.context import Context, Stock
 from ceattle_py.io.rceattle.fleets import scoring
-from ceattle_py.io.rceattle.sheets import Row, Sheet
+from ceattle_py.io.rceattle.sheets import Row
+
+DIET_ORDER = ("Year", "Pred_sex", "Pred_age", "Prey", "Prey_sex", "Prey_age")
 
 
 def covariates(context: Context) -> None:
@@ -34,21 +36,21 @@ def covariates(context: Context) -> None:
 
 def read(context: Context) -> None:
     problems = Problems()
-    for part in (_growth, _at_age, _keys, _numbers_and_selectivity, _predators):
+    for part in (_growth, _at_age, _ageing_error, _length_keys, _numbers, _selectivity, _predators):
         with problems.collect():
             part(context)
     problems.raise_any()
 
 
 def _latest(
-    sheet: Sheet, owner: Callable[[Row], tuple[Any, Stock]], after: str
+    rows: Iterable[Row], owner: Callable[[Row], tuple[Any, Stock]], after: str
 ) -> Iterator[tuple[Any, Stock, dict[str, Any], np.ndarray]]:
     """For each owner, sex and year, the last row that sets it. Year 0, or no year, means every year."""
     kept: dict[Any, dict[int, tuple[Stock, Row]]] = {}
-    for row in sheet:
+    for row in rows:
         (key, stock), year = owner(row), row.whole("Year", 0)
-        for sex in ("female", "male") if stock.sexes == 2 and stock.sex(row) == "both" else [stock.sex(row)]:
-            if year == 0 and "comp_1" not in sheet.fields:
+        for sex in stock.sexes_of(row):
+            if year == 0:
                 kept[key, sex] = {}
             if year >= 0:
                 kept.setdefault((key, sex), {})[year] = stock, row
@@ -137,16 +139,24 @@ def _chances(row: Row, after: str, count: int) -> np.ndarray:
     return values / values.sum() if values.sum() > 0 else values
 
 
-def _keys(context: Context) -> None:
-    book, draft = context.book, context.draft
-    sheet = book.sheet("age_error")
+def _one_ageing_error(context: Context, stock: Stock, rows: list[Row]) -> None:
+    """Version 5.x numbers its matrices. That is harmless while all fleets of a species use its only one."""
+    rows = [*rows, *(row for _, own, row in context.fleets if own is stock)]
+    index = rows[0].whole("Ageing_error_index", context.stocks.index(stock) + 1)
+    for row in (row for row in rows if row.whole("Ageing_error_index", index) != index):
+        raise row.error("Ageing_error_index", f"must be {index}: {stock.name} can have only one matrix, its own.")
+
+
+def _ageing_error(context: Context) -> None:
+    draft, sheet = context.draft, context.book.sheet("age_error")
     for stock in context.stocks:
-        rows = {row.whole("True_age"): row for row in sheet if context.stock(row) is stock}
+        listed = [row for row in sheet if context.stock(row) is stock]
+        _one_ageing_error(context, stock, listed or [stock.control])
+        rows = {row.whole("True_age"): row for row in listed}
         if not rows:
+            draft.notes.append(f"{sheet.source}: {stock.name} has no rows, so its ages are taken to have no error.")
             continue
-        for row in rows.values():
-            row.refuse_unsupported()
-        after = sheet.last_of("True_age", "Species", "Ageing_error_index")
+        after = sheet.last_of("True_age", "Species", "Ageing_error_index", "Ageing_error_name")
         matrix = np.array(
             [_chances(rows[age], after, stock.ages.size) if age in rows else 0.0 * stock.ages for age in stock.ages]
         )
@@ -164,11 +174,15 @@ def _keys(context: Context) -> None:
                 read_age=stock.ages[read],
                 probability=matrix[true, read],
             )
-    sheet, kept = book.sheet("age_trans_matrix"), {}
+
+
+def _length_keys(context: Context) -> None:
+    draft, sheet, kept = context.draft, context.book.sheet("age_trans_matrix"), {}
     for row in sheet:
         stock = context.stock(row)
         if stock.lengths.size > 1 and row.whole("Age") in stock.ages:
-            kept[stock.name, row.whole("Age_transition_index"), stock.sex(row), row.whole("Age")] = stock, row
+            for sex in stock.sexes_of(row):
+                kept[stock.name, row.whole("Age_transition_index"), sex, row.whole("Age")] = stock, row
     for (name, index, sex, age), (stock, row) in kept.items():
         chance = _chances(row, sheet.last_of("Age", "Sex"), stock.lengths.size)
         listed = (chance != 0) | (stock.lengths == stock.lengths[0])
@@ -185,31 +199,43 @@ def _keys(context: Context) -> None:
         )
 
 
-def _numbers_and_selectivity(context: Context) -> None:
-    draft, sheet = context.draft, context.book.sheet("NByageFixed")
-    if any(stock.given for stock in context.stocks):
-        for name, stock, place, numbers in _latest(sheet, _by_species(context), sheet.last_of("Year", "Sex")):
-            if stock.given and place["year"] > 0:
-                draft.add("numbers", sheet.source, species=name, **place, numbers=numbers)
-    sheet = context.book.sheet("emp_sel")
-    given = {name for name, _, row in context.fleets if row.code("Selectivity", names.SELECTIVITY, 0) == 0}
-    found = [
-        item
-        for item in _latest(sheet, lambda row: context.fleet(row)[:2], sheet.last_of("Year", "Sex"))
-        if item[0] in given
-    ]
-    constant = {(name, place["sex"]) for name, _, place, _ in found if np.isnan(place["year"])}
-    for name, _, place, selectivity in found:
-        # Here a Year 0 row wins in every year but the first, wherever it stands.
-        if (name, place["sex"]) not in constant or not place["year"] > context.years[0]:
-            draft.add("selectivity", sheet.source, fleet=name, **place, selectivity=selectivity)
+def _numbers(context: Context) -> None:
+    if not any(stock.given for stock in context.stocks):
+        return
+    sheet = context.book.sheet("NByageFixed")
+    rows = [row for row in sheet if context.stock(row).given and row.whole("Year") > 0]
+    for name, _, place, numbers in _latest(rows, _by_species(context), sheet.last_of("Year", "Sex")):
+        context.draft.add("numbers", sheet.source, species=name, **place, numbers=numbers)
+
+
+def _selectivity(context: Context) -> None:
+    """Rows are laid over each other cell by cell. A Year 0 row wins in every year but the first, wherever it stands."""
+    sheet, first = context.book.sheet("emp_sel"), context.years[0]
+    start = sheet.fields.get("comp_1")
+    after = sheet.header[start - 1] if start else sheet.last_of("Year", "Sex")
+    layers: dict[tuple[str, str], list[tuple[int, Row]]] = {}
+    for row in sheet:
+        name, stock, fleet = context.fleet(row)
+        if fleet.code("Selectivity", names.SELECTIVITY) == 0 and (year := row.whole("Year", 0)) >= 0:
+            for sex in stock.sexes_of(row):
+                layers.setdefault((name, sex), []).append((year, row))
+    for (name, sex), rows in layers.items():
+        ages = context.fleet(rows[0][1])[1].ages
+        for year in dict.fromkeys(year for year, _ in rows):
+            own = [item for item in rows if item[0] in (0, year)]
+            curve = np.zeros(ages.size)
+            for _, row in own if year == first else sorted(own, key=lambda item: item[0] == 0):
+                values = row.values(after, ages.size)
+                curve = np.where(np.isnan(values), curve, values)
+            place = {"fleet": name, "sex": sex, "year": year or np.nan, "age": ages}
+            context.draft.add("selectivity", sheet.source, row.line, **place, selectivity=curve)
 
 
 def _predators(context: Context) -> None:
     book, draft = context.book, context.draft
     diet, sheet = book.sheet("diet_data"), book.sheet("ration_data")
     foraging = list(_latest(sheet, _by_species(context), sheet.last_of("Year", "Sex")))
-    energetics = book.sheet("bioenergetics_control", transposed=True).rows
+    energetics = book.energetics.rows
     rows = [(context.stock(row, "Pred"), row) for row in diet if row.whole("Year", 0) >= 0]
     for number, stock in enumerate(context.stocks):
         own, days = [row for eater, row in rows if eater is stock], [item for item in foraging if item[1] is stock]
@@ -247,6 +273,8 @@ def _predators(context: Context) -> None:
                     f"{sheet.source}: {stock.name} has no rows for {spans(fasting)}, so as in Rceattle it eats nothing "
                     "then."
                 )
+        # A stomach's sample size is that of its first row in this order.
+        own.sort(key=lambda row: [row.whole(field, 0) for field in DIET_ORDER])
         records = [_diet_row(context, stock, row) for row in own]
         draft.add(
             "diet",

@@ -9,7 +9,7 @@ from ceattle_py.io.rceattle.names import SEX_LABELS
 from ceattle_py.io.rceattle.sheets import Row, Workbook
 
 
-@dataclass
+@dataclass(eq=False)
 class Stock:
     """One column of the control sheet."""
 
@@ -28,6 +28,10 @@ class Stock:
         if self.sexes == 1 and code == 2:
             raise row.error(column, f"2 means males, but {self.name} has one sex. Use 0.")
         return SEX_LABELS[code if self.sexes == 2 else 0]
+
+    def sexes_of(self, row: Row) -> tuple[str, ...]:
+        """Each sex that a row of a biological table sets."""
+        return ("female", "male") if self.sexes == 2 and self.sex(row) == "both" else (self.sex(row),)
 
     def weight_series(self, index: int) -> str:
         return "stock" if index == self.control.whole("pop_wt_index", None) else f"series_{index}"

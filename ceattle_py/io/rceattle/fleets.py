@@ -27,20 +27,21 @@ def read(context: Context) -> None:
 
 
 def scoring(row: Row, likelihood: str, weight: str, default: int) -> dict[str, Any]:
-    code, value = row.code(likelihood, names.COMPOSITION, default), row.number(weight, 1.0)
+    codes = names.COMPOSITION if likelihood == "Comp_loglike" else names.WITHOUT_DEVIANCE
+    code, value = row.code(likelihood, codes, default), row.number(weight, 1.0)
     rule: dict[str, Any] = {"likelihood": names.LIKELIHOODS[code]}
     return rule | (
         {"dispersion": {"value": np.exp(min(value, 20))}} if code == 1 else {"weight": value} if value != 1 else {}
     )
 
 
-def _leader(context: Context, row: Row, column: str) -> tuple[str, Stock, Row] | None:
-    """The earlier fleet whose parameters this one shares. A fleet that is off leads only if all of its group are."""
+def _group(context: Context, row: Row, column: str) -> list[tuple[str, Stock, Row]]:
+    """The fleets that share parameters with this one, led by their owner. Fleets that are off come last."""
+    label = row.cell(column)
     group = [
-        fleet for fleet in context.fleets if row.cell(column) is not None and fleet[2].cell(column) == row.cell(column)
+        fleet for fleet in context.fleets if fleet[2] is row or (label is not None and fleet[2].cell(column) == label)
     ]
-    leader = min(group, key=lambda fleet: fleet[2].code("Fleet_type", names.FLEET_TYPE) == 0, default=None)
-    return None if leader is None or leader[2] is row else leader
+    return sorted(group, key=lambda fleet: fleet[2].code("Fleet_type", names.FLEET_TYPE) == 0)
 
 
 def _years_with(context: Context, table: str, name: str) -> set[int]:
@@ -59,13 +60,18 @@ def _blocks(context: Context, name: str, table: str) -> list[list[int]]:
 def _fleet(context: Context, name: str, stock: Stock, row: Row) -> dict[str, Any]:
     kind = row.code("Fleet_type", names.FLEET_TYPE)
     years = {table: _years_with(context, table, name) for table in ("catch", "index", "compositions")}
+    if kind and context.book.newer and not any(years.values()):
+        context.draft.notes.append(f"{name} has no observations, so it is off, as in Rceattle 5.")
+        kind = 0
     fleet: dict[str, Any] = {"species": stock.name, "kind": "fishery" if kind == 1 else "survey"}
-    if kind == 0 or stock.given:
+    if kind == 0:
         fleet["fit"] = False
     if row.code("Weight1_Numbers2", names.MEASURE, 1) == 2:
         fleet["measure"] = "numbers"
     if stock.grows:
         fleet["month"] = row.number("Month", 0.0)
+        if fleet["month"] and not context.book.newer:
+            context.draft.notes.append(f"The Month of {name} is used, as asked. Rceattle 4.0.1 resets it to 0.")
     elif (index := row.whole("Weight_index", None)) is not None and stock.weight_series(index) != "stock":
         fleet["weight_series"] = stock.weight_series(index)
     if row.cell("Age_transition_index") is not None:
@@ -77,7 +83,8 @@ def _fleet(context: Context, name: str, stock: Stock, row: Row) -> dict[str, Any
     timing = selectivity.Timing(
         lambda: _blocks(context, name, "catch" if kind == 1 else "index"), set.union(*years.values()), closed
     )
-    fleet["selectivity"] = selectivity.read(context, stock, row, _leader(context, row, "Selectivity_index"), timing)
+    leader = _group(context, row, "Selectivity_index")[0]
+    fleet["selectivity"] = selectivity.read(context, stock, row, None if leader[2] is row else leader, timing)
     if years["compositions"]:
         fleet["compositions"] = scoring(row, "Comp_loglike", "Comp_weights", -1) | _pooling(stock, row)
         if stock.grows:
@@ -88,13 +95,23 @@ def _fleet(context: Context, name: str, stock: Stock, row: Row) -> dict[str, Any
             fleet["index_sd"] = "analytical" if code == 2 else {"value": row.number("Index_sd_prior")}
     if kind == 1 and row.code("Estimate_catch_sd", {"Fixed": 0, "Estimated": 1}, 0):
         fleet["catch_sd"] = {"value": row.number("Catch_sd_prior")}
-    if kind == 1 and stock.given:
+    if stock.given:
+        _hold(context, name, fleet)
+    return fleet
+
+
+def _hold(context: Context, name: str, fleet: dict[str, Any]) -> None:
+    """With given numbers a fleet's data are still scored, but its parameters stay at their starting values."""
+    dispersions = [fleet.get(key, {}).get("dispersion") for key in ("compositions", "age_at_length")]
+    for parameter in (fleet.get("index_sd"), fleet.get("catch_sd"), *dispersions):
+        if isinstance(parameter, dict):
+            parameter["estimate"] = False
+    if fleet["kind"] == "fishery":
         fleet["fishing_mortality"] = 1.0
         context.draft.notes.append(
             f"As in Rceattle, {name} fishes at F = 1 because its stock's numbers are given. Set its fishing_mortality "
             "to change that."
         )
-    return fleet
 
 
 def _pooling(stock: Stock, row: Row) -> dict[str, Any]:
@@ -102,23 +119,29 @@ def _pooling(stock: Stock, row: Row) -> dict[str, Any]:
     if young is None and old is None:
         return {}
     ranges = {"pool_ages": stock.ages[(young or 1) - 1 : old], "pool_lengths": stock.lengths[(young or 1) - 1 : old]}
+    if all(bins.size < 2 for bins in ranges.values()):
+        raise row.error("Comp_accum_young", "with Comp_accum_old, must leave at least two bins.")
     return {key: [bins[0], bins[-1]] for key, bins in ranges.items() if bins.size > 1}
 
 
 def _catchability(context: Context, name: str, stock: Stock, row: Row, years: set[int]) -> Any:
-    code, leader = row.code("Catchability", names.CATCHABILITY, 0), _leader(context, row, "Q_index")
+    code, group = row.code("Catchability", names.CATCHABILITY, 0), _group(context, row, "Q_index")
     if context.book.newer and code in (4, 6):
         raise row.error("Catchability", f"'{row.text('Catchability')}' is not a form of Rceattle 5. Choose another.")
     if code == 3:
         return "analytical"
-    if (
-        leader is not None
-        and leader[2].code("Catchability", names.CATCHABILITY, 0) not in (0, 3)
-        and _years_with(context, "index", leader[0])
-    ):
-        return {"same_as": f"fleets.{leader[0]}.catchability"}
-    if code == 0 or stock.given or (leader is not None and leader[2].code("Catchability", names.CATCHABILITY, 0) == 0):
+    free = [fleet for fleet in group if fleet[2].code("Catchability", names.CATCHABILITY, 0) not in (0, 3)]
+    if stock.given or not free or free[0] is not group[0]:
         return row.number("Q_prior")
+    # The parameter needs a home among the fleets that have an index.
+    owner = next((fleet[0] for fleet in free if _years_with(context, "index", fleet[0])), name)
+    if owner != name:
+        if code == 2 or row.text("Time_varying_q").lower() not in ("", "0", "off"):
+            context.draft.notes.append(
+                f"{name} shares the catchability of {owner}, whose prior and deviations count once. Rceattle 4 adds "
+                f"those of {name} as well."
+            )
+        return {"same_as": f"fleets.{owner}.catchability"}
     if row.code("Fleet_type", names.FLEET_TYPE) == 1:
         context.draft.notes.append(
             f"The catchability of {name} is estimated, as asked. Rceattle 4 leaves a fishery's at Q_prior."

@@ -36,7 +36,33 @@ NEWER_FIELDS = {
     "Catch_sd": "Catch_sd_prior",
     "Proj_F_proportion": "proj_F_prop",
 }
-"""Any of these marks a workbook as version 5.x."""
+ADDED_FIELDS = ("Comp_accum_young", "Comp_accum_old", "Sel_shape_sd", "Sel_curvature_sd", "Sel_norm_scope")
+"""Any of these, or of NEWER_FIELDS, marks a workbook as version 5.x."""
+
+CONTROL_FIELDS = (
+    *("nspp", "styr", "endyr", "projyr", "nsex", "spawn_month", "nages", "minage", "nlengths", "pop_wt_index"),
+    *("ssb_wt_index", "alpha_wt_len", "beta_wt_len", "pop_age_transition_index", "sigma_rec_prior", "other_food"),
+    "estDynamics",
+)
+FLEET_FIELDS = (
+    *("Fleet_name", "Fleet_code", "Fleet_type", "Species", "Month", "Selectivity_index", "Selectivity"),
+    *("Selectivity_dimension", "N_sel_bins", "Sel_curve_pen1", "Sel_curve_pen2", "Time_varying_sel"),
+    *("Time_varying_sel_sd_prior", "Bin_first_selected", "Sel_norm_bin1", "Sel_norm_bin2", "Comp_loglike"),
+    *("Comp_weights", "CAAL_loglike", "CAAL_weights", "Weight1_Numbers2", "Weight_index", "Age_transition_index"),
+    *("Q_index", "Catchability", "Q_prior", "Q_sd_prior", "Time_varying_q", "Time_varying_q_sd_prior"),
+    *("Estimate_index_sd", "Index_sd_prior", "Estimate_catch_sd", "Catch_sd_prior", "proj_F_prop"),
+)
+ENERGETICS_FIELDS = (
+    *("Ceq", "Cindex", "Pvalue", "fday", "CA", "CB", "Qc", "Tco", "Tcm", "Tcl", "CK1", "CK4"),
+    *("Diet_loglike", "Diet_comp_weights"),
+)
+OTHER_FIELDS = ("suit_styr", "suit_endyr", "srr_mse_switchyr", "Age_first_selected", "Ageing_error_index")
+"""Fields that are read, but are not in the layout of 4.0."""
+RETIRED_FIELDS = (
+    *("R_sexr", "proj_F", "est_sex_ratio", "sex_ratio_sigma", "est_M1"),
+    *("Accumatation_age_lower", "Accumatation_age_upper"),
+)
+"""Fields of old workbooks that Rceattle no longer reads."""
 
 UNSUPPORTED_FIELDS: dict[str, tuple[object, ...]] = {
     "Index_distribution": (0, "Lognormal"),
@@ -44,7 +70,7 @@ UNSUPPORTED_FIELDS: dict[str, tuple[object, ...]] = {
     "Sel_curve_pen3": (0,),
     "Sel_avgsel_pen": (0,),
     **dict.fromkeys(("Sel_start_year", "Sel_shape_dir", "Sel_shape_mode", "Sel_pen_first_bin", "Sel_pen_last_bin"), ()),
-    **dict.fromkeys(("Sel_cap_bin", "Ageing_error_index", "L50_mat_len", "slope_mat_len"), ()),
+    **dict.fromkeys(("Sel_cap_bin", "L50_mat_len", "slope_mat_len"), ()),
 }
 """Fields of 5.x that must be blank, or hold one of these defaults."""
 
@@ -72,8 +98,10 @@ CATCHABILITY = {
     "AR1": 6,
 }
 COMPOSITION = {"MultinomialAFSC": -1, "Multinomial": 0, "DirichletMultinomial": 1}
+WITHOUT_DEVIANCE = {"Multinomial": 0, "DirichletMultinomial": 1}
+"""The likelihoods of ages at a length, and of stomachs."""
 OBSERVATION_SD = {"Fixed": 0, "Estimated": 1, "Analytical": 2}
-DYNAMICS = {"Estimated": 0, "Fixed": 1, "FixedScaled": 2, "3": 3}
+DYNAMICS = {"Estimated": 0, "Fixed": 1, "FixedScaled": 2}
 MEASURE = {"Weight": 1, "Numbers": 2}
 
 SELECTIVITY_FORMS = {

@@ -57,10 +57,9 @@ def read(context: Context) -> None:
             draft.notes.append(f"{name} is not a fishery, so its catch rows are left out.")
         elif (catch := row.number("Catch", None)) is not None:
             if book.newer and catch and common["year"] == context.years[0] - 1:
-                raise row.error(
-                    "Year",
-                    "a catch in the year before styr sets a fished first year in Rceattle 5. Remove it, and use "
-                    "initial.fishing.",
+                draft.notes.append(
+                    f"The catch of {name} in the year before styr is not read. Rceattle 5 fits it if the first year is "
+                    "fished; see initial.fishing."
                 )
             draft.add("catch", sheet.source, **common, catch=catch, log_sd=row.number("Log_sd", np.nan))
     sheet = book.sheet("index_data")
@@ -74,16 +73,17 @@ def read(context: Context) -> None:
             }
             draft.add("index", sheet.source, **common, index=max(index, 0.0), log_sd=row.number("Log_sd", np.nan))
     for sheet in (book.sheet("comp_data"), book.sheet("caal_data")):
-        conditional = "length" in sheet.fields
+        conditional, after = "length" in sheet.fields, sheet.last_of("Sample_size", "Year", "Month", "Sex", "Length")
+        width = sum(field.startswith(("comp_", "caal_")) for field in sheet.fields) or len(sheet.header)
         for row, name, stock, fleet, common in _dated(context, sheet):
             by_length, size = not conditional and row.whole("Age0_Length1", least=0, most=1), row.number("Sample_size")
             if conditional and not size:
                 continue
             joint = stock.sexes == 2 and row.whole("Sex", 0, 0, 3) == 3
             bins = np.tile(stock.lengths if by_length else stock.ages, 1 + joint)
-            values = np.nan_to_num(
-                row.values(sheet.last_of("Sample_size", "Year", "Month", "Sex", "Length"), len(sheet.header))
-            )
+            if bins.size < 2 * (1 + joint):
+                raise row.error("Age0_Length1", f"is 1, but nlengths gives {stock.name} no length bins.")
+            values = np.nan_to_num(row.values(after, width))
             if values[bins.size :].any():
                 draft.notes.append(
                     f"{sheet.source}: {name} has values beyond its own bins. They are ignored; Rceattle 4 adds them to "

@@ -1,15 +1,15 @@
 """A workbook as settings and tables."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
-from ceattle_py.errors import InputError, Problems
+from ceattle_py.errors import InputError, Problems, choices
 from ceattle_py.io.draft import Draft
 from ceattle_py.io.rceattle import biology, fleets, names, observations
 from ceattle_py.io.rceattle.context import Context, Stock
-from ceattle_py.io.rceattle.sheets import Row, Workbook
+from ceattle_py.io.rceattle.sheets import Row, Sheet, Workbook, canonical
 
 
 def read_workbook(path: Path) -> Draft:
@@ -32,19 +32,10 @@ def read_workbook(path: Path) -> Draft:
             "This workbook is from Rceattle 5, whose objective differs from 4.0's in small ways. See docs/migrating.md."
         )
     columns = book.control.rows[: first.whole("nspp", least=1, most=len(book.control.rows))]
-    for name, row in zip(_distinct((str(row.cells[0] or "") for row in columns), "species"), columns, strict=True):
+    for name, row in zip(_distinct((row.label() for row in columns), "species"), columns, strict=True):
         context.stocks.append(_stock(context, name, row))
-    for number, (name, row) in enumerate(
-        zip(
-            _distinct(
-                (row.text(book.fleets.header[0] if book.fleets.transposed else "Fleet_name") for row in book.fleets),
-                "fleet",
-            ),
-            book.fleets,
-            strict=True,
-        ),
-        1,
-    ):
+    labels = _distinct((row.label("" if book.fleets.transposed else "Fleet_name") for row in book.fleets), "fleet")
+    for number, (name, row) in enumerate(zip(labels, book.fleets, strict=True), 1):
         if row.whole("Fleet_code") != number:
             raise row.error(
                 "Fleet_code", f"must be {number}, the fleet's place in the sheet. Sort or renumber the fleets."
@@ -52,6 +43,9 @@ def read_workbook(path: Path) -> Draft:
         context.fleets.append((name, context.stock(row), row))
 
     problems = Problems()
+    problems.add(*_unknown_fields(context, book.control, names.CONTROL_FIELDS))
+    problems.add(*_unknown_fields(context, book.fleets, names.FLEET_FIELDS))
+    problems.add(*_unknown_fields(context, book.energetics, names.ENERGETICS_FIELDS))
     for part in (biology.covariates, observations.length_bins, observations.read, biology.read, fleets.read):
         with problems.collect():
             part(context)
@@ -59,9 +53,25 @@ def read_workbook(path: Path) -> Draft:
     return draft
 
 
+def _unknown_fields(context: Context, sheet: Sheet, own: tuple[str, ...]) -> Iterator[str]:
+    """Rceattle 4 passes over fields that it does not know. In a later version they may be features, and are refused."""
+    known = (*own, *names.OTHER_FIELDS, *names.ADDED_FIELDS, *names.UNSUPPORTED_FIELDS, *names.RETIRED_FIELDS)
+    for field in sheet.header[sheet.transposed :]:
+        if not field or canonical(field) in map(str.lower, known) or all(row.cell(field) is None for row in sheet):
+            continue
+        if field.lower() in ("srr_hat_styr", "srr_hat_endyr"):
+            context.draft.notes.append(f"{sheet.source}: {field} acts only on a curve. Set recruitment.curve_years.")
+        elif context.book.newer:
+            yield f"{sheet.source}: the field '{field}' is not supported. Remove it. {choices(field, own)}"
+        else:
+            context.draft.notes.append(f"{sheet.source}: '{field}' is not a field of Rceattle 4, and is not read.")
+
+
 def _windows(first: Row, draft: Draft) -> None:
     start, end = first.whole("styr"), first.whole("endyr")
     draft.settings["projection"] = {"end_year": first.whole("projyr")} if first.whole("projyr", end) > end + 1 else {}
+    if not draft.settings["projection"]:
+        draft.notes.append("projyr leaves too few years to project, so projection.end_year takes its default.")
     if first.cell("suit_styr") or first.cell("suit_endyr"):
         draft.settings["predation"] = {
             "suitability_years": [first.whole("suit_styr", start), first.whole("suit_endyr", end)]
@@ -74,7 +84,7 @@ def _stock(context: Context, name: str, row: Row) -> Stock:
     row.refuse_unsupported()
     ages = row.whole("minage", least=0, most=300) + np.arange(row.whole("nages", least=2, most=300))
     lengths = np.arange(1.0, row.whole("nlengths", 0, 0, 2000) + 1)
-    dynamics = row.code("estDynamics", names.DYNAMICS, 0)
+    dynamics = row.code("estDynamics", names.DYNAMICS | ({} if context.book.newer else {"3": 3}), 0)
     stock = Stock(name, row, ages, row.whole("nsex", least=1, most=2), lengths, given=dynamics > 0)
     settings = {
         "first_age": ages[0],

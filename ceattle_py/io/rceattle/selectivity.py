@@ -12,6 +12,8 @@ from ceattle_py.io.rceattle.sheets import Row
 LIMBS = {1: ("",), 3: ("", "descending_"), 4: ("descending_",)}
 STARTS = {"inflection": 0.0, "slope": np.exp(0.5), "descending_inflection": 10.0, "descending_slope": np.exp(0.5)}
 """Rceattle's starting values, with inflections as positions. They matter where it leaves a parameter fixed."""
+STEADY = ("", "0", "off", "3", "block")
+"""Values of Time_varying_sel that bring no penalty."""
 
 
 class Timing(NamedTuple):
@@ -47,8 +49,7 @@ def read(
     by_length = row.code("Selectivity_dimension", {"Age": 0, "Length": 1}, 0)
     bins = stock.lengths if by_length else stock.ages
     curve |= {"dimension": "length"} if by_length else {}
-    first = row.whole("Bin_first_selected", 1, 0, bins.size)
-    first = max(first, row.whole("Age_first_selected", 0, 0, stock.ages[-1]) - stock.ages[0] + 1)
+    first = _first_position(row, stock, bins)
     curve |= {"first_selected": bins[first - 1]} if first > 1 else {}
     curve |= _normalising(context, row, bins, by_length, code)
     if code in LIMBS:
@@ -73,20 +74,47 @@ def read(
                 "Selectivity_index",
                 f"is that of {leader[0]}, whose form has other parameters. Give this fleet its own index.",
             )
+        if row.code("Fleet_type", names.FLEET_TYPE) and (
+            code == 2 or row.text("Time_varying_sel").lower() not in STEADY
+        ):
+            context.draft.notes.append(
+                f"{_name(context, row)} shares the selectivity of {leader[0]}, whose penalties count once. Rceattle 4 "
+                "counts them for each fleet."
+            )
         curve |= {key: {"same_as": f"fleets.{leader[0]}.selectivity.{key}"} for key in parameter_keys(code)} | {
             "walk_sd": None
         }
     return curve
 
 
+def _first_position(row: Row, stock: Stock, bins: np.ndarray) -> int:
+    """Version 3.3 names the first selected age, and later ones its position."""
+    position, age = (
+        row.whole("Bin_first_selected", None, 0, bins.size),
+        row.whole("Age_first_selected", None, 0, stock.ages[-1]),
+    )
+    positions = {max(given, 1) for given in (position, age and age - stock.ages[0] + 1) if given is not None}
+    if len(positions) > 1:
+        raise row.error("Age_first_selected", "and Bin_first_selected are one field, but differ. Remove one.")
+    return positions.pop() if positions else 1
+
+
 def _normalising(context: Context, row: Row, bins: np.ndarray, by_length: bool, code: int) -> dict[str, Any]:
     word = row.text("Sel_norm_bin1").lower()
     if word in ("", "off", "none"):
         return {}
-    lower, upper = -1 if word == "max" else row.whole("Sel_norm_bin1"), row.whole("Sel_norm_bin2", None)
+    lower = -1 if word == "max" else row.whole("Sel_norm_bin1")
     # Ages are actual ages here, but length bins are still counted from 1.
     start = 1 if by_length else bins[0]
-    ends = [bins[min(end - start, bins.size - 1)] for end in (lower, upper) if end is not None and lower >= start]
+    ends = [] if lower < start else [lower]
+    if ends and row.text("Sel_norm_bin2").lower() not in ("", "off", "none"):
+        ends.append(row.whole("Sel_norm_bin2", least=lower))
+    if ends and not context.book.newer and start <= bins.size < min(ends[-1], start + bins.size - 1):
+        context.draft.notes.append(
+            f"As in Rceattle 4, the normalising ages of {_name(context, row)} are capped at nages ({bins.size})."
+        )
+        ends = [min(end, bins.size) for end in ends]
+    ends = [bins[min(end - start, bins.size - 1)] for end in ends]
     if code == 5:
         return {"normalise": ends[0]} if len(ends) == 1 else {}
     rule: dict[str, Any] = {"normalise": ends if len(ends) == 2 else ends[0] if ends else "maximum"}
@@ -147,7 +175,7 @@ def _coefficients(context: Context, row: Row, code: int) -> dict[str, Any]:
     if (
         code == 2
         and isinstance(cell, float)
-        and cell > 1
+        and cell not in (0, 1)
         and not (context.book.newer and (first is not None or row.cell("Sel_shape_sd")))
     ):
         # Older workbooks keep the two weights in the columns for time variation.

@@ -10,10 +10,15 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from ceattle_py.ecosystem.table import BLANKS
 from ceattle_py.errors import InputError, choices
-from ceattle_py.io.rceattle.names import NEWER_FIELDS, OLDER_FIELDS, SHEETS, UNSUPPORTED_FIELDS
+from ceattle_py.io.rceattle.names import ADDED_FIELDS, NEWER_FIELDS, OLDER_FIELDS, SHEETS, UNSUPPORTED_FIELDS
 
 REQUIRED: Any = object()
 RENAMED = {old.lower(): new.lower() for old, new in (OLDER_FIELDS | NEWER_FIELDS).items()}
+
+
+def canonical(field: str) -> str:
+    """A field of any version as its name in 4.0, in lower case."""
+    return RENAMED.get(field.lower(), field.lower())
 
 
 def _clean(cell: Any) -> Any:
@@ -27,6 +32,10 @@ def _clean(cell: Any) -> Any:
         return text
 
 
+def _typed(cell: Any) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()
+
+
 @dataclass(frozen=True)
 class Row:
     """One record: a row of a table, or a column of a sheet that lists its fields downward."""
@@ -34,13 +43,20 @@ class Row:
     sheet: "Sheet"
     line: int
     cells: list[Any]
+    raw: list[Any]
 
     def error(self, field: str, problem: str) -> InputError:
         place = f"column {self.line}, row" if self.sheet.transposed else f"row {self.line}, column"
         return InputError(f"{self.sheet.source}, {place} {field}: {problem}")
 
     def cell(self, field: str) -> Any:
-        return self.cells[self.sheet.fields[field.lower()]] if field.lower() in self.sheet.fields else None
+        position = self.sheet.fields.get(canonical(field))
+        return None if position is None else self.cells[position]
+
+    def label(self, field: str = "") -> str:
+        """A name as it was typed, even if it looks like a number or a blank. By default, that in the first cell."""
+        position = self.sheet.fields.get(field.lower()) if field else 0
+        return "" if position is None else _typed(self.raw[position])
 
     def text(self, field: str) -> str:
         cell = self.cell(field)
@@ -74,7 +90,8 @@ class Row:
 
     def values(self, after: str, count: int) -> np.ndarray:
         """The `count` cells that follow a field, NaN where blank."""
-        self.number(after)
+        if after.lower() not in self.sheet.fields:
+            raise self.error(after, "is missing from the sheet. Add it.")
         start = self.sheet.fields[after.lower()] + 1
         cells = self.cells[start : start + count]
         for i, cell in enumerate(cells):
@@ -84,7 +101,7 @@ class Row:
 
     def refuse_unsupported(self) -> None:
         for field, defaults in UNSUPPORTED_FIELDS.items():
-            if self.cell(field) not in (None, *defaults):
+            if self.text(field).lower() not in ("", *(str(default).lower() for default in defaults)):
                 raise self.error(
                     field,
                     f"'{self.text(field)}' asks for a feature of Rceattle 5 that is not supported. Leave it blank.",
@@ -97,11 +114,11 @@ class Sheet:
         cells = [list(line) for line in zip(*cells, strict=True)] if transposed else cells
         cleaned = [(number, [_clean(cell) for cell in line]) for number, line in enumerate(cells, 1)]
         lines = [(number, line) for number, line in cleaned if any(cell is not None for cell in line)]
-        self.header = [str(cell).strip() for cell in cells[lines[0][0] - 1]] if lines else []
-        self.rows = [Row(self, number, line) for number, line in lines[1:]]
+        self.header = [_typed(cell) for cell in cells[lines[0][0] - 1]] if lines else []
+        self.rows = [Row(self, number, line, cells[number - 1]) for number, line in lines[1:]]
         self.fields: dict[str, int] = {}
         for position, name in enumerate(self.header):
-            first = self.fields.setdefault(RENAMED.get(name.lower(), name.lower()), position)
+            first = self.fields.setdefault(canonical(name), position)
             if name and any(row.cells[first] != row.cells[position] for row in self.rows):
                 raise InputError(
                     f"{source}: '{self.header[first]}' and '{name}' are one field, but differ. Remove one."
@@ -136,12 +153,16 @@ class Workbook:
                     f"{', '.join(names)}."
                 )
         self.control = self.sheet("control", transposed=True)
-        header = [str(cell).strip().lower() for cell in self._cells["fleet_control"][0]]
-        self.fleets = self.sheet("fleet_control", transposed="fleet_code" not in header)
-        self.newer = bool(NEWER_FIELDS.keys() & {*self.control.header, *self.fleets.header})
+        lines = ([_typed(cell).lower() for cell in line] for line in self._cells["fleet_control"])
+        self.fleets = self.sheet("fleet_control", transposed="fleet_code" not in next(filter(any, lines), []))
+        self.energetics = self.sheet("bioenergetics_control", transposed=True)
+        fields = {name.lower() for sheet in (self.control, self.fleets, self.energetics) for name in sheet.header}
+        self.newer = any(name.lower() in fields for name in (*NEWER_FIELDS, *ADDED_FIELDS))
         """Whether this is a workbook of version 5.x."""
 
     def sheet(self, name: str, transposed: bool = False) -> Sheet:
         """A sheet by its 4.0 name. One that is absent has no rows."""
-        found = next((own for own in (name, *SHEETS.get(name, ())) if own.lower() in self._cells), name)
+        found, *others = [own for own in (name, *SHEETS.get(name, ())) if own.lower() in self._cells] or [name]
+        for other in (other for other in others if self._cells[other.lower()] != self._cells[found.lower()]):
+            raise InputError(f"{self.path}: the sheets '{found}' and '{other}' are one table, but differ. Remove one.")
         return Sheet(f"{self.path}, sheet {found}", self._cells.get(found.lower(), []), transposed)
