@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from ceattle_py.ecosystem.ecosystem import Ecosystem
     from ceattle_py.io.examples import example
     from ceattle_py.io.project import load, save_project
+    from ceattle_py.io.rceattle.write import save_workbook
     from ceattle_py.io.results import load_fit, save_advice, save_assessment, save_fit
     from ceattle_py.processes.parameter import Deviations, Link, Parameter, Prior
     from ceattle_py.processes.process import Custom
@@ -40,6 +41,7 @@ _HOMES = {
     "ecosystem.ecosystem": ("Ecosystem",),
     "io.examples": ("example",),
     "io.project": ("load", "save_project"),
+    "io.rceattle.write": ("save_workbook",),
     "io.results": ("load_fit", "save_advice", "save_assessment", "save_fit"),
     "processes.parameter": ("Deviations", "Link", "Parameter", "Prior"),
     "processes.process": ("Custom",),
@@ -69,6 +71,7 @@ __all__ = [
     "save_assessment",
     "save_fit",
     "save_project",
+    "save_workbook",
     "simulate",
     "with_derived_mortality",
     "write_report",

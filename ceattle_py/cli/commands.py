@@ -59,16 +59,20 @@ def check(source: Input, preset: Preset = None, settings: Settings = None) -> No
 @app.command()
 def convert(
     source: Input,
-    target: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    target: Annotated[Path, typer.Argument(metavar="TARGET", help="A new or empty folder, or a new .xlsx file.")],
     preset: Preset = None,
     settings: Settings = None,
 ) -> None:
-    """Write an input as a project folder."""
+    """Write an input as a project folder, or as a workbook for Rceattle 4.0."""
     from ceattle_py.cli import show
 
     ecosystem = ct.load(source, changes(preset, settings))
     show.notes(ecosystem.remarks())
-    print(f"Wrote {ct.save_project(ecosystem, target)}.")
+    if target.suffix.lower() == ".xlsx":
+        print(*ct.save_workbook(ecosystem, target), sep="\n")
+    else:
+        ct.save_project(ecosystem, target)
+    print(f"Wrote {target}.")
 
 
 @app.command()

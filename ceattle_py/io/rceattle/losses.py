@@ -1,0 +1,306 @@
+"""How a model differs from its workbook, read back.
+
+Comparing the two, and not listing what the writer knows it cannot do, means that new features are never dropped
+in silence.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ceattle_py.arrays import safe_ratio
+from ceattle_py.assessment import schedules
+from ceattle_py.assessment.model import Model
+from ceattle_py.ecosystem.ecosystem import Ecosystem
+from ceattle_py.ecosystem.keys import parameters_in, plain
+from ceattle_py.ecosystem.options import HINDCAST_MEAN
+from ceattle_py.ecosystem.settings import Fleet, Settings
+from ceattle_py.errors import spans
+from ceattle_py.inference.parameters import FIXED, Block, to_natural
+from ceattle_py.io.rceattle.export import Export, Start
+from ceattle_py.io.rceattle.write_fleets import projected_share
+from ceattle_py.processes.parameter import Deviations, Parameter, Prior, Spec
+from ceattle_py.processes.selectivity import Selecting
+
+LOST, NOTE = "Not kept", "Note"
+Finding = tuple[str, str, str]
+"""LOST if the model changes and NOTE if it does not, then a key, and what becomes of it."""
+
+LABELS = {"name", "description", "preset", "mode", "format_version"}
+SEEN_IN_EFFECTS = {
+    *("series", "spawning_series", "weight_series", "length_key", "length_bins", "estimate", "random_effects"),
+    *("fill", "unsexed_prey", "scenario", "end_year"),
+}
+"""Settings that are written in another shape. The parameters and arrays that they lead to are compared."""
+SEEN_IN_SCHEDULES = {"weight", "foraging", "numbers", "solver", "window", "latent", "latent_scored", "constant"}
+"""Arrays that follow from things that are compared by name."""
+TABLES = {
+    **dict.fromkeys(("female_fraction", "spawning_share", "recruit_share"), "biology"),
+    **{"open": "catch", "covariate": "covariates", "length_key": "age_length", "stomachs": "diet"},
+}
+DETAILS = {
+    "elapsed": "months",
+    "scored": "rows that are scored",
+    "counts": "proportions",
+    "length_key": "probabilities",
+}
+
+
+def findings(export: Export, copy: Ecosystem) -> list[Finding]:
+    found = [*_differences("", _resolved(export.settings), _resolved(copy.settings)), *_tables(export)]
+    found = [item for item in found if export.ecosystem.predators or not item[1].startswith("predation.")]
+    found = [_excused(export, item) for item in found]
+    replaced = tuple(f"{key}." for _, key, _ in found)
+    for mode, start in export.starts.items():
+        if mode == "multi" and not copy.predators:
+            continue
+        other, seen = Start(Model(copy, mode)), {key for _, key, _ in found}
+        for kind, key, text in (*_parameters(start, other), *_arrays(start, other)):
+            if mode == export.mode and not f"{key}.".startswith(replaced):
+                found.append((kind, key, text))
+            elif key not in seen and not f"{key}.".startswith(replaced):
+                found.append((kind, key, f"in {mode} mode, {text}"))
+    return list(dict.fromkeys(found))
+
+
+def _excused(export: Export, finding: Finding) -> Finding:
+    """Fixed things that are written as data in place of settings leave the model as it is."""
+    _, key, _ = finding
+    for name in export.fleets:
+        parts = [part for part in export.start.plan.nodes if f"{part}.".startswith(f"{key}.")]
+        if not parts or any(map(export.start.varies, parts)):
+            break
+        if key == f"fleets.{name}.selectivity" and name in export.tabulated:
+            return NOTE, key, "is fixed, so its values are written to emp_sel."
+        if key in (f"fleets.{name}.index_sd", f"fleets.{name}.catch_sd"):
+            return NOTE, key, "is fixed, so it is written to Log_sd."
+    return finding
+
+
+def _resolved(settings: Settings) -> Settings:
+    """Settings in which a default and the same thing spelt out are equal."""
+    return settings.model_copy(update={"fleets": {name: _resolved_fleet(settings, name) for name in settings.fleets}})
+
+
+def _resolved_fleet(settings: Settings, name: str) -> Fleet:
+    fleet = settings.fleets[name]
+    curve, species = fleet.selectivity, settings.species[fleet.species]
+    if isinstance(curve, Selecting):
+        bins = species.length_bins if curve.dimension == "length" else species.ages
+        usual = "across_sexes" if curve.normalise == "maximum" else "within_sex"
+        idle = {
+            "first_selected": curve.first_selected == bins[0],
+            "flat_from": curve.flat_from == bins[-1],
+            "normalise_scope": curve.normalise_scope == usual or species.sexes == 1 or curve.normalise is None,
+        }
+        curve = curve.model_copy(update={key: None for key, yes in idle.items() if yes})
+    return fleet.model_copy(update={"selectivity": curve, "projected_share": projected_share(settings, name)})
+
+
+def _differences(key: str, ours: Any, theirs: Any) -> Iterator[Finding]:
+    """Settings that differ, other than parameters."""
+    if type(ours) is type(theirs) and isinstance(ours, Parameter | Deviations):
+        return
+    if type(ours) is type(theirs) and isinstance(ours, Spec) and not isinstance(ours, Prior):
+        skipped = SEEN_IN_EFFECTS | {"vulnerability"} if key else LABELS
+        for field in (field for field in type(ours).model_fields if field not in skipped):
+            yield from _differences(f"{key}.{field}" if key else field, getattr(ours, field), getattr(theirs, field))
+    elif isinstance(ours, Mapping):
+        for name in ours | theirs:
+            yield from _differences(f"{key}.{name}", ours.get(name), theirs.get(name))
+    elif ours != theirs:
+        yield LOST, key, f"{_shown(ours)} becomes {_shown(theirs)}."
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, Prior):
+        return f"{value.form}({value.median or value.mean:g}, {value.sd:g})"
+    if isinstance(value, Spec):
+        return getattr(value, "form", "a parameter" if isinstance(value, Parameter) else "a hidden series")
+    return (
+        f"{value:.6g}"
+        if isinstance(value, float)
+        else str(plain(value)).lower()
+        if isinstance(value, bool | None)
+        else str(plain(value))
+    )
+
+
+def _same(ours: Any, theirs: Any) -> bool:
+    try:
+        return np.allclose(ours, theirs, rtol=1e-9, atol=1e-14, equal_nan=True)
+    except ValueError:
+        return False
+
+
+def _parameters(ours: Start, theirs: Start) -> Iterator[Finding]:
+    given = {key for key, parameter in parameters_in(ours.plan.settings).items() if parameter.value is not None}
+    names = [{*start.plan.nodes, *start.blocks} for start in (ours, theirs)]
+    absent: list[str] = []
+    # The links and deviations of a shared parameter go by the name of its owner, and Rceattle may choose another.
+    rehomed = (name for name in ours.plan.nodes if ours.root(name) != theirs.root(name))
+    moved = tuple(
+        f"{name}." for name in rehomed if _sharers(ours, name) == _sharers(theirs, name) and _alike(name, ours, theirs)
+    )
+    for name in dict.fromkeys([*ours.plan.nodes, *ours.blocks, *theirs.plan.nodes, *theirs.blocks]):
+        if name not in names[0] & names[1]:
+            absent.append(name)
+        elif not name.endswith(".numbers_multiplier") or ours.free(name) or theirs.free(name):
+            yield from _parameter(name, ours, theirs, name in given)
+    for name in (name for name in absent if not name.startswith(tuple(f"{other}." for other in absent))):
+        if not name.startswith(moved):
+            yield LOST, name, "is left out." if name in names[0] else "is added by Rceattle."
+
+
+def _alike(name: str, ours: Start, theirs: Start) -> bool:
+    """Whether a parameter has the same parts below it, whichever name it goes by."""
+
+    def parts(start: Start) -> list[Any]:
+        prefix = f"{start.root(name)}."
+        own = (part for part in start.blocks if part.startswith(prefix))
+        return [
+            (
+                part.removeprefix(prefix),
+                _traits(start, part) | {"sharing": None},
+                _pattern(start.blocks[part]),
+                _natural(start, part).round(12).tolist(),
+            )
+            for part in own
+        ]
+
+    return parts(ours) == parts(theirs)
+
+
+def _sharers(start: Start, name: str) -> list[str]:
+    return sorted(own for own in start.plan.nodes if own != name and start.root(own) == start.root(name))
+
+
+def _traits(start: Start, name: str) -> dict[str, Any]:
+    node, block, free = start.node(name), start.blocks[start.root(name)], start.free(name)
+    bounds = [f"{to_natural(np.array(bound), block.scale):g}" for bound in (block.lower, block.upper)]
+    series = start.plan.series.get(name)
+    return {
+        "status": "fixed" if not free else "random effects" if block.role == "random" else "estimated",
+        "form": series.form if series else "unpenalised",
+        "prior": node.prior,
+        "links": [
+            f"{link.covariate} (lag {link.lag}, power {link.power}, centre {link.centre:g})" for link in node.links
+        ]
+        or None,
+        "scale": block.scale if node.links or node.deviations else None,
+        "bounds": " to ".join(bounds) if free and np.isfinite([block.lower, block.upper]).any() else None,
+        "sharing": (start.varies(name) and _sharers(start, name)) or None,
+    }
+
+
+def _natural(start: Start, name: str) -> np.ndarray:
+    block = start.blocks[start.root(name)]
+    series = start.plan.series.get(name.removesuffix(".sd")) if name.endswith(".sd") else None
+    return to_natural(block.values, block.scale) * (series.sd_multiplier if series else 1.0)
+
+
+def _pattern(block: Block) -> list[int]:
+    """Which elements are one parameter, whatever their numbers."""
+    numbers = {FIXED: FIXED}
+    return [*block.ties.shape, *(numbers.setdefault(tie, len(numbers)) for tie in block.ties.ravel().tolist())]
+
+
+def _parameter(name: str, ours: Start, theirs: Start, has_value: bool) -> Iterator[Finding]:
+    before, after = _traits(ours, name), _traits(theirs, name)
+    for trait in (trait for trait in before if before[trait] != after[trait]):
+        if trait in ("status", "form") or before["status"] == after["status"] or trait in ("prior", "links"):
+            yield LOST, name, f"its {trait} changes from {_shown(before[trait])} to {_shown(after[trait])}."
+    if before["status"] != after["status"]:
+        return
+    blocks = [start.blocks[start.root(name)] for start in (ours, theirs)]
+    if ours.free(name) and _pattern(blocks[0]) != _pattern(blocks[1]):
+        counts = [np.unique(block.ties[block.ties != FIXED]).size for block in blocks]
+        yield LOST, name, f"its {counts[0]} estimates become {counts[1]}, over other years, sexes or ages."
+        return
+    held, values = blocks[0].ties == FIXED, [_natural(start, name) for start in (ours, theirs)]
+    if not _same(*(value[held] if ours.free(name) else value for value in values)):
+        sizes = (
+            f" from {values[0].item():.6g} to {values[1].item():.6g}" if values[0].size == values[1].size == 1 else ""
+        )
+        yield LOST, name, f"its fixed value changes{sizes}."
+    elif has_value and not _same(*values):
+        yield NOTE, name, "its starting value has no place in a workbook."
+
+
+def _effects(start: Start) -> dict[tuple[str, str], np.ndarray]:
+    """The arrays that the model reads, each with the key or table that it comes from."""
+    settings, values, found = start.plan.settings, start.values, {}
+    for name, species in settings.species.items():
+        if species.growth.form != "length":
+            found[f"species.{name}.growth", "weights"] = schedules.body_size(values, name)[0]
+            found[f"species.{name}.growth", "weights of spawners"] = schedules.body_size(values, name, spawners=True)[0]
+        if species.numbers == "given":
+            found["numbers table", f"numbers of {name}"] = (
+                values.data["numbers", name] * values[f"species.{name}.numbers_multiplier"]
+            )
+        if name in start.plan.predators and species.growth.form != "length":
+            found[f"species.{name}.ration", "rations"] = start.plan.groups.of(start.life.ration, name)
+    for name, fleet in settings.fleets.items():
+        if fleet.weight_series is not None:
+            found[f"fleets.{name}.weight_series", "weights"] = schedules.gear(values, name).weight
+    # Compositions are compared as observed, before the offsets and pooling that are reported by name.
+    shares = {
+        ("counts", *own.key): safe_ratio(own.values, own.values.sum(axis=1)[:, None]) for own in start.model.samples
+    }
+    return found | {_origin(key): array for key, array in (start.model.data | shares).items() if _acts(settings, key)}
+
+
+def _acts(settings: Settings, key: Any) -> bool:
+    if isinstance(key, str):
+        return key not in SEEN_IN_SCHEDULES
+    fleet = settings.fleets.get(key[1]) if len(key) == 3 and key[1] not in ("catch", "index") else None
+    if fleet is not None and fleet.kind == "fishery" and key[0] == "elapsed":
+        return False
+    replaced = key[0] == "log_sd" and getattr(settings.fleets[key[2]], f"{key[1]}_sd") is not None
+    return key[0] not in SEEN_IN_SCHEDULES and not replaced
+
+
+def _origin(key: Any) -> tuple[str, str]:
+    what, *owner = (key,) if isinstance(key, str) else key
+    if what == "scored" and len(owner) == 1:
+        return owner[0], "values that are penalised"
+    detail = DETAILS.get(what, f"{what.replace('_', ' ')} values")
+    if len(owner) < 2:
+        return f"{TABLES.get(what, what)} table", " of ".join([detail, *owner])
+    if owner[0] in ("catch", "index", "stomachs"):
+        return f"{TABLES.get(owner[0], owner[0])} table", f"{detail} of {owner[1]}"
+    return f"{TABLES.get(what, 'compositions')} table", f"{detail} of {owner[0]} ({owner[1].replace('_', ' ')})"
+
+
+def _arrays(ours: Start, theirs: Start) -> Iterator[Finding]:
+    before, after = _effects(ours), _effects(theirs)
+    for name, fleet in ours.plan.settings.fleets.items():
+        if fleet.weight_series is not None:
+            after[f"fleets.{name}.weight_series", "weights"] = schedules.gear(theirs.values, name).weight
+    for (key, what), array in before.items():
+        other = after.get((key, what))
+        if other is not None and key == "covariates table":  # Lags, which lengthen a series, are reported by name.
+            array, other = array[ours.plan.lead :], other[theirs.plan.lead :]
+        if other is None and key.endswith(" table") and key not in ("covariates table", "overlap table"):
+            if key != "ageing_error table" or not _same(array, np.eye(len(array))):
+                yield LOST, key, f"the {what} are left out."
+        elif other is not None and not _same(array, other):
+            gap = f", by up to {np.abs(array - other).max():.2g}" if array.shape == other.shape else ""
+            yield LOST, key, f"the {what} change{gap if key.endswith(' table') else ''}."
+
+
+def _tables(export: Export) -> Iterator[Finding]:
+    """What has no sheet, and does not show in the fitted years."""
+    settings, tables = export.settings, export.tables
+    if (tables["overlap"]["overlap"] != 1).any():
+        yield LOST, "overlap table", "is left out."
+    kept = {HINDCAST_MEAN, settings.projection.scenario}
+    if others := [name for name in dict.fromkeys(tables["scenarios"]["scenario"]) if name not in kept]:
+        yield LOST, "scenarios table", f"only projection.scenario can be written. Left out: {', '.join(others)}."
+    if outside := spans(np.setdiff1d(tables["covariates"]["year"], settings.years)):
+        yield NOTE, "covariates table", f"its rows for {outside} lie outside the fitted years, and are left out."
+    for name, species in settings.species.items():
+        counted = species.length_bins == tuple(range(1, len(species.length_bins) + 1))
+        if not counted and species.growth.form != "length":
+            yield NOTE, f"species.{name}.length_bins", "a workbook counts the bins, and has no place for their edges."

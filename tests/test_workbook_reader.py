@@ -1,0 +1,409 @@
+"""Small simulated workbooks, edited to hold each of Rceattle's layouts and codes."""
+
+import numpy as np
+import openpyxl
+import pytest
+import toy
+
+import ceattle_py as ct
+from ceattle_py.assessment.model import Model
+from ceattle_py.ecosystem import grids
+from ceattle_py.io.rceattle import names
+
+YEARS = toy.YEARS[:6]
+DOWNWARD = ("control", "bioenergetics_control")
+SEINE, ACOUSTIC, TRAWL, BOTTOM = range(4)
+"""Rows of fleet_control. Herring have one sex and ages 0-7; cod have two sexes and ages 3-10."""
+
+
+def turned(lines):
+    return [list(line) for line in zip(*lines, strict=True)]
+
+
+class Book:
+    """Each sheet as a list of records, one for each row, or for each species if its fields run downward."""
+
+    def __init__(self, cells, path):
+        self.path, self.sheets, self.downward = path, {}, set(DOWNWARD)
+        for name, lines in cells.items():
+            header, *rows = turned(lines) if name in DOWNWARD else lines
+            self.sheets[name] = [dict(zip(header, row, strict=True)) for row in rows]
+
+    def __getitem__(self, name):
+        return self.sheets[name]
+
+    def fleet(self, number, **cells):
+        self["fleet_control"][number] |= cells
+        return self
+
+    def rename(self, fields):
+        for name in (*DOWNWARD, "fleet_control"):
+            self.sheets[name] = [{fields.get(key, key): cell for key, cell in row.items()} for row in self[name]]
+        return self
+
+    def newer(self):
+        return self.rename({old: new for new, old in names.NEWER_FIELDS.items()})
+
+    def load(self, **settings):
+        book = openpyxl.Workbook()
+        for name, rows in self.sheets.items():
+            header, sheet = list(dict.fromkeys(key for row in rows for key in row)), book.create_sheet(name)
+            lines = [header, *([row.get(key) for key in header] for row in rows)]
+            for line in turned(lines) if name in self.downward else lines:
+                sheet.append(line)
+        book.save(self.path)
+        return ct.load(self.path, settings)
+
+    def model(self, mode="multi", **settings):
+        return Model(self.load(**settings), mode)
+
+    def refused(self, message):
+        with pytest.raises(ct.InputError, match=message):
+            self.model()
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    pair = toy.predator_prey_template(first_ages=(0, 3))
+    tables = {name: pair.table(name) for name in ("catch", "index", "compositions", "covariates")}
+    pair = pair.set({"last_year": int(YEARS[-1]), "species.cod.sexes": 2, "projection.end_year": 2005})
+    pair = pair.with_tables(**{name: rows[rows["year"].isin(YEARS)] for name, rows in tables.items()})
+    path = tmp_path_factory.mktemp("workbook") / "base.xlsx"
+    ct.save_workbook(pair.set({"preset": "rceattle-4"}), path)
+    return {sheet.title: list(sheet.values) for sheet in openpyxl.load_workbook(path)}
+
+
+@pytest.fixture
+def book(written, tmp_path):
+    return Book(written, tmp_path / "edited.xlsx")
+
+
+def free(model, prefix):
+    """The number of estimates in each block below a key."""
+    owners = [block.name.removeprefix(prefix) for block in model.parameters.owners if block.name.startswith(prefix)]
+    return {name: owners.count(name) for name in owners}
+
+
+def at_ages(prefix, values):
+    return {f"{prefix}{number}": value for number, value in enumerate(values, 1)}
+
+
+def assert_same(ours, theirs):
+    assert ours.settings.species == theirs.settings.species and ours.settings.fleets == theirs.settings.fleets
+    assert all(ours.table(name).equals(theirs.table(name)) for name in ours.tables)
+
+
+def test_the_names_of_version_3(book):
+    expected = book.fleet(BOTTOM, Bin_first_selected=2, Sel_norm_bin1=6).load()
+    book.fleet(BOTTOM, Bin_first_selected=4).rename({new: old for old, new in names.OLDER_FIELDS.items()})
+    book.rename({"Bin_first_selected": "Age_first_selected", "Object": None})
+    book.sheets = {
+        names.SHEETS.get(name, [name])[-1]: rows for name, rows in book.sheets.items() if name != "caal_data"
+    }
+    assert_same(book.load(), expected)
+
+
+def test_a_transposed_fleet_control(book):
+    expected = book.load()
+    book.downward.add("fleet_control")
+    assert_same(book.load(), expected)
+    assert_same(book.rename({"Fleet_name": "Object"}).load(), expected)
+
+
+def test_the_names_and_words_of_version_5(book):
+    expected = book.load()
+    book.fleet(ACOUSTIC, Fleet_type="Survey", Selectivity="Logistic", Time_varying_sel="Off", Catchability="Fixed")
+    book.fleet(ACOUSTIC, Sel_norm_bin1="off", Index_distribution="lognormal", Sel_curve_pen3=0, Ageing_error_index=1)
+    book.sheets["age_error"] = [{"Ageing_error_index": row["Species"], **row} for row in book["age_error"]]
+    newer = book.newer().load()
+    assert_same(newer, expected)
+    assert newer.settings.recruitment.bias_correction == "mean"
+
+
+def test_features_of_version_5(book):
+    book.fleet(TRAWL, Selectivity=2, N_sel_bins=4, Sel_shape_sd=0.5, Time_varying_sel=4, Time_varying_sel_sd_prior=0.2)
+    book.fleet(BOTTOM, Sel_norm_bin1="Max", Sel_norm_scope="WithinSex", Comp_accum_young=2, Comp_accum_old=6)
+    book["fleet_control"].append(
+        book["fleet_control"][SEINE] | {"Fleet_name": "idle", "Fleet_code": 5, "Selectivity_index": 5}
+    )
+    book["catch_data"].append(book["catch_data"][0] | {"Year": YEARS[0] - 1})
+    model = book.newer().model()
+    _, _, trawl, bottom, idle = model.plan.settings.fleets.values()
+    assert (trawl.selectivity.decline_penalty, trawl.selectivity.walk_sd.value) == (2, 0.2)
+    assert (bottom.selectivity.normalise, bottom.selectivity.normalise_scope) == ("maximum", "within_sex")
+    assert bottom.compositions.pool_ages == (4, 8) and not idle.fit
+    assert any("year before styr" in note for note in model.ecosystem.notes)
+
+
+@pytest.mark.parametrize(
+    ("newer", "cells"),
+    [
+        *((False, {field: 9}) for field in ("Fleet_type", "Selectivity", "Time_varying_sel", "Comp_loglike")),
+        *((False, {field: 7}) for field in ("Catchability", "Estimate_index_sd", "Weight1_Numbers2")),
+        (False, {"Time_varying_q": 5, "Catchability": 1}),
+        (False, {"Time_varying_q": "1,2", "Catchability": 5}),
+        (False, {"Time_varying_sel": 5}),
+        (False, {"Selectivity": 6}),
+        (False, {"Sel_norm_bin2": 2, "Sel_norm_bin1": 4}),
+        (False, {"Age_first_selected": 4, "Bin_first_selected": 2}),
+        (False, {"Estimate_q": 3}),
+        *((True, {field: 4}) for field in [*names.UNSUPPORTED_FIELDS, "Ageing_error_index", "Sel_future"]),
+        (True, {"Selectivity": "DoubleNormal"}),
+        (True, {"Time_varying_sel": 2}),
+        (True, {"Catchability": "AR1"}),
+    ],
+)
+def test_what_is_not_supported_is_refused_by_name(book, newer, cells):
+    (book.newer() if newer else book).fleet(ACOUSTIC, **cells).refused(next(iter(cells)))
+
+
+@pytest.mark.parametrize(
+    ("sheet", "field", "value"),
+    [("comp_data", "Sex", 2), ("comp_data", "Sex", 3), ("weight", "Sex", 3), ("fleet_control", "Estimate_catch_sd", 2)],
+)
+def test_codes_that_do_not_apply_are_refused(book, sheet, field, value):
+    book[sheet][0][field] = value
+    book.refused(f"sheet {sheet}, row 2, column {field}")
+
+
+def test_a_field_that_version_4_does_not_read_is_noted(book):
+    assert any("'Comment'" in note for note in book.fleet(SEINE, Comment="pelagic").load().notes)
+
+
+def test_two_names_for_one_sheet_must_agree(book):
+    book.sheets["wt"] = book["weight"][:1]
+    book.refused("'weight' and 'wt'")
+
+
+def test_negative_and_zero_years(book):
+    for sheet in ("index_data", "comp_data"):
+        first, second, *_ = (row for row in book[sheet] if row["Fleet_name"] == "acoustic")
+        first["Year"], second["Year"] = -first["Year"], 0
+    herring = book["weight"][0]
+    book["weight"].extend(herring | {"Year": year, "Age1": 9.0} for year in (-YEARS[0], YEARS[1]))
+    data = book.model().data
+    for key in (("index", "acoustic"), ("acoustic", "age")):
+        assert data["year", *key].tolist() == [0, 2, 3, 5] and data["scored", *key].tolist() == [0, 1, 1, 1]
+    assert np.flatnonzero(data["weight", "herring", "stock"][:, 0, 0] == 9).tolist() == [1]
+
+
+def test_sex_codes_of_compositions(book):
+    rows = [row for row in book["comp_data"] if row["Fleet_name"] == "trawl"]
+    rows[1]["Sex"], rows[2]["Sex"] = 1, 2
+    rows[3] |= {"Sex": 3} | at_ages("Comp_", [1] * 8 + [3] * 8)
+    data = book.model().data
+    assert data["sexes", "trawl", "age"][:3].tolist() == [[1, 1], [1, 0], [0, 1]]
+    np.testing.assert_allclose(data["counts", "trawl", "joint_age"][0, 7:9], [200 / 32, 600 / 32], rtol=1e-3)
+
+
+def test_the_later_row_of_a_length_key_wins(book):
+    book["age_trans_matrix"].append(book["age_trans_matrix"][-1] | {"Sex": 0} | at_ages("Length_", [2, 2] + [0] * 6))
+    ecosystem = book.load()
+    assert (grids.age_length_key(ecosystem.settings, ecosystem.tables, "cod", "key_2")[:, -1, :2] == 0.5).all()
+
+
+def test_given_selectivity_is_laid_cell_by_cell(book):
+    def row(year, *values):
+        return {"Fleet_code": 2, "Species": 1, "Sex": 0, "Year": year} | at_ages("Comp_", values)
+
+    book["emp_sel"].extend([row(0, 0.1, 0.2, None), row(YEARS[0], 0.5, None, 0.7), row(YEARS[1], 0.5, None, 0.7)])
+    curves = book.fleet(ACOUSTIC, Selectivity=0).model().data["selectivity", "acoustic"][:3, 0, :4]
+    assert curves.tolist() == [[0.5, 0.2, 0.7, 0], [0.1, 0.2, 0.7, 0], [0.1, 0.2, 0, 0]]
+
+
+def limbs(*prefixes, **more):
+    return {
+        prefix + key + suffix: n
+        for prefix in prefixes
+        for key in ("inflection", "slope")
+        for suffix, n in {"": 1, **more}.items()
+    }
+
+
+def series(count):
+    return {".deviations": count}
+
+
+@pytest.mark.parametrize(
+    ("form", "varying", "expected"),
+    [
+        (1, 0, limbs("")),
+        (1, 1, limbs("", **series(6))),
+        (1, 2, limbs("", **series(6))),
+        (1, 3, limbs("", **series(1))),
+        (4, 4, limbs("descending_", **series(5))),
+        (3, 4, limbs("", "descending_", **series(5))),
+        (3, 5, limbs("", **series(5)) | limbs("descending_")),
+        (2, 0, {"coefficients": 4}),
+        (2, 1, {"coefficients.deviations": 24}),
+        (5, 0, {"coefficients": 3}),
+        (5, 1, {"coefficients": 3, "coefficients.deviations": 18}),
+        (
+            6,
+            0,
+            {"coefficients": 4, "coefficients.deviations": 24}
+            | {f"coefficients.deviations.{key}": 1 for key in ("sd", "year_correlation", "age_correlation")},
+        ),
+        (
+            7,
+            0,
+            {"coefficients": 4, "coefficients.deviations": 24}
+            | {
+                f"coefficients.deviations.{key}": 1
+                for key in ("sd", "year_correlation", "age_correlation", "cohort_correlation")
+            },
+        ),
+    ],
+)
+def test_selectivity_codes_are_read_and_written(book, form, varying, expected):
+    book.fleet(SEINE, Selectivity=form, Time_varying_sel=varying, Time_varying_sel_sd_prior=0.2)
+    for row in book["catch_data"][3:6]:
+        row["Selectivity_block"] = 2
+    model = book.fleet(SEINE, N_sel_bins=5, Bin_first_selected=2).model()
+    assert free(model, "fleets.seine.selectivity.") == expected
+    assert model.plan.settings.fleets["seine"].selectivity.first_selected == 1
+    assert_written_back(book, model)
+
+
+def assert_written_back(book, model):
+    lines = ct.save_workbook(model.ecosystem, book.path.with_name("again.xlsx"))
+    assert not [line for line in lines if line.startswith("Not kept")]
+
+
+def test_the_old_place_of_the_shape_penalties(book):
+    book.fleet(SEINE, Selectivity=2, N_sel_bins=5, Time_varying_sel=0.5, Time_varying_sel_sd_prior=200)
+    curve = book.load().settings.fleets["seine"].selectivity
+    assert (curve.decline_penalty, curve.curvature_penalty, curve.coefficients.deviations) == (0.5, 200, None)
+
+
+@pytest.mark.parametrize(
+    ("fleet", "lower", "upper", "expected"),
+    [
+        (SEINE, 0, None, 0),
+        (SEINE, 20, None, 7),
+        (TRAWL, 2, None, "maximum"),
+        (TRAWL, 4, 6, (4, 6)),
+        (TRAWL, 10, None, 8),
+    ],
+)
+def test_normalising_ages(book, fleet, lower, upper, expected):
+    model = book.fleet(fleet, Sel_norm_bin1=lower, Sel_norm_bin2=upper).model()
+    assert list(model.plan.settings.fleets.values())[fleet].selectivity.normalise == expected
+
+
+@pytest.mark.parametrize(
+    ("form", "varying", "expected"),
+    [
+        *((form, 0, {}) for form in (0, 3)),
+        (1, 0, {"": 1}),
+        (1, 1, {"": 1} | series(6)),
+        (1, 2, {"": 1} | series(6)),
+        (1, 3, {"": 1} | series(1)),
+        (2, " 4", {"": 1} | series(5)),
+        (4, 4, {"": 1}),
+        *((form, 1, {"": 1, ".links.0.coefficient": 1}) for form in (5, 6)),
+    ],
+)
+def test_catchability_codes_are_read_and_written(book, form, varying, expected):
+    model = book.fleet(
+        ACOUSTIC, Catchability=form, Time_varying_q=varying, Q_sd_prior=0.3, Time_varying_q_sd_prior=0.1
+    ).model()
+    assert free(model, "fleets.acoustic.catchability") == expected
+    assert_written_back(book, model)
+
+
+@pytest.mark.parametrize(("leader", "expected"), [(0, 0.5), (3, 0.5), (1, None)])
+def test_shared_catchability_is_free_or_fixed_as_in_the_first_fleet(book, leader, expected):
+    model = (
+        book.fleet(ACOUSTIC, Q_index=9, Catchability=leader)
+        .fleet(BOTTOM, Q_index=9, Catchability=1, Q_prior=0.5)
+        .model()
+    )
+    assert model.plan.settings.fleets["bottom_trawl"].catchability.value == expected
+    assert not free(model, "fleets.bottom_trawl.catchability")
+
+
+def test_shared_selectivity(book):
+    model = book.fleet(TRAWL, Selectivity_index=9).fleet(BOTTOM, Selectivity_index=9, Bin_first_selected=2).model()
+    assert model.plan.nodes["fleets.bottom_trawl.selectivity.slope"].same_as == "fleets.trawl.selectivity.slope"
+    assert_written_back(book, model)
+    book.fleet(BOTTOM, Selectivity=3).refused("Selectivity_index")
+
+
+def test_likelihood_and_sd_codes(book):
+    book.fleet(SEINE, Comp_loglike=-1, Comp_weights=0.5, Estimate_catch_sd=1, Catch_sd_prior=0.1)
+    book.fleet(ACOUSTIC, Comp_loglike=1, Comp_weights=1, Estimate_index_sd=1, Index_sd_prior=0.3)
+    model = book.fleet(BOTTOM, Estimate_index_sd=2, Weight1_Numbers2=2, Fleet_type="Off").model()
+    seine, acoustic, _, bottom = model.plan.settings.fleets.values()
+    assert (seine.compositions.likelihood, seine.compositions.weight.value) == ("multinomial_deviance", 0.5)
+    assert acoustic.compositions.dispersion.value == pytest.approx(np.e)
+    assert {"fleets.seine.catch_sd", "fleets.acoustic.index_sd"} <= set(model.parameters.names)
+    assert (bottom.index_sd, bottom.measure, bottom.fit) == ("analytical", "numbers", False)
+    assert_written_back(book, model)
+
+
+@pytest.mark.parametrize("code", [1, 2, 3, 4])
+def test_ration_codes(book, code):
+    cells = {1: {"Qc": 0.05}, 3: {"Qc": 1, "Tco": 5, "Tcm": 9, "Tcl": 15, "CK1": 0.3, "CK4": 0.1}}.get(code, {})
+    book["bioenergetics_control"][1] |= {"Ceq": code, "Pvalue": 0.5} | cells
+    model = book.model()
+    ration = model.plan.settings.species["cod"].ration
+    assert (ration.form, ration.multiplier.value) == (
+        names.RATION_FORMS[code][0],
+        pytest.approx(0.5 if code == 4 else 182.5),
+    )
+    assert_written_back(book, model)
+
+
+@pytest.mark.parametrize("code", [1, 2, 3])
+def test_given_numbers(book, code):
+    book["control"][1]["estDynamics"] = code
+    book["NByageFixed"].extend(
+        {"Species": 2, "Sex": 0, "Year": year} | at_ages("Age", [year] * 8) for year in [*YEARS, 0]
+    )
+    model = book.fleet(BOTTOM, Catchability=1, Estimate_index_sd=1, Index_sd_prior=0.2).model()
+    assert (model.data["numbers", "cod"] == YEARS[:, None, None]).all()
+    assert free(model, "species.cod.") == ({"numbers_multiplier": 1} if code > 1 else {})
+    assert not free(model, "fleets.bottom_trawl") and model.data["scored", "index", "bottom_trawl"].all()
+    assert_written_back(book, model)
+    if code == 3:
+        book.newer().refused("estDynamics")
+
+
+def test_ages_at_a_length_bring_growth(book):
+    sample = {"Fleet_code": 2, "Species": 1, "Sex": 0, "Year": YEARS[0]}
+    for edge in range(10, 50, 5):
+        book["caal_data"].append(
+            sample | {"Length": edge, "Sample_size": 20 * (edge > 30)} | at_ages("CAAL_", range(8))
+        )
+    model = book.fleet(ACOUSTIC, Selectivity_dimension="Length", Bin_first_selected=2, CAAL_loglike=1).model()
+    assert model.plan.settings.species["herring"].growth.form == "length"
+    assert model.plan.settings.fleets["acoustic"].selectivity.first_selected == 15
+    assert model.data["length", "acoustic", "age_at_length"].argmax(axis=1).tolist() == [5, 6, 7]
+    assert_written_back(book, model)
+    book.fleet(ACOUSTIC, CAAL_loglike=-1).refused("CAAL_loglike")
+    del book["caal_data"][0]
+    book.refused("7 distinct lengths")
+
+
+def test_a_dated_diet_row_overrides_one_year(book):
+    book["diet_data"].insert(0, book["diet_data"][0] | {"Year": YEARS[2], "Stomach_proportion_by_weight": 0.3})
+    model = book.model()
+    assert np.flatnonzero((model.data["diet"] == 0.3).any(axis=(1, 2))).tolist() == [2]
+    assert_written_back(book, model)
+
+
+def test_pooled_diet_rows_need_a_size_preference(book):
+    row = book["diet_data"][0] | {"Prey_age": -1}
+    book.sheets["diet_data"] = [
+        row | {"Prey": 2, "Sample_size": 7},
+        row,
+        row | {"Pred_age": 0},
+        row | {"Pred_age": -999},
+    ]
+    book.refused("no rows by predator and prey age")
+    model = book.model(**{"species.cod.suitability.form": "lognormal"})
+    rows = model.ecosystem.table("diet")
+    assert rows["prey_age"].isna().all() and set(rows["average"][rows["predator_age"].isna()]) == {"abundance", "plain"}
+    assert model.data["size", "stomachs", "cod"].tolist() == [300] * 3
+    assert_written_back(book, model)
