@@ -1,0 +1,1 @@
+"""Ocean-model files to annual indices and scenario ensembles. Knows nothing about fish."""
