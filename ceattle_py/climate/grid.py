@@ -1,0 +1,150 @@
+"""The fields of a grid that do not change: which cells count, their areas, and the vertical coordinate."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ceattle_py.climate.netcdf import attribute, read
+from ceattle_py.climate.regions import SHELF_DEPTH, chosen_strata, inside, read_polygons
+from ceattle_py.climate.request import Request
+from ceattle_py.errors import InputError, choices
+
+USUAL_NAMES = {
+    "lon": ("lon_rho", "geolon", "lon", "longitude"),  # never xh and yh, which are not true positions
+    "lat": ("lat_rho", "geolat", "lat", "latitude"),
+    "area": ("area_feast", "areacello"),
+    "mask": ("mask_rho", "wet"),
+    "strata": ("surveystrata_comboeast",),
+}
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Looks fields up for the variable `source`: in its own file first, and then in the grid files."""
+
+    path: Path
+    source: Any
+    files: list[Any]
+    request: Request
+
+    def find(self, *names: str) -> Any:
+        return next((file[name] for name in names for file in self.files if name in file.variables), None)
+
+    def named(self, role: str) -> Any:
+        given = (self.request.field or {}).get(role)
+        found = self.find(given) if given else self.find(*USUAL_NAMES.get(role, (role,)))
+        if given and found is None:
+            names = [name for file in self.files for name in file.variables]
+            raise InputError(f"{self.path}: has no '{given}' for --field {role}. {choices(given, names)}")
+        return found
+
+    def plane(self, role: str, needed_for: str = "") -> Any:
+        """A field as (row, column). If it is absent: None, or an error if it is needed for something."""
+        found = self.named(role)
+        if found is None:
+            if needed_for:
+                naming = f", or name it with --field {role}=NAME" if role in USUAL_NAMES else ""
+                raise InputError(f"{self.path}: has no '{role}' field for {needed_for}. Give --grid FILE{naming}.")
+            return None
+        axes, shape, values = self.source.dimensions[-2:], self.source.shape[-2:], read(found)
+        if found.dimensions == axes[:1]:
+            values = values[:, None].repeat(shape[1], axis=1)
+        elif found.dimensions == axes[1:]:
+            values = values[None].repeat(shape[0], axis=0)
+        elif found.dimensions == axes[::-1]:
+            values = values.T
+        if values.shape not in (shape, (1, *shape)):
+            raise InputError(
+                f"{found.group().filepath()}, '{found.name}': has shape {found.shape}, but '{self.source.name}' in "
+                f"{self.path} has {shape} cells. Give the grid of this run, cut to the same cells."
+            )
+        return values.reshape(shape)
+
+    def setting(self, *names: str) -> Any:
+        """A vertical setting as a flat array, or None. CROCO keeps some of them as global attributes."""
+        if (found := self.find(*names)) is not None:
+            return read(found).ravel()
+        stored = (np.ravel(attribute(file, name, [])) for name in names for file in self.files)
+        return next((values.astype(float) for values in stored if values.size and values.dtype.kind in "fiu"), None)
+
+
+def cell_areas(grid: Grid) -> np.ndarray:
+    """(row, column), in any unit."""
+    if (grid.request.field or {}).get("area") == "equal":
+        return np.ones(grid.source.shape[-2:])
+    if (area := grid.plane("area")) is not None:
+        return area
+    if grid.find("pm") is not None:
+        inverse = grid.plane("pm") * grid.plane("pn", "cell areas")
+        return 1 / np.where(inverse > 0, inverse, np.nan)
+    axes = [grid.named("lat"), grid.named("lon")]
+    if all(axis is not None and axis.ndim == 1 for axis in axes):
+        area = np.cos(np.radians(grid.plane("lat")))
+        for degrees in (grid.plane("lat"), grid.plane("lon")):
+            for along in (0, 1):
+                if np.ptp(degrees, axis=along).any():
+                    area = area * np.abs(np.gradient(np.unwrap(degrees, period=360, axis=along), axis=along))
+        return area
+    raise InputError(
+        f"{grid.path}: has no cell areas (pm and pn, area_feast or areacello). "
+        "Give --grid FILE, or --field area=NAME, or --field area=equal for a plain mean."
+    )
+
+
+def region_weights(grid: Grid, notes: list[str]) -> tuple[np.ndarray, str]:
+    """The area of each water cell in the region and 0 elsewhere, as (row, column); and the region in words."""
+    request, area = grid.request, cell_areas(grid)
+    counted, region = area > 0, "all water"
+    # Packed land can decode to a plausible value, so fill values alone are not trusted.
+    if (mask := grid.plane("mask")) is not None:
+        counted &= mask > 0.5
+    elif grid.source.ndim == 4:
+        notes.append("There is no mask_rho, so every cell with a value counts as water.")
+    if request.polygon:
+        lon, lat = grid.plane("lon", "--polygon"), grid.plane("lat", "--polygon")
+        counted &= inside(read_polygons(request.polygon), lon, lat)
+        region = f"the polygon {request.polygon.name}"
+    elif (stratum := grid.plane("strata", "--strata" if request.strata else "")) is not None:
+        present = np.unique(stratum)
+        strata = chosen_strata(request.strata, [*present, *-present], grid.path, notes)
+        member = np.isin(stratum, strata)
+        if min(strata) < 0:
+            member |= np.isin(-stratum, strata) & (grid.plane("h", "negative strata") <= SHELF_DEPTH)
+        counted &= member
+        region = f"strata {', '.join(map(str, strata))}"
+    if not counted.any():
+        raise InputError(f"{grid.path}: no water cell has its centre in {region}. Check the region and the mask.")
+    return np.where(counted, area, 0.0), region
+
+
+def vertical_settings(grid: Grid) -> tuple[np.ndarray, np.ndarray, float, int]:
+    """s_w, Cs_w, hc [m] and Vtransform."""
+    curve, hc, layers = grid.setting("Cs_w"), grid.setting("hc"), grid.source.shape[1]
+    if curve is None or hc is None or not hc.size or not hc[0] >= 0:
+        raise InputError(f"{grid.path}: needs Cs_w and hc for the depths of its layers. Give --grid FILE with both.")
+    s = grid.setting("s_w", "sc_w")
+    s = np.linspace(-1, 0, curve.size) if s is None else s
+    if curve.size != layers + 1 or s.size != layers + 1:
+        raise InputError(
+            f"{grid.path}, '{grid.source.name}': holds {layers} of {max(curve.size, s.size) - 1} layers, and a 5 m "
+            "mean needs them all. Give whole columns, or use --layer highest."
+        )
+    for name, values in (("s_w", s), ("Cs_w", curve)):
+        if not ((np.diff(values) >= 0).all() and np.allclose(values[[0, -1]], (-1, 0), atol=1e-3)):
+            raise InputError(f"{grid.path}, '{name}': does not rise from -1 to 0. Give whole columns, bottom first.")
+    return s, curve, float(hc[0]), _transform(grid)
+
+
+def _transform(grid: Grid) -> int:
+    stored, given = grid.setting("Vtransform"), grid.request.vtransform
+    axes = [axis for name in ("s_rho", "s_w") if (axis := grid.find(name)) is not None]
+    endings = [str(attribute(axis, "standard_name", ""))[-3:] for axis in axes]
+    stated = [*([] if stored is None else stored), *(int(end[-1]) for end in endings if end in ("_g1", "_g2"))]
+    own = next((int(number) for number in stated if number in (1, 2)), None)
+    if own and given and own != given:
+        raise InputError(f"{grid.path}: states Vtransform {own}, not {given}. Leave out --vtransform.")
+    if (transform := own or given) is None:
+        raise InputError(f"{grid.path}: does not say which vertical transform it uses. Give --vtransform 1 or 2.")
+    return transform
