@@ -16,33 +16,51 @@ from ceattle_py.errors import InputError
 from ceattle_py.version import __version__
 
 if TYPE_CHECKING:
-    from ceattle_py.advice.advise import Advice, advise
+    from ceattle_py.advice.advise import advise
     from ceattle_py.advice.assess import Assessment, assess
-    from ceattle_py.advice.projection import project
+    from ceattle_py.advice.climate_recruitment import forecast_recruitment, rank_recruitment
+    from ceattle_py.advice.dynamic import dynamic_b0
+    from ceattle_py.advice.ensemble import project
+    from ceattle_py.advice.msy import system_msy, yield_curves
+    from ceattle_py.advice.outlook import risk
+    from ceattle_py.advice.reference_points import reference_points
+    from ceattle_py.advice.result import Advice
+    from ceattle_py.advice.tier3 import tier3_scenarios
     from ceattle_py.assessment.fitting import fit, with_derived_mortality
     from ceattle_py.assessment.result import Fit
     from ceattle_py.assessment.simulate import simulate
+    from ceattle_py.climate.forcing import make_forcing
+    from ceattle_py.climate.store import open_forcing, save_forcing
     from ceattle_py.ecosystem.ecosystem import Ecosystem
     from ceattle_py.io.examples import example
     from ceattle_py.io.project import load, save_project
     from ceattle_py.io.rceattle.write import save_workbook
-    from ceattle_py.io.results import load_fit, save_advice, save_assessment, save_fit
+    from ceattle_py.io.results import load_fit, save_advice, save_assessment, save_fit, save_projection
     from ceattle_py.processes.parameter import Deviations, Link, Parameter, Prior
     from ceattle_py.processes.process import Custom
     from ceattle_py.report.html import write_report
 
 _HOMES = {
-    "advice.advise": ("Advice", "advise"),
+    "advice.advise": ("advise",),
     "advice.assess": ("Assessment", "assess"),
-    "advice.projection": ("project",),
+    "advice.climate_recruitment": ("forecast_recruitment", "rank_recruitment"),
+    "advice.dynamic": ("dynamic_b0",),
+    "advice.ensemble": ("project",),
+    "advice.msy": ("system_msy", "yield_curves"),
+    "advice.outlook": ("risk",),
+    "advice.reference_points": ("reference_points",),
+    "advice.result": ("Advice",),
+    "advice.tier3": ("tier3_scenarios",),
     "assessment.fitting": ("fit", "with_derived_mortality"),
     "assessment.result": ("Fit",),
     "assessment.simulate": ("simulate",),
+    "climate.forcing": ("make_forcing",),
+    "climate.store": ("open_forcing", "save_forcing"),
     "ecosystem.ecosystem": ("Ecosystem",),
     "io.examples": ("example",),
     "io.project": ("load", "save_project"),
     "io.rceattle.write": ("save_workbook",),
-    "io.results": ("load_fit", "save_advice", "save_assessment", "save_fit"),
+    "io.results": ("load_fit", "save_advice", "save_assessment", "save_fit", "save_projection"),
     "processes.parameter": ("Deviations", "Link", "Parameter", "Prior"),
     "processes.process": ("Custom",),
     "report.html": ("write_report",),
@@ -62,19 +80,31 @@ __all__ = [
     "__version__",
     "advise",
     "assess",
+    "dynamic_b0",
     "example",
     "fit",
+    "forecast_recruitment",
     "load",
     "load_fit",
+    "make_forcing",
+    "open_forcing",
     "project",
+    "rank_recruitment",
+    "reference_points",
+    "risk",
     "save_advice",
     "save_assessment",
     "save_fit",
+    "save_forcing",
     "save_project",
+    "save_projection",
     "save_workbook",
     "simulate",
+    "system_msy",
+    "tier3_scenarios",
     "with_derived_mortality",
     "write_report",
+    "yield_curves",
 ]
 
 

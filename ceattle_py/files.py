@@ -67,3 +67,9 @@ def write_csv(path: PathLike, frame: Any) -> None:
         if safe[name].dtype.kind not in "fiub":
             safe[name] = safe[name].map(as_text)
     write_text(path, safe.to_csv(index=False, lineterminator="\n"))
+
+
+def write_figure(path: PathLike, figure: Any) -> None:
+    """Save a matplotlib figure in the format of the path's ending."""
+    with atomic(path) as scratch:
+        figure.savefig(scratch, dpi=130)

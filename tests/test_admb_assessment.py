@@ -121,7 +121,10 @@ def test_constraints_and_warnings_are_reported(mode):
     [({"projection.food": "recomputed"}, "summary_with_dynamic_food"), ({"advice.floor": 0}, "summary_without_floor")],
 )
 def test_other_conventions_match_the_independent_implementation(change, table):
-    advice, expected = ct.advise(admb_assessment().fits["multi"].set(change)), independent("multi")[table]
+    advice, expected = (
+        ct.advise(admb_assessment().fits["multi"].set(change | {"advice.standard_errors": False})),
+        independent("multi")[table],
+    )
     compared = [(row, quantity) for row, quantity, *_ in ROWS if row in expected]
     assert len(compared) >= 3
     for row, quantity in compared:
@@ -144,3 +147,42 @@ def test_a_converted_project_gives_the_same_advice(tmp_path):
 def test_the_wrong_mode_for_a_file_draws_a_warning():
     fit = ct.fit(ct.load(CONTROL["multi"]), "single")
     assert any("leaves predation out" in warning for warning in fit.warnings)
+
+
+def published_models(mode):
+    table = published("recruitment-models").loc[LABELS[mode]]
+    return table.assign(covariates=table["covariates"].str.split("+"))
+
+
+@both_modes
+def test_published_recruitment_models(mode):
+    table = published_models(mode)
+    fit = admb_assessment().fits[mode].set({"recruitment_search.forms": ["linear", "ricker"]})
+    ranked = ct.rank_recruitment(fit, list(dict.fromkeys(map(tuple, table["covariates"]))))
+    r2 = {(row.species, row.form, row.covariates): row.r2 for row in ranked.itertuples()}
+    np.testing.assert_allclose(
+        [r2[row.species, row.form, tuple(row.covariates)] for row in table.itertuples()], table["r2"], atol=0.006
+    )
+
+
+@both_modes
+def test_published_outlook_and_second_year_biomass(mode):
+    best = published_models(mode).drop_duplicates("species")
+    curves = {
+        f"species.{row.species}.climate_recruitment": {"form": row.form, "covariates": row.covariates}
+        for row in best.itertuples()
+    }
+    advice = ct.advise(admb_assessment().fits[mode].set(curves | {"advice.standard_errors": False}))
+    limits = ["lower_pct", "upper_pct"]
+    np.testing.assert_allclose(advice.outlook[limits], published("outlook").loc[LABELS[mode], limits], atol=1)
+    expected = independent(mode)["outlook_pct_of_last_ssb"]
+    np.testing.assert_allclose(advice.outlook["mean_pct"], np.ravel(list(expected["mean"].values())), atol=0.01)
+    np.testing.assert_allclose(
+        advice.ssb_next2, published("summary").loc["SSB_next2", [f"{n}_{LABELS[mode]}" for n in SPECIES]], rtol=2e-4
+    )
+
+
+def test_every_reference_point_has_a_standard_error():
+    for advice in admb_assessment().advice.values():
+        rows = advice.table[advice.table["quantity"].isin(["b0", "f_target", "abc_next"])]
+        assert (rows["se"] / rows["value"]).between(0.01, 1).all() and (rows["lower"] < rows["value"]).all()

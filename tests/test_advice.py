@@ -63,7 +63,7 @@ def test_p5_a_target_out_of_reach_is_missing_with_its_reason(single, tmp_path):
     ct.save_advice(advice, tmp_path)
     assert np.isnan(pd.read_csv(tmp_path / "advice.csv").set_index("quantity").loc["f_target", "value"])
     assert "stays above its target even at F = 0.05" in (tmp_path / "notes.txt").read_text()
-    with pytest.raises(ct.InputError, match="neither an F nor a catch"):
+    with pytest.raises(ct.InputError, match="no F, catch or rule"):
         ct.project(single, f=advice.f_target)
 
 
@@ -80,7 +80,7 @@ def test_p5_a_curve_without_density_dependence_gives_no_b0(multi):
 
 def test_p7_advice_leaves_standard_errors_alone(multi):
     before = multi.dataset.copy(deep=True)
-    advice = ct.advise(multi)
+    advice = ct.advise(multi.set({"advice.standard_errors": True}))
     xr.testing.assert_identical(multi.dataset, before)
     assert (multi.ssb_se > 0).all() and not (advice.table["se"] <= 0).any()
 
@@ -88,7 +88,7 @@ def test_p7_advice_leaves_standard_errors_alone(multi):
 def test_p7_errors_that_were_not_computed_are_missing(single):
     fit = ct.fit(single.ecosystem.set({"fitting.standard_errors": False}))
     assert fit.converged and fit.ssb_se.isnull().all() and fit.parameters["se"].isna().all()
-    assert ct.advise(fit).table["se"].isna().all()
+    assert ct.advise(fit.set({"advice.standard_errors": True})).table["se"].isna().all()
 
 
 def test_settings_behind_the_estimates_cannot_change_afterwards(multi):

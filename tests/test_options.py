@@ -329,17 +329,6 @@ def test_unsexed_prey_are_split_or_repeated():
     np.testing.assert_allclose(each[:, :16], 2 * split[:, :16])
 
 
-def as_hindcast(model, parameters, report):
-    series = report["series"]
-    arrays = [report[name] for name in ("numbers", "m2", "f")] + [
-        series[0],
-        series[2],
-        report["suitability"],
-        report["food"],
-    ]
-    return Hindcast(model, parameters.split(), *arrays)
-
-
 @pytest.mark.parametrize("response", ["type_2", "type_3"])
 def test_with_one_year_of_diet_prey_eaten_that_year_is_ration_times_diet(response):
     template = toy.predator_prey_template(first_ages=(0, 3))
@@ -356,7 +345,7 @@ def test_with_one_year_of_diet_prey_eaten_that_year_is_ration_times_diet(respons
     np.testing.assert_allclose(
         report["m2"][9] * mean * life.weight[9], (mean * life.ration[9]) @ model.data["diet"][9], rtol=1e-8
     )
-    assert_replays(as_hindcast(model, parameters, report))
+    assert_replays(Hindcast.at(model, parameters.full, report))
 
 
 def test_given_predators_overlap_and_size_preference():
@@ -370,7 +359,7 @@ def test_given_predators_overlap_and_size_preference():
     report = forward(model, parameters)
     np.testing.assert_allclose(report["numbers"][:, 8:], np.tile(1.5e4 / np.arange(1, 9), (30, 1)))
     assert not report["m2"][9, :8].any() and report["m2"][10, :8].all()
-    assert_replays(as_hindcast(model, parameters, report))
+    assert_replays(Hindcast.at(model, parameters.full, report))
 
 
 def test_the_first_year_feels_predation_unless_told_not_to():

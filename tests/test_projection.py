@@ -98,7 +98,7 @@ def test_draws_depend_on_neither_threads_nor_their_number(multi):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({}, "herring has neither an F nor a catch for 2021-2080"),
+        ({"f": {"cod": 0.1}}, "herring has no F, catch or rule for 2021-2080"),
         ({"f": {"hering": 0.1}}, "Did you mean 'herring'"),
         ({"f": [0.1, 0.2]}, "by species or by year"),
         ({"f": -1}, "not negative"),

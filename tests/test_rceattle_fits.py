@@ -60,3 +60,37 @@ def test_a_converted_workbook_is_the_same_model(case, tmp_path):
     fit = rceattle_fit(case)
     model = Model(ct.load(ct.save_project(fit.ecosystem, tmp_path / "project")), fit.mode)
     assert model.objective()(fit.estimates.free).value == pytest.approx(fit.objective, abs=1e-8)
+
+
+def assert_projection(paths, expected):
+    for ours, theirs in {
+        "catch": "catch",
+        "ssb": "ssb",
+        "biomass": "biomass",
+        "recruitment": "recruitment",
+        "f": "F",
+    }.items():
+        if theirs in expected:
+            np.testing.assert_allclose(
+                paths[ours].isel(scenario=0), list(expected[theirs].values()), rtol=5e-3, err_msg=ours
+            )
+
+
+def test_tier_3_projection():
+    fit, expected = rceattle_fit("bs2017_ss"), read_json("rceattle/bs2017_ss/projection_hcr5.json")
+    points = ct.reference_points(fit).set_index("quantity")["value"]
+    for ours, theirs in {"f40": "F40", "f35": "F35", "spr0": "SPR0", "b100": "SB0", "b40": "B40"}.items():
+        np.testing.assert_allclose(points[ours], list(expected[theirs].values()), rtol=5e-3, err_msg=ours)
+    assert_projection(ct.project(fit, rule={"form": "tier3", "cutoff": 0.2}), expected["projection"])
+    assert_projection(ct.project(fit, f=0), expected["unfished_projection"])
+
+
+def test_staged_depletion_target_under_predation():
+    expected = read_json("rceattle/bs2017_ms/projection_hcr3.json")
+    stages = [["Pollock", "Cod"], ["Arrowtooth flounder"]]
+    fit = rceattle_fit("bs2017_ms").set({"advice.floor": 0, "advice.stages": stages, "advice.standard_errors": False})
+    advice = ct.advise(fit)
+    np.testing.assert_allclose(advice.f_target, list(expected["F_target"].values()), rtol=5e-3)
+    np.testing.assert_allclose(advice.b0, list(expected["SB0"].values()), rtol=5e-3)
+    assert_projection(ct.project(fit), expected["projection"])
+    assert_projection(ct.project(fit, f=0), expected["unfished_projection"])

@@ -47,6 +47,7 @@ def blank():
     temperature = 3 + np.sin(np.arange(YEARS.size + 3) * 1.1) + 0.4 * np.cos(np.arange(YEARS.size + 3) * 0.37)
     settings = {"name": "Toy (simulated)", "first_year": int(YEARS[0]), "last_year": int(YEARS[-1])}
     settings |= {"species": {}, "fleets": {}, "projection": {"end_year": 2080, "recruitment": "mean"}}
+    settings["advice"] = {"standard_errors": False}
     covariates = pd.DataFrame({"year": np.arange(YEARS[0] - 3, YEARS[-1] + 1), "temperature": temperature})
     return settings, {"covariates": covariates}
 

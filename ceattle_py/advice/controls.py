@@ -63,16 +63,25 @@ def _by_year(given: Any, what: str, years: np.ndarray) -> np.ndarray:
     return np.array([given.get(year, np.nan) for year in years])
 
 
-def given_harvest(projector: Projector, f: Any, catch: Any) -> Harvest:
-    """A catch holds where one is given, and F elsewhere. A fished species must have one or the other in every year."""
+def with_given(harvest: Harvest, projector: Projector, f: Any, catch: Any) -> Harvest:
+    """A rule's controls, overridden by any given F, and those by any given catch. Every fished year needs one."""
     rates, catches = by_year_and_species(f, "f", projector), by_year_and_species(catch, "catch", projector)
-    amount = np.where(np.isnan(catches), rates, catches)
+    given = np.where(np.isnan(catches), rates, catches)
+    preset = ~np.isnan(given)
+    amount = np.where(preset, given, harvest.amount)
     for name, fished, own in zip(projector.groups.names, projector.fished, amount.T, strict=True):
         if fished and np.isnan(own).any():
             raise InputError(
-                f"{name} has neither an F nor a catch for {spans(projector.years[np.isnan(own)])}. Give one; 0 means "
-                "no fishing."
+                f"{name} has no F, catch or rule for {spans(projector.years[np.isnan(own)])}. Give one; 0 means no "
+                "fishing."
             )
         if not fished and (own > 0).any():
             raise InputError(f"{name} has no fishery in the projection, so it cannot be fished. Leave it out.")
-    return Harvest(np.nan_to_num(amount), np.where(np.isnan(catches), kernel.GIVEN_F, kernel.GIVEN_CATCH))
+    kind = np.where(preset, np.where(np.isnan(catches), kernel.GIVEN_F, kernel.GIVEN_CATCH), harvest.kind)
+    return harvest._replace(amount=np.nan_to_num(amount), kind=kind, preset=preset)
+
+
+def planned_catch(projector: Projector) -> dict[str, dict[int, float]]:
+    """`harvest.catch`, as far as the projection runs."""
+    planned, last = projector.settings.harvest.catch, projector.years[-1]
+    return {name: {year: catch for year, catch in own.items() if year <= last} for name, own in planned.items()}

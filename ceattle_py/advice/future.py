@@ -7,31 +7,11 @@ import xarray as xr
 
 from ceattle_py.assessment.model import Model
 from ceattle_py.ecosystem import checks, grids
+from ceattle_py.ecosystem.forcing import forcing_table, future_rows
 from ceattle_py.ecosystem.options import HINDCAST_MEAN
-from ceattle_py.ecosystem.schemas import SCHEMAS
-from ceattle_py.ecosystem.table import Table, conform
 from ceattle_py.errors import InputError, Problems, choices, spans
 
 DEFAULT_YEARS = 80
-
-
-def forcing_table(forcing: xr.Dataset, source: str = "forcing") -> Table:
-    """The variables of a Dataset that lie on (scenario, year), or on year alone, as a scenarios table."""
-    if not isinstance(forcing, xr.Dataset) or "year" not in forcing.coords:
-        raise InputError(
-            f"{source}: must be an xarray Dataset with a 'year' coordinate and one variable for each covariate."
-        )
-    forcing = (
-        forcing
-        if "scenario" in forcing.dims
-        else forcing.expand_dims(scenario=[str(forcing.coords.get("scenario", xr.DataArray("forcing")).item())])
-    )
-    grid = xr.broadcast(forcing["scenario"], forcing["year"])
-    columns = {"scenario": grid[0].values.astype(str).ravel(), "year": grid[1].values.ravel()}
-    for name, variable in forcing.data_vars.items():
-        if set(variable.dims) == {"scenario", "year"} and variable.dtype.kind == "f":
-            columns[str(name)] = variable.transpose("scenario", "year").values.ravel()
-    return conform(Table(columns, source), SCHEMAS["scenarios"])
 
 
 class Future:
@@ -48,7 +28,11 @@ class Future:
         end_year: int | None = None,
     ) -> None:
         self.model, self.settings = model, model.plan.settings
-        self.rows = model.ecosystem.tables["scenarios"] if forcing is None else forcing_table(forcing)
+        self.rows = (
+            model.ecosystem.tables["scenarios"]
+            if forcing is None
+            else future_rows(forcing_table(forcing), model.last_year)
+        )
         known = [str(name) for name in dict.fromkeys(self.rows["scenario"])]
         self.scenarios = [scenarios] if isinstance(scenarios, str) else list(scenarios or known or [HINDCAST_MEAN])
         for name in set(self.scenarios) - {HINDCAST_MEAN, *known}:
@@ -65,6 +49,8 @@ class Future:
             )
         self.years = np.arange(last + 1, end_year + 1)
         self.notes: list[str] = []
+        self.covered = np.ones((len(self.scenarios), self.years.size), dtype=bool)
+        """False after a scenario stops, under projection.fill = "stop"."""
         self._check_temperatures()
         self.covariates = self.series(self._used(), model.plan.lead)
         """For each covariate that the model reads, (scenario, lead + year) values."""
@@ -112,9 +98,23 @@ class Future:
                 f"{history.source if scenario == HINDCAST_MEAN else rows.source}: scenario '{scenario}' has no "
                 f"'{column}' for {spans(self.years[gaps])}"
             )
-            if rule == "error" or (np.isnan(mean) if rule == "mean" else gaps.all()):
+            stops = (
+                rule == "stop"
+                and not gaps[0]
+                and gaps[gaps.argmax() :].all()
+                and scenario != settings.projection.scenario
+            )
+            if stops:
+                self.covered[self.scenarios.index(scenario)] &= ~gaps
+                self.notes.append(f"{where}, so it stops there (projection.fill).")
+                values, gaps = np.where(gaps, values[gaps.argmax() - 1], values), gaps & False
+        if gaps.any():
+            if rule in ("error", "stop") or (np.isnan(mean) if rule == "mean" else gaps.all()):
                 offered = [key for key in rows.columns if key not in ("scenario", "year")]
-                remedy = "Add those years, end the projection earlier, or set projection.fill to 'mean' or 'nearest'."
+                remedy = (
+                    "Add those years, end the projection earlier, or set projection.fill to 'mean', 'nearest' or "
+                    "'stop'."
+                )
                 raise InputError(f"{where}. {remedy if column in offered else choices(column, offered)}")
             values = (
                 np.where(gaps, mean, values)

@@ -3,14 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from ceattle_py.arrays import double_precision
 from ceattle_py.assessment import schedules
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.plan import SERIES
 from ceattle_py.assessment.result import Fit
 from ceattle_py.assessment.values import Values
+
+YEARLY = ("ssb", "recruitment", "fishing_rate")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +28,7 @@ class Hindcast:
     f: np.ndarray
     ssb: np.ndarray
     recruitment: np.ndarray
+    fishing_rate: np.ndarray
     suitability: np.ndarray
     food: np.ndarray
 
@@ -31,48 +36,36 @@ class Hindcast:
     def of(cls, fit: Fit) -> "Hindcast":
         """At the estimates. This needs no JAX."""
         size, multi = fit.model.plan.groups.size, fit.mode == "multi"
-        by_group = [fit.by_group(name) for name in ("numbers", "m2", "f")]
-        predation = (
-            (fit.suitability.values, fit.by_group("food")) if multi else (np.zeros((size, size)), np.zeros((1, size)))
+        arrays: list[Any] = [fit.by_group(name) for name in ("numbers", "m2", "f")]
+        arrays += [fit.dataset[name].values.T for name in YEARLY]
+        arrays += (
+            [fit.suitability.values, fit.by_group("food")] if multi else [np.zeros((size, size)), np.zeros((1, size))]
         )
-        return cls(
-            fit.model,
-            fit.blocks,
-            by_group[0],
-            by_group[1],
-            by_group[2],
-            fit.ssb.values.T,
-            fit.recruitment.values.T,
-            *predation,
-        )
+        return cls(fit.model, fit.blocks, *arrays)
 
     @classmethod
-    def at(cls, model: Model, full: np.ndarray) -> "Hindcast":
-        """At any full parameter vector."""
-        report, size = model.report(full), model.plan.groups.size
-        fitted = slice(model.last_year - model.plan.settings.first_year + 1)
-        numbers, f = report["numbers"][fitted], report["f"][fitted]
-        m2, food = (report.get(name, np.zeros_like(f))[fitted] for name in ("m2", "food"))
-        ssb, recruitment = (report["series"][SERIES.index(name), fitted] for name in ("ssb", "recruitment"))
-        return cls(
-            model,
-            model.parameters.split(full),
-            numbers,
-            m2,
-            f,
-            ssb,
-            recruitment,
-            report.get("suitability", np.zeros((size, size))),
-            food,
-        )
+    def at(cls, model: Model, full: np.ndarray, report: Mapping[Any, np.ndarray] | None = None) -> "Hindcast":
+        """At any full parameter vector, whose `report` may be at hand already."""
+        report, size = report or model.report(full), model.plan.groups.size
+        fitted, nothing = slice(model.last_year - model.plan.settings.first_year + 1), np.zeros_like(report["f"])
+        arrays: list[Any] = [report.get(name, nothing)[fitted] for name in ("numbers", "m2", "f")]
+        arrays += [report["series"][SERIES.index(name), fitted] for name in YEARLY]
+        arrays += [report.get("suitability", np.zeros((size, size))), report.get("food", nothing)[fitted]]
+        return cls(model, model.parameters.split(full), *arrays)
 
     @cached_property
     def values(self) -> Values:
         return self.model.values(self.blocks)
 
     @cached_property
+    def padded_life(self) -> schedules.Life:
+        """Over the whole year axis, which runs on past `model.last_year` when later years are masked."""
+        with double_precision():
+            return schedules.life(self.values)
+
+    @cached_property
     def life(self) -> schedules.Life:
-        return schedules.Life(*(schedule[: len(self.numbers)] for schedule in schedules.life(self.values)))
+        return schedules.Life(*(schedule[: len(self.numbers)] for schedule in self.padded_life))
 
     @property
     def years(self) -> np.ndarray:
@@ -83,6 +76,13 @@ class Hindcast:
         first, last = years or (self.years[-1] - default + 1, self.years[-1])
         stop = min(last - self.years[0] + 1, self.years.size)
         return slice(int(np.clip(first - self.years[0], 0, stop - 1)), int(stop))
+
+    def recruits_averaged(self) -> np.ndarray:
+        """The (year, species) recruits of `projection.recruitment_years`."""
+        return self.recruitment[self.window(self.model.plan.settings.projection.recruitment_years, self.years.size)]
+
+    def mean_recruitment(self) -> np.ndarray:
+        return self.recruits_averaged().mean(axis=0)
 
     def survivors(self) -> np.ndarray:
         """(group,) numbers at the start of the next year, before recruits arrive."""

@@ -14,7 +14,7 @@ from ceattle_py.advice.jit import entry, inner
 CONSTANT, RICKER, BEVERTON_HOLT, POWER, SUPPLIED = range(5)
 """Recruitment: a; a S exp(-b S); a S / (1 + b S); a S^b; or already in the output."""
 GIVEN_F, GIVEN_CATCH, SLOPED_F, SLOPED_CATCH = range(4)
-"""Harvest: as given, or an F that falls with spawning biomass so that F, or catch, is linear in it."""
+"""Harvest: as given, or falling with spawning biomass so that F, or the catch, is linear in it."""
 TOLERANCE = 1e-12
 MOST_STEPS = 200
 TAYLOR = tuple(1 / math.factorial(n) for n in range(14, 0, -1))
@@ -60,7 +60,7 @@ class Controls(NamedTuple):
     kind: np.ndarray  # (year, species) a harvest code
     amount: np.ndarray  # F or catch; for a sloped rule, the F at and above the reference
     reference: np.ndarray  # the spawning biomass at which a slope begins
-    slope: np.ndarray  # (species, 3): where it reaches 0 and is cut off, as shares of the reference; the lag in years
+    slope: np.ndarray  # (species, 4): its zero and its cut-off, as shares of the reference; lag; buffer on the catch
     cap: np.ndarray  # (year,) on the total catch
 
 
@@ -106,7 +106,7 @@ def _recruits(curve: int, a: float, b: float, ssb: float) -> float:
 
 @inner
 def _sloped(kind: int, status: float, zero_at: float, cutoff: float) -> float:
-    """The share of the full F at this ratio of spawning biomass to its reference."""
+    """The share of the full F or catch at this ratio of spawning biomass to its reference."""
     if status < cutoff or status <= zero_at:
         return 0.0
     share = min((status - zero_at) / (1 - zero_at), 1.0)
@@ -178,16 +178,20 @@ def _set_f(
     f, total = out.f[run, t], 0.0
     for i in range(f.size):
         f[i] = w.wanted[i] = c.amount[min(run, len(c.amount) - 1), t, i]
-        if c.kind[t, i] >= SLOPED_F:
+        kind, share = c.kind[t, i], 1.0
+        if kind >= SLOPED_F:
             status = out.ssb[run, now - int(c.slope[i, 2]), i] / c.reference[min(run, len(c.reference) - 1), t, i]
-            f[i] *= _sloped(c.kind[t, i], status, c.slope[i, 0], c.slope[i, 1])
-        if c.cap[t] < np.inf and c.kind[t, i] != GIVEN_CATCH:
-            w.wanted[i] = _yield(f[i], s.bounds[i], s.bounds[i + 1], selectivity, w)[0]
+            share = _sloped(kind, status, c.slope[i, 0], c.slope[i, 1])
+        if kind == SLOPED_CATCH:
+            w.wanted[i] = _yield(f[i], s.bounds[i], s.bounds[i + 1], selectivity, w)[0] * share * c.slope[i, 3]
+        elif kind != GIVEN_CATCH:
+            f[i] *= share
+            w.wanted[i] = _yield(f[i], s.bounds[i], s.bounds[i + 1], selectivity, w)[0] if c.cap[t] < np.inf else 0.0
         total += w.wanted[i]
     cut = c.cap[t] / total if total > c.cap[t] else 1.0
     for i in range(f.size):
         w.wanted[i] *= cut
-        if cut < 1 or c.kind[t, i] == GIVEN_CATCH:
+        if cut < 1 or c.kind[t, i] == GIVEN_CATCH or c.kind[t, i] == SLOPED_CATCH:
             f[i] = _f_for(w.wanted[i], s.max_f, s.bounds[i], s.bounds[i + 1], selectivity, w)
 
 

@@ -1,18 +1,13 @@
-"""Project a fit forward under given fishing."""
+"""The paths of a projection as a labelled Dataset, and what a reader should know about them."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ceattle_py.advice import kernel, recruits
-from ceattle_py.advice.controls import given_harvest
-from ceattle_py.advice.future import Future
-from ceattle_py.advice.hindcast import Hindcast
+from ceattle_py.advice import kernel
 from ceattle_py.advice.projector import Projector
 from ceattle_py.assessment.outputs import VARIABLES, age_coordinates, spread_out
-from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError, spans
 from ceattle_py.processes.predation import MOST_M2
 from ceattle_py.version import FORMAT_VERSION, __version__
@@ -22,41 +17,12 @@ SERIES = {name: VARIABLES[name] for name in ("ssb", "biomass", "recruitment", "c
     "shortfall": ("t", "given catch that the stock could not supply"),
 }
 UNSETTLED = 1e-6
+MOST_DRAWS = 100_000
 
 
-def project(
-    fit: Fit,
-    *,
-    f: Any = None,
-    catch: Any = None,
-    forcing: xr.Dataset | None = None,
-    scenarios: Sequence[str] | None = None,
-    end_year: int | None = None,
-    draws: int = 0,
-    seed: int = 1,
-    at_age: bool = False,
-) -> xr.Dataset:
-    """Run a fit forward. The result is on (scenario, species, year), with a draw axis if there are `draws`.
-
-    Parameters
-    ----------
-    f, catch : fishing rate [1/yr] and catch [t]. Each is a number, a DataArray on species or year, or a mapping from
-        species to a number, a list by year or {year: number}. A catch holds where it is given, and F elsewhere
-    forcing : covariates on (scenario, year), in place of the model's own scenarios
-    scenarios : which to run; by default all of those. "hindcast_mean" may always be named
-    draws : how many random recruitment series. With 0, recruitment has no noise
-    at_age : also return numbers and M2 at age
-    """
-    if not 0 <= draws <= 1_000_000 or seed < 0:
-        raise InputError("draws must be from 0 to 1,000,000, and the seed must not be negative.")
-    projector = Projector(Hindcast.of(fit), Future(fit.model, forcing, scenarios, end_year))
-    noise = recruits.multipliers(projector.recruits, projector.years.size, range(draws), seed) if draws else None
-    paths = projector.run(given_harvest(projector, f, catch), noise, at_age)
-    result = labelled(projector, paths, draws)
-    result.attrs["warnings"] = "\n".join(
-        [*([] if fit.converged else [str(fit.verdict)]), *projector.failures(), *cautions(projector, paths)]
-    )
-    return result.assign_attrs(seed=seed) if draws else result
+def check_draws(draws: int, seed: int) -> None:
+    if not 0 <= draws <= MOST_DRAWS or seed < 0:
+        raise InputError(f"There may be from 0 to {MOST_DRAWS:,} draws in all, and the seed must not be negative.")
 
 
 def labelled(projector: Projector, paths: kernel.Paths, draws: int = 0) -> xr.Dataset:
@@ -83,7 +49,8 @@ def labelled(projector: Projector, paths: kernel.Paths, draws: int = 0) -> xr.Da
             {"units": VARIABLES[name][0], "long_name": VARIABLES[name][1]},
         )
         coordinates |= age_coordinates(groups)
-    return xr.Dataset(variables, coordinates, describe(projector))
+    dataset = xr.Dataset(variables, coordinates, describe(projector))
+    return dataset if future.covered.all() else dataset.where(xr.DataArray(future.covered, dims=("scenario", "year")))
 
 
 def describe(projector: Projector) -> dict[str, Any]:

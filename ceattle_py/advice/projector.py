@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
+from copy import copy
+from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -16,6 +18,7 @@ from ceattle_py.assessment import feeding, schedules
 from ceattle_py.assessment.inputs import BY_YEAR
 from ceattle_py.assessment.values import Values
 from ceattle_py.ecosystem import grids
+from ceattle_py.ecosystem.options import CurveChoice
 from ceattle_py.errors import InputError
 from ceattle_py.inference.curvature import threads
 from ceattle_py.processes.predation import MOST_M2
@@ -26,7 +29,8 @@ RUNS_PER_THREAD = 16
 class Harvest(NamedTuple):
     """How each species is fished. The arrays are those of `kernel.Controls`, or broadcast to them.
 
-    `decide(year number, paths so far)` may give each year's (run, species) amounts as the projection goes.
+    `decide(year number, paths so far)` may give each year's (run, species) amounts as the projection goes, NaN
+    where it has none. They are used in the cells that are not `preset`.
     """
 
     amount: Any
@@ -35,6 +39,7 @@ class Harvest(NamedTuple):
     slope: Any = 0.0
     cap: Any = np.inf
     decide: Callable[[int, kernel.Paths], np.ndarray] | None = None
+    preset: Any = False
 
 
 def _dense(array: Any, *shape: int, dtype: type = float) -> np.ndarray:
@@ -60,7 +65,7 @@ class Projector:
         self,
         hindcast: Hindcast,
         future: Future,
-        curves: Mapping[str, recruits.CurveChoice] | None = None,
+        curves: Mapping[str, CurveChoice] | None = None,
         curve_errors: np.ndarray | None = None,
     ) -> None:
         self.hindcast, self.future, self.plan = hindcast, future, hindcast.model.plan
@@ -82,6 +87,8 @@ class Projector:
             self.shares = self._fleet_shares()
             self.schedules = self._schedules(values)
         self.structure = self._structure()
+        self.survivors, self.spawners = hindcast.survivors() * self.modelled[self.groups.species], hindcast.ssb
+        """Where a run starts: numbers before the first recruits arrive, and (year, species) earlier SSB."""
         self.fished = self.schedules.selectivity.any(axis=(0, 1)) @ self.groups.membership > 0
         """(species,) whether any fishery can take it."""
 
@@ -205,9 +212,42 @@ class Projector:
         """Reasons why the unfished stocks have no equilibrium."""
         return [reason for name, own in self.recruits.items() if own.curve and (reason := own.curve.failure(name))]
 
+    @property
+    def boundless(self) -> list[int]:
+        """The species with no unfished equilibrium. Under predation, one such leaves none with one."""
+        own = [i for i, (name, own) in enumerate(self.recruits.items()) if own.curve and own.curve.failure(name)]
+        return list(range(len(self.recruits))) if own and self.plan.predators else own
+
+    def held(self, case: int, years: slice, length: int, recruitment: np.ndarray | None = None) -> "Projector":
+        """A projector of `length` years, each the mean of these years of one scenario, and any fixed `recruitment`."""
+
+        def constant(array: np.ndarray, count: int) -> np.ndarray:
+            own = array[min(case, len(array) - 1)]
+            return _dense((own[years] if len(own) > 1 else own).mean(axis=0), 1, count, *own.shape[1:])
+
+        def steady(function: Any, ssb: np.ndarray, *_: Any) -> np.ndarray:
+            return np.mean(
+                [function(ssb, np.full(ssb.size, case), year) for year in range(self.years.size)[years]], axis=0
+            )
+
+        held = copy(self)
+        held.years = self.years[0] + np.arange(length)
+        held.schedules = kernel.Schedules._make(
+            constant(x, 1 if key == "suitability" else length) for key, x in self.schedules._asdict().items()
+        )
+        held.recruits = {
+            name: replace(own, function=partial(steady, own.function) if own.function else None)
+            for name, own in self.recruits.items()
+        }
+        if recruitment is not None:
+            held.schedules.curve_a[:] = recruitment
+            held.structure = self.structure._replace(curve=np.full(recruitment.size, kernel.CONSTANT))
+            held.recruits = dict.fromkeys(self.recruits, recruits.Recruits("the mean of the estimates"))
+        return held
+
     def run(self, harvest: Harvest, multipliers: np.ndarray | None = None, at_age: bool = False) -> kernel.Paths:
         """One run for each scenario, or for each scenario and row of the (draw, year, species) `multipliers`."""
-        years, species, cases = self.years.size, len(self.recruits), len(self.future.scenarios)
+        years, species, cases = self.years.size, len(self.recruits), len(self.schedules.weight)
         draws = 1 if multipliers is None else len(multipliers)
         runs, past = cases * draws, max(1, int(self.structure.first_age.max()))
 
@@ -220,11 +260,11 @@ class Projector:
             _dense(harvest.kind, years, species, dtype=np.int64),
             by_run(harvest.amount, every=harvest.decide is not None),
             by_run(harvest.reference),
-            _dense(harvest.slope, species, 3),
+            _dense(harvest.slope, species, 4),
             _dense(harvest.cap, years),
         )
         ssb = np.zeros((runs, past + years, species))
-        ssb[:, :past] = self.hindcast.ssb[np.maximum(np.arange(-past, 0), -len(self.hindcast.ssb))]
+        ssb[:, :past] = self.spawners[np.maximum(np.arange(-past, 0), -len(self.spawners))]
         start = _dense(self.survivors, runs, self.groups.size)
         paths = kernel.Paths._make(
             [
@@ -240,12 +280,8 @@ class Projector:
         else:
             with double_precision():
                 for year in range(years):
-                    self._step(controls, paths, year, past, harvest.decide)
+                    self._step(controls, paths, year, past, harvest)
         return paths._replace(ssb=ssb[:, past:])
-
-    @cached_property
-    def survivors(self) -> np.ndarray:
-        return self.hindcast.survivors() * self.modelled[self.groups.species]
 
     def _advance(self, controls: kernel.Controls, paths: kernel.Paths, years: tuple[int, int]) -> None:
         def part(runs: tuple[int, int]) -> None:
@@ -261,10 +297,12 @@ class Projector:
         with ThreadPoolExecutor(workers) as pool:
             list(pool.map(part, pairwise(edges)))
 
-    def _step(self, controls: kernel.Controls, paths: kernel.Paths, year: int, past: int, decide: Any) -> None:
+    def _step(self, controls: kernel.Controls, paths: kernel.Paths, year: int, past: int, harvest: Harvest) -> None:
         """One year, with users' functions called for all runs at once before the kernel."""
-        if decide is not None:
-            controls.amount[:, year] = decide(year, paths)
+        if harvest.decide is not None:
+            decided = harvest.decide(year, paths)
+            kept = np.isnan(decided) | np.broadcast_to(harvest.preset, controls.kind.shape)[year]
+            controls.amount[:, year] = np.where(kept, controls.amount[:, year], decided)
         supplied = [(i, own.function) for i, own in enumerate(self.recruits.values()) if own.function is not None]
         ages, survivors = self.structure.first_age, paths.survivors.copy()
         paths.ssb[:, past + year] = paths.ssb[:, past + year - 1]

@@ -8,9 +8,10 @@ import numpy as np
 from ceattle_py.advice import kernel
 from ceattle_py.advice.future import Future
 from ceattle_py.advice.hindcast import Hindcast
-from ceattle_py.advice.stock_recruit import Form, RecruitmentCurve, fit_curve
+from ceattle_py.advice.stock_recruit import RecruitmentCurve, fit_curve
 from ceattle_py.assessment.values import Values, marginal_variance
 from ceattle_py.ecosystem import grids
+from ceattle_py.ecosystem.options import CurveChoice
 from ceattle_py.processes.process import Custom
 from ceattle_py.processes.recruitment import MeanRecruitment
 
@@ -21,15 +22,6 @@ CODES = {
     "beverton_holt": kernel.BEVERTON_HOLT,
     "power": kernel.POWER,
 }
-
-
-@dataclass(frozen=True)
-class CurveChoice:
-    """A curve to fit to the estimates. Each covariate acts `lag` years before its recruits enter."""
-
-    form: Form
-    covariates: tuple[str, ...] = ()
-    lag: int = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +40,8 @@ class Recruits:
     bias: float = 0.0
     correlation: float = 0.0
     curve: RecruitmentCurve | None = None
+    uncertain_terms: tuple[int, ...] = ()
+    """Which elements of the `error` given to `choose` act on it."""
     function: Callable[[np.ndarray, np.ndarray, int], np.ndarray] | None = field(default=None, repr=False)
     """A user's own: (ssb by run, scenario by run, year number) -> recruits."""
 
@@ -90,49 +84,42 @@ def choose(
         and (not isinstance(process, MeanRecruitment) or process.curve or process.mean.links)
     ):
         return _as_fitted(hindcast, values, name)
-    form = form or settings.projection.recruitment
-    if choice is None and form != "mean":
-        choice = CurveChoice(form)
-    if choice is not None:
+    choice = choice or CurveChoice(form=form or settings.projection.recruitment)
+    if choice.form != "mean":
         return _fitted_afterwards(hindcast, future, name, choice, error)
-    recruits = hindcast.recruitment[
-        hindcast.window(settings.projection.recruitment_years, hindcast.years.size), list(settings.species).index(name)
-    ]
-    shift = 0.0 if error is None else error[0] * recruits.std(ddof=1) / recruits.mean() / recruits.size**0.5
+    recruits = hindcast.recruits_averaged()[:, list(settings.species).index(name)]
+    ddof = min(1, recruits.size - 1)
+    shift = 0.0 if error is None else error[0] * recruits.std(ddof=ddof) / recruits.mean() / recruits.size**0.5
+    sigma = float(np.log(recruits).std(ddof=ddof))
     return Recruits(
-        "the mean of the estimates",
-        a=recruits.mean() * np.exp(shift),
-        sigma=float(np.log(recruits).std(ddof=min(1, recruits.size - 1))),
-        bias=-1.0,
+        "the mean of the estimates", a=recruits.mean() * np.exp(shift), sigma=sigma, bias=-1.0, uncertain_terms=(0,)
     )
 
 
 def _fitted_afterwards(
     hindcast: Hindcast, future: Future, name: str, choice: CurveChoice, error: np.ndarray | None
 ) -> Recruits:
+    assert choice.form != "mean"
     settings = hindcast.model.plan.settings
     _, ssb, recruits, covariates = curve_data(hindcast, name, choice.covariates, choice.lag)
     curve = fit_curve(ssb, recruits, choice.form, covariates)
-    if error is not None:
-        spread = np.sqrt(np.diag(curve.covariance))
-        root = spread[:, None] * np.linalg.cholesky(
-            curve.covariance / np.outer(spread, spread) + 1e-12 * np.eye(spread.size)
-        )
-        curve = replace(curve, coefficients=curve.coefficients + root @ error[: spread.size])
+    curve = curve if error is None else curve.moved(error[: curve.coefficients.size], error[-1])
     lag = choice.lag if settings.projection.covariate_lag == "as_fitted" else 0
     ahead = {key: series[:, : future.years.size] for key, series in future.series(choice.covariates, lag).items()}
     bias = -1.0 if settings.recruitment.bias_correction == "mean" else 0.0
     label = f"the {'mean' if bias else 'median'} of a {choice.form} curve fitted to the estimates"
     label += f", with {' + '.join(choice.covariates)}" if choice.covariates else ""
-    return Recruits(
-        label,
-        CODES[choice.form],
-        curve.a(ahead) * np.exp(-bias * curve.sigma**2 / 2),
-        curve.b,
-        curve.sigma,
-        bias,
-        curve=curve,
+    noise = Recruits(
+        label, sigma=curve.sigma, bias=bias, curve=curve, uncertain_terms=(*range(curve.coefficients.size), -1)
     )
+    factor = np.exp(-bias * curve.sigma**2 / 2)
+    if choice.form in CODES:
+        return replace(noise, code=CODES[choice.form], a=curve.a(ahead) * factor, b=curve.b)
+
+    def function(ssb: np.ndarray, case: np.ndarray, year: int) -> np.ndarray:
+        return factor * curve.median(ssb, {key: series[case, year] for key, series in ahead.items()})
+
+    return replace(noise, code=kernel.SUPPLIED, function=function)
 
 
 def _as_fitted(hindcast: Hindcast, values: Sequence[Values], name: str) -> Recruits:

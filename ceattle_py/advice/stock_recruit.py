@@ -1,16 +1,17 @@
 """Stock-recruit curves fitted to a model's estimates after the fit, with or without covariates."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.optimize
 
+from ceattle_py.ecosystem.options import CurveForm
 from ceattle_py.errors import InputError
 from ceattle_py.processes.recruitment import beverton_holt, curve_caution, ricker
 
-Form: TypeAlias = Literal["linear", "ricker", "power", "beverton_holt"]
+LEAST_SHARE = 1e-3
+"""Under the additive form, covariates cannot take recruitment below this share of the curve."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +25,11 @@ class RecruitmentCurve:
     | power | a S^b | ln a, b |
     | beverton_holt | a S / (1 + b S) | ln a, b |
 
+    Under `beverton_holt_additive` the covariate term is added to R itself, so its slopes are in thousands of fish.
     `sigma` is the residual standard deviation, `r2` the squared correlation of R with its fit on the natural scale.
     """
 
-    form: Form
+    form: CurveForm
     covariates: tuple[str, ...]
     coefficients: np.ndarray
     covariance: np.ndarray
@@ -51,19 +53,44 @@ class RecruitmentCurve:
 
     def median(self, ssb: np.ndarray, covariates: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
         """Median recruitment [thousands] from spawning biomass [t]. Covariates default to 0."""
-        a = self.a(covariates or dict.fromkeys(self.covariates, np.zeros(())))
+        covariates = covariates or dict.fromkeys(self.covariates, np.zeros(()))
+        if self.form == "beverton_holt_additive":
+            curve = beverton_holt(ssb, np.exp(self.coefficients[0]), self.b)
+            added = sum(
+                slope * covariates[name] for slope, name in zip(self.coefficients[2:], self.covariates, strict=True)
+            )
+            return np.maximum(curve + added, LEAST_SHARE * curve)
+        a = self.a(covariates)
         return {"ricker": ricker, "beverton_holt": beverton_holt}.get(self.form, lambda s, a, b: a * s**b)(
             ssb, a, self.b
         )
+
+    def moved(self, coefficients: np.ndarray, scatter: float = 0.0) -> "RecruitmentCurve":
+        """The curve with its coefficients and its sigma moved by these many of their own standard errors."""
+        spread = np.sqrt(np.diag(self.covariance)) + 1e-300
+        root = spread[:, None] * np.linalg.cholesky(
+            self.covariance / spread / spread[:, None] + 1e-10 * np.eye(spread.size)
+        )
+        moved = self.coefficients + root @ coefficients
+        if self.form.startswith(("ricker", "beverton_holt")) and self.b > 0:
+            # Below half its estimate b decays smoothly, so that no draw loses its density dependence.
+            moved[1] = moved[1] if moved[1] > self.b / 2 else self.b / 2 * np.exp(2 * moved[1] / self.b - 1)
+        return replace(
+            self, coefficients=moved, sigma=self.sigma * np.exp(scatter / np.sqrt(2 * (self.ssb.size - spread.size)))
+        )
+
+    def log_variance(self, ssb: np.ndarray, covariates: Mapping[str, np.ndarray]) -> float:
+        """The variance of ln(median) that comes from error in the coefficients."""
+        moved = [self.moved(step).median(ssb, covariates) for step in 1e-4 * np.eye(self.coefficients.size)]
+        return float(np.sum((np.log(moved / self.median(ssb, covariates)) / 1e-4) ** 2))
 
     def failure(self, species: str) -> str | None:
         """Why a stock under this curve has no unfished equilibrium, if it has none."""
         if self.form == "linear" or (self.b < 1 if self.form == "power" else self.b > 0):
             return None
         return (
-            f"The {self.form} curve of {species} shows no density dependence (b = {self.b:.3g}), so the unfished stock "
-            "has "
-            f"no limit. Set projection.recruitment, or species.{species}.projected_recruitment, to 'mean'."
+            f"The {self.form} curve of {species} shows no density dependence (b = {self.b:.3g}), so the unfished "
+            f"stock has no limit. Set projection.recruitment, or species.{species}.projected_recruitment, to 'mean'."
         )
 
     def cautions(self, species: str) -> list[str]:
@@ -74,10 +101,12 @@ class RecruitmentCurve:
 
 
 def fit_curve(
-    ssb: np.ndarray, recruits: np.ndarray, form: Form, covariates: Mapping[str, np.ndarray] | None = None
+    ssb: np.ndarray, recruits: np.ndarray, form: CurveForm, covariates: Mapping[str, np.ndarray] | None = None
 ) -> RecruitmentCurve:
     """Fit recruits [thousands] to the spawning biomass [t] and covariates that produced each of them."""
     covariates, scale = covariates or {}, ssb.mean()
+    if form == "beverton_holt_additive":
+        return _additive(fit_curve(ssb, recruits, "beverton_holt", covariates), covariates)
     response = np.log(recruits / ssb) if form in ("ricker", "beverton_holt") else np.log(recruits)
     density = {"linear": [], "ricker": [-ssb / scale], "power": [np.log(ssb)], "beverton_holt": []}[form]
     design = np.column_stack([np.ones(ssb.size), *density, *covariates.values()])
@@ -85,8 +114,7 @@ def fit_curve(
     if ssb.size < count + 3 or np.linalg.matrix_rank(design) < design.shape[1]:
         raise InputError(
             f"A {form} curve with {len(covariates)} covariates cannot be fitted to {ssb.size} years: there are too "
-            "few, "
-            "or a covariate is constant or repeats another. Use fewer covariates, or mean recruitment."
+            "few, or a covariate is constant or repeats another. Use fewer covariates, or mean recruitment."
         )
     saturation = _saturation(ssb / scale, response, design) if form == "beverton_holt" else 0.0
     response = response + np.log1p(saturation * ssb / scale)
@@ -96,19 +124,55 @@ def fit_curve(
         coefficients = np.insert(coefficients, 1, saturation)
         design = np.insert(design, 1, -ssb / (scale + saturation * ssb), axis=1)
     units = np.where((np.arange(count) == 1) & (form in ("ricker", "beverton_holt")), 1 / scale, 1.0)
-    n, k, squares = ssb.size, count + 1, float(residuals @ residuals)
-    variance, fitted = squares / (n - count), recruits / np.exp(residuals)
+    return _scored(
+        form, tuple(covariates), coefficients * units, np.linalg.pinv(design) * units[:, None], residuals, ssb, recruits
+    )
+
+
+def _scored(
+    form: CurveForm,
+    covariates: tuple[str, ...],
+    coefficients: np.ndarray,
+    response: np.ndarray,
+    residuals: np.ndarray,
+    ssb: np.ndarray,
+    recruits: np.ndarray,
+) -> RecruitmentCurve:
+    """`response` is the (coefficient, year) change in each coefficient with each year's ln R."""
+    n, k, squares = ssb.size, coefficients.size + 1, float(residuals @ residuals)
+    variance, fitted = squares / (n - coefficients.size), recruits / np.exp(residuals)
     r2 = np.corrcoef(recruits, fitted)[0, 1] ** 2 if np.ptp(fitted) > 1e-9 * fitted.mean() else 0.0
     aicc = n * (np.log(2 * np.pi * max(squares, 1e-300) / n) + 1) + 2 * k + 2 * k * (k + 1) / (n - k - 1)
-    root = np.linalg.pinv(design) * units[:, None]
     return RecruitmentCurve(
         form,
-        tuple(covariates),
-        coefficients * units,
-        variance * root @ root.T,
+        covariates,
+        coefficients,
+        variance * response @ response.T,
         variance**0.5,
         float(r2),
         float(aicc),
+        ssb,
+        recruits,
+    )
+
+
+def _additive(start: RecruitmentCurve, covariates: Mapping[str, np.ndarray]) -> RecruitmentCurve:
+    """The additive Beverton-Holt form by non-linear least squares, from the multiplicative one."""
+    curve, ssb, recruits = replace(start, form="beverton_holt_additive"), start.ssb, start.recruits
+    units = np.array([1.0, 1 / ssb.mean(), *(recruits.mean() / np.abs(x).max() for x in covariates.values())])
+
+    def residuals(x: np.ndarray) -> np.ndarray:
+        return np.log(recruits / replace(curve, coefficients=x * units).median(ssb, covariates))
+
+    x = np.append(fit_curve(ssb, recruits, "beverton_holt").coefficients / units[:2], np.zeros(len(covariates)))
+    bounds = [np.where(np.arange(x.size) == 1, limit, other) for limit, other in ((0.0, -np.inf), (1e4, np.inf))]
+    found = scipy.optimize.least_squares(residuals, x, bounds=bounds, xtol=1e-12, ftol=1e-12)
+    return _scored(
+        curve.form,
+        curve.covariates,
+        found.x * units,
+        np.linalg.pinv(found.jac) * units[:, None],
+        found.fun,
         ssb,
         recruits,
     )

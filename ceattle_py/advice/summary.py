@@ -3,8 +3,11 @@
 import numpy as np
 import scipy.optimize
 
+from ceattle_py.advice.controls import planned_catch, with_given
 from ceattle_py.advice.projector import Harvest, Projector
-from ceattle_py.advice.targets import Targets, margins
+from ceattle_py.advice.references import References
+from ceattle_py.advice.rules import read_rules, rule_harvest
+from ceattle_py.advice.targets import margins
 from ceattle_py.arrays import safe_ratio
 from ceattle_py.processes.mortality import catch_at_age
 
@@ -54,30 +57,48 @@ def status_rows(projector: Projector) -> Rows:
     }
 
 
-def reference_rows(projector: Projector, targets: Targets) -> Rows:
-    """Reference points and catch limits. `f_abc` is `projection.max_f` where the ABC cannot be taken."""
-    options = projector.settings.advice
-    long_run = options.abc == "long_run_yield"
-    fished, end = projector.run(Harvest(targets.f), at_age=long_run), slice(-options.b0_years, None)
-    b0, b_target, lasting = (series[end].mean(axis=0) for series in (targets.unfished, fished.ssb[0], fished.catch[0]))
-    above_target, above_floor = margins(fished.ssb[0], targets.unfished, options)
-    f_abc = _f_taking(projector, lasting, fished.numbers[0, 0], fished.m2[0, 0]) if long_run else targets.f
-    advised = projector.run(Harvest(f_abc)) if long_run else fished
+def abc_harvest(references: References, projector: Projector) -> Harvest:
+    """The fishing behind the ABC, for any projector of the same hindcast."""
+    definition, f = references.settings.advice.abc, references.targets.f
+    if definition == "harvest_rule":
+        return with_given(
+            rule_harvest(read_rules(references.settings), references, projector),
+            projector,
+            None,
+            planned_catch(projector),
+        )
+    if definition == "target_yield":
+        return Harvest(f)
+    fished = references.at_target
+    lasting = fished.catch[0, -references.settings.advice.b0_years :].mean(axis=0)
+    return Harvest(_f_taking(references.projector, lasting, fished.numbers[0, 0], fished.m2[0, 0]))
+
+
+def reference_rows(references: References) -> Rows:
+    """Reference points at Ftarget."""
+    targets, fished = references.targets, references.at_target
+    b_target, lasting = (
+        series[0, -references.settings.advice.b0_years :].mean(axis=0) for series in (fished.ssb, fished.catch)
+    )
+    above_target, above_floor = margins(fished.ssb[0], targets.unfished, references.settings)
     return {
-        "ssb_next": advised.ssb[0, 0],
-        "ssb_next2": advised.ssb[0, 1],
-        "b0": b0,
+        "b0": references.b0,
         "b_target": b_target,
-        "target_ratio": safe_ratio(b_target, b0),
+        "target_ratio": safe_ratio(b_target, references.b0),
         "lowest_ratio": safe_ratio(fished.ssb[0], targets.unfished).min(axis=0),
         "floor_binds": (above_floor < above_target) * 1.0,
         "f_target": targets.f,
         "target_yield": fished.catch[0, 0],
         "long_run_yield": lasting,
-        "f_abc": f_abc,
-        "abc_next": advised.catch[0, 0],
-        "abc_next2": advised.catch[0, 1],
     }
+
+
+def abc_rows(references: References) -> Rows:
+    """Catch limits. `f_abc` is `projection.max_f` where the ABC cannot be taken."""
+    projector, same = references.projector, references.settings.advice.abc == "target_yield"
+    paths = references.at_target if same else projector.run(abc_harvest(references, projector))
+    values = paths.f[0, 0], *paths.catch[0, :2], *paths.ssb[0, :2]
+    return dict(zip(("f_abc", "abc_next", "abc_next2", "ssb_next", "ssb_next2"), values, strict=True))
 
 
 def _f_taking(projector: Projector, catch: np.ndarray, numbers: np.ndarray, m2: np.ndarray) -> np.ndarray:

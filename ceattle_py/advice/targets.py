@@ -5,38 +5,39 @@ over the last years reaches the target and r never falls below the floor. Under 
 every F, so the rates are solved together.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-import scipy.optimize
 
 from ceattle_py.advice.projector import Harvest, Projector
+from ceattle_py.advice.roots import Root, solve_rates
 from ceattle_py.arrays import safe_ratio
-from ceattle_py.ecosystem.options import AdviceOptions
-
-SOLVED = 1e-8
-MOST_SWEEPS = 60
-Gap = Callable[[np.ndarray], np.ndarray]
+from ceattle_py.ecosystem.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
 class Targets:
-    """`f` is (species,), and only where the search ended if `unsolved` says why. `unfished` is (year, species) SSB."""
+    """The root after each stage, and the (year, species) `unfished` spawning biomass."""
 
-    f: np.ndarray
+    stages: list[Root]
     unfished: np.ndarray
-    unsolved: dict[int, str]
-    stages: list[tuple[list[int], np.ndarray]] = field(repr=False)
-    """The species solved in each stage, and all the rates after it."""
+
+    @property
+    def f(self) -> np.ndarray:
+        return self.stages[-1].f
+
+    @property
+    def unsolved(self) -> dict[int, str]:
+        return self.stages[-1].unsolved
 
 
-def margins(ssb: np.ndarray, unfished: np.ndarray, options: AdviceOptions) -> tuple[np.ndarray, np.ndarray]:
+def margins(ssb: np.ndarray, unfished: np.ndarray, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
     """By how much each species' (year, species) spawning biomass clears the target, and the floor."""
+    target, floor = np.array([settings.goal(name) for name in settings.species]).T
     ratio = safe_ratio(ssb, unfished)
-    floor = ratio.min(axis=0) - options.floor if options.floor else np.full(ratio.shape[1], np.inf)
-    return ratio[-options.target_years :].mean(axis=0) - options.target, floor
+    above_floor = np.where(floor > 0, ratio.min(axis=0) - floor, np.inf)
+    return ratio[-settings.advice.target_years :].mean(axis=0) - target, above_floor
 
 
 def stage_members(projector: Projector) -> list[list[int]]:
@@ -46,81 +47,19 @@ def stage_members(projector: Projector) -> list[list[int]]:
     return [[names.index(name) for name in stage] for stage in (*stages, rest) if stage]
 
 
-def gap_function(projector: Projector, unfished: np.ndarray) -> Gap:
-    return lambda f: np.minimum(*margins(projector.run(Harvest(f)).ssb[0], unfished, projector.settings.advice))
+def _gap(projector: Projector, unfished: np.ndarray, f: np.ndarray) -> np.ndarray:
+    return np.minimum(*margins(projector.run(Harvest(f)).ssb[0], unfished, projector.settings))
 
 
-def solve_targets(projector: Projector, skipped: Sequence[int] = ()) -> Targets:
+def solve_targets(projector: Projector, near: Targets | None = None) -> Targets:
     """Solve in the projector's first scenario. A species' unfished path is taken with earlier stages fished."""
-    count, most = len(projector.recruits), projector.settings.projection.max_f
+    count, skipped = len(projector.recruits), projector.boundless
     f, unfished, stages = np.zeros(count), np.zeros((projector.years.size, count)), []
     members: list[int] = []
-    unsolved: dict[int, str] = {}
-    for joining in stage_members(projector):
+    for stage, joining in enumerate(stage_members(projector)):
         unfished[:, joining] = projector.run(Harvest(f)).ssb[0][:, joining]
         members = [*members, *(i for i in joining if projector.fished[i] and i not in skipped)]
-        gap = gap_function(projector, unfished)
-        f = _solve(gap, f, members, most)
-        left = gap(f)
-        unsolved = {i: _reason(f[i], left[i], most) for i in members if not abs(left[i]) < 100 * SOLVED}
-        stages.append(([i for i in members if i not in unsolved], f))
-    return Targets(f, unfished, unsolved, stages)
-
-
-def _reason(f: float, gap: float, most: float) -> str:
-    if f == 0 and gap < 0:
-        return "it is below its target or floor even unfished, once the other stocks are fished"
-    if f == most and gap > 0:
-        return f"it stays above its target even at F = {most:g} (projection.max_f)"
-    return (
-        "the search did not settle, which happens when stocks cycle; try more advice.target_years, or mean recruitment"
-    )
-
-
-def _solve(gap: Gap, start: np.ndarray, members: list[int], most: float) -> np.ndarray:
-    """Bracket each species' root in turn, which is safe, and finish with a joint search, which is quick."""
-    f = start.copy()
-    for sweep in range(MOST_SWEEPS if members else 0):
-        before = f.copy()
-        for i in members:
-            f[i] = _bracketed(partial(_own_gap, gap, f, i), f[i], most, 1e-2 if sweep < 2 else 1e-12)
-        inside = [i for i in members if 0 < f[i] < most]
-        if inside:
-            joint = scipy.optimize.root(
-                lambda rates, inside=inside: gap(_with(f, inside, np.clip(rates, 0, most)))[inside],
-                f[inside],
-                tol=1e-11,
-                options={"maxfev": 25 * len(inside), "factor": 0.5},
-            )
-            if np.abs(joint.fun).max() < SOLVED and (joint.x > 0).all():
-                f[inside] = np.minimum(joint.x, most)
-        left = gap(f)
-        settled = (np.abs(left) < SOLVED) | ((f == 0) & (left < 0)) | ((f == most) & (left > 0))
-        if settled[members].all() or (sweep > 2 and np.allclose(f, before, rtol=1e-11, atol=0)):
-            break
-    return f
-
-
-def _own_gap(gap: Gap, f: np.ndarray, i: int, rate: float) -> float:
-    return float(gap(_with(f, [i], rate))[i])
-
-
-def _with(f: np.ndarray, chosen: list[int], rates: np.ndarray | float) -> np.ndarray:
-    changed = f.copy()
-    changed[chosen] = rates
-    return changed
-
-
-def _bracketed(gap: Callable[[float], float], guess: float, most: float, precision: float) -> float:
-    """The root near `guess` of a function that falls with F, or 0 or `most` if it has none."""
-    gap = cache(gap)
-    low = high = min(guess or 0.2, most)
-    while gap(high) > 0:
-        if high == most:
-            return most
-        low, high = high, min(2 * high, most)
-    while not gap(low) > 0:
-        if low == 0:
-            return 0.0
-        low, high = low / 2 if low > 0.01 else 0.0, low
-    return float(scipy.optimize.brentq(gap, low, high, xtol=1e-14, rtol=precision))
+        gap, most = partial(_gap, projector, unfished.copy()), projector.settings.projection.max_f
+        stages.append(solve_rates(gap, f, members, most, near.stages[stage] if near else None))
+        f = stages[-1].f
+    return Targets(stages, unfished)

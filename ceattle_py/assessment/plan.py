@@ -6,15 +6,15 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ceattle_py.ecosystem.groups import Groups
-from ceattle_py.ecosystem.settings import Settings, walk
+from ceattle_py.ecosystem.settings import Settings, after_the_fit, walk
 from ceattle_py.inference.parameters import Scale
 from ceattle_py.processes.parameter import Parameter, Prior, Spec
 from ceattle_py.processes.process import Custom
 
 SERIES = ("ssb", "biomass", "recruitment", "fishing_rate", "m_youngest")
 """The (year, species) series that get standard errors, in the order of the report's "series"."""
-AFTER_FITTING = {"name", "description", "preset", "mode", "fitting", "projection", "advice", "mortality"}
-"""Settings that tracing never reads."""
+NOT_TRACED = ("mode", "fitting", "mortality")
+"""Settings that tracing never reads, besides those that act after the fit."""
 
 
 class Effect(NamedTuple):
@@ -77,13 +77,16 @@ class Plan:
         return [spec.function for _, spec in walk(self.settings) if isinstance(spec, Custom)]
 
     def key(self) -> str:
-        structure = {name: _structure(part) for name, part in self.settings if name not in AFTER_FITTING}
+        structure = _structure(self.settings, "", self.settings)
         return repr((structure, self.predators, self.nodes, self.series, self.samples, self.lead))
 
 
-def _structure(item: object) -> object:
+def _structure(item: object, path: str, settings: Settings) -> object:
     if isinstance(item, Parameter):
         return "parameter"
-    if isinstance(item, Spec | Mapping):
-        return {key: _structure(value) for key, value in (item.items() if isinstance(item, Mapping) else item)}
-    return item
+    if not isinstance(item, Spec | Mapping):
+        return item
+    parts = {f"{path}{key}": part for key, part in (item.items() if isinstance(item, Mapping) else item)}
+    # Only fields are left out: a species or fleet may have any name.
+    unread = [key for key in parts if isinstance(item, Spec) and (key in NOT_TRACED or after_the_fit(key, settings))]
+    return {key: _structure(part, f"{key}.", settings) for key, part in parts.items() if key not in unread}

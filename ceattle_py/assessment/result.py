@@ -1,6 +1,5 @@
 """A fitted model."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,15 +12,11 @@ import xarray as xr
 from ceattle_py.assessment.model import Model
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.options import PRESETS, Mode
-from ceattle_py.ecosystem.settings import Settings, walk
+from ceattle_py.ecosystem.settings import Settings, after_the_fit, walk
 from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import ParameterSet
 from ceattle_py.inference.verdict import Verdict
 from ceattle_py.processes.parameter import Spec
-
-AFTER_THE_FIT = re.compile(
-    r"^(name|description|preset|projection|advice|mortality.derived_\w+)\b|\.projected_(growth|recruitment|share)\b"
-)
 
 
 def _fitted_settings(settings: Settings) -> dict[str, Any]:
@@ -29,7 +24,9 @@ def _fitted_settings(settings: Settings) -> dict[str, Any]:
     flat = {f"{path}.{key}".lstrip("."): value for path, spec in walk(settings) for key, value in spec}
     nested = (Spec, Mapping)
     leaves = {key: value for key, value in flat.items() if not isinstance(value, nested) or key.endswith(".value")}
-    return {key: value for key, value in leaves.items() if not AFTER_THE_FIT.search(key) and key not in _idle(settings)}
+    return {
+        key: value for key, value in leaves.items() if not after_the_fit(key, settings) and key not in _idle(settings)
+    }
 
 
 def _idle(settings: Settings) -> set[str]:
@@ -93,14 +90,18 @@ class Fit:
         """The model's parameters at the estimates."""
         return self.model.parameters.with_values(self.blocks)
 
-    def set(self, changes: Mapping[str, Any]) -> "Fit":
-        """A copy with other `projection` and `advice` settings. Any change that would need a new fit is refused.
+    def with_forcing(self, forcing: xr.Dataset) -> "Fit":
+        """A copy with the scenarios of a forcing, and with any covariates of its hindcast that the input lacks."""
+        return replace(self, ecosystem=self.ecosystem.with_forcing(forcing))
 
-        A new `preset` changes only those two sections; the options behind the estimates stay as they were.
+    def set(self, changes: Mapping[str, Any]) -> "Fit":
+        """A copy with other settings for projections and advice. Any change that would need a new fit is refused.
+
+        A new `preset` changes only those; the options behind the estimates stay as they were.
         """
         before, changes = self.ecosystem.settings, dict(changes)
         if "preset" in changes:
-            fitted = {key for table in PRESETS.values() for key in table if not AFTER_THE_FIT.search(key)}
+            fitted = {key for table in PRESETS.values() for key in table if not after_the_fit(key, before)}
             changes = {key: before.options()[key] for key in sorted(fitted - _idle(before))} | changes
         ecosystem = self.ecosystem.set(changes)
         old, new = _fitted_settings(before), _fitted_settings(ecosystem.settings)

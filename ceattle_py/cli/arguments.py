@@ -23,6 +23,10 @@ Preset = Annotated[str | None, typer.Option("--preset", metavar="NAME", help="st
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any key of project.toml. May be repeated.")
 ]
+Forcing = Annotated[
+    Path | None, typer.Option("--forcing", metavar="FORCING.nc", help="Climate scenarios from `ceattle forcing`.")
+]
+Seed = Annotated[int, typer.Option(help="The seed of the random draws.")]
 
 
 def changes(preset: str | None, assignments: list[str] | None) -> dict[str, Any]:

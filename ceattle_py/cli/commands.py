@@ -6,7 +6,9 @@ from typing import Annotated
 import typer
 
 import ceattle_py as ct
-from ceattle_py.cli.arguments import FitFile, Input, ModeName, Out, Preset, Settings, changes, finish
+from ceattle_py.cli.arguments import FitFile, Forcing, Input, ModeName, Out, Preset, Settings, changes, finish
+from ceattle_py.cli.forcing import forcing
+from ceattle_py.cli.project import project
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -98,7 +100,9 @@ def fit(
 
 
 @app.command()
-def advise(source: FitFile, out: Out, preset: Preset = None, settings: Settings = None) -> None:
+def advise(
+    source: FitFile, out: Out, forcing: Forcing = None, preset: Preset = None, settings: Settings = None
+) -> None:
     """Solve for B0, Ftarget and ABC, and write DIR/advice.csv and DIR/projection.nc."""
     from ceattle_py.cli import show
     from ceattle_py.files import require_writable
@@ -108,19 +112,19 @@ def advise(source: FitFile, out: Out, preset: Preset = None, settings: Settings 
     show.notes(fitted.ecosystem.remarks())
     with show.progress() as progress:
         progress("solving for B0, Ftarget and ABC")
-        advice = ct.advise(fitted)
+        advice = ct.advise(fitted, forcing=ct.open_forcing(forcing) if forcing else None)
     ct.save_advice(advice, out)
     show.advice([advice])
-    print(f"Wrote advice.csv, projection.nc and notes.txt in {out}.")
+    print(f"Wrote advice.csv, projection.nc, notes.txt and further tables in {out}.")
     finish(advice.converged)
 
 
 @app.command()
-def assess(source: Input, out: Out, preset: Preset = None, settings: Settings = None) -> None:
+def assess(source: Input, out: Out, forcing: Forcing = None, preset: Preset = None, settings: Settings = None) -> None:
     """The main job: fit both modes, give advice, and write DIR/report.html."""
     from ceattle_py.cli import show
 
-    ecosystem = _load(source, out, preset, settings)
+    ecosystem = _load(source, out, preset, settings, forcing)
     with show.progress() as progress:
         assessment = ct.assess(ecosystem, progress=progress)
         ct.save_assessment(assessment, out)
@@ -131,11 +135,19 @@ def assess(source: Input, out: Out, preset: Preset = None, settings: Settings = 
     finish(assessment.converged)
 
 
-def _load(source: Path, out: Path, preset: str | None, settings: list[str] | None) -> "ct.Ecosystem":
+app.command()(forcing)
+
+
+app.command()(project)
+
+
+def _load(
+    source: Path, out: Path, preset: str | None, settings: list[str] | None, forcing: Path | None = None
+) -> "ct.Ecosystem":
     from ceattle_py.cli import show
     from ceattle_py.files import require_writable
 
     require_writable(out)
-    ecosystem = ct.load(source, changes(preset, settings))
+    ecosystem = ct.load(source, changes(preset, settings) | ({"forcing": forcing} if forcing else {}))
     show.notes(ecosystem.remarks())
     return ecosystem

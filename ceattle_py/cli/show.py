@@ -13,6 +13,8 @@ from rich.table import Table
 from rich.text import Text
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from ceattle_py import Advice, Fit
 
 
@@ -87,3 +89,26 @@ def advice(advices: Sequence["Advice"], remarks: Iterable[str] = ()) -> None:
     notes(remarks)
     for own in advices:
         notes(own.notes(), f"Note ({own.fit.mode})")
+
+
+def projection(paths: "xr.Dataset") -> None:
+    """Medians over draws at the start and the end of a projection."""
+    axis, (first, last) = "harvest" if "harvest" in paths.dims else "scenario", paths["year"].values[[0, -1]]
+    middle = paths[["ssb", "catch"]].median("draw") if "draw" in paths.dims else paths
+    columns = {f"{key} {year} (t)": middle[key].sel(year=year) for key in ("catch", "ssb") for year in (first, last)}
+    columns |= {"highest risk": paths["risk"].max("year")} if "risk" in paths else {}
+    places = [{"species": name, axis: label} for name in paths["species"].values for label in paths[axis].values]
+    table(
+        ["species", axis, *columns],
+        ([*place.values(), *(float(c.sel(place)) for c in columns.values())] for place in places),
+        2,
+    )
+    notes([f"Risk is the {paths['risk'].attrs['long_name']}."] if "risk" in paths else [])
+    for test in (test for test in ("overfished", "approaching_overfished") if test in paths):
+        notes(
+            [
+                f"{test.replace('_', ' ').capitalize()}: "
+                f"{', '.join(paths['species'].values[paths[test] == 1]) or 'none'}."
+            ]
+        )
+    notes(paths.attrs["warnings"].splitlines(), "Warning")

@@ -184,6 +184,18 @@ def _check_covariates(settings: Settings, tables: Tables) -> Iterator[str]:
         with problems.collect():
             if name not in settings.latent:
                 grids.covariate(settings, tables, name, np.unique([settings.years - lag for lag in lags]))
+    searched = settings.recruitment_search.covariates
+    named = {
+        key
+        for own in settings.species.values()
+        if own.climate_recruitment
+        for key in own.climate_recruitment.covariates
+    }
+    offered = list(tables["covariates"].columns)[1:]
+    for name in sorted(named.union(() if searched == "all" else searched) - set(offered)):
+        problems.add(
+            f"{tables['covariates'].source} has no covariate '{name}' for recruitment. {choices(name, offered)}"
+        )
     yield from problems.found
     for name, latent in settings.latent.items():
         if np.isnan(grids.series(tables["covariates"], latent.observed, settings.years)).all():
@@ -256,8 +268,7 @@ def _cautions(settings: Settings, tables: Tables) -> Iterator[str]:
         if unsampled.size and not own.blank("year").any():
             yield (
                 f"{own.source}: {name} has no diet in {spans(unsampled)}. Those years count as no predation in its "
-                "mean "
-                "suitability; narrow predation.suitability_years to avoid that."
+                "mean suitability; narrow predation.suitability_years to avoid that."
             )
     for name, lags in grids.covariate_lags(settings).items():
         years = np.unique([settings.years - lag for lag in lags])

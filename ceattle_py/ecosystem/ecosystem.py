@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ceattle_py.ecosystem import checks, keys
+from ceattle_py.ecosystem.forcing import forcing_table, with_forcing
 from ceattle_py.ecosystem.options import Mode
 from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.ecosystem.settings import Settings
@@ -92,6 +93,16 @@ class Ecosystem:
     def with_tables(self, **tables: Any) -> "Ecosystem":
         """A copy with these data tables replaced."""
         return Ecosystem(self._given, {**self.tables, **tables}, self.source, self.notes)
+
+    def with_forcing(self, forcing: Any) -> "Ecosystem":
+        """A copy with the scenarios of a forcing Dataset, and any covariates of its hindcast that this input lacks.
+
+        Of the earlier scenarios only `projection.scenario` stays, so the reference points do not move.
+        """
+        settings = self.settings
+        return self.with_tables(
+            **with_forcing(self.tables, forcing_table(forcing), settings.last_year, settings.projection.scenario)
+        )
 
     def __repr__(self) -> str:
         settings = self.settings

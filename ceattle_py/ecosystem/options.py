@@ -7,12 +7,14 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import Field, StrictInt, model_validator
 
+from ceattle_py.ecosystem.harvest import Catches, Rule
 from ceattle_py.processes.mortality import MortalityEstimate
 from ceattle_py.processes.parameter import Spec
 
 Mode: TypeAlias = Literal["single", "multi"]
 Preset: TypeAlias = Literal["standard", "admb", "rceattle-4"]
 ProjectedRecruitment: TypeAlias = Literal["ricker", "beverton_holt", "mean"]
+CurveForm: TypeAlias = Literal["linear", "ricker", "power", "beverton_holt", "beverton_holt_additive"]
 HINDCAST_MEAN = "hindcast_mean"
 """The scenario that every model has: each covariate at its mean over the fitted years."""
 
@@ -65,7 +67,7 @@ class FittingOptions(Spec):
 class ProjectionOptions(Spec):
     end_year: int | None = None
     scenario: str = HINDCAST_MEAN
-    fill: Literal["error", "mean", "nearest"] = "error"
+    fill: Literal["error", "mean", "nearest", "stop"] = "error"
     covariate_lag: Literal["as_fitted", "none"] = "as_fitted"
     food: Literal["recomputed", "frozen"] = "recomputed"
     recruitment: ProjectedRecruitment = "ricker"
@@ -74,13 +76,45 @@ class ProjectionOptions(Spec):
     max_f: float = Field(default=10.0, gt=0, le=50)
 
 
+class CurveChoice(Spec):
+    """A stock-recruit curve to fit to the estimates. Each covariate acts `lag` years before its recruits enter."""
+
+    form: CurveForm | Literal["mean"]
+    covariates: tuple[str, ...] = Field(default=(), max_length=12)
+    lag: int = Field(default=1, ge=0, le=100)
+
+    @model_validator(mode="after")
+    def _mean_is_plain(self) -> Self:
+        if self.form == "mean" and self.covariates:
+            raise ValueError("the mean takes no covariates; use the 'linear' form")
+        return self
+
+
+class RecruitmentSearch(Spec):
+    covariates: Literal["all"] | tuple[str, ...] = ()
+    forms: tuple[CurveForm, ...] = Field(default=("linear", "ricker", "power", "beverton_holt"), min_length=1)
+    max_covariates: int = Field(default=3, ge=1, le=12)
+    max_correlation: float = Field(default=0.5, gt=0, le=1)
+    criterion: Literal["aicc", "r2"] = "aicc"
+    lag: int = Field(default=1, ge=0, le=100)
+
+
+class HarvestOptions(Spec):
+    rule: Rule | None = None
+    catch: Catches = Field(default_factory=dict)
+    cap: float | None = Field(default=None, gt=0)
+    timing: Literal["current", "previous"] = "current"
+
+
 class AdviceOptions(Spec):
     target: float = Field(default=0.40, gt=0, lt=1)
     floor: float = Field(default=0.35, ge=0, lt=1)
-    abc: Literal["target_yield", "long_run_yield"] = "target_yield"
+    abc: Literal["target_yield", "long_run_yield", "harvest_rule"] = "target_yield"
     stages: tuple[tuple[str, ...], ...] = ()
     b0_years: int = Field(default=5, ge=1)
     target_years: int = Field(default=5, ge=1)
+    standard_errors: bool = True
+    outlook_spread: Literal["sd", "se"] = "sd"
 
     @model_validator(mode="after")
     def _floor_below_target(self) -> Self:
@@ -108,6 +142,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "projection.max_f": 4.0,
         "advice.abc": "long_run_yield",
         "advice.target_years": 6,
+        "advice.outlook_spread": "se",
     },
     "rceattle-4": {
         "predation.passes": 3,
@@ -119,6 +154,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "likelihood.pooled_length_key": "female",
         "likelihood.score_fixed_deviations": True,
         "projection.recruitment": "mean",
+        "harvest.timing": "previous",
         "advice.b0_years": 1,
         "advice.target_years": 1,
     },

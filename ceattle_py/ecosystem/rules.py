@@ -32,6 +32,7 @@ def needs_every_catch(fleet: Fleet) -> bool:
 def broken_references(settings: Settings) -> Iterator[str]:
     named = [(f"fleets.{name}.species", fleet.species) for name, fleet in settings.fleets.items()]
     named += [("advice.stages", name) for stage in settings.advice.stages for name in stage]
+    named += [("harvest.catch", name) for name in settings.harvest.catch]
     for key, spec in walk(settings):
         named += (
             [(f"{key}.vulnerability", name) for name in spec.vulnerability] if isinstance(spec, SizePreference) else []
@@ -72,6 +73,21 @@ def _option_rules(settings: Settings, given: Mapping[str, Any]) -> Iterator[str]
     for key in ("predation.suitability_years", "projection.reference_years", "projection.recruitment_years"):
         if options[key] and not settings.first_year <= options[key][0] <= options[key][1] <= settings.last_year:
             yield f"{key}: must be a first and a last year within {settings.first_year}-{settings.last_year}."
+    for name in settings.species:
+        if settings.goal(name)[1] > settings.goal(name)[0]:
+            yield f"species.{name}: its floor is above its target. Lower the floor, or set it to 0."
+    if not settings.recruitment_search.covariates and settings.recruitment_search.model_fields_set & {
+        "max_covariates",
+        "max_correlation",
+    }:
+        yield "recruitment_search: does not act without covariates. Name some, or 'all'."
+    ruled = all(
+        own.harvest
+        for name, own in settings.species.items()
+        if settings.fleets_of(name, "fishery") and own.numbers == "estimated"
+    )
+    if settings.advice.abc == "harvest_rule" and not (settings.harvest.rule or ruled):
+        yield "advice.abc: 'harvest_rule' needs harvest.rule, such as { form = 'tier3' }."
     staged = [name for stage in settings.advice.stages for name in stage]
     if len(staged) != len(set(staged)):
         yield "advice.stages: a species may be in only one stage."
@@ -91,7 +107,11 @@ def _species_rules(species: Species, predator: bool) -> Iterator[str]:
     if species.suitability.form == "diet" and species.stomachs.model_fields_set:
         yield "stomachs: does not act while suitability comes from the diet table. Choose a size preference."
     given = species.numbers == "given"
-    for key in ("recruitment", "initial", "projected_recruitment") if given else ("numbers_multiplier",):
+    for key in (
+        ("recruitment", "initial", "projected_recruitment", "climate_recruitment", "target", "floor", "harvest")
+        if given
+        else ("numbers_multiplier",)
+    ):
         if key in species.model_fields_set:
             yield f"{key}: does not act when numbers are {species.numbers}. Remove it."
     for key in ("growth", "projected_growth"):

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ceattle_py.ecosystem import options
+from ceattle_py.ecosystem.harvest import Rule
 from ceattle_py.processes.growth import Growth, ObservedWeight
 from ceattle_py.processes.mortality import Mortality, ResidualMortality
 from ceattle_py.processes.parameter import SEXES, UNSET, Deviations, Parameter, Slot, Spec
@@ -16,6 +17,13 @@ from ceattle_py.processes.recruitment import MeanRecruitment, Recruitment
 from ceattle_py.processes.selectivity import Logistic, Selectivity
 from ceattle_py.version import FORMAT_VERSION
 
+AFTER_THE_FIT = {
+    "": {"name", "description", "preset", "projection", "recruitment_search", "harvest", "advice"},
+    "mortality": {"derived_decimals", "derived_offset"},
+    "species": {"projected_growth", "projected_recruitment", "climate_recruitment", "target", "floor", "harvest"},
+    "fleets": {"projected_share"},
+}
+"""The settings that act only after the fit, by the table they are in."""
 Year = Annotated[int, Field(ge=0, le=9999)]
 
 
@@ -85,6 +93,10 @@ class Species(Spec):
     mortality: Mortality = ResidualMortality.model_construct()
     recruitment: Recruitment = MeanRecruitment.model_construct()
     projected_recruitment: options.ProjectedRecruitment | None = None
+    climate_recruitment: options.CurveChoice | None = None
+    target: float | None = Field(default=None, gt=0, lt=1)
+    floor: float | None = Field(default=None, ge=0, lt=1)
+    harvest: Rule | None = None
     initial: Initial = Initial.model_construct()
     ration: Ration | None = None
     other_food: Annotated[Parameter, Slot(lower=0.0)] = UNSET
@@ -158,6 +170,8 @@ class Settings(Spec):
     covariates: options.CovariateOptions = Field(default_factory=options.CovariateOptions)
     fitting: options.FittingOptions = Field(default_factory=options.FittingOptions)
     projection: options.ProjectionOptions = Field(default_factory=options.ProjectionOptions)
+    recruitment_search: options.RecruitmentSearch = Field(default_factory=options.RecruitmentSearch)
+    harvest: options.HarvestOptions = Field(default_factory=options.HarvestOptions)
     advice: options.AdviceOptions = Field(default_factory=options.AdviceOptions)
 
     @model_validator(mode="after")
@@ -169,6 +183,11 @@ class Settings(Spec):
     @property
     def years(self) -> np.ndarray:
         return np.arange(self.first_year, self.last_year + 1)
+
+    def goal(self, species: str) -> tuple[float, float]:
+        """A species' target and floor, as shares of unfished spawning biomass."""
+        own = self.species[species]
+        return own.target or self.advice.target, self.advice.floor if own.floor is None else own.floor
 
     def fleets_of(self, species: str, kind: str | None = None) -> dict[str, Fleet]:
         return {name: f for name, f in self.fleets.items() if f.species == species and kind in (None, f.kind)}
@@ -192,3 +211,14 @@ def walk(item: object, path: str = "") -> Iterator[tuple[str, Spec]]:
     for key, part in item if isinstance(item, Spec) else parts:
         if isinstance(part, Spec | Mapping | tuple):
             yield from walk(part, f"{path}.{key}" if path else str(key))
+
+
+def after_the_fit(key: str, settings: Settings) -> bool:
+    """Whether the setting with this full key acts only after the fit."""
+    tables = [("", ""), ("mortality", "mortality.")]
+    tables += [
+        (section, f"{section}.{name}.") for section in ("species", "fleets") for name in getattr(settings, section)
+    ]
+    return any(
+        key.startswith(path) and key[len(path) :].partition(".")[0] in AFTER_THE_FIT[table] for table, path in tables
+    )

@@ -2,12 +2,13 @@
 
 import tomllib
 from collections.abc import Mapping
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 
 from ceattle_py.ecosystem.ecosystem import Ecosystem
+from ceattle_py.ecosystem.forcing import forcing_table, with_forcing
 from ceattle_py.ecosystem.keys import assign
 from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.ecosystem.table import Table
@@ -38,7 +39,22 @@ def load(path: PathLike, settings: Mapping[str, Any] | None = None, *, preset: s
     if file.suffix.lower() == ".toml":
         return _load_project(file, changes)
     draft = _import(file)
-    return Ecosystem(assign(draft.settings, changes), draft.tables(), draft.source, draft.notes)
+    return _checked(assign(draft.settings, changes), draft.tables(), draft.source, draft.notes, Path())
+
+
+def _checked(
+    settings: dict[str, Any], tables: dict[str, Table], source: str, notes: list[str], folder: Path
+) -> Ecosystem:
+    """The Ecosystem, with any forcing file merged in first, because it may supply covariates that the model needs."""
+    forcing, last, projection = settings.pop("forcing", None), settings.get("last_year"), settings.get("projection")
+    if forcing is not None and isinstance(last, int):
+        from ceattle_py.climate.store import open_forcing
+
+        if not isinstance(forcing, str | PurePath):
+            raise InputError(f"{source}: 'forcing' must be a file name in quotes.")
+        kept = projection.get("scenario") if isinstance(projection, dict) else None
+        tables = tables | with_forcing(tables, forcing_table(open_forcing(folder / forcing)), last, kept)
+    return Ecosystem(settings, tables, source, notes)
 
 
 def _import(file: Path) -> Draft:
@@ -89,7 +105,8 @@ def _load_project(file: Path, changes: dict[str, Any]) -> Ecosystem:
         for other in sorted(file.parent.glob("*.csv"))
         if other.name not in read
     ]
-    return Ecosystem(settings, draft.tables() | tables, str(file), [*draft.notes, *unread])
+    folder = Path() if "forcing" in changes else file.parent
+    return _checked(settings, draft.tables() | tables, str(file), [*draft.notes, *unread], folder)
 
 
 def _merged(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

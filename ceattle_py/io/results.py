@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ceattle_py.advice.outlook import SERIES, quantile_table
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.table import Table
@@ -31,8 +32,8 @@ from ceattle_py.io.toml import project_text
 from ceattle_py.version import FORMAT_VERSION
 
 if TYPE_CHECKING:
-    from ceattle_py.advice.advise import Advice
     from ceattle_py.advice.assess import Assessment
+    from ceattle_py.advice.result import Advice
 
 ADVICE_COLUMNS = ["mode", "species", "quantity", "value", "se", "unit"]
 
@@ -185,9 +186,15 @@ def _with_functions(table: Any, functions: Mapping[str, Callable[..., Any]]) -> 
 
 
 def save_advice(advice: "Advice", folder: PathLike) -> None:
-    """Write advice.csv, projection.nc and notes.txt, which says why any value is missing."""
+    """Write advice.csv, projection.nc, the further tables, and notes.txt, which says why any value is missing."""
     save_dataset(advice.projection, Path(folder) / "projection.nc")
     _save_table([advice], folder)
+
+
+def save_projection(paths: xr.Dataset, folder: PathLike) -> None:
+    """Write projection.nc, and projection.csv with the mean and quantiles of each series, and any risk."""
+    save_dataset(paths, Path(folder) / "projection.nc")
+    write_csv(Path(folder) / "projection.csv", quantile_table(paths, [*SERIES, *["risk"] * ("risk" in paths)]))
 
 
 def save_assessment(assessment: "Assessment", folder: PathLike) -> None:
@@ -208,4 +215,16 @@ def _save_table(advices: Iterable["Advice"], folder: PathLike, notes: Iterable[s
         *(f"{advice.fit.mode}: {line}" for advice in advices for line in advice.notes()),
     ]
     write_csv(Path(folder) / "advice.csv", table[ADVICE_COLUMNS])
+    for name in ("outlook", "reference_points", "recruitment_forecast", "recruitment_models"):
+        parts = {
+            advice.fit.mode: part.drop(columns="mode", errors="ignore")
+            for advice in advices
+            if (part := getattr(advice, name)) is not None
+        }
+        if parts:
+            joined = pd.concat(parts, names=["mode"]).reset_index("mode")
+            write_csv(
+                Path(folder) / f"{name}.csv",
+                joined.map(lambda cell: " + ".join(cell) if isinstance(cell, tuple) else cell),
+            )
     write_text(Path(folder) / "notes.txt", "".join(f"{line}\n" for line in lines))

@@ -78,9 +78,13 @@ class Custom(Process):
         return [argument.name for argument in arguments if argument.default is argument.empty]
 
     def resolved(self) -> Callable[..., Array]:
-        if isinstance(self.function, str):
-            raise InputError(
-                f"This model uses your own function '{self.function}'. Files never hold code, so load it in Python "
-                f"and pass functions={{'{self.function}': ...}}."
-            )
-        return self.function
+        return user_function(self.function)
+
+
+def user_function(function: Callable[..., Any] | str) -> Callable[..., Any]:
+    if isinstance(function, str):
+        raise InputError(
+            f"This model uses your own function '{function}'. Files never hold code, so load it in Python and pass "
+            f"functions={{'{function}': ...}}."
+        )
+    return function

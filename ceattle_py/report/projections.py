@@ -7,7 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ceattle_py.advice.advise import Advice
+from ceattle_py.advice.result import Advice
 from ceattle_py.report import layout
 from ceattle_py.report.sources import Advices, Names, advices_of, chosen, species_of
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeAlias
 
-from ceattle_py.advice.advise import Advice
 from ceattle_py.advice.assess import Assessment
+from ceattle_py.advice.result import Advice
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError, choices
 

@@ -1,0 +1,99 @@
+"""Per-recruit, Tier 3 and MSY reference points, as one table."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ceattle_py.advice import msy
+from ceattle_py.advice.equilibrium import Equilibrium
+from ceattle_py.advice.hindcast import Hindcast
+from ceattle_py.advice.projector import Harvest
+from ceattle_py.advice.references import References
+from ceattle_py.advice.rules import UnsolvedRule, rule_harvest
+from ceattle_py.assessment.result import Fit
+from ceattle_py.ecosystem.harvest import Tier3
+from ceattle_py.errors import spans
+
+POINTS = {
+    "spr0": ("kg", "Unfished spawning biomass per recruit"),
+    "b100": ("t", "B100%: unfished spawning biomass at mean recruitment"),
+    "b40": ("t", "B40%"),
+    "b35": ("t", "B35%"),
+    "f40": ("1/yr", "F40%"),
+    "f35": ("1/yr", "F35%"),
+    "tier3_f_abc": ("1/yr", "Tier 3 maximum F at the ABC next year"),
+    "tier3_abc": ("t", "Tier 3 maximum ABC next year"),
+    "tier3_f_ofl": ("1/yr", "Tier 3 F at the overfishing level next year"),
+    "tier3_ofl": ("t", "Tier 3 overfishing level next year"),
+    "f_msy": ("1/yr", "F at MSY"),
+    "msy": ("t", "Maximum sustainable yield"),
+    "b_msy": ("t", "Spawning biomass at MSY"),
+}
+Point = tuple[str, float, str]
+"""A quantity, its value, and the reason if that value does not count."""
+
+
+def reference_points(fit: Fit) -> pd.DataFrame:
+    """Per-recruit, Tier 3 and MSY reference points. A value that does not exist is NaN, with its `reason`.
+
+    Under predation there is no per-recruit sum. F40% then means the rates that together leave every stock 40% of its
+    unfished biomass at mean recruitment, and F35% and MSY vary one species' F at a time.
+    """
+    return points_table(References(Hindcast.of(fit)))
+
+
+def points_table(references: References) -> pd.DataFrame:
+    projector, rows = references.projector, []
+    equilibrium, years = Equilibrium(projector), spans(references.hindcast.years[projector.reference])
+    peak = msy.stock_peaks(equilibrium, references.targets.f)
+    for i, name in enumerate(projector.groups.names):
+        found = {}
+        if projector.fished[i]:
+            steady = equilibrium(msy.only(references.targets.f, i, peak.f[i]))
+            why = (
+                "a stock-recruit curve has no density dependence"
+                if i in projector.boundless
+                else peak.unsolved.get(i, "")
+            )
+            found = {
+                key: (value, why)
+                for key, value in {"f_msy": peak.f[i], "msy": steady.catch[i], "b_msy": steady.ssb[i]}.items()
+            }
+        found |= {key: (value, why) for key, value, why in _proxies(references, i)} if projector.modelled[i] else {}
+        for key, (unit, _) in POINTS.items():
+            value, why = found.get(
+                key, (np.nan, "it has no fishery" if projector.modelled[i] else "its numbers are given")
+            )
+            rows.append((references.hindcast.model.mode, name, key, np.nan if why else value, unit, years, why))
+    return pd.DataFrame(rows, columns=["mode", "species", "quantity", "value", "unit", "reference_years", "reason"])
+
+
+def _proxies(references: References, i: int) -> Iterator[Point]:
+    projector, b100 = references.projector, references.b100[i]
+    yield (
+        "spr0",
+        b100 / references.hindcast.mean_recruitment()[i],
+        "under predation, survival depends on abundance" * bool(projector.plan.predators),
+    )
+    yield from (("b100", b100, ""), ("b40", 0.4 * b100, ""), ("b35", 0.35 * b100, ""))
+    if not projector.fished[i]:
+        return
+    for key, root in (("f40", references.proxy(0.4)), ("f35", references.limit(i, 0.35, 0.4))):
+        yield key, root.f[i], root.unsolved.get(i, "")
+    for level in ("abc", "ofl"):
+        try:
+            f, catch = _tier3(references, i, Tier3(level=level))
+            yield from ((f"tier3_f_{level}", f, ""), (f"tier3_{level}", catch, ""))
+        except UnsolvedRule as error:
+            yield from ((f"tier3_{key}{level}", np.nan, str(error).rstrip(".")) for key in ("f_", ""))
+
+
+def _tier3(references: References, i: int, rule: Tier3) -> tuple[float, float]:
+    """Next year's F and catch under this rule, with no cap. Under predation the other species take their ABC."""
+    projector = references.projector
+    others = Tier3() if projector.plan.predators else None
+    rules = {name: rule if position == i else others for position, name in enumerate(projector.groups.names)}
+    harvest: Harvest = rule_harvest(rules, references, projector)
+    paths = projector.run(harvest._replace(amount=np.nan_to_num(harvest.amount), cap=np.inf))
+    return paths.f[0, 0, i], paths.catch[0, 0, i]

@@ -1,0 +1,80 @@
+"""The reference points of one hindcast, each solved when first needed."""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from ceattle_py.advice import kernel
+from ceattle_py.advice.equilibrium import Equilibrium
+from ceattle_py.advice.future import Future
+from ceattle_py.advice.hindcast import Hindcast
+from ceattle_py.advice.projector import Harvest, Projector
+from ceattle_py.advice.roots import Root, solve_rates
+from ceattle_py.advice.targets import Targets, solve_targets
+from ceattle_py.arrays import safe_ratio
+
+
+class References:
+    """All in the reference scenario, with climate-naive recruitment.
+
+    `near` holds the same points for almost the same parameters, from which these take one linear step.
+    `curve_errors` are passed to the Projector.
+    """
+
+    def __init__(
+        self,
+        hindcast: Hindcast,
+        future: Future | None = None,
+        near: "References | None" = None,
+        curve_errors: np.ndarray | None = None,
+    ) -> None:
+        self.hindcast, self.settings, self.near = hindcast, hindcast.model.plan.settings, near
+        self._future, self._curve_errors = future, curve_errors
+        self._roots: dict[tuple[float, ...], Root] = {}
+
+    @cached_property
+    def projector(self) -> Projector:
+        future = self._future or Future(self.hindcast.model, scenarios=[self.settings.projection.scenario])
+        return Projector(self.hindcast, future, curve_errors=self._curve_errors)
+
+    @cached_property
+    def targets(self) -> Targets:
+        return solve_targets(self.projector, self.near.targets if self.near else None)
+
+    @cached_property
+    def at_target(self) -> kernel.Paths:
+        return self.projector.run(Harvest(self.targets.f), at_age=True)
+
+    @property
+    def b0(self) -> np.ndarray:
+        return self.targets.unfished[-self.settings.advice.b0_years :].mean(axis=0)
+
+    @cached_property
+    def per_recruit(self) -> Equilibrium:
+        return Equilibrium(self.projector, mean_recruitment=True)
+
+    @cached_property
+    def b100(self) -> np.ndarray:
+        """Unfished spawning biomass at mean recruitment [t]."""
+        return self.per_recruit(np.zeros(len(self.settings.species))).ssb
+
+    def _gap(self, share: float, f: np.ndarray) -> np.ndarray:
+        return safe_ratio(self.per_recruit(f).ssb, self.b100) - share
+
+    def proxy(self, share: float) -> Root:
+        """The rates that together leave each stock this share of `b100`. Without predation, these are SPR rates."""
+        if (share,) not in self._roots:
+            fished, near = np.flatnonzero(self.projector.fished).tolist(), self.near.proxy(share) if self.near else None
+            self._roots[share,] = solve_rates(
+                partial(self._gap, share), np.zeros(self.b100.size), fished, self.settings.projection.max_f, near
+            )
+        return self._roots[share,]
+
+    def limit(self, species: int, share: float, others: float) -> Root:
+        """The rate that leaves one stock this `share`, while the rest are fished at their `proxy(others)` rates."""
+        if (key := (species, share, others)) not in self._roots:
+            near = self.near.limit(species, share, others) if self.near else None
+            self._roots[key] = solve_rates(
+                partial(self._gap, share), self.proxy(others).f, [species], self.settings.projection.max_f, near
+            )
+        return self._roots[key]

@@ -1,0 +1,64 @@
+"""`ceattle project`."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+import ceattle_py as ct
+from ceattle_py.cli.arguments import FitFile, Forcing, Out, Preset, Seed, Settings, changes, finish
+
+
+class Reference(StrEnum):
+    naive = "naive"
+    scenario = "scenario"
+    dynamic = "dynamic"
+
+
+def project(
+    source: FitFile,
+    out: Out,
+    forcing: Forcing = None,
+    rule: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A harvest rule with its defaults, such as tier3.")
+    ] = None,
+    draws: Annotated[int, typer.Option(help="Recruitment series for each set of parameters; 0 for no noise.")] = 200,
+    parameter_draws: Annotated[int, typer.Option(help="Sets of parameters to draw from the fit.")] = 0,
+    seed: Seed = 1,
+    b0: Annotated[Reference, typer.Option(help="The B0 that risk refers to.")] = Reference.naive,
+    below: Annotated[float, typer.Option(help="The share of B0 that risk refers to.")] = 0.2,
+    tier3_scenarios: Annotated[
+        bool, typer.Option("--tier3-scenarios", help="Run the seven standard North Pacific scenarios instead.")
+    ] = False,
+    preset: Preset = None,
+    settings: Settings = None,
+) -> None:
+    """Project a fit under a harvest rule and climate scenarios. By default stocks are fished at Ftarget."""
+    from ceattle_py.cli import show
+    from ceattle_py.files import require_writable, write_figure
+    from ceattle_py.report.ensembles import scenario_paths
+
+    require_writable(out)
+    if tier3_scenarios and (rule or forcing or parameter_draws):
+        raise ct.InputError(
+            "--tier3-scenarios sets its own rules and climate. Leave out --rule, --forcing and --parameter-draws."
+        )
+    if not 0 < below <= 1:
+        raise ct.InputError(f"--below {below:g}: must be a share of B0, above 0 and at most 1.")
+    fitted = ct.load_fit(source, changes(preset, settings))
+    show.notes(fitted.ecosystem.remarks())
+    with show.progress() as progress:
+        progress("projecting")
+        if tier3_scenarios:
+            paths = ct.tier3_scenarios(fitted, draws=draws, seed=seed)
+        else:
+            climate = ct.open_forcing(forcing) if forcing else None
+            paths = ct.project(
+                fitted, rule=rule, forcing=climate, draws=draws, parameter_draws=parameter_draws, seed=seed, b0=b0.value
+            )
+            paths["risk"] = ct.risk(paths, below)
+        ct.save_projection(paths, out)
+        write_figure(out / "projection.png", scenario_paths(paths, fitted))
+    show.projection(paths)
+    print(f"Wrote projection.nc, projection.csv and projection.png in {out}.")
+    finish(bool(paths.attrs["converged"]))
