@@ -117,6 +117,21 @@ def test_abc_calculation_gives_the_advice_of_the_main_job(run, assessed):
     assert "high_warming" in printed
 
 
+def test_climate_advice_goes_from_ocean_files_to_an_abc_and_a_figure(run, assessed):
+    out, printed = run("examples/climate_advice.py")
+    temperature = ct.open_forcing(out / "forcing.nc")["bottom_temperature"]
+    raw = ct.make_forcing(out / "simulated_strong.nc", months="5-8", name="raw")["raw"].squeeze(drop=True)
+    bias = (raw - temperature.sel(scenario="hindcast")).sel(year=slice(1980, 2013)).mean()
+    end = temperature.sel(year=2100)
+    assert bias > 0.4 and end.sel(scenario="simulated_strong").item() == pytest.approx((raw[-1] - bias).item())
+    assert (end.sel(scenario="simulated_strong") - end.sel(scenario="simulated_mild")).item() == pytest.approx(2)
+
+    abc = pd.read_csv(out / "advice.csv").query("quantity == 'abc_next'")["value"]
+    np.testing.assert_allclose(abc, assessed.advice["multi"].abc_next, rtol=1e-4)
+    assert xr.load_dataset(out / "tier3" / "projection.nc")["catch"].sum("species").max() == pytest.approx(2e6)
+    assert "simulated_strong" in printed and (out / "scenarios.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_single_vs_multi_prints_a_comparison_and_draws_it(run):
     out, printed = run("examples/single_vs_multi.py")
     assert all(word in printed for word in ("single", "multi", "arrowtooth", "b0"))
