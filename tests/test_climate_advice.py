@@ -202,7 +202,7 @@ def test_intervals_agree_with_a_parametric_bootstrap(source, replicates=100):
         if not references.projector.boundless and not references.targets.unsolved:
             found.append([advice_rows(references)[key] for key in keys])
     low, high = np.quantile(found, [0.16, 0.84], axis=0)
-    ratio = np.log(high / low) / 2 / np.array([table.loc[key, "se"] / table.loc[key, "value"] for key in keys])
+    ratio = np.log(high / low) / 2 / np.array([table.loc[[key], "se"] / table.loc[[key], "value"] for key in keys])
     print("Spread of the bootstrap over the standard error:", ratio.round(2).tolist())
     assert len(found) > 0.9 * replicates and (np.abs(np.log(ratio)) < np.log(1.35)).all(), ratio
 
@@ -233,3 +233,17 @@ def test_the_project_command(multi, tmp_path):
     assert "Overfished: none" in ceattle("project", *common, "--tier3-scenarios", "--draws", 20).stdout
     ceattle("advise", *common, "--forcing", tmp_path / "ocean.nc")
     assert pd.read_csv(tmp_path / "out/outlook.csv")["scenarios"].tolist() == [3] * 4
+
+
+def test_a_short_or_rescaled_forcing_moves_no_reference_point_and_is_noticed(multi):
+    fit = multi.set({"projection.end_year": None})
+    advice = ct.advise(fit, forcing=forcing().sel(year=slice(2021, 2035)) - 3)
+    assert (advice.b0 == ct.advise(fit).b0).all() and advice.projection["year"][-1] == 2035
+    assert any("Check its units" in warning for warning in advice.warnings)
+
+
+def test_harvest_settings_are_saved(multi, tmp_path):
+    fit = multi.set({"harvest": {"rule": {"form": "tier3"}, "catch": {"cod": {2021: 1e4}}}})
+    ct.save_fit(fit, tmp_path / "fit.nc")
+    assert ct.load_fit(tmp_path / "fit.nc").ecosystem.settings == fit.ecosystem.settings
+    assert not ct.project(fit, f=0)["catch"].any() and "not on this ABC" in " ".join(ct.advise(fit).warnings)

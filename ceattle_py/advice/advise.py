@@ -75,7 +75,8 @@ def advise(fit: Fit, *, forcing: xr.Dataset | None = None) -> Advice:
     paths, found = _paths(references, Projector(hindcast, every), rows)
     ahead = paths["ssb"].sel(strategy="f_abc", drop=True)
     if curves:
-        climate, found = _paths(references, Projector(hindcast, every, curves), rows)
+        climate, more = _paths(references, Projector(hindcast, every, curves), rows)
+        found = list(dict.fromkeys(found + more))
         ahead = climate["ssb"].sel(strategy="f_abc", drop=True)
         rows["ssb_next"], rows["ssb_next2"] = (
             np.where(np.isnan(rows[key]), np.nan, ahead.values[0, :, t]) for t, key in enumerate(FROM_ABC[3:])
@@ -91,12 +92,16 @@ def advise(fit: Fit, *, forcing: xr.Dataset | None = None) -> Advice:
         warnings.append(
             "The other stocks' advice assumes that each unsolved stock is fished at the limit its search reached."
         )
-    warnings += [*_cautions(references.projector, references.targets, rows, paths), *found]
+    warnings += [*_cautions(references, rows), *found]
     failures = [*([] if fit.converged else [f"The fit behind this advice has failed. {fit.verdict}"]), *failures]
-    paths.attrs |= {"converged": int(not failures), "warnings": "\n".join([*failures, *warnings])}
+    paths.attrs |= {
+        "b0_year": int(reference.years[-1]),
+        "converged": int(not failures),
+        "warnings": "\n".join([*failures, *warnings]),
+    }
     errors: Mapping[str, np.ndarray] = {}
     if settings.advice.standard_errors and fit.covariance is not None:
-        errors = standard_errors(fit, references, advice_rows)
+        errors = standard_errors(fit, references, advice_rows, lambda drawn: checked_rows(drawn)[0])
     table = _table(fit, rows, {**errors, "ssb": fit.ssb_se.values[:, -1], "floor_binds": np.nan * rows["ssb"]}, reasons)
     ranges = outlook(ahead, fit.ssb.isel(year=-1, drop=True), settings.advice.outlook_spread)
     return Advice(
@@ -143,8 +148,14 @@ def _paths(references: References, projector: Projector, rows: Rows) -> tuple[xr
     return xr.concat(strategies, "strategy"), list(dict.fromkeys(found))
 
 
-def _cautions(projector: Projector, targets: Targets, rows: Rows, paths: xr.Dataset) -> Iterator[str]:
-    fished = paths["ssb"].sel(strategy="f_target").isel(scenario=0).values
+def _cautions(references: References, rows: Rows) -> Iterator[str]:
+    projector, targets, fished = references.projector, references.targets, references.at_target.ssb[0].T
+    harvest, ruled = projector.settings.harvest, any(own.harvest for own in projector.settings.species.values())
+    if (harvest.rule or harvest.cap or harvest.catch or ruled) and projector.settings.advice.abc != "harvest_rule":
+        yield (
+            "The harvest rule, cap and catches act in `project`, but not on this ABC. For that, set advice.abc to "
+            "'harvest_rule'."
+        )
     for i, name in enumerate(projector.groups.names):
         ends = [path[-SETTLING_YEARS:] for path in (targets.unfished[:, i], fished[i]) if np.isfinite(rows["b0"][i])]
         swing = max((np.ptp(end) / end.mean() for end in ends if end.mean() > 0), default=0.0)

@@ -71,7 +71,10 @@ def climate_curves(hindcast: Hindcast) -> tuple[dict[str, CurveChoice], pd.DataF
     curves = {name: own.climate_recruitment for name, own in settings.species.items() if own.climate_recruitment}
     if not settings.recruitment_search.covariates:
         return curves, None
-    table = ranking(hindcast, [name for name in settings.species if name not in curves])
+    table = ranking(
+        hindcast,
+        [name for name, own in settings.species.items() if name not in curves and not own.projected_recruitment],
+    )
     for row in table[table["usable"].astype(bool)].drop_duplicates("species").itertuples():
         curves[row.species] = CurveChoice(form=row.form, covariates=row.covariates, lag=settings.recruitment_search.lag)
     return curves, table

@@ -62,11 +62,15 @@ def _as_estimated(hindcast: Hindcast, name: str, position: int) -> Recruits:
     return Recruits("as estimated", code=kernel.SUPPLIED, function=function)
 
 
-def never_fished(projector: Projector, multipliers: np.ndarray | None) -> np.ndarray:
-    """(run, year, species) spawning biomass of a projection that carries on from an unfished history."""
+def never_fished(projector: Projector, multipliers: np.ndarray | None, previous: bool = False) -> np.ndarray:
+    """(run, year, species) spawning biomass of a projection that carries on from an unfished history.
+
+    With `previous`, each year has the value of the year before.
+    """
     history, onward = replay(projector, 0.0), copy(projector)
     onward.survivors, onward.spawners = history.survivors[0], history.ssb[0]
-    return onward.run(Harvest(0.0), multipliers).ssb
+    ssb = onward.run(Harvest(0.0), multipliers).ssb
+    return np.insert(ssb[:, :-1], 0, history.ssb[0, -1], axis=1) if previous else ssb
 
 
 def dynamic_b0(fit: Fit) -> xr.DataArray:

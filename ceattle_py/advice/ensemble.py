@@ -91,7 +91,7 @@ def project(
             rule_harvest(rules, references, projector, noise),
             projector,
             f,
-            planned_catch(projector) if catch is None else catch,
+            planned_catch(projector) if f is None and catch is None else catch,
         )
         parts.append(projector.run(harvest._replace(cap=cap or harvest.cap), noise, at_age))
         if b0 == "dynamic":

@@ -12,6 +12,8 @@ from ceattle_py.ecosystem.options import HINDCAST_MEAN
 from ceattle_py.errors import InputError, Problems, choices, spans
 
 DEFAULT_YEARS = 80
+JUMP = 2.5
+"""A scenario that starts this many sds from the hindcast is probably on another scale."""
 
 
 class Future:
@@ -38,10 +40,9 @@ class Future:
         for name in set(self.scenarios) - {HINDCAST_MEAN, *known}:
             raise InputError(f"There is no scenario '{name}'. {choices(name, [HINDCAST_MEAN, *known])}")
         last = model.last_year
+        listed = self.rows["year"][np.isin(self.rows["scenario"], self.scenarios)]
         end_year = (
-            end_year
-            or self.settings.projection.end_year
-            or int(self.rows["year"].max() if known else last + DEFAULT_YEARS)
+            end_year or self.settings.projection.end_year or int(listed.max() if listed.size else last + DEFAULT_YEARS)
         )
         if not last < end_year <= last + 1000:
             raise InputError(
@@ -124,6 +125,12 @@ class Future:
             self.notes.append(
                 f"{where}, so it takes its {'hindcast mean' if rule == 'mean' else 'nearest value'} (projection.fill)."
             )
+        spread = observed[np.isfinite(observed)].std() if np.isfinite(mean) else 0.0
+        if 0 < JUMP * spread < abs(values[:10].mean() - mean):
+            self.notes.append(
+                f"Scenario '{scenario}' starts with '{column}' near {values[:10].mean():.3g}, far from its mean of "
+                f"{mean:.3g} in the fitted years. Check its units and its bias correction."
+            )
         before = np.arange(self.years[0] - lead, self.years[0])
         # A hidden covariate's own estimates replace these.
         rule = "nearest" if name in settings.latent else settings.covariates.fill
@@ -143,5 +150,9 @@ def futures(model: Model) -> tuple[Future, Future]:
         raise InputError(
             f"Advice needs a projection of at least {least} years. Set projection.end_year, or add scenario years."
         )
-    others = model.ecosystem.tables["scenarios"]["scenario"].tolist()
-    return reference, Future(model, scenarios=list(dict.fromkeys([*reference.scenarios, *others])))
+    rows = model.ecosystem.tables["scenarios"]
+    others = rows.take(rows["scenario"] != settings.projection.scenario)
+    # Shorter scenarios shorten the ensemble, but never the projection behind the reference points.
+    end = settings.projection.end_year or int(min(reference.years[-1], others["year"].max() if len(others) else np.inf))
+    names = list(dict.fromkeys([*reference.scenarios, *others["scenario"].tolist()]))
+    return reference, Future(model, scenarios=names, end_year=max(end, model.last_year + 2))

@@ -66,7 +66,8 @@ def describe(projector: Projector) -> dict[str, Any]:
 
 
 def cautions(projector: Projector, paths: kernel.Paths) -> list[str]:
-    found = list(dict.fromkeys(projector.future.notes))
+    found = [caution for name, own in projector.recruits.items() if own.curve for caution in own.curve.cautions(name)]
+    found += dict.fromkeys(projector.future.notes)
     for name, short in zip(projector.groups.names, np.moveaxis(paths.shortfall > 0, -1, 0), strict=True):
         if short.any():
             when = f"{spans(projector.years[short.any(axis=0)])} in {short.any(axis=1).sum()} of {len(short)} runs"

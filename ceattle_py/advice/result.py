@@ -64,7 +64,7 @@ class Advice:
             *self.fit.warnings,
             *self.warnings,
             f"Reference points use scenario {self.fit.ecosystem.settings.projection.scenario} to "
-            f"{int(self.projection['year'][-1])}, with the selectivity and other schedules of "
+            f"{how['b0_year']}, with the selectivity and other schedules of "
             f"{how['reference_years']}.{food} Recruitment is, for {how['recruitment']}.",
         ]
 

@@ -80,7 +80,8 @@ def rule_harvest(
     multipliers: np.ndarray | None = None,
 ) -> Harvest:
     """Controls for a projection with these `multipliers`. The amount is NaN for a fished species that has no rule."""
-    dynamic = cache(lambda: never_fished(projector, multipliers))
+    previous = projector.settings.harvest.timing == "previous"
+    dynamic = cache(lambda: never_fished(projector, multipliers, previous))
     controls = [
         _control(rule, i, references, dynamic)
         if rule is not None and projector.fished[i]
@@ -88,7 +89,7 @@ def rule_harvest(
         for i, rule in enumerate(rules.values())
     ]
     amount, kind, reference, zero_at, cutoff, buffer = zip(*controls, strict=True)
-    lag = np.full(len(controls), float(projector.settings.harvest.timing == "previous"))
+    lag = np.full(len(controls), float(previous))
     own = {
         i: rule for i, rule in enumerate(rules.values()) if isinstance(rule, harvest.CustomRule) and projector.fished[i]
     }

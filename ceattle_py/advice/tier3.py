@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ceattle_py.advice import projection, recruits
-from ceattle_py.advice.controls import with_given
+from ceattle_py.advice.controls import planned_catch, with_given
 from ceattle_py.advice.future import Future
 from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.advice.projector import Projector
@@ -21,14 +21,14 @@ YEARS = 14
 
 
 def tier3_scenarios(
-    fit: Fit, *, fraction: float = 1.0, catch: Any = None, draws: int = 1000, seed: int = 1
+    fit: Fit, *, fraction: float | None = None, catch: Any = None, draws: int = 1000, seed: int = 1
 ) -> xr.Dataset:
     """Fourteen years of each scenario, on (harvest, draw, species, year), with recruits drawn about their mean.
 
     | `harvest` | Fishing |
     |---|---|
     | max_abc | the Tier 3 maximum |
-    | author | `fraction` of that F, with any given `catch` in its years |
+    | author | `fraction` of that F, with any `catch` in its years; by default as in `harvest` |
     | recent_f | the mean F of the last five years |
     | f60 | the Tier 3 rule on F60% |
     | unfished | none |
@@ -38,6 +38,7 @@ def tier3_scenarios(
     `overfished` and `approaching_overfished` are the status tests: mean spawning biomass under half of B35%, or under
     B35% both then and ten years later. The first uses `ofl` from next year, the second `abc_then_ofl` two years on.
     """
+    fraction = getattr(fit.ecosystem.settings.harvest.rule, "fraction", 1.0) if fraction is None else fraction
     if not 0 <= fraction <= 1:
         raise InputError("fraction: must be from 0 to 1.")
     projection.check_draws(draws, seed)
@@ -59,7 +60,9 @@ def tier3_scenarios(
         key: rule_harvest(dict.fromkeys(names, rule), references, projector)._replace(cap=np.inf)
         for key, rule in rules.items()
     }
-    harvests["author"] = with_given(harvests["author"], projector, None, catch)
+    harvests["author"] = with_given(
+        harvests["author"], projector, None, planned_catch(projector) if catch is None else catch
+    )
     harvests["f60"] = harvests["f60"]._replace(reference=harvests["max_abc"].reference)
     switched = np.where(np.arange(YEARS)[:, None] < 2, harvests["max_abc"].amount, harvests["ofl"].amount)
     harvests["abc_then_ofl"] = harvests["ofl"]._replace(amount=switched)

@@ -108,11 +108,11 @@ def advise(
     from ceattle_py.files import require_writable
 
     require_writable(out)
-    fitted = ct.load_fit(source, changes(preset, settings))
+    fitted = ct.load_fit(source, changes(preset, settings), forcing=ct.open_forcing(forcing) if forcing else None)
     show.notes(fitted.ecosystem.remarks())
     with show.progress() as progress:
         progress("solving for B0, Ftarget and ABC")
-        advice = ct.advise(fitted, forcing=ct.open_forcing(forcing) if forcing else None)
+        advice = ct.advise(fitted)
     ct.save_advice(advice, out)
     show.advice([advice])
     print(f"Wrote advice.csv, projection.nc, notes.txt and further tables in {out}.")

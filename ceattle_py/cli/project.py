@@ -39,20 +39,20 @@ def project(
     from ceattle_py.report.ensembles import scenario_paths
 
     require_writable(out)
-    if tier3_scenarios and (rule or forcing or parameter_draws):
+    if tier3_scenarios and (rule or forcing or parameter_draws or b0 is not Reference.naive or below != 0.2):
         raise ct.InputError(
-            "--tier3-scenarios sets its own rules and climate. Leave out --rule, --forcing and --parameter-draws."
+            "--tier3-scenarios sets its own rules, climate and status tests. It takes only --draws and --seed."
         )
     if not 0 < below <= 1:
         raise ct.InputError(f"--below {below:g}: must be a share of B0, above 0 and at most 1.")
-    fitted = ct.load_fit(source, changes(preset, settings))
+    climate = ct.open_forcing(forcing) if forcing else None
+    fitted = ct.load_fit(source, changes(preset, settings), forcing=climate)
     show.notes(fitted.ecosystem.remarks())
     with show.progress() as progress:
         progress("projecting")
         if tier3_scenarios:
             paths = ct.tier3_scenarios(fitted, draws=draws, seed=seed)
         else:
-            climate = ct.open_forcing(forcing) if forcing else None
             paths = ct.project(
                 fitted, rule=rule, forcing=climate, draws=draws, parameter_draws=parameter_draws, seed=seed, b0=b0.value
             )

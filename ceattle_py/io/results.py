@@ -24,11 +24,12 @@ import xarray as xr
 from ceattle_py.advice.outlook import SERIES, quantile_table
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
+from ceattle_py.ecosystem.keys import plain
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError
 from ceattle_py.files import PathLike, atomic, write_csv, write_text
 from ceattle_py.inference.verdict import Verdict
-from ceattle_py.io.toml import project_text
+from ceattle_py.io.toml import function_name, project_text
 from ceattle_py.version import FORMAT_VERSION
 
 if TYPE_CHECKING:
@@ -61,7 +62,11 @@ def save_fit(fit: Fit, path: PathLike) -> None:
             if len(table):
                 _write_columns(inputs.createGroup(name), table.columns)
         options = {
-            key: "none" if value is None else value if isinstance(value, str) else json.dumps(value)
+            key: "none"
+            if value is None
+            else value
+            if isinstance(value, str)
+            else json.dumps(plain(value), default=function_name)
             for key, value in settings.options().items()
         }
         file.createGroup("options").setncatts({"preset": settings.preset} | options)
@@ -113,6 +118,7 @@ def load_fit(
     path: PathLike,
     settings: Mapping[str, Any] | None = None,
     *,
+    forcing: xr.Dataset | None = None,
     functions: Mapping[str, Callable[..., Any]] | None = None,
 ) -> Fit:
     """Read a fit written by `save_fit`.
@@ -120,6 +126,7 @@ def load_fit(
     Parameters
     ----------
     settings : changes by dotted key, to settings that act only after the fit; see `Fit.set`
+    forcing : scenarios and covariates to add first; see `Fit.with_forcing`
     functions : your own process functions by name, if the model has any. Files never hold code
     """
     if not Path(path).is_file():
@@ -150,6 +157,7 @@ def load_fit(
         raise InputError(
             f"{path}: is not a whole ceattle fit ({error}). Give the fit.nc that `ceattle fit` wrote, or fit again."
         ) from None
+    fit = fit if forcing is None else fit.with_forcing(forcing)
     return fit.set(settings) if settings else fit
 
 
