@@ -35,10 +35,14 @@ if TYPE_CHECKING:
     from ceattle_py.io.examples import example
     from ceattle_py.io.project import load, save_project
     from ceattle_py.io.rceattle.write import save_workbook
-    from ceattle_py.io.results import load_fit, save_advice, save_assessment, save_fit, save_projection
+    from ceattle_py.io.results import load_fit, save_advice, save_assessment, save_fit, save_projection, save_tables
     from ceattle_py.processes.parameter import Deviations, Link, Parameter, Prior
     from ceattle_py.processes.process import Custom
     from ceattle_py.report.html import write_report
+    from ceattle_py.studies.compare import Comparison, compare
+    from ceattle_py.studies.diagnose import diagnose
+    from ceattle_py.studies.diagnostics import Diagnostics
+    from ceattle_py.studies.weighting import reweight
 
 _HOMES = {
     "advice.advise": ("advise",),
@@ -60,17 +64,23 @@ _HOMES = {
     "io.examples": ("example",),
     "io.project": ("load", "save_project"),
     "io.rceattle.write": ("save_workbook",),
-    "io.results": ("load_fit", "save_advice", "save_assessment", "save_fit", "save_projection"),
+    "io.results": ("load_fit", "save_advice", "save_assessment", "save_fit", "save_projection", "save_tables"),
     "processes.parameter": ("Deviations", "Link", "Parameter", "Prior"),
     "processes.process": ("Custom",),
     "report.html": ("write_report",),
+    "studies.compare": ("Comparison", "compare"),
+    "studies.diagnose": ("diagnose",),
+    "studies.diagnostics": ("Diagnostics",),
+    "studies.weighting": ("reweight",),
 }
 
 __all__ = [
     "Advice",
     "Assessment",
+    "Comparison",
     "Custom",
     "Deviations",
+    "Diagnostics",
     "Ecosystem",
     "Fit",
     "InputError",
@@ -80,6 +90,8 @@ __all__ = [
     "__version__",
     "advise",
     "assess",
+    "compare",
+    "diagnose",
     "dynamic_b0",
     "example",
     "fit",
@@ -91,6 +103,7 @@ __all__ = [
     "project",
     "rank_recruitment",
     "reference_points",
+    "reweight",
     "risk",
     "save_advice",
     "save_assessment",
@@ -98,6 +111,7 @@ __all__ = [
     "save_forcing",
     "save_project",
     "save_projection",
+    "save_tables",
     "save_workbook",
     "simulate",
     "system_msy",

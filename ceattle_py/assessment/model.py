@@ -1,6 +1,7 @@
 """An Ecosystem in one mode, ready to evaluate."""
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +18,7 @@ from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.options import Mode
 from ceattle_py.errors import InputError, choices
 from ceattle_py.inference.curvature import Evaluation, Objective
-from ceattle_py.inference.parameters import FIXED, ParameterSet
+from ceattle_py.inference.parameters import ParameterSet
 
 if TYPE_CHECKING:
     from ceattle_py.inference.compiled import Compiled
@@ -30,10 +31,13 @@ class Model:
     """The parameters, data arrays and compiled objective of an Ecosystem in one mode.
 
     With `last_year`, later data are masked but keep their place, so the compilation is that of the whole model.
+    A model that is `like` another shares its compilation even where it estimates less.
     Building a Model does not import JAX; evaluating it does.
     """
 
-    def __init__(self, ecosystem: Ecosystem, mode: Mode, last_year: int | None = None) -> None:
+    def __init__(
+        self, ecosystem: Ecosystem, mode: Mode, last_year: int | None = None, like: "Model | None" = None
+    ) -> None:
         if mode not in ("single", "multi"):
             raise InputError(f"There is no mode '{mode}'. {choices(mode, ['single', 'multi'])}")
         settings = ecosystem.settings
@@ -54,6 +58,9 @@ class Model:
             if fault := schedules.fault(trial, schedules.life(trial), settings.years):
                 raise InputError(f"{ecosystem.source}: {fault}")
             self.parameters = starts.start(self.plan, declared, self.data, registry.from_data)
+        free = {block.name for block in self.parameters.owners} | set(like.active if like else ())
+        self.active: tuple[str, ...] = tuple(name for name in self.parameters.blocks if name in free)
+        """The blocks whose gradient is compiled."""
         if not settings.likelihood.constants and (names := self._estimated_spreads()):
             raise InputError(
                 f"{ecosystem.source}: {names[0]} cannot be estimated while likelihood.constants is false. Set it to "
@@ -69,6 +76,13 @@ class Model:
             n for n in free if n.endswith((".deviations.sd", ".index_sd", ".catch_sd", ".walk_sd"))
         )
 
+    def with_data(self, data: Mapping[Any, np.ndarray]) -> "Model":
+        """A copy with some data arrays replaced by others of the same shape."""
+        other = copy(self)
+        other.data = self.data | dict(data)
+        other.__dict__.pop("_evaluate", None)
+        return other
+
     def values(self, blocks: Mapping[str, np.ndarray]) -> Values:
         return Values(self.plan, blocks, self.data)
 
@@ -77,11 +91,10 @@ class Model:
         from ceattle_py.assessment.objective import hindcast
         from ceattle_py.inference.compiled import compile_objective
 
-        active = tuple(name for name, block in self.parameters.blocks.items() if (block.ties != FIXED).any())
         key = self.plan.key() + source_digest("assessment", "ecosystem", "processes", "inference", "arrays.py")
         functions = self.plan.user_functions
         return compile_objective(
-            partial(hindcast, self.plan), self.parameters.split(), active, self.data, key, keep=functions
+            partial(hindcast, self.plan), self.parameters.split(), self.active, self.data, key, keep=functions
         )
 
     @cached_property

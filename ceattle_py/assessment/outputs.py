@@ -77,8 +77,8 @@ def result(model: Model, parameters: ParameterSet, estimate: Estimate) -> Fit:
     report, blocks = model.report(full), parameters.split(full)
     with double_precision(), np.errstate(all="ignore"):
         dataset = _dataset(model, model.values(blocks), report, estimate)
-        guards = list(_guards(model, report, model.values(blocks)))
-    verdict = replace(estimate.verdict, failures=(*estimate.verdict.failures, *guards))
+        binding = list(guards(model, report, model.values(blocks)))
+    verdict = replace(estimate.verdict, failures=(*estimate.verdict.failures, *binding))
     dataset.attrs |= {
         "title": model.ecosystem.settings.name,
         "mode": model.mode,
@@ -234,7 +234,7 @@ def fitted_tables(model: Model, report: Report) -> dict[str, pd.DataFrame]:
     return {name: table if name == "diet" else table.astype({"year": int}) for name, table in tables.items()}
 
 
-def _guards(model: Model, report: Report, values: Values) -> Iterator[str]:
+def guards(model: Model, report: Report, values: Values) -> Iterator[str]:
     """Reasons why predation at the solution is not that of the model's equations."""
     if not model.plan.predators:
         return

@@ -114,6 +114,11 @@ class Fit:
         kept = {name: block for name, block in self.blocks.items() if ".projected_growth." not in name}
         return replace(fit, blocks=blocks | kept)
 
+    def mortality_table(self) -> pd.DataFrame:
+        """M1, M2 and their sum `m` [1/yr] by species, sex, age and year, for use in a single-species assessment."""
+        table = self.dataset[["m1", "m2"]].to_dataframe(["species", "sex", "year", "age"]).dropna().reset_index()
+        return table.assign(m=table["m1"] + table["m2"], unit="1/yr")
+
     def by_group(self, name: str) -> np.ndarray:
         """A (species, sex, age, year) variable as the engine's (year, group)."""
         groups, array = self.model.plan.groups, self.dataset[name]

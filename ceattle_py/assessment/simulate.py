@@ -17,6 +17,7 @@ from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.samples import Samples, scoring
 from ceattle_py.ecosystem.settings import Composition
 from ceattle_py.ecosystem.table import Table
+from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import FIXED, ParameterSet
 
 Seed = int | tuple[int, ...]
@@ -27,9 +28,34 @@ def stream(seed: Seed, *source: object) -> np.random.Generator:
     return np.random.default_rng([*np.atleast_1d(seed), zlib.crc32("|".join(map(str, source)).encode())])
 
 
-def simulate(fit: Fit, seed: Seed = 1) -> Ecosystem:
-    """The fit's input with every observation drawn afresh from the estimates, with the same gaps and precision."""
-    return draw_data(fit.model, fit.estimates.full, seed)
+def simulate(fit: Fit, seed: Seed = 1, *, deviations: bool = False, exact_diets: bool = False) -> Ecosystem:
+    """The fit's input with every observation drawn afresh from the estimates, with the same gaps and precision.
+
+    With `deviations`, recruitment and other scored deviations are drawn afresh first. With `exact_diets`, diets that
+    the model takes as exact are resampled too, about their own values and at their `sample_size`.
+    """
+    parameters = draw_deviations(fit.model, fit.estimates, seed) if deviations else fit.estimates
+    drawn = draw_data(fit.model, parameters.full, seed)
+    return resample_diets(drawn, seed) if exact_diets else drawn
+
+
+def resample_diets(ecosystem: Ecosystem, seed: Seed) -> Ecosystem:
+    rows, species = ecosystem.tables["diet"], ecosystem.settings.species
+    exact = np.isin(rows["predator"], [name for name in species if species[name].suitability.form == "diet"])
+    if problems := rows.faults(
+        exact & ~(rows["sample_size"] > 0), "sample_size", "must be above 0 to resample this diet."
+    ):
+        raise InputError(*problems)
+    keys, shares = ("predator", "predator_sex", "predator_age", "year", "average"), rows["proportion"].copy()
+    first, stomach = rows.groups(*keys)
+    for number in np.flatnonzero(exact[first]):
+        own, rng = (
+            (stomach == number) & ~rows.blank("prey_age"),
+            stream(seed, "stomach", *(rows[key][first[number]] for key in keys)),
+        )
+        expected = np.append(shares[own], max(1 - shares[own].sum(), 0))
+        shares[own] = draw_proportions(rng, expected, rows["sample_size"][first[number]], Composition(), 1.0)[:-1]
+    return ecosystem.with_tables(diet=rows.with_columns(proportion=shares))
 
 
 def draw_data(model: Model, full: np.ndarray, seed: Seed) -> Ecosystem:

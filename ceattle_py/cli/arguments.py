@@ -26,6 +26,7 @@ Settings = Annotated[
 Forcing = Annotated[
     Path | None, typer.Option("--forcing", metavar="FORCING.nc", help="Climate scenarios from `ceattle forcing`.")
 ]
+Workers = Annotated[int | None, typer.Option(help="Processes to use. By default all cores, if the work is long.")]
 Seed = Annotated[int, typer.Option(help="The seed of the random draws.")]
 
 

@@ -9,6 +9,7 @@ import ceattle_py as ct
 from ceattle_py.cli.arguments import FitFile, Forcing, Input, ModeName, Out, Preset, Settings, changes, finish
 from ceattle_py.cli.forcing import forcing
 from ceattle_py.cli.project import project
+from ceattle_py.cli.studies import compare, diagnose
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -94,8 +95,9 @@ def fit(
             ecosystem, None if mode is None else "multi" if mode is ModeName.multi else "single", progress=progress
         )
     ct.save_fit(fitted, out / "fit.nc")
+    ct.save_tables({"mortality": fitted.mortality_table()}, out)
     show.fit(fitted)
-    print(f"Wrote {out / 'fit.nc'}.")
+    print(f"Wrote {out / 'fit.nc'} and mortality.csv.")
     finish(fitted.converged)
 
 
@@ -120,7 +122,16 @@ def advise(
 
 
 @app.command()
-def assess(source: Input, out: Out, forcing: Forcing = None, preset: Preset = None, settings: Settings = None) -> None:
+def assess(
+    source: Input,
+    out: Out,
+    forcing: Forcing = None,
+    diagnostics: Annotated[
+        bool, typer.Option("--diagnose", help="Add every diagnostic to the report. It takes minutes.")
+    ] = False,
+    preset: Preset = None,
+    settings: Settings = None,
+) -> None:
     """The main job: fit both modes, give advice, and write DIR/report.html."""
     from ceattle_py.cli import show
 
@@ -128,17 +139,19 @@ def assess(source: Input, out: Out, forcing: Forcing = None, preset: Preset = No
     with show.progress() as progress:
         assessment = ct.assess(ecosystem, progress=progress)
         ct.save_assessment(assessment, out)
+        found = {mode: ct.diagnose(own, progress=progress) for mode, own in assessment.fits.items() if diagnostics}
         progress("writing the report")
-        ct.write_report(assessment, out / "report.html")
+        ct.write_report(assessment, out / "report.html", *([found] if found else []))
     show.advice(list(assessment.advice.values()), assessment.notes)
     print(f"Wrote {out / 'report.html'}, advice.csv, notes.txt and the fits.")
-    finish(assessment.converged)
+    finish(assessment.converged and all(own.converged for own in found.values()))
 
 
 app.command()(forcing)
 
 
-app.command()(project)
+for command in (project, diagnose, compare):
+    app.command()(command)
 
 
 def _load(

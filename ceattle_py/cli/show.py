@@ -13,9 +13,10 @@ from rich.table import Table
 from rich.text import Text
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
-    from ceattle_py import Advice, Fit
+    from ceattle_py import Advice, Diagnostics, Fit
 
 
 @contextmanager
@@ -112,3 +113,19 @@ def projection(paths: "xr.Dataset") -> None:
             ]
         )
     notes(paths.attrs["warnings"].splitlines(), "Warning")
+
+
+def frame(rows: "pd.DataFrame") -> None:
+    leading = next((i for i, kind in enumerate(rows.dtypes) if kind.kind in "fi"), len(rows.columns))
+    table(list(rows.columns), rows.itertuples(index=False), leading)
+
+
+def diagnostics(found: "Diagnostics") -> None:
+    shown = {"retrospective": 100, "residual_tests": 100, "weights": 100, "self_test_summary": 100, "sensitivity": 8}
+    for name, most in shown.items():
+        if len(found.tables.get(name, ())):
+            frame(found.tables[name].head(most))
+    if "jitter" in found.tables:
+        same = found.jitter["difference"].abs() < 0.01
+        print(f"Jitter: {same.sum()} of {len(same)} searches returned to the same optimum.")
+    notes(found.warnings, "Warning")

@@ -153,6 +153,10 @@ class ParameterSet:
             replace(block, ties=np.where(masks[name], FIXED, block.ties)) for name, block in self.blocks.items()
         )
 
+    def as_plain(self) -> "ParameterSet":
+        """A copy in which nothing is integrated out."""
+        return ParameterSet(replace(block, role="plain") for block in self.blocks.values())
+
     def block(self, name: str) -> Block:
         if name not in self.blocks:
             raise InputError(f"There is no parameter '{name}'. {choices(name, self.blocks)}")

@@ -199,6 +199,12 @@ def save_advice(advice: "Advice", folder: PathLike) -> None:
     _save_table([advice], folder)
 
 
+def save_tables(tables: Mapping[str, pd.DataFrame], folder: PathLike) -> None:
+    """Write each table as NAME.csv. Text stays text in a spreadsheet."""
+    for name, table in tables.items():
+        write_csv(Path(folder) / f"{name}.csv", table)
+
+
 def save_projection(paths: xr.Dataset, folder: PathLike) -> None:
     """Write projection.nc, and projection.csv with the mean and quantiles of each series, and any risk."""
     save_dataset(paths, Path(folder) / "projection.nc")
@@ -206,10 +212,11 @@ def save_projection(paths: xr.Dataset, folder: PathLike) -> None:
 
 
 def save_assessment(assessment: "Assessment", folder: PathLike) -> None:
-    """Write MODE/fit.nc and MODE/projection.nc for each mode, and one advice.csv and notes.txt for all."""
+    """Write fit.nc, projection.nc and mortality.csv in each mode's folder, and the tables of advice for all."""
     for mode, advice in assessment.advice.items():
         save_fit(advice.fit, Path(folder) / mode / "fit.nc")
         save_dataset(advice.projection, Path(folder) / mode / "projection.nc")
+        write_csv(Path(folder) / mode / "mortality.csv", advice.fit.mortality_table())
     _save_table(assessment.advice.values(), folder, assessment.notes)
 
 

@@ -1,0 +1,129 @@
+"""`ceattle diagnose` and `ceattle compare`."""
+
+import os
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import ceattle_py as ct
+from ceattle_py.cli.arguments import FitFile, Out, Seed, Settings, Workers, changes, finish
+
+
+class Method(StrEnum):
+    francis = "francis"
+    mcallister_ianelli = "mcallister_ianelli"
+
+
+def diagnose(
+    source: FitFile,
+    out: Out,
+    only: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME,...",
+            help="Of residuals, weights, retrospective, jitter, profile, leave_out, self_test, sensitivity.",
+        ),
+    ] = None,
+    peels: Annotated[int, typer.Option(help="Years removed in the retrospective.")] = 5,
+    jitters: Annotated[int, typer.Option(help="Searches from random starts.")] = 10,
+    replicates: Annotated[int, typer.Option(help="Simulated data sets in the self-test.")] = 20,
+    profile: Annotated[
+        list[str] | None, typer.Option(metavar="PARAMETER", help="A parameter to profile. May be repeated.")
+    ] = None,
+    reweight: Annotated[
+        Method | None, typer.Option(help="Also refit with new composition weights, as DIR/reweighted/fit.nc.")
+    ] = None,
+    seed: Seed = 1,
+    workers: Workers = None,
+    settings: Settings = None,
+) -> None:
+    """Run the diagnostics of a fit, and write each table as CSV, with DIR/diagnostics.html."""
+    from ceattle_py.cli import show
+    from ceattle_py.files import require_writable
+    from ceattle_py.studies.diagnose import STUDIES
+
+    require_writable(out)
+    fitted, studies = (
+        ct.load_fit(source, changes(None, settings)),
+        [name.strip() for name in only.split(",")] if only else STUDIES,
+    )
+    show.verdict(fitted)
+    with show.progress() as progress:
+        found = ct.diagnose(
+            fitted,
+            studies,
+            peels=peels,
+            jitters=jitters,
+            replicates=replicates,
+            profiles=profile or (),
+            seed=seed,
+            workers=workers,
+            progress=progress,
+        )
+        ct.save_tables({**found.tables, "runs": found.runs}, out)
+        converged = found.converged
+        if reweight is not None:
+            again = ct.reweight(fitted, reweight.value, progress=progress)
+            ct.save_fit(again, out / "reweighted" / "fit.nc")
+            converged &= again.converged
+        progress("writing the report")
+        ct.write_report(found, out / "diagnostics.html")
+    show.diagnostics(found)
+    print(f"Wrote {out / 'diagnostics.html'} and {len(found.tables) + 1} tables.")
+    finish(converged)
+
+
+def compare(
+    sources: Annotated[list[str], typer.Argument(metavar="[LABEL=]FIT.nc...", help="Fits, or folders that hold them.")],
+    out: Out,
+    weights: Annotated[
+        str | None, typer.Option(metavar="W,...", help="Weights for averaging, in the order of the fits.")
+    ] = None,
+    settings: Settings = None,
+) -> None:
+    """Compare fits: likelihoods, AIC, series and advice, with their average. Writes DIR/comparison.html."""
+    from ceattle_py.cli import show
+    from ceattle_py.files import require_writable
+
+    require_writable(out)
+    fits = {label: ct.load_fit(path, changes(None, settings)) for label, path in _labelled(sources).items()}
+    try:
+        given = dict(zip(fits, map(float, weights.split(",")), strict=True)) if weights else None
+    except ValueError:
+        raise ct.InputError(f"--weights {weights}: needs one number for each of {', '.join(fits)}.") from None
+    with show.progress() as progress:
+        found = ct.compare(fits, given, progress=progress)
+        ct.save_tables(
+            {"model_advice" if name == "advice" else name: table for name, table in found.tables.items()}, out
+        )
+        ct.write_report(found, out / "comparison.html")
+    show.frame(found.models)
+    show.notes(found.notes)
+    print(f"Wrote {out / 'comparison.html'}, models.csv, terms.csv, series.csv and model_advice.csv.")
+    finish(found.converged)
+
+
+def _labelled(sources: list[str]) -> dict[str, Path]:
+    """A fit without a label is named by the part of its path that the others do not share."""
+    found: list[tuple[str, Path]] = []
+    for source in sources:
+        label, _, name = ("", "", source) if os.path.exists(source) else source.rpartition("=")
+        inside = (
+            [*Path(name).glob("fit.nc")] or sorted(Path(name).glob("*/fit.nc"), reverse=True)
+            if Path(name).is_dir()
+            else []
+        )
+        found += [
+            (f"{label}/{path.parent.name}" if label and len(inside) > 1 else label, path)
+            for path in inside or [Path(name)]
+        ]
+    places = [path.absolute().parent if path.name == "fit.nc" else path.absolute().with_suffix("") for _, path in found]
+    shared = os.path.commonpath([place.parent for place in places])
+    labelled = {
+        label or place.relative_to(shared).as_posix(): path for (label, path), place in zip(found, places, strict=True)
+    }
+    if len(labelled) < len(found):
+        raise ct.InputError("Two fits have the same label. Name them, as in base=a/fit.nc new=b/fit.nc.")
+    return labelled

@@ -1,0 +1,69 @@
+"""All the diagnostics of a fit, or a choice of them."""
+
+from collections.abc import Callable, Sequence
+
+from ceattle_py.assessment.fitting import Progress, quiet
+from ceattle_py.assessment.result import Fit
+from ceattle_py.errors import InputError, choices
+from ceattle_py.studies.diagnostics import Diagnostics
+from ceattle_py.studies.profile import Profiles, profile
+from ceattle_py.studies.residuals import residuals
+from ceattle_py.studies.retrospective import retrospective
+from ceattle_py.studies.runner import Outcome, Runner
+from ceattle_py.studies.self_test import self_test
+from ceattle_py.studies.sensitivity import sensitivity
+from ceattle_py.studies.stability import jitter, leave_out
+from ceattle_py.studies.weighting import weights
+
+STUDIES = ("residuals", "weights", "retrospective", "jitter", "profile", "leave_out", "self_test", "sensitivity")
+WITHOUT_REFITS = STUDIES[:2]
+
+
+def diagnose(
+    fit: Fit,
+    studies: str | Sequence[str] = STUDIES,
+    *,
+    peels: int = 5,
+    jitters: int = 10,
+    replicates: int = 20,
+    profiles: Profiles = (),
+    seed: int = 1,
+    workers: int | None = None,
+    progress: Progress = quiet,
+) -> Diagnostics:
+    """Run diagnostic studies. Every refit is the fit's own model, apart from the one change that the study makes.
+
+    Parameters
+    ----------
+    studies : any of residuals, weights, retrospective, jitter, profile, leave_out, self_test and sensitivity
+    peels, jitters, replicates : the number of refits in the retrospective, the jitter and the self-test
+    profiles : parameters to profile, by name or as {name: values}. The default is each species' mean recruitment
+    workers : processes for the refits. By default all cores are used when a study is long enough
+    """
+    names, runner = [studies] if isinstance(studies, str) else list(dict.fromkeys(studies)), Runner(workers, progress)
+    if seed < 0:
+        raise InputError("seed: must not be negative.")
+    for name in [name for name in names if name not in STUDIES] or [""] * (not names):
+        raise InputError(f"There is no study '{name}'. {choices(name, STUDIES)}")
+
+    def jobs(runner: Runner) -> dict[str, Callable[[], Diagnostics]]:
+        return {
+            "residuals": lambda: residuals(fit, seed),
+            "weights": lambda: weights(fit),
+            "retrospective": lambda: retrospective(fit, runner, peels),
+            "jitter": lambda: jitter(fit, runner, jitters, seed),
+            "profile": lambda: profile(fit, runner, profiles),
+            "leave_out": lambda: leave_out(fit, runner),
+            "self_test": lambda: self_test(fit, runner, replicates, seed),
+            "sensitivity": lambda: sensitivity(fit, runner),
+        }
+
+    # A dry run first, so that a bad argument to a late study does not waste the early ones.
+    for name in {"retrospective", "jitter", "profile", "self_test"} & set(names):
+        jobs(Idle())[name]()
+    return Diagnostics.joined([jobs(runner)[name]() for name in names])
+
+
+class Idle(Runner):
+    def map(self, *_: object, **__: object) -> list[Outcome]:  # type: ignore[override]
+        return []

@@ -1,0 +1,91 @@
+"""Likelihood profiles, split by data source."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ceattle_py.assessment.result import Fit
+from ceattle_py.errors import InputError, choices
+from ceattle_py.inference.parameters import FIXED, Block, to_natural, to_working
+from ceattle_py.studies.diagnostics import Diagnostics, finished
+from ceattle_py.studies.refit import Run, refit
+from ceattle_py.studies.runner import Runner
+
+POINTS = np.linspace(-2.5, 2.5, 7)
+Profiles = Sequence[str] | Mapping[str, Sequence[float] | None]
+
+
+def profile(fit: Fit, runner: Runner, parameters: Profiles = ()) -> Diagnostics:
+    """Hold a parameter at each of some values and refit the rest.
+
+    `parameters` are names in `fit.parameters`, or a mapping from those to natural-scale values. The default is each
+    species' mean recruitment, at 2.5 standard errors either way. The name of a whole array, such as M1 at age, profiles
+    a multiplier on it.
+    """
+    named = [parameters] if isinstance(parameters, str) else parameters or _scale_parameters(fit)
+    wanted = named if isinstance(named, Mapping) else dict.fromkeys(named)
+    tasks = {
+        f"{name} = {value:.6g}": (name, float(value))
+        for name, values in wanted.items()
+        for value in _grid(fit, name, values)
+    }
+    outcomes, rows = runner.map("profile", _held, fit, tasks), []
+    best = fit.terms.set_index(["component", "owner"])["value"]
+    for (name, value), run in finished(outcomes, tasks):
+        changes = {("total", ""): run.objective - fit.objective} | {
+            key: term - best[key] for key, term in run.terms.items()
+        }
+        rows += [(name, value, *key, change, run.converged) for key, change in changes.items()]
+    table = pd.DataFrame(rows, columns=["parameter", "value", "component", "owner", "change", "converged"])
+    return Diagnostics.of(fit, "profile", {"profile": table}, outcomes)
+
+
+def _scale_parameters(fit: Fit) -> list[str]:
+    names = (f"species.{name}.recruitment.{key}" for name in fit.ecosystem.species for key in ("mean", "beta"))
+    return [name for name in names if name in fit.estimates.names]
+
+
+def _locate(fit: Fit, name: str) -> tuple[Block, np.ndarray]:
+    """A name's block, and which of its elements it means."""
+    for block in fit.estimates.blocks.values():
+        if name == block.name:
+            return block, np.ones(block.values.shape, dtype=bool)
+        if name.startswith(f"{block.name}["):
+            own = np.array([block.label(i) == name for i in range(block.values.size)]).reshape(block.values.shape)
+            if own.any():
+                return block, own | ((block.ties == block.ties[own][0]) & (block.ties != FIXED))
+    raise InputError(f"There is no parameter '{name}' to profile. {choices(name, fit.estimates.blocks)}")
+
+
+def _is_multiplier(block: Block, name: str) -> bool:
+    return name == block.name and block.values.size > 1
+
+
+def _grid(fit: Fit, name: str, values: Sequence[float] | None) -> np.ndarray:
+    block, own = _locate(fit, name)
+    if _is_multiplier(block, name) and block.scale != "log":
+        raise InputError(
+            f"{name} has several values that cannot be scaled together. Name one, such as {block.label(0)}."
+        )
+    if values is not None:
+        if not np.isfinite(to_working(np.asarray(values, dtype=float), block.scale)).all():
+            raise InputError(f"{name}: cannot take all of the values {list(values)}. Check their signs.")
+        return np.asarray(values, dtype=float)
+    if _is_multiplier(block, name):
+        return np.exp(0.1 * POINTS)
+    centre = float(block.values[own][0])
+    spread = 0.1 * (abs(centre) or 1.0) if block.scale == "linear" else 0.1
+    if fit.covariance is not None and name in fit.covariance.index and fit.covariance.loc[name, name] > 0:
+        spread = np.sqrt(fit.covariance.loc[name, name])
+    return to_natural(np.clip(centre + spread * POINTS, block.lower, block.upper), block.scale)
+
+
+def _held(fit: Fit, task: tuple[str, float]) -> Run:
+    (name, value), estimates = task, fit.estimates
+    block, own = _locate(fit, name)
+    working = to_working(value, block.scale) + (block.values if _is_multiplier(block, name) else 0.0)
+    held = np.isin(np.arange(estimates.size), estimates.split(estimates.index)[block.name][own])
+    return refit(
+        fit, fit.model, estimates.with_values({block.name: np.where(own, working, block.values)}).fixing(held)
+    ).summary()

@@ -1,0 +1,80 @@
+"""Fit the user's own model again with one thing changed, on the same compilation."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ceattle_py.assessment.fitting import solve
+from ceattle_py.assessment.model import Model
+from ceattle_py.assessment.outputs import guards
+from ceattle_py.assessment.plan import SERIES
+from ceattle_py.assessment.result import Fit
+from ceattle_py.ecosystem.ecosystem import Ecosystem
+from ceattle_py.inference.estimate import Estimate
+from ceattle_py.inference.parameters import ParameterSet
+
+QUANTITIES = {"ssb": "ssb", "biomass": "biomass", "recruitment": "recruitment", "f": "fishing_rate"}
+"""The series that studies compare, and their names in a fit."""
+
+
+class Refit(NamedTuple):
+    model: Model
+    parameters: ParameterSet
+    estimate: Estimate
+
+    @property
+    def full(self) -> np.ndarray:
+        return self.parameters.expand(self.estimate.x)
+
+    def summary(self, **more: Any) -> "Run":
+        """What a study keeps of it."""
+        report, verdict = self.model.report(self.full), self.estimate.verdict
+        errors = (
+            np.full(report["series"].size, np.nan) if self.estimate.derived_se is None else self.estimate.derived_se
+        )
+        settings, fitted = self.model.plan.settings, self.model.data["fitted_years"] > 0
+        columns = {
+            "species": np.repeat(list(settings.species), fitted.sum()),
+            "year": np.tile(settings.years[fitted], len(settings.species)),
+        }
+        for quantity, name in QUANTITIES.items():
+            for label, array in (
+                (quantity, report["series"]),
+                (f"{quantity}_se", errors.reshape(report["series"].shape)),
+            ):
+                columns[label] = array[SERIES.index(name), fitted].T.ravel()
+        terms = {key[1:]: float(value) for key, value in report.items() if key[0] == "term"}
+        failures = (*verdict.failures, *guards(self.model, report, self.model.values(self.parameters.split(self.full))))
+        return Run(
+            self.estimate.objective, not failures, (*failures, *verdict.cautions), pd.DataFrame(columns), terms, more
+        )
+
+
+class Run(NamedTuple):
+    """One refit: its verdict, its QUANTITIES by species and year, and its objective by component and owner."""
+
+    objective: float
+    converged: bool
+    messages: tuple[str, ...]
+    series: pd.DataFrame
+    terms: dict[tuple[str, str], float]
+    more: dict[str, Any]
+
+
+def variant(fit: Fit, ecosystem: Ecosystem | None = None, last_year: int | None = None) -> Model:
+    """The fit's model with other data or an earlier last year."""
+    return Model(ecosystem or fit.ecosystem, fit.mode, last_year or fit.last_year, like=fit.model)
+
+
+def refit(fit: Fit, model: Model, parameters: ParameterSet | None = None, errors: bool = False) -> Refit:
+    """Start from the fit's estimates and curvature. Whatever is fixed in `parameters` stays as it is there."""
+    parameters = parameters or model.parameters
+    x, curvature = parameters.started_from(fit.blocks).free, fit.curvature(parameters.names)
+    return Refit(model, parameters, solve(model, parameters, x, curvature, errors))
+
+
+def as_fitted(fit: Fit) -> pd.DataFrame:
+    """The fit's own series, laid out like a Run's."""
+    series = fit.dataset[list(QUANTITIES.values())].rename({name: key for key, name in QUANTITIES.items()})
+    return series.to_dataframe(["species", "year"]).reset_index()

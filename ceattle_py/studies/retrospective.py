@@ -1,0 +1,118 @@
+"""Retrospective peels, Mohn's rho, and the skill of each peel's forecasts of the indices."""
+
+import numpy as np
+import pandas as pd
+
+from ceattle_py.assessment.fitting import solve
+from ceattle_py.assessment.outputs import fitted_tables
+from ceattle_py.assessment.result import Fit
+from ceattle_py.errors import InputError
+from ceattle_py.inference.parameters import FIXED
+from ceattle_py.studies.diagnostics import Diagnostics, finished, stacked
+from ceattle_py.studies.refit import QUANTITIES, Refit, Run, as_fitted, refit, variant
+from ceattle_py.studies.runner import Runner
+
+HORIZON = 3
+FORECAST = ["last_year", "fleet", "year", "horizon", "observed", "predicted", "naive"]
+
+
+def retrospective(fit: Fit, runner: Runner, peels: int = 5) -> Diagnostics:
+    """Refit with the last 1 to `peels` years removed.
+
+    Mohn's rho is the mean over peels of (peel - full) / full in the peel's last year. MASE is the mean absolute log
+    error of forecast indices over that of repeating the last observation, so below 1 is skill.
+    """
+    most = fit.last_year - fit.ecosystem.settings.first_year - 4
+    if not 1 <= peels <= most:
+        raise InputError(f"peels: must be from 1 to {most}, so that each peel keeps five years, but is {peels}.")
+    tasks = {f"to {year}": year for year in range(fit.last_year - 1, fit.last_year - peels - 1, -1)}
+    outcomes = runner.map("retrospective", _peel, fit, tasks)
+    runs = finished(outcomes, tasks)
+    series = stacked(
+        (run.series.assign(last_year=year, converged=run.converged) for year, run in runs),
+        ["last_year", "species", "year", *QUANTITIES, "converged"],
+    )
+    forecast = stacked((run.more["forecast"] for _, run in runs if run.converged), FORECAST)
+    rho, ends = mohns_rho(as_fitted(fit), series)
+    tables = {"retrospective": rho, "retrospective_peels": ends, "retrospective_series": series}
+    return Diagnostics.of(
+        fit, "retrospective", tables | {"forecast": forecast, "forecast_skill": _skill(forecast)}, outcomes
+    )
+
+
+def mohns_rho(full: pd.DataFrame, peels: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Rho by species and quantity, and the comparison of each converged peel that it is the mean of."""
+    last = peels[(peels["year"] == peels["last_year"]) & peels["converged"].astype(bool)]
+    ends = last.melt(["species", "year"], list(QUANTITIES), "quantity", "peel")
+    ends = ends.merge(full.melt(["species", "year"], list(QUANTITIES), "quantity", "full")).rename(
+        columns={"year": "last_year"}
+    )
+    ends["relative_difference"] = ends["peel"] / ends["full"].where(ends["full"] > 0) - 1
+    every = pd.MultiIndex.from_product([full["species"].unique(), list(QUANTITIES)], names=["species", "quantity"])
+    rho = (
+        ends.groupby(["species", "quantity"])["relative_difference"].agg(mohns_rho="mean", peels="count").reindex(every)
+    )
+    return rho.fillna({"peels": 0}).astype({"peels": int}).reset_index(), ends
+
+
+def _peel(fit: Fit, last_year: int) -> Run:
+    peel = refit(fit, variant(fit, last_year=last_year))
+    return peel.summary(forecast=_forecast(fit, peel) if peel.estimate.verdict.converged else None)
+
+
+def _forecast(fit: Fit, peel: Refit) -> pd.DataFrame:
+    """The peel run on under the real catches, weights and covariates, with new deviations at their expectation."""
+    whole, last = fit.model, peel.model.last_year
+    given = {
+        key: array
+        for key, array in whole.data.items()
+        if key[0] in ("open", "covariate") or key[:2] == ("scored", "catch")
+    }
+    model, blocks = peel.model.with_data(given), peel.parameters.split(peel.full)
+    settings, later, held = model.plan.settings, {}, {}
+    for name, block in whole.parameters.blocks.items():
+        years = np.array(block.labels[0] or [last]) if block.labels else np.array([last])
+        later[name] = (years > last)[:, None, None] & (block.ties != FIXED)
+        lasting = (
+            name.endswith(".deviations")
+            and getattr(model.plan.series.get(name), "form", "random_walk") == "random_walk"
+        )
+        onward = (
+            fit.blocks[name]
+            if name.endswith("fishing_mortality.deviations")
+            else blocks[name][(years <= last).sum() - 1]
+            if lasting
+            else 0.0
+        )
+        held[name] = np.where(later[name], onward, blocks[name])
+    parameters = whole.parameters.with_values(held)
+    free = np.zeros(parameters.size, dtype=bool)
+    for name, places in parameters.split(parameters.index).items():
+        free[places[later[name]]] |= name.endswith("fishing_mortality.deviations")
+    parameters = parameters.fixing(~free).as_plain()
+    x = (
+        solve(model, parameters, parameters.free, 400 * np.eye(parameters.size), errors=False).x
+        if parameters.size
+        else parameters.free
+    )
+    predicted = fitted_tables(model, model.report(parameters.expand(x))).get("index")
+    if predicted is None:
+        return pd.DataFrame(columns=FORECAST)
+    rows = predicted[fit.fitted["index"]["fit"]]
+    naive = rows[rows["year"] <= last].groupby("fleet")["observed"].last()
+    rows = rows[rows["year"].between(last + 1, min(last + HORIZON, settings.last_year))]
+    return rows.assign(last_year=last, horizon=rows["year"] - last, naive=rows["fleet"].map(naive)).dropna(
+        subset="naive"
+    )
+
+
+def _skill(forecast: pd.DataFrame) -> pd.DataFrame:
+    errors = {
+        key: np.abs(np.log((forecast[key] / forecast["observed"]).astype(float))) for key in ("predicted", "naive")
+    }
+    means = (
+        forecast.assign(**errors)
+        .groupby(["fleet", "horizon"], sort=False)
+        .agg(model=("predicted", "mean"), naive=("naive", "mean"), forecasts=("year", "count"))
+    )
+    return means.assign(mase=means["model"] / means["naive"])[["mase", "forecasts"]].reset_index()

@@ -1,0 +1,121 @@
+"""How B0, Ftarget and ABC respond to the inputs that the fit takes as known."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ceattle_py.advice.advise import advice_rows, checked_rows
+from ceattle_py.advice.hindcast import Hindcast
+from ceattle_py.advice.references import References
+from ceattle_py.assessment.result import Fit
+from ceattle_py.ecosystem.ecosystem import Ecosystem
+from ceattle_py.ecosystem.settings import walk
+from ceattle_py.errors import InputError
+from ceattle_py.inference.parameters import FIXED
+from ceattle_py.processes.process import Process
+from ceattle_py.studies.diagnostics import Diagnostics, stacked
+from ceattle_py.studies.refit import refit, variant
+from ceattle_py.studies.runner import Runner, attempt
+
+QUANTITIES = ("b0", "f_target", "abc_next")
+COLUMNS = ["input", "change", "species", "quantity", "direct_pct", "total_pct"]
+STEP = 1e-3
+"""The share of the stated change over which the slope is taken."""
+
+
+@dataclass(frozen=True)
+class Input:
+    """A fixed parameter, which is raised by 10%, or a temperature, which is raised by 1 degree in past and future."""
+
+    label: str
+    parameter: str | None = None
+    covariate: str | None = None
+
+    @property
+    def change(self) -> str:
+        return "+10%" if self.parameter else "+1 deg C"
+
+    def ecosystem(self, fit: Fit, amount: float) -> Ecosystem:
+        name, tables = self.covariate, fit.ecosystem.tables
+        shifted = {
+            key: rows.with_columns(**{name: rows[name] + amount})
+            for key in ("covariates", "scenarios")
+            if name and name in (rows := tables[key]).columns
+        }
+        return fit.ecosystem.with_tables(**shifted) if shifted else fit.ecosystem
+
+    def blocks(self, fit: Fit, amount: float) -> dict[str, np.ndarray]:
+        if self.parameter is None:
+            return {}
+        block, factor = fit.estimates.blocks[self.parameter], 1 + 0.1 * amount
+        return {block.name: block.values + np.log(factor) if block.scale == "log" else block.values * factor}
+
+
+class Shared(NamedTuple):
+    fit: Fit
+    references: References
+    here: dict[str, np.ndarray]
+
+
+def fixed_inputs(fit: Fit) -> Iterator[Input]:
+    blocks = fit.estimates.blocks
+    for label, key in (("Other food", "other_food"), ("M1", "mortality.m1"), ("Ration", "ration.multiplier")):
+        for name in fit.ecosystem.species:
+            block = blocks.get(f"species.{name}.{key}")
+            if block is not None and (block.ties == FIXED).all() and block.scale in ("log", "linear"):
+                yield Input(f"{label} of {name}", block.name)
+    acting = [
+        (key, spec)
+        for key, spec in walk(fit.ecosystem.settings)
+        if isinstance(spec, Process) and (fit.mode == "multi" or not key.endswith(".ration"))
+    ]
+    for name in dict.fromkeys(spec.covariate_inputs().get("temperature") for _, spec in acting):
+        if name is not None and name not in fit.ecosystem.settings.latent:
+            yield Input(f"Temperature ({name})", covariate=name)
+
+
+def sensitivity(fit: Fit, runner: Runner) -> Diagnostics:
+    """The percentage change in advice for each input's stated change, as a straight line from the fit.
+
+    `direct_pct` holds the estimates as they are. `total_pct` lets them adjust, as a new fit would.
+    """
+    references = References(Hindcast.of(fit))
+    shared = Shared(fit, references, dict(checked_rows(references)[0]))
+    tasks = {own.label: own for own in fixed_inputs(fit)}
+    runner.progress("sensitivity")
+    # Each takes a fraction of a second, and shares the solved reference points, so they all run here.
+    outcomes = [attempt(_slopes, shared, *task) for task in tasks.items()]
+    table = stacked((outcome.result for outcome in outcomes if not outcome.error), COLUMNS)
+    ranked = table.sort_values("total_pct", key=lambda pct: -pct.astype(float).abs(), kind="stable", ignore_index=True)
+    return Diagnostics.of(fit, "sensitivity", {"sensitivity": ranked}, outcomes)
+
+
+def _slopes(shared: Shared, own: Input) -> pd.DataFrame:
+    fit, references, here = shared
+    model, moved = variant(fit, own.ecosystem(fit, STEP)), fit.estimates.with_values(own.blocks(fit, STEP))
+    if fit.covariance is not None and not moved.has_role("random").any():
+        # The gradient at the optimum is 0, so one Newton step gives the new optimum to first order.
+        push = model.objective(moved)(moved.free).gradient - fit.model.objective(fit.estimates)(moved.free).gradient
+        adjusted = moved.free - fit.covariance.to_numpy() @ push
+    else:
+        estimates = [refit(fit, m, p).estimate for m, p in ((model, moved), (fit.model, fit.estimates))]
+        if not all(estimate.verdict.converged for estimate in estimates):
+            raise InputError(str(estimates[0].verdict))
+        adjusted = moved.free + estimates[0].x - estimates[1].x
+    percent = {}
+    for column, x in (("direct_pct", moved.free), ("total_pct", adjusted)):
+        rows = advice_rows(References(Hindcast.at(model, moved.expand(x)), near=references))
+        percent[column] = np.concatenate(
+            [100 * (rows[key] / np.where(here[key] > 0, here[key], np.nan) - 1) / STEP for key in QUANTITIES]
+        )
+    names = fit.ecosystem.species
+    labels = {
+        "input": own.label,
+        "change": own.change,
+        "species": names * len(QUANTITIES),
+        "quantity": np.repeat(QUANTITIES, len(names)),
+    }
+    return pd.DataFrame(labels | percent).dropna(subset="total_pct")

@@ -1,0 +1,84 @@
+"""Does the fit depend on where the search starts, or on any one survey?"""
+
+import numpy as np
+import pandas as pd
+
+from ceattle_py.assessment.fitting import solve
+from ceattle_py.assessment.result import Fit
+from ceattle_py.assessment.simulate import stream
+from ceattle_py.errors import InputError
+from ceattle_py.studies.diagnostics import Diagnostics, finished, stacked
+from ceattle_py.studies.refit import QUANTITIES, Refit, Run, refit, variant
+from ceattle_py.studies.runner import Runner
+
+JITTER_SD = 0.3
+"""On each parameter's working scale."""
+SAME = 0.01
+
+
+def jitter(fit: Fit, runner: Runner, jitters: int = 10, seed: int = 1) -> Diagnostics:
+    """Search again from random points around the estimates, with no memory of the fit's curvature."""
+    if not 1 <= jitters <= 10_000:
+        raise InputError(f"jitters: must be from 1 to 10,000, but is {jitters}.")
+    tasks = {str(number): (seed, number) for number in range(1, jitters + 1)}
+    outcomes, ssb = runner.map("jitter", _jittered, fit, tasks), fit.ssb.values.ravel()
+    rows = [
+        (
+            number,
+            run.objective,
+            run.objective - fit.objective,
+            run.converged,
+            np.abs(run.series["ssb"] / np.where(ssb > 0, ssb, np.nan) - 1).max(),
+        )
+        for (_, number), run in finished(outcomes, tasks)
+    ]
+    table = pd.DataFrame(rows, columns=["run", "objective", "difference", "converged", "max_ssb_difference"])
+    better = [
+        f"jitter: a run found an objective {-table['difference'].min():.3g} lower than the fit's, which is therefore "
+        "not the optimum."
+    ]
+    return Diagnostics.of(
+        fit, "jitter", {"jitter": table}, outcomes, better if (table["difference"] < -SAME).any() else ()
+    )
+
+
+def _jittered(fit: Fit, task: tuple[int, int]) -> Run:
+    estimates = fit.estimates
+    # A slope on an unscaled covariate can be tiny, and a step of the usual size would be absurd.
+    slopes = np.array([block.name.endswith(".coefficient") for block in estimates.owners], dtype=bool)
+    sd = np.where(slopes, np.minimum(JITTER_SD, np.abs(estimates.free)), JITTER_SD)
+    moved = estimates.at(
+        np.clip(estimates.free + stream(task, "jitter").normal(0, sd), estimates.lower, estimates.upper)
+    )
+    return Refit(fit.model, moved, solve(fit.model, moved, errors=False)).summary()
+
+
+def leave_out(fit: Fit, runner: Runner) -> Diagnostics:
+    """Refit without each survey in turn, both its index and its compositions. A species' only survey stays."""
+    settings, scored = (
+        fit.ecosystem.settings,
+        {fleet for table in fit.fitted.values() if "fleet" in table for fleet in table["fleet"][table["fit"]]},
+    )
+    surveys = {
+        name: [fleet for fleet in settings.fleets_of(name, "survey") if fleet in scored] for name in settings.species
+    }
+    tasks = {f"without {fleet}": fleet for own in surveys.values() if len(own) > 1 for fleet in own}
+    outcomes = runner.map("leave-one-out", _without, fit, tasks)
+    frames = (run.series.assign(left_out=fleet, converged=run.converged) for fleet, run in finished(outcomes, tasks))
+    alone = ", ".join(own[0] for own in surveys.values() if len(own) == 1)
+    kept = [f"leave_out: not tried for {alone}, as nothing else would give the size of the stock."] * bool(alone)
+    return Diagnostics.of(
+        fit,
+        "leave_out",
+        {"leave_out": stacked(frames, ["left_out", "species", "year", *QUANTITIES, "converged"])},
+        outcomes,
+        kept,
+    )
+
+
+def _without(fit: Fit, fleet: str) -> Run:
+    tables = {name: fit.ecosystem.tables[name] for name in ("index", "compositions")}
+    ecosystem = fit.ecosystem.with_tables(
+        **{name: rows.with_columns(fit=rows["fit"] * (rows["fleet"] != fleet)) for name, rows in tables.items()}
+    )
+    return refit(fit, variant(fit, ecosystem)).summary()
