@@ -94,3 +94,11 @@ def test_staged_depletion_target_under_predation():
     np.testing.assert_allclose(advice.b0, list(expected["SB0"].values()), rtol=5e-3)
     assert_projection(ct.project(fit), expected["projection"])
     assert_projection(ct.project(fit, f=0), expected["unfished_projection"])
+
+
+def test_mohns_rho():
+    expected = read_json("rceattle/bs2017_ss/retrospective.json")["mohns_rho"]
+    rho = ct.diagnose(rceattle_fit("bs2017_ss"), "retrospective").retrospective.set_index("quantity")
+    assert (rho["peels"] == 5).all()
+    for name, by_species in expected.items():
+        np.testing.assert_allclose(rho.loc[name.lower(), "mohns_rho"], list(by_species.values()), atol=0.002)

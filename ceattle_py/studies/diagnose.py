@@ -65,5 +65,7 @@ def diagnose(
 
 
 class Idle(Runner):
-    def map(self, *_: object, **__: object) -> list[Outcome]:  # type: ignore[override]
+    """Runs nothing, so a study only checks its arguments."""
+
+    def map(self, *_: object, **__: object) -> list[Outcome]:
         return []

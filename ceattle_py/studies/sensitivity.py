@@ -72,8 +72,8 @@ def fixed_inputs(fit: Fit) -> Iterator[Input]:
         for key, spec in walk(fit.ecosystem.settings)
         if isinstance(spec, Process) and (fit.mode == "multi" or not key.endswith(".ration"))
     ]
-    for name in dict.fromkeys(spec.covariate_inputs().get("temperature") for _, spec in acting):
-        if name is not None and name not in fit.ecosystem.settings.latent:
+    for name in dict.fromkeys(spec.covariate_inputs().get("temperature", "") for _, spec in acting):
+        if name and name not in fit.ecosystem.settings.latent:
             yield Input(f"Temperature ({name})", covariate=name)
 
 
@@ -97,9 +97,11 @@ def _slopes(shared: Shared, own: Input) -> pd.DataFrame:
     fit, references, here = shared
     model, moved = variant(fit, own.ecosystem(fit, STEP)), fit.estimates.with_values(own.blocks(fit, STEP))
     if fit.covariance is not None and not moved.has_role("random").any():
-        # The gradient at the optimum is 0, so one Newton step gives the new optimum to first order.
-        push = model.objective(moved)(moved.free).gradient - fit.model.objective(fit.estimates)(moved.free).gradient
-        adjusted = moved.free - fit.covariance.to_numpy() @ push
+        # The optimum moves so little that Newton steps with the fit's own covariance find it at once.
+        adjusted, objective = moved.free, model.objective(moved)
+        before = fit.model.objective(fit.estimates)(adjusted).gradient
+        for _ in range(3):
+            adjusted = adjusted - fit.covariance.to_numpy() @ (objective(adjusted).gradient - before)
     else:
         estimates = [refit(fit, m, p).estimate for m, p in ((model, moved), (fit.model, fit.estimates))]
         if not all(estimate.verdict.converged for estimate in estimates):

@@ -50,7 +50,7 @@ def composition_weights(fit: Fit) -> pd.DataFrame:
     """The multiplier on each fleet's sample sizes, as it is and as each method would have it.
 
     `francis` makes the errors in mean age or length have unit variance (Francis 2011, TA1.8). `mcallister_ianelli` is
-    the harmonic mean of the effective sample sizes over the mean of those given. A Dirichlet-multinomial weights itself.
+    the harmonic mean of the effective sample sizes over the mean of those given. Dirichlet-multinomials are left out.
     """
     scores, settings, rows = _sample_scores(fit), fit.ecosystem.settings, []
     keys = [scoring(settings, fleet, kind) for fleet, kind in zip(scores["fleet"], scores["kind"], strict=True)]
