@@ -1,36 +1,52 @@
 """The report and its figures. Odd cases are made by editing one assessment, because each new model costs a compile."""
 
-import base64
 import copy
 import re
 from dataclasses import replace
 from html import escape
-from itertools import combinations
-from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+import toy
+from report_checks import assert_tidy, images, legend
 
 import ceattle_py as ct
-from ceattle_py.report import html, observations, population, projections, tables
-from ceattle_py.report.sections import SECTIONS
+from ceattle_py.report import (
+    contents,
+    figures,
+    html,
+    observations,
+    population,
+    predation,
+    projections,
+    sections,
+    tables,
+)
+from ceattle_py.report.sources import advices_of
 
 ODD_NAMES = ["<script>alert(1)</script>", "$x^$", "_a", "bell\x07 -- {{ 7 * 7 }}", "W" * 50]
 
 
 @pytest.fixture(scope="module")
-def page(assessment, tmp_path_factory):
-    return ct.write_report(assessment, tmp_path_factory.mktemp("report") / "report.html").read_text(encoding="utf-8")
+def written(assessment, tmp_path_factory):
+    """The report's path, and every figure in it."""
+    drawn, embedded = [], html.embedded
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(html, "embedded", lambda figure: drawn.append(figure) or embedded(figure))
+        return ct.write_report(assessment, tmp_path_factory.mktemp("report") / "report.html"), drawn
 
 
-@pytest.fixture
-def text_only(monkeypatch):
-    """Render a page without the time that its figures take."""
-    monkeypatch.setattr(html, "SECTIONS", ())
-    return html.render
+@pytest.fixture(scope="module")
+def page(written):
+    return written[0].read_text(encoding="utf-8")
+
+
+def text_only(assessment):
+    """The head of a report, without the time that its chapters take."""
+    advice = tables.advice_tables(assessment)
+    return html.render(contents.Contents("Assessment", advices_of(assessment), [], {}, advice))
 
 
 def edited(assessment, change):
@@ -75,26 +91,75 @@ def unsolved(advice):
     return replace(advice, table=table, projection=advice.projection * np.nan, failures=("Ftarget was not found.",))
 
 
-def images(page):
-    return [ElementTree.fromstring(base64.b64decode(data)) for data in re.findall(r'base64,([^"]+)"', page)]
-
-
-def legend(figure):
-    return [text.get_text() for text in figure.legends[0].get_texts()]
-
-
-def assert_tidy(figure):
-    renderer = FigureCanvasAgg(figure).get_renderer()
-    boxes = [part.get_tightbbox(renderer) for part in (*figure.axes, *figure.legends)]
-    assert all(figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max) for box in boxes)
-    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
-
-
-def test_page_leads_with_advice_and_needs_no_other_file(page):
+def test_page_leads_with_advice_and_needs_no_other_file(page, written):
     order = re.findall(r'<section id="([a-z]+)', page)
-    assert order[: 4 + len(SECTIONS)] == ["advice", "convergence", "notes", *["figure"] * len(SECTIONS), "options"]
+    assert order[:4] == ["advice", "convergence", "notes", "chapter"]
+    assert page.index("Converged.") < page.index("<table")
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)"', page))
-    assert len(images(page)) == len(SECTIONS)
+    assert len(images(page)) == len(written[1])
+    for own in (
+        *sections.POPULATION,
+        *sections.PREDATION,
+        *sections.DATA,
+        *sections.PROJECTIONS,
+        sections.COMPOSITIONS,
+    ):
+        assert f". {own.title}</h3>" in page
+
+
+def test_every_table_has_its_file(assessment, page, written):
+    folder = written[0].parent
+    named = re.findall(r'class="file">([^<]+)<', page)
+    assert len(named) == len(re.findall(r"<h3>Table \d", page)) + 1
+    assert all(len(pd.read_csv(folder / name)) for name in [*named, "tables/convergence.csv", "tables/options.csv"])
+    np.testing.assert_allclose(pd.read_csv(folder / "tables/advice.csv")["value"], assessment.table["value"])
+
+
+def test_prey_eaten_is_the_share_of_deaths_due_to_predation(multi):
+    z = multi.m1 + multi.m2 + multi.f
+    deaths = (multi.numbers * (1 - np.exp(-z)) * multi.m2 / z * multi.weight).sum(["sex", "age"])
+    np.testing.assert_allclose(figures.prey_eaten(multi).axes[0].lines[0].get_ydata(), deaths.values[0], rtol=1e-5)
+    table = predation.consumption(multi)
+    assert table["eaten_t"].sum() == pytest.approx(deaths.mean("year").sum().item(), rel=1e-5)
+    assert 0 < table["share_of_ration"].sum() < 1
+    shares = sum(line.get_ydata() for line in figures.predator_shares(multi).axes[0].lines)
+    np.testing.assert_allclose(shares, 100)
+
+
+def test_year_classes_are_marked_by_the_temperature_of_their_spawning(multi):
+    rows = multi.ecosystem.tables["covariates"]
+    heat = pd.Series(rows["temperature"], rows["year"]).loc[multi.dataset["year"].values]
+    warm = heat.index[(heat > heat.mean() + heat.std(ddof=0)) & (heat.index < multi.last_year)].astype(int)
+    x, y = figures.stock_recruit(multi, "cod").axes[0].lines[0].get_data()
+    np.testing.assert_array_equal(x, multi.ssb.sel(species="cod", year=warm))
+    np.testing.assert_array_equal(y, multi.recruitment.sel(species="cod", year=warm + 1))
+
+
+def test_stock_recruit_curve_is_the_one_projected(multi):
+    ricker = multi.set({"projection.recruitment": "ricker"})
+    axes = figures.stock_recruit(ricker, "cod").axes[0]
+    ssb, recruits = axes.lines[-1].get_data()
+    assert axes.texts[0].get_text().startswith("Ricker")
+    np.testing.assert_allclose(np.diff(np.log(recruits / ssb), 2), 0, atol=1e-9)
+
+
+def test_outlook_ends_at_the_advice(assessment):
+    advice = assessment.advice["multi"]
+    ahead = figures.biomass_outlook(advice).axes[0].lines[1].get_ydata()
+    np.testing.assert_allclose(ahead, [own.values[0] for own in (advice.ssb, advice.ssb_next, advice.ssb_next2)])
+
+
+@pytest.mark.parametrize(("years", "bins"), [(1, 1), (60, 117)])
+def test_compositions_of_any_size_share_one_axes(multi, years, bins):
+    rows = toy.grid(year=1960 + np.arange(years), sex=["female", "male"], sample=[1, 2], bin=4.0 + np.arange(bins))
+    rows = rows.assign(
+        fleet="trawl", kind="length", sample_size=50, observed=0.5 / bins, predicted=0.4 / bins, fit=True
+    )
+    figure = figures.composition_fits(replace(multi, fitted={"compositions": rows}), "trawl", sex="male")
+    (axes,) = figure.axes
+    assert len(axes.texts) == years and "lengths, male" in axes.get_title("left")
+    assert len(html.embedded(figure)) < 500_000
+    assert_tidy(figure)
 
 
 def test_page_shows_every_value_and_standard_error(assessment, page):
@@ -123,7 +188,7 @@ def test_numbers_never_round_to_zero(value, unit, text):
     assert tables.number(value, unit) == text
 
 
-def test_unsolved_advice_is_missing_with_its_reason(assessment, text_only):
+def test_unsolved_advice_is_missing_with_its_reason(assessment):
     failed = edited(assessment, unsolved)
     text = text_only(failed)
     assert "Not converged." in text and "Ftarget was not found." in text and "Missing because it dies out." in text
@@ -134,7 +199,7 @@ def test_unsolved_advice_is_missing_with_its_reason(assessment, text_only):
         assert "not converged" in axes.get_title("left")
 
 
-def test_failed_fit_is_flagged_on_the_page_and_in_figures(assessment, text_only):
+def test_failed_fit_is_flagged_on_the_page_and_in_figures(assessment):
     advice = assessment.advice["multi"]
     fit = replace(advice.fit, verdict=replace(advice.fit.verdict, failures=("Too steep.",)))
     assert "NOT CONVERGED" in text_only(ct.Assessment({"multi": replace(advice, fit=fit, failures=("Too steep.",))}))
@@ -187,7 +252,7 @@ def test_only_the_reference_scenario_is_bold(assessment):
     assert [line.get_ydata()[0] for line in lines[7:]] == [advice.b0.values[0], advice.b_target.values[0]]
 
 
-def test_legacy_options_are_marked(assessment, page, text_only):
+def test_legacy_options_are_marked(assessment, page):
     advice = assessment.advice["multi"]
     legacy = replace(advice, fit=replace(advice.fit, ecosystem=advice.fit.ecosystem.set({"preset": "admb"})))
     marked = re.findall(r"<dt>([\w.]+)</dt><dd>[^<]*<mark>", text_only(ct.Assessment({"multi": legacy})))
@@ -196,18 +261,29 @@ def test_legacy_options_are_marked(assessment, page, text_only):
 
 
 def test_sections_with_nothing_to_show_are_left_out(assessment):
-    advice = assessment.advice["single"]
-    text = html.render(ct.Assessment({"single": replace(advice, fit=replace(advice.fit, fitted={}))}))
-    assert "Predation mortality" not in text and "Fits to indices" not in text
-    assert len(images(text)) == len(SECTIONS) - 2
+    bare = replace(assessment.fits["single"], fitted={})
+    for section in (*sections.PREDATION, *sections.DATA[:2], sections.COMPOSITIONS):
+        assert not list(section.figures(bare))
 
 
-def test_names_stay_text(assessment):
+def test_names_stay_text_in_figures_and_advice(assessment):
     odd = edited(assessment, lambda advice: cloned(advice, ODD_NAMES))
-    text = html.render(odd)
+    text = text_only(odd)
     assert "<script" not in text and all(escape(name) in text for name in ODD_NAMES)
-    assert images(text)
-    assert_tidy(observations.index_fits(odd))
+    figure = observations.index_fits(odd)
+    assert images(html.embedded(figure) + '"')
+    assert_tidy(figure)
+
+
+def test_names_stay_text_in_the_whole_report_and_its_tables(tmp_path):
+    script, formula = "<script>alert(1)</script>", "=1+1"
+    advice = ct.advise(ct.fit(toy.predator_prey(prey=script, predator=formula), "multi"))
+    text = ct.write_report(ct.Assessment({"multi": advice}), tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<script" not in text and escape(script) in text and formula in text
+    assert not any(part.tag.endswith("script") for image in images(text) for part in image.iter())
+    files = [pd.read_csv(path, header=None, dtype=str) for path in (tmp_path / "tables").iterdir()]
+    cells = {cell for table in files for cell in table.fillna("").to_numpy().ravel()}
+    assert {script, f"'{formula}"} <= cells and not any(cell.startswith("=") for cell in cells)
 
 
 def test_labelled_fits_are_compared_in_distinct_styles(assessment):
@@ -227,17 +303,19 @@ def test_thirty_species_are_split_into_pages(assessment):
     names = [f"stock {i}" for i in range(30)]
     many = edited(assessment, lambda advice: cloned(advice, names))
     assert [name for table in tables.advice_tables(many) for name in table.species] == names
-    figures = list(SECTIONS[0].figures(many))
-    assert [axes.get_title("left") for figure in figures for axes in figure.axes] == names
-    assert_tidy(figures[0])
+    pages = list(sections.POPULATION[0].figures(many))
+    assert [axes.get_title("left") for figure in pages for axes in figure.axes] == names
+    assert_tidy(pages[0])
 
 
-def test_figures_are_tidy_and_leave_matplotlib_alone(assessment):
+def test_figures_are_tidy_and_leave_matplotlib_alone(assessment, written):
     before = matplotlib.rcParams.copy()
-    for figure in (figure for section in SECTIONS for figure in section.figures(assessment)):
-        assert figure.canvas.manager is None
-        assert_tidy(figure)
+    html.embedded(figures.food_web(assessment))
     assert dict.__eq__(matplotlib.rcParams, before)
+    for figure in written[1]:
+        assert figure.canvas.manager is None
+        assert not any("No values" in text.get_text() for axes in figure.axes for text in axes.texts)
+        assert_tidy(figure)
 
 
 def test_wrong_arguments_are_refused(assessment, tmp_path):
@@ -248,6 +326,10 @@ def test_wrong_arguments_are_refused(assessment, tmp_path):
         population.recruitment({})
     with pytest.raises(ct.InputError, match="needs advice"):
         projections.projected_biomass(fit)
+    with pytest.raises(ct.InputError, match="needs a multispecies fit"):
+        figures.food_web(assessment.fits["single"])
+    with pytest.raises(ct.InputError, match="no such compositions of 'trawl'"):
+        figures.composition_fits(fit, "trawl", "length")
     with pytest.raises(ct.InputError, match="not a Fit"):
         ct.write_report(fit, tmp_path / "report.html")
 

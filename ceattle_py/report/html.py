@@ -1,29 +1,45 @@
-"""The report of an assessment, as one HTML file that needs nothing else."""
+"""A report, as one HTML file that needs nothing else, with its tables as CSV beside it."""
 
 import base64
 import io
+from collections.abc import Mapping
 from pathlib import Path
 
 import jinja2
 from matplotlib.figure import Figure
 
-from ceattle_py.advice.assess import Assessment
-from ceattle_py.errors import InputError
-from ceattle_py.files import PathLike, write_text
+from ceattle_py.files import PathLike, write_csv, write_text
 from ceattle_py.report import tables
-from ceattle_py.report.sections import SECTIONS
+from ceattle_py.report.contents import Chapter, Contents, Source, contents
+from ceattle_py.report.sections import Section
+from ceattle_py.report.sheets import Sheet
+from ceattle_py.report.sources import fits_of, unique
+from ceattle_py.studies.diagnostics import Diagnostics
 from ceattle_py.version import __version__
 
+DPI = 170
+"""Of the crowded layers that a figure draws as pixels."""
 
-def write_report(assessment: Assessment, path: PathLike) -> Path:
-    """Write the advice, convergence verdicts, notes, figures and options to `path`, whole or not at all."""
-    if not isinstance(assessment, Assessment):
-        raise InputError(f"A report needs the Assessment that assess() returns, not a {type(assessment).__name__}.")
-    write_text(path, render(assessment))
+
+def write_report(source: Source, path: PathLike, diagnostics: Mapping[str, Diagnostics] | None = None) -> Path:
+    """Write a report to `path`, and each of its tables as CSV in a `tables` folder beside it.
+
+    Parameters
+    ----------
+    source : an Assessment; Diagnostics, for one fit and its studies without advice; or a Comparison
+    diagnostics : studies to add to an Assessment's report, by mode. Residuals and weights are run here if lacking
+
+    Nothing is written until every figure is drawn, so a failure to draw leaves an earlier report as it was.
+    """
+    found = contents(source, diagnostics)
+    page = render(found)
+    for name, frame in found.frames().items():
+        write_csv(Path(path).parent / "tables" / f"{name}.csv", frame)
+    write_text(path, page)
     return Path(path)
 
 
-def render(assessment: Assessment) -> str:
+def render(found: Contents) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("ceattle_py.report"),
         autoescape=True,
@@ -31,23 +47,35 @@ def render(assessment: Assessment) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    fit = next(iter(assessment.fits.values()))
-    drawn = [(section, [embedded(figure) for figure in section.figures(assessment)]) for section in SECTIONS]
+    fits = list(fits_of(found.models).values())
     return environment.get_template("report.html").render(
-        settings=fit.ecosystem.settings,
-        last_year=fit.last_year,
-        converged=assessment.converged,
-        advice=tables.advice_tables(assessment),
-        convergence=tables.convergence(assessment),
-        notes=tables.notes(assessment),
-        sections=[(section, images) for section, images in drawn if images],
-        options=tables.options(assessment),
+        kind=found.kind,
+        settings=fits[0].ecosystem.settings,
+        presets=unique(fit.ecosystem.settings.preset for fit in fits),
+        last_year=max(fit.last_year for fit in fits),
+        same_years=len({fit.last_year for fit in fits}) == 1,
+        converged=all(model.converged for model in found.models.values()),
+        advice=found.advice,
+        basis=found.basis,
+        convergence=tables.convergence(found.models),
+        notes=tables.notes(found.models, found.notes),
+        chapters=[(chapter, parts) for chapter in found.chapters if (parts := _drawn(chapter)) or chapter.notes],
+        options=tables.options(found.models),
         version=__version__,
     )
+
+
+def _drawn(chapter: Chapter) -> list[tuple[Section | Sheet, list[str]]]:
+    """The parts that have something to show, each with its images."""
+    parts = [
+        (part, [embedded(figure) for figure in part.figures(chapter.source)] if isinstance(part, Section) else [])
+        for part in chapter.parts
+    ]
+    return [(part, images) for part, images in parts if images or (isinstance(part, Sheet) and part.rows)]
 
 
 def embedded(figure: Figure) -> str:
     """A figure as a data URL. As an image, an SVG prints sharply and cannot touch the page around it."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="svg", metadata={"Date": None})
+    figure.savefig(buffer, format="svg", dpi=DPI, metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode("ascii")

@@ -6,11 +6,13 @@ Margins are set in inches from the text they hold, because matplotlib's layout e
 import math
 import re
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
@@ -19,10 +21,13 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ceattle_py.assessment.result import Fit
 
+Style = dict[str, Any]
+Legend = Sequence[tuple[str, Artist]]
+
 # Okabe and Ito's colours, less the yellow. Dashes repeat the distinction for a page printed in grey.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-GREEN, ORANGE = COLOURS[2], COLOURS[4]
-INK, GREY = "#222222", "#666666"
+BLUE, RED, GREEN, ORANGE = COLOURS[0], COLOURS[1], COLOURS[2], COLOURS[4]
+INK, GREY, PALE = "#222222", "#666666", "#C8C8C8"
 DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5)), (0, (8, 2)))
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Text properties that keep a user's dollar signs from being read as mathematics."""
@@ -37,41 +42,57 @@ MULTIPLES = {
 }
 
 
-def panels(titles: Sequence[str], legend: Sequence[tuple[str, Artist]], columns: int = 0) -> tuple[Figure, list[Axes]]:
-    """A figure with one titled panel for each title, under a legend of (label, sample) pairs."""
+def panels(
+    titles: Sequence[str], legend: Legend, columns: int = 0, plot: float = 0.0, left: float = LEFT
+) -> tuple[Figure, list[Axes]]:
+    """A figure with one titled panel for each title, under a legend of (label, sample) pairs.
+
+    `plot` is a panel's height and `left` the room for its axis labels, in inches.
+    """
     columns = columns or (2 if len(titles) == 4 else min(len(titles), 3))
     rows, width = math.ceil(len(titles) / columns), WIDTH / columns
-    titles = [_wrapped(title, width - LEFT - 0.05) for title in titles]
-    plot = 2.2 if rows == 1 else 1.9
+    titles = [wrapped(title, width - left - 0.05) for title in titles]
+    plot = plot or (2.2 if rows == 1 else 1.9)
     row = _height(titles) + 0.1 + plot + BELOW
-    labels = [_wrapped(label, WIDTH / 2 - 0.8) for label, _ in legend]
-    entries = [max(map(_inches, label.split("\n"))) + 0.65 for label in labels]
+    labels = [wrapped(label, WIDTH / 2 - 0.8) for label, _ in legend] or [""]
+    entries = [text_width(label) + 0.65 for label in labels]
     across = len(entries) if sum(entries) < WIDTH else int(WIDTH / max(entries))
-    height = rows * row + math.ceil(len(labels) / across) * (_height(labels) + 0.04) + 0.2
+    height = rows * row + bool(legend) * math.ceil(len(labels) / across) * (_height(labels) + 0.04) + 0.2
 
     figure, axes = Figure(figsize=(WIDTH, height)), []
     figure.set_layout_engine("none")
     for position, title in enumerate(titles):
         down, along = divmod(position, columns)
-        left, bottom = along * width + LEFT, (rows - 1 - down) * row + BELOW
-        axes.append(figure.add_axes((left / WIDTH, bottom / height, (width - LEFT - RIGHT) / WIDTH, plot / height)))
+        x, y = along * width + left, (rows - 1 - down) * row + BELOW
+        axes.append(figure.add_axes((x / WIDTH, y / height, (width - left - RIGHT) / WIDTH, plot / height)))
         _dress(axes[-1], title)
-    # Labels go in afterwards, because a legend drops any that start with an underscore.
-    samples = [sample for _, sample in legend]
-    box = figure.legend(samples, [" "] * len(samples), loc="upper center", ncols=across, frameon=False, fontsize=POINTS)
-    for text, label in zip(box.get_texts(), labels, strict=True):
-        text.set(text=label, **LITERAL)
+    if legend:
+        # Labels go in afterwards, because a legend drops any that start with an underscore.
+        samples, blanks = [sample for _, sample in legend], [" "] * len(legend)
+        box = figure.legend(samples, blanks, loc="upper center", ncols=across, frameon=False, fontsize=POINTS)
+        for text, label in zip(box.get_texts(), labels, strict=True):
+            text.set(text=label, **LITERAL)
     return figure, axes
+
+
+def line(position: int, width: float = 1.5) -> Style:
+    """One of a run of line styles. Colours and dashes cycle at different lengths, so thirty are distinct."""
+    return {"color": COLOURS[position % len(COLOURS)], "linestyle": DASHES[position % len(DASHES)], "linewidth": width}
+
+
+def dots(colour: str, marker: str = "o", size: float = 3.5, **more: Any) -> Style:
+    return {"color": colour, "marker": marker, "markersize": size, "linestyle": "none", **more}
+
+
+def key(styles: Mapping[str, Style]) -> list[tuple[str, Artist]]:
+    return [(label, sample(**style)) for label, style in styles.items()]
 
 
 def styles(fits: Mapping[str, Fit]) -> dict[str, dict[str, Any]]:
     """Line properties by label. Where single stands against multi, multi is solid whatever their order."""
     places = [int(fit.mode == "single" and len(fits) > 1) for fit in fits.values()]
     places = places if len(set(places)) == len(places) else list(range(len(places)))
-    return {
-        label: {"color": COLOURS[i % len(COLOURS)], "linestyle": DASHES[i % len(DASHES)], "linewidth": 1.5}
-        for label, i in zip(fits, places, strict=True)
-    }
+    return {label: line(i) for label, i in zip(fits, places, strict=True)}
 
 
 def sample(**style: Any) -> Line2D:
@@ -101,8 +122,8 @@ def band(axes: Axes, x: np.ndarray, value: np.ndarray, se: np.ndarray, colour: s
         axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
 
 
-def finish(axes: Axes, quantity: str, unit: str, remarks: Sequence[str] = ()) -> None:
-    """Scale and label a panel of yearly values once it is drawn, with any remarks in its top corner."""
+def finish(axes: Axes, quantity: str, unit: str, remarks: Sequence[str] = (), x: str = "Year") -> None:
+    """Scale and label a panel of positive values once it is drawn, with any remarks in its top corner."""
     values = _plotted(axes)
     peak = values.max(initial=0.0)
     # One vague estimate must not flatten all the others.
@@ -112,11 +133,41 @@ def finish(axes: Axes, quantity: str, unit: str, remarks: Sequence[str] = ()) ->
     elif axes.dataLim.y1 > 1.06 * top:
         remarks = [*remarks, "Intervals run off the top"]
     axes.set_ylim(0, top * (1.06 + 0.13 * len(remarks)))
+    name = scale(axes.yaxis, top, unit)
+    label(axes, x, f"{quantity} ({name})" if name else quantity, remarks)
+
+
+def finish_signed(axes: Axes, x: str, y: str, remarks: Sequence[str] = ()) -> None:
+    """Label a panel whose values can have either sign, with headroom for any remarks."""
+    remarks = remarks if _plotted(axes).size else [*remarks, "No values"]
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + 0.13 * len(remarks) * (high - low))
+    axes.yaxis.set_major_formatter("{x:g}")
+    label(axes, x, y, remarks)
+
+
+def scale(axis: Axis, top: float, unit: str) -> str:
+    """Show ticks in the multiple of the unit that keeps them short, and return its name."""
     names = MULTIPLES.get(unit, (unit,))
     step = int(np.clip(math.log10(top / 2) // 3, 0, len(names) - 1))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / 1000**step:g}"))
-    axes.set_ylabel(f"{quantity} ({names[step]})", fontsize=8.5)
-    axes.set_xlabel("Year", fontsize=8.5, labelpad=2)
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / 1000**step:g}"))
+    return names[step]
+
+
+def continuous(axes: Axes, ticks: int = 4) -> None:
+    """Free the x axis from whole numbers."""
+    axes.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter("{x:.4g}")
+
+
+def rule(axes: Axes, y: float, dashes: Any = "-") -> None:
+    """A horizontal guide. It is not a line of the axes, so it does not count as data."""
+    axes.hlines(y, 0, 1, transform=axes.get_yaxis_transform(), color=GREY, linewidth=0.8, linestyles=[dashes])
+
+
+def label(axes: Axes, x: str, y: str, remarks: Sequence[str] = ()) -> None:
+    axes.set_ylabel(y, fontsize=8.5, **LITERAL)
+    axes.set_xlabel(x, fontsize=8.5, labelpad=2, **LITERAL)
     if remarks:
         axes.text(0.02, 0.99, "\n".join(remarks), transform=axes.transAxes, va="top", fontsize=8, color=GREY, **LITERAL)
 
@@ -139,7 +190,7 @@ def _dress(axes: Axes, title: str) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
-def _wrapped(text: str, inches: float) -> str:
+def wrapped(text: str, inches: float) -> str:
     """Text broken to a width, without the control characters that an SVG file cannot hold."""
     lines = []
     for given in text.split("\n"):
@@ -152,6 +203,18 @@ def _wrapped(text: str, inches: float) -> str:
     return "\n".join(line.rstrip() for line in lines)
 
 
+def clipped(text: str, inches: float) -> str:
+    """Text cut to one line of a width."""
+    first, *rest = wrapped(text, inches).split("\n")
+    return first + "…" * bool(rest)
+
+
+def text_width(text: str) -> float:
+    """Inches taken by the longest line."""
+    return max(map(_inches, text.split("\n")))
+
+
+@lru_cache(maxsize=4096)
 def _inches(text: str) -> float:
     return text_to_path.get_text_width_height_descent(text, FontProperties(size=POINTS), ismath=False)[0] / 72
 

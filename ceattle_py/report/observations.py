@@ -19,9 +19,18 @@ def index_fits(source: Fits, fleets: Names = None) -> Figure:
 
     Observations and intervals are those of the last fit that has the fleet: in an Assessment, the multispecies one.
     """
-    fits, names = fits_of(source), chosen(fleets, indexed_fleets(source), "fleet with an index")
-    shown = {name: [fit for fit in fits.values() if name in _fleets(fit)][-1] for name in names}
-    observed = {name: _rows(fit, name) for name, fit in shown.items()}
+    return _fits(source, "index", chosen(fleets, indexed_fleets(source), "fleet with an index"))
+
+
+def catch_fits(source: Fits, fleets: Names = None) -> Figure:
+    """Each fishery's catch with its 95% intervals, and what every fit predicts."""
+    return _fits(source, "catch", chosen(fleets, fishing_fleets(source), "fleet with a catch"))
+
+
+def _fits(source: Fits, table: str, names: list[str]) -> Figure:
+    fits = fits_of(source)
+    shown = {name: [fit for fit in fits.values() if name in _fleets(fit, table)][-1] for name in names}
+    observed = {name: _rows(fit, table, name) for name, fit in shown.items()}
     kinds = [
         kind for scored, kind in POINTS.items() if any((rows["fit"] == scored).any() for rows in observed.values())
     ]
@@ -32,27 +41,31 @@ def index_fits(source: Fits, fleets: Names = None) -> Figure:
     for axes, name in zip(panels, names, strict=True):
         _draw_observed(axes, observed[name])
         for label, style in layout.styles(fits).items():
-            if name in _fleets(fits[label]):
-                rows = _rows(fits[label], name)
+            if name in _fleets(fits[label], table):
+                rows = _rows(fits[label], table, name)
                 # A line through a single year would be invisible.
                 marker = "_" if rows["year"].nunique() == 1 else ""
                 axes.plot(rows["year"].to_numpy(), rows["predicted"].to_numpy(), marker=marker, markersize=14, **style)
         by_weight = shown[name].ecosystem.settings.fleets[name].measure == "weight"
-        layout.finish(axes, "Index", "t" if by_weight else "thousands")
+        layout.finish(axes, table.capitalize(), "t" if by_weight else "thousands")
     return figure
 
 
 def indexed_fleets(source: Fits) -> list[str]:
-    return unique(name for fit in fits_of(source).values() for name in _fleets(fit))
+    return unique(name for fit in fits_of(source).values() for name in _fleets(fit, "index"))
 
 
-def _fleets(fit: Fit) -> list[str]:
-    return unique(fit.fitted["index"]["fleet"]) if "index" in fit.fitted else []
+def fishing_fleets(source: Fits) -> list[str]:
+    return unique(name for fit in fits_of(source).values() for name in _fleets(fit, "catch"))
 
 
-def _rows(fit: Fit, fleet: str) -> pd.DataFrame:
-    table = fit.fitted["index"]
-    return table[table["fleet"] == fleet].sort_values("year", kind="stable")
+def _fleets(fit: Fit, table: str) -> list[str]:
+    return unique(fit.fitted[table]["fleet"]) if table in fit.fitted else []
+
+
+def _rows(fit: Fit, table: str, fleet: str) -> pd.DataFrame:
+    rows = fit.fitted[table]
+    return rows[rows["fleet"] == fleet].sort_values("year", kind="stable")
 
 
 def _draw_observed(axes: Axes, rows: pd.DataFrame) -> None:

@@ -35,6 +35,11 @@ def natural_mortality(source: Fits, species: Names = None) -> Figure:
     return _series(source, species, partial(_variable, "m_youngest"), "M1 + M2", "1/yr", at_first_age=True)
 
 
+def fishing_mortality(source: Fits, species: Names = None) -> Figure:
+    """The multiplier on selectivity, summed over a species' fisheries, with 95% intervals."""
+    return _series(source, species, partial(_variable, "fishing_rate"), "F", "1/yr")
+
+
 def predation_mortality(source: Fits, species: Names = None) -> Figure:
     """M2 at the first age, as a mean over sexes, in the multispecies fits. A fit holds no standard error for it."""
     predation = {label: fit for label, fit in fits_of(source).items() if fit.mode == "multi"}

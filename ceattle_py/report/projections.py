@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 
 from ceattle_py.advice.result import Advice
 from ceattle_py.report import layout
-from ceattle_py.report.sources import Advices, Names, advices_of, chosen, species_of
+from ceattle_py.report.sources import Advices, Names, advices_of, chosen, fits_of, species_of
 
 STRATEGIES = {"unfished": ("Unfished", layout.GREEN), "f_target": ("At Ftarget", layout.ORANGE)}
 LEVELS = {"b0": ("B0", (0, (5, 2))), "b_target": ("Btarget", (0, (1, 1.5)))}
+RECENT = 20
 FITTED: dict[str, Any] = {"color": layout.INK, "linewidth": 1.3}
 BOLD: dict[str, Any] = {"linewidth": 2.2, "zorder": 2.2}
 THIN: dict[str, Any] = {"linewidth": 0.6, "alpha": 0.5}
@@ -34,6 +35,32 @@ def projected_biomass(source: Advices, species: Names = None) -> Figure:
         remarks = _draw(axes, advices[label], name) if name in advices[label].fit.ecosystem.species else []
         layout.finish(axes, "Spawning biomass", "t", remarks)
     return figure
+
+
+def biomass_outlook(source: Advices, species: Names = None) -> Figure:
+    """Recent spawning biomass with 95% intervals, then the next two years at the ABC, with the range over scenarios."""
+    advices, names, fits = advices_of(source), chosen(species, species_of(source), "species"), fits_of(source)
+    figure, panels = layout.panels(
+        names, [*layout.fit_legend(fits), *layout.key({"Outlook": layout.dots(layout.GREY)})]
+    )
+    for axes, name in zip(panels, names, strict=True):
+        for label, style in layout.styles(fits).items():
+            if name in fits[label].ecosystem.species:
+                _draw_outlook(axes, advices[label], name, style)
+        layout.finish(axes, "Spawning biomass", "t")
+    return figure
+
+
+def _draw_outlook(axes: Axes, advice: Advice, name: str, style: layout.Style) -> None:
+    recent = advice.fit.dataset[["ssb", "ssb_se"]].sel(species=name).isel(year=slice(-RECENT, None))
+    years, ssb, rows = recent["year"].values, recent["ssb"].values, advice.outlook[advice.outlook["species"] == name]
+    layout.band(axes, years, ssb, recent["ssb_se"].values, style["color"])
+    axes.plot(years, ssb, **style)
+    mean, low, high = (rows[f"{key}_pct"].to_numpy(float) * ssb[-1] / 100 for key in ("mean", "lower", "upper"))
+    ahead = np.append(years[-1], rows["year"])
+    axes.plot(ahead, np.append(ssb[-1], mean), marker="o", markersize=3.5, markevery=slice(1, None), **style)
+    axes.vlines(ahead[1:], low, high, color=style["color"], linewidth=1)
+    axes.vlines(years[-1] + 0.5, 0, 1, transform=axes.get_xaxis_transform(), color=layout.GREY, linewidth=0.7)
 
 
 def _legend(several_scenarios: bool) -> list[tuple[str, Artist]]:

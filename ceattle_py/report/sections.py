@@ -1,12 +1,21 @@
-"""The report's figures, in order. To add one, write its function and list it here."""
+"""The figures of fits and advice, with their captions. To add one, write its function and list it here."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from matplotlib.figure import Figure
 
-from ceattle_py.advice.assess import Assessment
-from ceattle_py.report import observations, population, projections
+from ceattle_py.report import (
+    compositions,
+    environment,
+    gear,
+    observations,
+    population,
+    predation,
+    projections,
+    spawners,
+)
 from ceattle_py.report.sources import batches, species_of
 
 
@@ -16,30 +25,49 @@ class Section:
 
     Attributes
     ----------
-    draw : makes the figure for some of the subjects
+    draw : makes the figure from a source, for some of the subjects
     subjects : the species or fleets to draw. With none, the section is left out
     per_page : how many subjects one figure can hold and still fit a printed page
     """
 
     title: str
     caption: str
-    draw: Callable[[Assessment, list[str]], Figure]
-    subjects: Callable[[Assessment], list[str]] = species_of
+    draw: Callable[[Any, Any], Figure]
+    subjects: Callable[[Any], Sequence[Any]] = species_of
     per_page: int = 12
 
-    def figures(self, assessment: Assessment) -> Iterator[Figure]:
-        return (self.draw(assessment, names) for names in batches(self.subjects(assessment), self.per_page))
+    def figures(self, source: Any) -> Iterator[Figure]:
+        return (self.draw(source, names) for names in batches(self.subjects(source), self.per_page))
 
 
 BANDS = "Bands are 95% lognormal intervals, drawn only where there is a standard error."
-SECTIONS = (
+POPULATION = (
     Section("Total biomass", f"Biomass of all ages at the start of the year. {BANDS}", population.total_biomass),
     Section("Spawning biomass", f"Female spawning biomass. {BANDS}", population.spawning_biomass),
     Section("Recruitment", f"Numbers of fish at each species' first age. {BANDS}", population.recruitment),
     Section(
+        "Fishing mortality",
+        f"The multiplier on selectivity, summed over each species' fisheries. {BANDS}",
+        population.fishing_mortality,
+    ),
+    Section(
         "Natural mortality",
         f"Residual mortality (M1) plus modelled predation (M2) at each species' first age. {BANDS}",
         population.natural_mortality,
+    ),
+    Section(
+        "Temperature",
+        "Warm and cold years are more than one standard deviation from the mean of the fitted years.",
+        environment.temperature,
+        environment.temperatures,
+    ),
+)
+PREDATION = (
+    Section(
+        "Who eats whom",
+        "Means over the fitted years. Darker cells hold more biomass. The rest of each ration is other food.",
+        lambda source, _: predation.food_web(source),
+        lambda source: predation.predators(source)[:1],
     ),
     Section(
         "Predation mortality",
@@ -48,12 +76,66 @@ SECTIONS = (
         population.prey_of,
     ),
     Section(
+        "Predation mortality by predator",
+        "Each predator's share of M2 at the prey's first age.",
+        predation.predator_shares,
+        population.prey_of,
+    ),
+    Section(
+        "Prey eaten",
+        "Biomass of all ages eaten by the modelled predators.",
+        predation.prey_eaten,
+        predation.eaten_species,
+    ),
+    Section(
+        "Adult ration",
+        "Food eaten by one adult predator in a year, as a mean over ages and sexes weighted by their numbers.",
+        predation.adult_ration,
+        predation.predators,
+    ),
+    Section(
+        "Suitability",
+        "Suitability in the last year, summed over prey ages. What the total lacks of 1 belongs to other food.",
+        predation.suitability,
+        predation.predators,
+    ),
+)
+DATA = (
+    Section(
+        "Fits to catches",
+        "Observed catches (points, with 95% intervals) and predictions (lines). Close fits hide each other.",
+        observations.catch_fits,
+        observations.fishing_fleets,
+    ),
+    Section(
         "Fits to indices",
         "Observed indices (points) and predictions (lines). Bars are 95% lognormal intervals. Where their width is "
-        "estimated and there are two modes, it is the multispecies fit's. The units of a relative index are nominal.",
+        "estimated, it is the last model's. The units of a relative index are nominal.",
         observations.index_fits,
         observations.indexed_fleets,
     ),
+    Section(
+        "Selectivity",
+        "Selectivity at age in the last year. Where it varies, pale lines show the last model's other years.",
+        gear.selectivity,
+        gear.all_fleets,
+    ),
+)
+COMPOSITIONS = Section(
+    "Fits to compositions",
+    "Observed (shaded) and predicted (lines) proportions. Years run down the columns and share one scale. Several "
+    "samples in a year are averaged by sample size. Where the sexes were sampled together, they sum to 1 together.",
+    lambda source, sets: compositions.composition_fits(source, *sets[0]),
+    compositions.compositions_of,
+    per_page=1,
+)
+OUTLOOK = Section(
+    "Spawning biomass and its outlook",
+    "Recent spawning biomass and, right of the vertical line, the next two years at the ABC. Bars are the range over "
+    f"scenarios, if there are several. {BANDS}",
+    projections.biomass_outlook,
+)
+PROJECTIONS = (
     Section(
         "Projections",
         "Spawning biomass with no stock fished, and with each fishery at its Ftarget. The reference scenario is bold "
@@ -62,5 +144,13 @@ SECTIONS = (
         "the unfished path.",
         projections.projected_biomass,
         per_page=4,
+    ),
+    Section(
+        "Stock and recruitment",
+        "Recruits against the spawning biomass that produced them, marked by the temperature of the spawning year. The "
+        "line is the recruitment behind the reference points, and the band holds 95% of single years about it.",
+        spawners.stock_recruit,
+        spawners.recruiting,
+        per_page=6,
     ),
 )

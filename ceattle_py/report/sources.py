@@ -1,16 +1,20 @@
 """What a figure can be drawn from, as fits or advice by label."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
+
+import pandas as pd
 
 from ceattle_py.advice.assess import Assessment
 from ceattle_py.advice.result import Advice
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError, choices
+from ceattle_py.studies.diagnostics import Diagnostics
 
 Fits: TypeAlias = Fit | Advice | Assessment | Mapping[str, Fit | Advice]
 Advices: TypeAlias = Advice | Assessment | Mapping[str, Advice]
 Names: TypeAlias = str | Sequence[str] | None
+Item = TypeVar("Item")
 MODES = {"single": "Single-species", "multi": "Multispecies"}
 
 
@@ -31,6 +35,11 @@ def species_of(source: Fits) -> list[str]:
     return unique(name for fit in fits_of(source).values() for name in fit.ecosystem.species)
 
 
+def last_fit(source: Fits) -> Fit:
+    """The fit that speaks for the source where only one can be drawn: in an Assessment, the multispecies one."""
+    return list(fits_of(source).values())[-1]
+
+
 def unique(names: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
@@ -46,9 +55,21 @@ def chosen(wanted: Names, known: Sequence[str], what: str) -> list[str]:
     return names
 
 
-def batches(names: Sequence[str], most: int) -> list[list[str]]:
+def batches(names: Sequence[Item], most: int) -> list[list[Item]]:
     """Runs of at most `most` names, so that each table or figure fits a printed page."""
     return [list(names[start : start + most]) for start in range(0, len(names), most)]
+
+
+def study_table(diagnostics: Diagnostics, name: str) -> pd.DataFrame:
+    """One table of some diagnostics, which is empty if its study was not run."""
+    if not isinstance(diagnostics, Diagnostics):
+        raise InputError(f"This needs the result of diagnose(), not a {type(diagnostics).__name__}.")
+    return diagnostics.tables.get(name, pd.DataFrame())
+
+
+def listed(diagnostics: Diagnostics, name: str, column: str) -> list[str]:
+    """The distinct values in one column of a study's table."""
+    return unique(study_table(diagnostics, name).get(column, ()))
 
 
 def _fit(item: Fit | Advice) -> Fit:

@@ -2,15 +2,20 @@
 
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from ceattle_py.advice.assess import Assessment
+from ceattle_py.advice.result import Advice
 from ceattle_py.advice.summary import QUANTITIES
-from ceattle_py.report.sources import advices_of, batches, fits_of, species_of, unique
+from ceattle_py.assessment.result import Fit
+from ceattle_py.ecosystem.settings import Settings
+from ceattle_py.report.sources import Fits, batches, fits_of, unique
+from ceattle_py.studies.compare import Comparison
 
 COLUMNS = 6
+BLANK = "\N{EN DASH}"
 LEADING = {
     "Catch limits": ("abc_next", "abc_next2", "f_abc", "target_yield", "long_run_yield"),
     "Reference points": ("f_target", "floor_binds", "b0", "b_target", "target_ratio", "lowest_ratio"),
@@ -48,15 +53,37 @@ class AdviceTable:
 
 def number(value: float, unit: str = "") -> str:
     """Whole tonnes, or three decimals for rates and ratios. A small value never rounds to a false zero."""
-    decimals = 0 if abs(value) >= 100 else 1 if unit in ("t", "%") else 3
+    decimals = 0 if abs(value) >= 100 else 1 if unit in ("t", "%", "thousands") else 3
     return f"{value:.2g}" if 0 < abs(value) < 10**-decimals else f"{value:,.{decimals}f}"
 
 
-def advice_tables(assessment: Assessment) -> list[AdviceTable]:
-    """The advice with the modes side by side, in as many tables as it takes to fit the width of a page."""
-    records = {(row["species"], row["mode"], row["quantity"]): row for row in assessment.table.to_dict("records")}
-    modes = list(assessment.advice)
-    return [_advice_table(records, names, modes) for names in batches(species_of(assessment), COLUMNS // len(modes))]
+def advice_tables(source: Assessment | Comparison) -> list[AdviceTable]:
+    """The advice with the modes or models side by side, in as many tables as it takes to fit the width of a page."""
+    table = source.table if isinstance(source, Assessment) else source.advice.rename(columns={"model": "mode"})
+    records = {(row["species"], row["mode"], row["quantity"]): row for row in table.to_dict("records")}
+    modes = unique(table["mode"])
+    return [
+        _advice_table(records, names, some)
+        for names in batches(unique(table["species"]), max(1, COLUMNS // len(modes)))
+        for some in batches(modes, COLUMNS)
+    ]
+
+
+def advice_basis(settings: Settings) -> str:
+    """How Ftarget and the ABC are defined."""
+    goals = {name: settings.goal(name) for name in settings.species}
+    rules = {
+        name: f"{100 * target:g}% of unfished spawning biomass in the long run (the target)"
+        + f" and at least {100 * floor:g}% in every year (the floor)" * bool(floor)
+        for name, (target, floor) in goals.items()
+    }
+    agreed = unique(rules.values())
+    left = agreed[0] if len(agreed) == 1 else "; ".join(f"{name} {rule}" for name, rule in rules.items())
+    abc = {"long_run_yield": "is the long-run yield at Ftarget", "harvest_rule": "follows the harvest rule"}
+    return (
+        f"Ftarget is the largest F that leaves {left}. "
+        f"The ABC {abc.get(settings.advice.abc, 'is the yield at Ftarget')}."
+    )
 
 
 def _advice_table(records: dict[Any, Any], species: list[str], modes: list[str]) -> AdviceTable:
@@ -65,7 +92,7 @@ def _advice_table(records: dict[Any, Any], species: list[str], modes: list[str])
     def row(key: str) -> Row:
         unit, cells = (
             QUANTITIES[key][0],
-            [_cell(records[name, mode, key], reasons) for name in species for mode in modes],
+            [_cell(records.get((name, mode, key)), reasons) for name in species for mode in modes],
         )
         return Row(MEANINGS[key], "" if unit == "1" else unit, cells, key in HEADLINES)
 
@@ -74,8 +101,10 @@ def _advice_table(records: dict[Any, Any], species: list[str], modes: list[str])
     return AdviceTable(species, modes, groups, reasons)
 
 
-def _cell(record: dict[str, Any], reasons: list[str]) -> Cell:
+def _cell(record: dict[str, Any] | None, reasons: list[str]) -> Cell:
     """One entry. The reason for a missing one joins `reasons` if it is new."""
+    if record is None:
+        return Cell(BLANK)
     value, se, unit = record["value"], record["se"], record["unit"]
     if not math.isfinite(value):
         if (reason := record["reason"] or "it could not be computed") not in reasons:
@@ -86,55 +115,53 @@ def _cell(record: dict[str, Any], reasons: list[str]) -> Cell:
     return Cell(number(value, unit), number(se, unit) if 0 < se < math.inf else "")
 
 
-def convergence(assessment: Assessment) -> list[dict[str, Any]]:
-    """For each mode, the verdict on its fit, its predation solver and its advice."""
+def convergence(items: Mapping[str, Fit | Advice]) -> list[dict[str, Any]]:
+    """The verdict on each fit, its predation solver and any advice."""
     rows = []
-    for label, advice in advices_of(assessment).items():
-        fit, facts = advice.fit, advice.fit.dataset.attrs
-        solver = "predation_passes" in facts
+    for label, fit in fits_of(items).items():
+        item, facts = items[label], fit.dataset.attrs
         rows.append(
             {
-                "label": label,
+                "model": label,
                 "fit_converged": fit.converged,
-                "advice_converged": advice.converged,
-                "objective": f"{fit.objective:,.4f}",
+                "advice_converged": item.converged if isinstance(item, Advice) else None,
+                "objective": fit.objective,
                 "parameters": facts["parameter_count"],
-                "gradient": f"{fit.verdict.max_gradient:.1e}",
-                "passes": facts["predation_passes"] if solver else "none",
-                "residual": f"{facts['predation_residual']:.1e}" if solver else "none",
-                "failures": advice.failures,
+                "max_gradient": fit.verdict.max_gradient,
+                "predation_passes": facts.get("predation_passes"),
+                "predation_residual": facts.get("predation_residual"),
+                "failures": item.failures if isinstance(item, Advice) else fit.verdict.failures,
             }
         )
     return rows
 
 
-def notes(assessment: Assessment) -> dict[str, list[str]]:
+def notes(items: Mapping[str, Fit | Advice], setup: Sequence[str] = ()) -> dict[str, list[str]]:
     """Warnings and notes under headings, each said once. Failures are left to `convergence`."""
     own = {
-        label: [note for note in advice.notes() if note not in advice.failures]
-        for label, advice in advices_of(assessment).items()
+        label: [note for note in item.notes() if note not in item.failures]
+        if isinstance(item, Advice)
+        else item.warnings
+        for label, item in items.items()
     }
     shared = [note for note in next(iter(own.values())) if len(own) > 1 and all(note in each for each in own.values())]
-    inputs = [fit.ecosystem for fit in assessment.fits.values()]
+    inputs = [fit.ecosystem for fit in fits_of(items).values()]
     groups = {label: [note for note in each if note not in shared] for label, each in own.items()}
     groups |= {
-        "Both modes": shared,
-        "Input and set-up": [
-            *assessment.notes,
-            *(note for given in inputs for note in (*given.cautions, *given.notes)),
-        ],
+        "In every model": shared,
+        "Input and set-up": [*setup, *(note for given in inputs for note in (*given.cautions, *given.notes))],
     }
     return {heading: unique(found) for heading, found in groups.items() if found}
 
 
-def options(assessment: Assessment) -> list[tuple[str, str, bool]]:
+def options(source: Fits) -> list[tuple[str, str, bool]]:
     """Each model-wide option's key and value, and whether that value is a legacy convention."""
-    settings = {label: fit.ecosystem.settings for label, fit in fits_of(assessment).items()}
+    settings = {label: fit.ecosystem.settings for label, fit in fits_of(source).items()}
     values = {label: own.options() for label, own in settings.items()}
     legacy = {key for own in settings.values() for key in own.legacy_options()}
     return [
-        (key, _by_mode((label, own[key]) for label, own in values.items()), key in legacy)
-        for key in next(iter(values.values()))
+        (key, _by_mode((label, own.get(key)) for label, own in values.items()), key in legacy)
+        for key in unique(key for own in values.values() for key in own)
     ]
 
 

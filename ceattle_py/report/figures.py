@@ -1,0 +1,65 @@
+"""Every figure, as a function that returns a matplotlib Figure and leaves pyplot alone.
+
+Figures of a model take a Fit, an Advice, an Assessment, or a mapping from labels to fits or advice. Those of a study
+take the Diagnostics from `diagnose`, and `compared_series` takes a Comparison. Most also take the species or fleets
+to draw.
+
+    from ceattle_py.report import figures
+
+    figures.spawning_biomass(assessment, "pollock").savefig("ssb.pdf")
+"""
+
+from ceattle_py.report.comparisons import compared_series
+from ceattle_py.report.compositions import composition_fits
+from ceattle_py.report.ensembles import scenario_paths
+from ceattle_py.report.environment import temperature
+from ceattle_py.report.gear import selectivity
+from ceattle_py.report.influence import likelihood_profile, sensitivities
+from ceattle_py.report.observations import catch_fits, index_fits
+from ceattle_py.report.population import (
+    fishing_mortality,
+    natural_mortality,
+    predation_mortality,
+    recruitment,
+    spawning_biomass,
+    total_biomass,
+)
+from ceattle_py.report.predation import adult_ration, food_web, predator_shares, prey_eaten, suitability
+from ceattle_py.report.projections import biomass_outlook, projected_biomass
+from ceattle_py.report.refits import forecast_skill, jitter, leave_out, retrospective, self_test
+from ceattle_py.report.residuals import composition_residuals, index_residuals, residual_quantiles
+from ceattle_py.report.spawners import stock_recruit
+
+__all__ = [
+    "adult_ration",
+    "biomass_outlook",
+    "catch_fits",
+    "compared_series",
+    "composition_fits",
+    "composition_residuals",
+    "fishing_mortality",
+    "food_web",
+    "forecast_skill",
+    "index_fits",
+    "index_residuals",
+    "jitter",
+    "leave_out",
+    "likelihood_profile",
+    "natural_mortality",
+    "predation_mortality",
+    "predator_shares",
+    "prey_eaten",
+    "projected_biomass",
+    "recruitment",
+    "residual_quantiles",
+    "retrospective",
+    "scenario_paths",
+    "selectivity",
+    "self_test",
+    "sensitivities",
+    "spawning_biomass",
+    "stock_recruit",
+    "suitability",
+    "temperature",
+    "total_biomass",
+]

@@ -1,0 +1,146 @@
+"""Figures of the studies that refit a model. A run that did not converge is drawn in grey, or as a cross."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ceattle_py.errors import InputError
+from ceattle_py.report import layout
+from ceattle_py.report.sources import Names, chosen, listed, study_table, unique
+from ceattle_py.studies.diagnostics import Diagnostics
+from ceattle_py.studies.refit import QUANTITIES
+
+SERIES = {
+    "ssb": ("Spawning biomass", "t"),
+    "biomass": ("Total biomass", "t"),
+    "recruitment": ("Recruits", "thousands"),
+    "f": ("F", "1/yr"),
+}
+SHOWN = ("ssb", "recruitment", "f")
+FULL: layout.Style = {"color": layout.INK, "linewidth": 1.6}
+FAILED: layout.Style = {"color": "#999999", "linewidth": 0.9, "linestyle": ":"}
+
+
+def retrospective(diagnostics: Diagnostics, species: Names = None) -> Figure:
+    """Each peel beside the full fit and its 95% interval, with Mohn's rho."""
+    names = chosen(species, listed(diagnostics, "retrospective_series", "species"), "species with peels")
+    table = diagnostics.retrospective_series
+    figure, panels = _overlaid(diagnostics, table.assign(run="To " + table["last_year"].astype(str)), names)
+    rho = diagnostics.retrospective.set_index(["species", "quantity"])["mohns_rho"]
+    for (name, key), axes in panels.items():
+        layout.finish(axes, *SERIES[key], [f"Mohn's rho {rho[name, key]:+.3f}"] * bool(pd.notna(rho[name, key])))
+    return figure
+
+
+def leave_out(diagnostics: Diagnostics, species: Names = None) -> Figure:
+    """The fit without each survey in turn, beside the full fit and its 95% interval."""
+    names = chosen(species, listed(diagnostics, "leave_out", "species"), "species with a survey left out")
+    table = diagnostics.leave_out
+    figure, panels = _overlaid(diagnostics, table.assign(run="Without " + table["left_out"]), names)
+    for (_, key), axes in panels.items():
+        layout.finish(axes, *SERIES[key])
+    return figure
+
+
+def forecast_skill(diagnostics: Diagnostics, fleets: Names = None) -> Figure:
+    """Each peel's forecasts of the indices that it did not see, with the MASE at the shortest horizon."""
+    names = chosen(fleets, listed(diagnostics, "forecast", "fleet"), "fleet with forecasts")
+    fit, table, skill = diagnostics.fit, diagnostics.forecast, diagnostics.forecast_skill
+    styles = {
+        year: layout.line(i, 1.1) | {"marker": "s", "markersize": 3}
+        for i, year in enumerate(table["last_year"].unique())
+    }
+    legend = {"Observed": layout.dots(layout.INK)} | {f"From {year}": style for year, style in styles.items()}
+    figure, panels = layout.panels(names, layout.key(legend))
+    for axes, name in zip(panels, names, strict=True):
+        index = fit.fitted["index"]
+        seen = index[(index["fleet"] == name) & index["fit"] & (index["year"] > min(styles) - 5)]
+        year, value, sd = seen[["year", "observed", "log_sd"]].to_numpy(float).T
+        axes.vlines(year, *layout.interval(value, sd), color="#999999", linewidth=0.7)
+        axes.plot(year, value, **legend["Observed"])
+        for last, rows in table[table["fleet"] == name].sort_values("year").groupby("last_year"):
+            axes.plot(rows["year"].to_numpy(float), rows["predicted"].to_numpy(float), **styles[last])
+        first = skill[skill["fleet"] == name].sort_values("horizon").iloc[0]
+        unit = "t" if fit.ecosystem.settings.fleets[name].measure == "weight" else "thousands"
+        layout.finish(axes, "Index", unit, [f"MASE {first['mase']:.2f} at {first['horizon']} yr"])
+    return figure
+
+
+def jitter(diagnostics: Diagnostics) -> Figure:
+    """How far each search from a random start ended from the fit, in the objective and in spawning biomass."""
+    if (table := study_table(diagnostics, "jitter")).empty:
+        raise InputError("There is no jitter to draw.")
+    marks = {"Converged": layout.dots(layout.BLUE, size=5), "Not converged": layout.dots(layout.RED, "x", 6)}
+    figure, panels = layout.panels(["Objective", "Spawning biomass"], layout.key(marks), plot=1.7)
+    columns = {"Run minus fit": table["difference"], "Largest difference (%)": 100 * table["max_ssb_difference"]}
+    for axes, (label, values) in zip(panels, columns.items(), strict=True):
+        for own, style in zip((table["converged"], ~table["converged"]), marks.values(), strict=True):
+            axes.plot(table["run"][own].to_numpy(), values[own].to_numpy(), **style)
+        layout.rule(axes, 0)
+        # A fixed least range keeps rounding error from looking like a difference.
+        low, high = axes.get_ylim()
+        axes.set_ylim(min(low, -0.05), max(high, 0.1))
+        layout.finish_signed(axes, "Run", label)
+    return figure
+
+
+def self_test(diagnostics: Diagnostics, species: Names = None) -> Figure:
+    """The relative error of refits to simulated data: its median, and the middle 50% and 90% of replicates."""
+    names = chosen(species, listed(diagnostics, "self_test", "species"), "species with a self-test")
+    table = diagnostics.self_test.astype({"truth": float, "estimate": float, "year": int})
+    table = table.assign(error=100 * (table["estimate"] / table["truth"].where(table["truth"] > 0) - 1))
+    bands = {
+        f"{share}% of replicates": {"color": layout.BLUE, "linewidth": 7, "alpha": alpha}
+        for share, alpha in ((50, 0.36), (90, 0.2))
+    }
+    figure, panels = _grid(names, {"Median": layout.line(0)} | bands)
+    for (name, key), axes in panels.items():
+        errors = table[(table["species"] == name) & (table["quantity"] == key)].groupby("year")["error"]
+        median = errors.median()
+        for tail in (0.05, 0.25):
+            axes.fill_between(
+                median.index,
+                errors.quantile(tail),
+                errors.quantile(1 - tail),
+                color=layout.BLUE,
+                alpha=0.2,
+                linewidth=0,
+            )
+        axes.plot(median.index, median.to_numpy(), **layout.line(0))
+        layout.rule(axes, 0)
+        layout.finish_signed(axes, "Year", f"{SERIES[key][0]} error (%)")
+    return figure
+
+
+def _grid(names: list[str], styles: Mapping[str, layout.Style]) -> tuple[Figure, dict[tuple[str, str], Axes]]:
+    """A row for each species and a column for each quantity."""
+    cells = [(name, key) for name in names for key in SHOWN]
+    figure, panels = layout.panels([name for name, _ in cells], layout.key(styles), len(SHOWN))
+    return figure, dict(zip(cells, panels, strict=True))
+
+
+def _overlaid(
+    diagnostics: Diagnostics, table: pd.DataFrame, names: list[str]
+) -> tuple[Figure, dict[tuple[str, str], Axes]]:
+    fit, converged = diagnostics.fit, table.groupby("run")["converged"].all()
+    styles = {run: layout.line(i, 1.1) if converged[run] else FAILED for i, run in enumerate(unique(table["run"]))}
+    legend = {layout.flagged(run, converged[run]): style for run, style in styles.items()}
+    figure, panels = _grid(names, {layout.flagged("Full fit", fit.converged): FULL} | legend)
+    for (name, key), axes in panels.items():
+        value, se = (fit.dataset[QUANTITIES[key] + end].sel(species=name).values for end in ("", "_se"))
+        layout.band(axes, fit.dataset["year"].values, value, se, layout.GREY)
+        axes.plot(fit.dataset["year"].values, value, **FULL)
+        for run, rows in table[table["species"] == name].groupby("run", sort=False):
+            year, values = rows[["year", key]].to_numpy(float).T
+            axes.plot(
+                year,
+                np.where(np.isfinite(values), values, np.nan),
+                marker="o",
+                markersize=3,
+                markevery=[-1],
+                **styles[run],
+            )
+    return figure, panels

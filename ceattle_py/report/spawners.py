@@ -1,0 +1,73 @@
+"""Recruits against the spawning biomass that produced them."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ceattle_py.advice import kernel
+from ceattle_py.advice.hindcast import Hindcast
+from ceattle_py.advice.recruits import Recruits, curve_data
+from ceattle_py.advice.references import References
+from ceattle_py.processes.recruitment import beverton_holt, ricker
+from ceattle_py.report import layout
+from ceattle_py.report.environment import CLASSES, year_classes
+from ceattle_py.report.sources import Fits, Names, chosen, fits_of, unique
+
+CURVE: layout.Style = {"color": layout.INK, "linewidth": 1.4}
+LATEST = layout.dots(layout.INK, size=9, markerfacecolor="none", markeredgewidth=0.8)
+
+
+def stock_recruit(source: Fits, species: Names = None) -> Figure:
+    """Year classes, marked by the temperature of their spawning year, and the recruitment that projections use.
+
+    The band holds 95% of single years about the curve.
+    """
+    fits, names = fits_of(source), chosen(species, recruiting(source), "species with estimated recruitment")
+    references = {label: References(Hindcast.of(fit)) for label, fit in fits.items()}
+    cells = [(name, label) for label in fits for name in names if name in recruiting(fits[label])]
+    classed = any(len(year_classes(fit)) for fit in fits.values())
+    marks = CLASSES if classed else {"Year class": CLASSES["Average"]}
+    figure, panels = layout.panels(
+        [f"{name}\n{layout.flagged(label, fits[label].converged)}" for name, label in cells],
+        layout.key({**marks, "Latest": LATEST, "Used in projections": CURVE}),
+        columns=len(names) if 1 < len(names) <= 3 else 0,
+    )
+    for axes, (name, label) in zip(panels, cells, strict=True):
+        years, ssb, recruits, _ = curve_data(references[label].hindcast, name)
+        age = fits[label].ecosystem.settings.species[name].first_age
+        classes = year_classes(fits[label]).reindex(years - age).fillna("Average").to_numpy()
+        for kind, style in CLASSES.items():
+            axes.plot(ssb[classes == kind], recruits[classes == kind], **style)
+        axes.plot(ssb[-1:], recruits[-1:], **LATEST)
+        most = 1.08 * ssb.max(initial=0.0) or 1.0
+        remarks = _draw_curve(axes, references[label].projector.recruits[name], np.linspace(most / 200, most, 60))
+        layout.continuous(axes)
+        axes.set_xlim(0, most)
+        x = f"Spawning biomass ({layout.scale(axes.xaxis, most, 't')})"
+        layout.finish(axes, f"Age-{age} recruits", "thousands", remarks, x)
+    return figure
+
+
+def recruiting(source: Fits) -> list[str]:
+    settings = (fit.ecosystem.settings for fit in fits_of(source).values())
+    return unique(name for own in settings for name, species in own.species.items() if species.numbers != "given")
+
+
+def _draw_curve(axes: Axes, recruits: Recruits, ssb: np.ndarray) -> list[str]:
+    """Draw the curve and its scatter, and return a remark that names it."""
+    shift = np.exp(recruits.bias * recruits.sigma**2 / 2)
+    if (curve := recruits.curve) is not None:
+        level = curve.median(ssb) / shift
+        name = curve.form.replace("_", " ").title() + ", covariates at 0" * bool(curve.covariates)
+    elif recruits.code == kernel.SUPPLIED:
+        return ["Your own function (not drawn)"]
+    else:
+        a, b = (np.ravel(value)[-1] for value in (recruits.a, recruits.b))
+        forms = {kernel.RICKER: ("Ricker", ricker), kernel.BEVERTON_HOLT: ("Beverton Holt", beverton_holt)}
+        name, level = "Mean", np.full(ssb.size, a)
+        if recruits.code in forms:
+            name, level = forms[recruits.code][0], forms[recruits.code][1](ssb, a, b)
+    axes.plot(ssb, level, **CURVE)
+    low, high = layout.interval(level * shift, np.full(ssb.size, recruits.sigma))
+    axes.fill_between(ssb, low, high, color=layout.GREY, alpha=0.13, linewidth=0)
+    return [name]
