@@ -143,6 +143,12 @@ def test_stock_recruit_curve_is_the_one_projected(multi):
     np.testing.assert_allclose(np.diff(np.log(recruits / ssb), 2), 0, atol=1e-9)
 
 
+def test_an_index_by_age_has_a_line_for_each_age(multi):
+    index = pd.concat(multi.fitted["index"].assign(age=age, predicted=age) for age in (1.0, 2.0))
+    lines = figures.index_fits(replace(multi, fitted={"index": index}), "acoustic").axes[0].lines
+    assert [set(line.get_ydata()) for line in lines[-2:]] == [{1.0}, {2.0}]
+
+
 def test_outlook_ends_at_the_advice(assessment):
     advice = assessment.advice["multi"]
     ahead = figures.biomass_outlook(advice).axes[0].lines[1].get_ydata()

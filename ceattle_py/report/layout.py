@@ -162,7 +162,7 @@ def continuous(axes: Axes, ticks: int = 4) -> None:
 
 def rule(axes: Axes, y: float, dashes: Any = "-") -> None:
     """A horizontal guide. It is not a line of the axes, so it does not count as data."""
-    axes.hlines(y, 0, 1, transform=axes.get_yaxis_transform(), color=GREY, linewidth=0.8, linestyles=[dashes])
+    axes.hlines(y, 0, 1, transform=axes.get_yaxis_transform(), color=GREY, linewidth=0.8, linestyles=dashes)
 
 
 def label(axes: Axes, x: str, y: str, remarks: Sequence[str] = ()) -> None:

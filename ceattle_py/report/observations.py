@@ -42,10 +42,7 @@ def _fits(source: Fits, table: str, names: list[str]) -> Figure:
         _draw_observed(axes, observed[name])
         for label, style in layout.styles(fits).items():
             if name in _fleets(fits[label], table):
-                rows = _rows(fits[label], table, name)
-                # A line through a single year would be invisible.
-                marker = "_" if rows["year"].nunique() == 1 else ""
-                axes.plot(rows["year"].to_numpy(), rows["predicted"].to_numpy(), marker=marker, markersize=14, **style)
+                _draw_predicted(axes, _rows(fits[label], table, name), style)
         by_weight = shown[name].ecosystem.settings.fleets[name].measure == "weight"
         layout.finish(axes, table.capitalize(), "t" if by_weight else "thousands")
     return figure
@@ -66,6 +63,18 @@ def _fleets(fit: Fit, table: str) -> list[str]:
 def _rows(fit: Fit, table: str, fleet: str) -> pd.DataFrame:
     rows = fit.fitted[table]
     return rows[rows["fleet"] == fleet].sort_values("year", kind="stable")
+
+
+def by_age(rows: pd.DataFrame) -> list[pd.DataFrame]:
+    """The separate series in a fleet's rows: one, unless its index is by age."""
+    return [own for _, own in rows.groupby("age", dropna=False)] if "age" in rows else [rows]
+
+
+def _draw_predicted(axes: Axes, rows: pd.DataFrame, style: layout.Style) -> None:
+    for own in by_age(rows):
+        # A line through a single year would be invisible.
+        marker = "_" if own["year"].nunique() == 1 else ""
+        axes.plot(own["year"].to_numpy(), own["predicted"].to_numpy(), marker=marker, markersize=14, **style)
 
 
 def _draw_observed(axes: Axes, rows: pd.DataFrame) -> None:

@@ -66,7 +66,7 @@ def predator_shares(source: Fits, species: Names = None) -> Figure:
 def prey_eaten(source: Fits, species: Names = None) -> Figure:
     """Biomass of each prey eaten in a year, in total and by predator, with the mean of the total."""
     fit = predation_fit(source)
-    names, styles, eaten = chosen(species, eaten_species(fit), "species that is eaten"), _styles(fit), _eaten(fit)
+    names, styles, eaten = chosen(species, eaten_species(fit), "species that is eaten"), _styles(fit, 1.1), _eaten(fit)
     legend = [*layout.key({"Total": TOTAL, "Mean": MEAN}), *_eaten_by(styles)]
     figure, panels = layout.panels([layout.flagged(name, fit.converged) for name in names], legend)
     for axes, name in zip(panels, names, strict=True):
@@ -74,7 +74,7 @@ def prey_eaten(source: Fits, species: Names = None) -> Figure:
         axes.plot(years, total := own.sum("predator").values, **TOTAL)
         layout.rule(axes, total.mean())
         for hunter, style in styles.items():
-            axes.plot(years, own.sel(predator=hunter).values, **style | {"linewidth": 1.1})
+            axes.plot(years, own.sel(predator=hunter).values, **style)
         layout.finish(axes, "Eaten in the year", "t")
     return figure
 
@@ -165,9 +165,9 @@ def _suitability(fit: Fit) -> np.ndarray:
     return matrix if matrix.ndim == 2 else matrix[min(hindcast.years.size, len(matrix)) - 1]
 
 
-def _styles(fit: Fit) -> dict[str, layout.Style]:
+def _styles(fit: Fit, width: float = 1.5) -> dict[str, layout.Style]:
     """By predator. A species keeps its colour from one figure to the next."""
-    return {name: layout.line(fit.ecosystem.species.index(name)) for name in predators(fit)}
+    return {name: layout.line(fit.ecosystem.species.index(name), width) for name in predators(fit)}
 
 
 def _eaten_by(styles: dict[str, layout.Style]) -> layout.Legend:

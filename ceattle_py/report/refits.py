@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from ceattle_py.errors import InputError
 from ceattle_py.report import layout
+from ceattle_py.report.observations import by_age
 from ceattle_py.report.sources import Names, chosen, listed, study_table, unique
 from ceattle_py.studies.diagnostics import Diagnostics
 from ceattle_py.studies.refit import QUANTITIES
@@ -49,7 +50,7 @@ def forecast_skill(diagnostics: Diagnostics, fleets: Names = None) -> Figure:
     """Each peel's forecasts of the indices that it did not see, with the MASE at the shortest horizon."""
     names = chosen(fleets, listed(diagnostics, "forecast", "fleet"), "fleet with forecasts")
     fit, table, skill = diagnostics.fit, diagnostics.forecast, diagnostics.forecast_skill
-    styles = {
+    styles: dict[int, layout.Style] = {
         year: layout.line(i, 1.1) | {"marker": "s", "markersize": 3}
         for i, year in enumerate(table["last_year"].unique())
     }
@@ -60,9 +61,10 @@ def forecast_skill(diagnostics: Diagnostics, fleets: Names = None) -> Figure:
         seen = index[(index["fleet"] == name) & index["fit"] & (index["year"] > min(styles) - 5)]
         year, value, sd = seen[["year", "observed", "log_sd"]].to_numpy(float).T
         axes.vlines(year, *layout.interval(value, sd), color="#999999", linewidth=0.7)
-        axes.plot(year, value, **legend["Observed"])
+        axes.plot(year, value, **layout.dots(layout.INK))
         for last, rows in table[table["fleet"] == name].sort_values("year").groupby("last_year"):
-            axes.plot(rows["year"].to_numpy(float), rows["predicted"].to_numpy(float), **styles[last])
+            for own in by_age(rows):
+                axes.plot(own["year"].to_numpy(float), own["predicted"].to_numpy(float), **styles[last])
         first = skill[skill["fleet"] == name].sort_values("horizon").iloc[0]
         unit = "t" if fit.ecosystem.settings.fleets[name].measure == "weight" else "thousands"
         layout.finish(axes, "Index", unit, [f"MASE {first['mase']:.2f} at {first['horizon']} yr"])

@@ -110,7 +110,8 @@ DATA = (
     Section(
         "Fits to indices",
         "Observed indices (points) and predictions (lines). Bars are 95% lognormal intervals. Where their width is "
-        "estimated, it is the last model's. The units of a relative index are nominal.",
+        "estimated, it is the last model's. The units of a relative index are nominal. An index by age has a line "
+        "for each age.",
         observations.index_fits,
         observations.indexed_fleets,
     ),
