@@ -1,7 +1,7 @@
 """Lets one equation serve numpy callers and JAX traces, without importing JAX for the former."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeAlias
 
@@ -40,6 +40,18 @@ def double_precision() -> AbstractContextManager[Any]:
 def plain_array(value: Array) -> Array:
     """A JAX array as a numpy one, which keeps its 64 bits anywhere. A value that is being traced stays as it is."""
     return np.asarray(value) if _any_jax([value]) and not isinstance(value, sys.modules["jax"].core.Tracer) else value
+
+
+def accumulate(step: Callable[..., Array], first: Array, *inputs: Array) -> Array:
+    """`first`, and each step(previous, *inputs) along the inputs' first axis, stacked."""
+    if _any_jax([first, *inputs]):
+        jax = sys.modules["jax"]
+        later = jax.lax.scan(lambda x, now: (step(x, *now),) * 2, jax.numpy.asarray(first), inputs)[1]
+        return jax.numpy.concatenate([first[None], later])
+    found = [first]
+    for now in zip(*inputs, strict=True):
+        found.append(step(found[-1], *now))
+    return np.array(found)
 
 
 def logistic(x: Array) -> Array:

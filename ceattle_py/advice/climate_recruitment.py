@@ -96,7 +96,7 @@ def forecast(hindcast: Hindcast, curves: dict[str, CurveChoice], draws: int = 10
     )
     rows = []
     for i, (name, own) in enumerate(projector.recruits.items()):
-        recruits, age = paths.recruitment[:, 0, i], settings.species[name].first_age
+        recruits, age = paths.recruitment[:, 0, i], settings.species[name].lag
         if own.curve is not None:
             ssb = hindcast.ssb[-age, i] if age else paths.ssb[:, 0, i].mean()
             now = {

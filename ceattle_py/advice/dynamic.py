@@ -54,9 +54,9 @@ def _as_estimated(hindcast: Hindcast, name: str, position: int) -> Recruits:
     def function(ssb: np.ndarray, _: np.ndarray, year: int) -> np.ndarray:
         now, fitted = (
             {key: value[year] for key, value in arguments.items()},
-            hindcast.ssb[year - species.first_age, position],
+            hindcast.ssb[year - species.lag, position],
         )
-        shift = own(ssb=ssb, **now) / own(ssb=fitted, **now) if year >= max(species.first_age, 1) else np.ones_like(ssb)
+        shift = own(ssb=ssb, **now) / own(ssb=fitted, **now) if year >= max(species.lag, 1) else np.ones_like(ssb)
         return hindcast.recruitment[year, position] * shift
 
     return Recruits("as estimated", code=kernel.SUPPLIED, function=function)

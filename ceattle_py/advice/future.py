@@ -132,8 +132,11 @@ class Future:
                 f"{mean:.3g} in the fitted years. Check its units and its bias correction."
             )
         before = np.arange(self.years[0] - lead, self.years[0])
-        # A hidden covariate's own estimates replace these.
-        rule = "nearest" if name in settings.latent else settings.covariates.fill
+        # Only the years that this covariate's own lags reach need values. A hidden covariate's estimates replace them.
+        reach = max(grids.covariate_lags(settings).get(name, {lead})) if lead == self.model.plan.lead else lead
+        if name not in settings.latent:
+            grids.covariate(settings, {"covariates": history}, column, before[lead - reach :])
+        rule = "nearest" if settings.covariates.fill == "error" else settings.covariates.fill
         return np.concatenate(
             [
                 grids.fill_gaps(grids.series(history, column, before), before, history, column, rule, history.source),

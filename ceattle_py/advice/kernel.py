@@ -26,7 +26,7 @@ class Structure(NamedTuple):
     stays: np.ndarray  # (group,) 1 for a plus group
     recruit_share: np.ndarray  # (group,)
     spawning_time: np.ndarray  # (species,) share of the year
-    first_age: np.ndarray  # (species,)
+    lag: np.ndarray  # (species,) years from spawning to recruitment
     curve: np.ndarray  # (species,) a recruitment code
     species: np.ndarray  # (group,)
     predation: bool
@@ -161,7 +161,7 @@ def _arrive(s: Structure, x: Schedules, c: Controls, out: Paths, w: Scratch, run
     case, multiplier = c.case[run], c.multiplier[min(run, len(c.multiplier) - 1), t]
     for i in range(s.curve.size):
         if s.curve[i] != SUPPLIED:
-            parents = out.ssb[run, now - s.first_age[i], i]
+            parents = out.ssb[run, now - s.lag[i], i]
             out.recruitment[run, t, i] = multiplier[i] * _recruits(
                 s.curve[i], x.curve_a[case, t, i], x.curve_b[case, t, i], parents
             )
@@ -258,9 +258,7 @@ def _settle(s: Structure, x: Schedules, c: Controls, out: Paths, w: Scratch, run
     circular = False  # Does this year's spawning biomass feed back into this year's recruits or F?
     for i in range(ssb.size):
         ssb[i] = out.ssb[run, now - 1, i]
-        circular |= (s.first_age[i] == 0 and s.curve[i] != CONSTANT) or (
-            c.kind[t, i] >= SLOPED_F and c.slope[i, 2] == 0
-        )
+        circular |= (s.lag[i] == 0 and s.curve[i] != CONSTANT) or (c.kind[t, i] >= SLOPED_F and c.slope[i, 2] == 0)
     change, step = np.inf, 1.0
     for count in range(MOST_STEPS):
         if circular or count == 0:

@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from ceattle_py.advice import kernel, recruits
 from ceattle_py.advice.future import Future
@@ -16,7 +17,7 @@ from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.arrays import double_precision, safe_ratio
 from ceattle_py.assessment import feeding, schedules
 from ceattle_py.assessment.inputs import BY_YEAR
-from ceattle_py.assessment.values import Values
+from ceattle_py.assessment.values import Onward, Values
 from ceattle_py.ecosystem import grids
 from ceattle_py.ecosystem.options import CurveChoice
 from ceattle_py.errors import InputError
@@ -115,7 +116,13 @@ class Projector:
                     model.ecosystem.tables["numbers"].where(species=name), "numbers", species, self.years
                 )
                 data["numbers", name] = np.where(np.isnan(later), data["numbers", name], later)
-        return Values(self.plan, self.hindcast.blocks, data, self.years.size, self._carry)
+        return Values(
+            self.plan,
+            self.hindcast.blocks,
+            data,
+            self.years.size,
+            Onward(self.hindcast.years.size, self._carry, ndtri(self.settings.projection.cohort_quantile)),
+        )
 
     def _fleet_shares(self) -> dict[str, float]:
         """Each fishery's part of its species' F: as given, or else as in the reference years, or in all years."""
@@ -198,7 +205,7 @@ class Projector:
             (groups.oldest & own) * 1.0,
             groups.join({name: data["recruit_share", name] for name in groups.names}, 1)[0] * (groups.youngest & own),
             np.array([species.spawning_month / 12 for species in members]),
-            np.array([species.first_age for species in members]),
+            np.array([species.lag for species in members]),
             np.array([choice.code for choice in self.recruits.values()]),
             groups.species,
             bool(self.plan.predators),
@@ -249,7 +256,7 @@ class Projector:
         """One run for each scenario, or for each scenario and row of the (draw, year, species) `multipliers`."""
         years, species, cases = self.years.size, len(self.recruits), len(self.schedules.weight)
         draws = 1 if multipliers is None else len(multipliers)
-        runs, past = cases * draws, max(1, int(self.structure.first_age.max()))
+        runs, past = cases * draws, max(1, int(self.structure.lag.max()))
 
         def by_run(array: Any, every: bool = False) -> np.ndarray:
             return _dense(array, runs if every or (np.ndim(array) == 3 and len(array) > 1) else 1, years, species)
@@ -304,7 +311,7 @@ class Projector:
             kept = np.isnan(decided) | np.broadcast_to(harvest.preset, controls.kind.shape)[year]
             controls.amount[:, year] = np.where(kept, controls.amount[:, year], decided)
         supplied = [(i, own.function) for i, own in enumerate(self.recruits.values()) if own.function is not None]
-        ages, survivors = self.structure.first_age, paths.survivors.copy()
+        ages, survivors = self.structure.lag, paths.survivors.copy()
         paths.ssb[:, past + year] = paths.ssb[:, past + year - 1]
         # Recruits of age 0 come from this year's spawners, so the year is repeated until the two agree.
         for _ in range(50 if any(ages[i] == 0 for i, _ in supplied) else 1):

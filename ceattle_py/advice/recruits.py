@@ -53,7 +53,7 @@ def curve_data(
     ecosystem = hindcast.model.ecosystem
     settings, position = ecosystem.settings, ecosystem.species.index(name)
     age, window = (
-        settings.species[name].first_age,
+        settings.species[name].lag,
         hindcast.window(settings.projection.recruitment_years, hindcast.years.size),
     )
     rows = np.arange(max(window.start, age, 1), window.stop)

@@ -1,6 +1,7 @@
 """Which parameters a model has, species by species and fleet by fleet."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -36,10 +37,12 @@ def declare(ecosystem: Ecosystem, mode: Mode, last_year: int) -> Registry:
         raise InputError(
             f"{ecosystem.source}: multispecies mode needs diet data. Add a diet table, or use mode single."
         )
-    registry = Registry(last_year, settings.likelihood.score_fixed_deviations)
+    registry = Registry(last_year, settings.likelihood.score_fixed_deviations, partial(_observed_covariate, ecosystem))
     for name, species in settings.species.items():
         axes = Axes(settings.years, species.sex_labels, species.ages)
         _growth(registry, ecosystem, name, axes)
+        if name in ecosystem.tables["weight_samples"]["species"]:
+            registry.parameter(f"species.{name}.weight_sd", *slots(species)["weight_sd"], axes)
         with registry.problems.collect():
             _mortality(registry, ecosystem, name, axes, mode)
         if species.numbers == "given":
@@ -69,6 +72,14 @@ def declare(ecosystem: Ecosystem, mode: Mode, last_year: int) -> Registry:
     return registry
 
 
+def _observed_covariate(ecosystem: Ecosystem, name: str, lag: int) -> np.ndarray:
+    settings = ecosystem.settings
+    if name not in settings.latent:
+        return grids.covariate(settings, ecosystem.tables, name, settings.years - lag)
+    observed = grids.series(ecosystem.tables["covariates"], settings.latent[name].observed, settings.years - lag)
+    return observed[np.isfinite(observed)]
+
+
 def _has_say(ecosystem: Ecosystem, name: str, mode: Mode) -> bool:
     """Whether any data could bear on the level of a species whose numbers are given."""
     return mode == "multi" or any(fleet.fit for fleet in ecosystem.settings.fleets_of(name).values())
@@ -88,7 +99,9 @@ def _growth(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes) -> 
                 "first_sd": high / 30,
                 "last_sd": high / 15,
             }
-        elif any(isinstance(parameter.value, dict) for parameter, _ in growth.slots().values()):
+        elif growth.form != "increments" and any(
+            isinstance(parameter.value, dict) for parameter, _ in growth.slots().values()
+        ):
             own = axes._replace(sexes=SEXES)
         if role == "projected_growth":
             for key in (
@@ -146,11 +159,12 @@ def _recruitment(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes
 
     prefix = f"species.{name}.initial"
     for key, (parameter, slot) in slots(initial).items():
-        registry.parameter(f"{prefix}.{key}", parameter, slot, yearly, FROM_DATA if key == "recruitment" else None)
+        own = axes._replace(ages=axes.ages[1:]) if key == "numbers" else yearly
+        registry.parameter(f"{prefix}.{key}", parameter, slot, own, FROM_DATA if key == "recruitment" else None)
     if isinstance(recruitment, Custom) and initial.recruitment is None:
         registry.parameter(f"{prefix}.recruitment", UNSET, Slot("log", estimate=True, scalar=True), yearly, FROM_DATA)
     older, scored = axes._replace(ages=axes.ages[1:]), initial.form == "deviations" and series in registry.series
-    if initial.form != "equilibrium" and series in registry.blocks:
+    if initial.form != "equilibrium" and initial.numbers is None and series in registry.blocks:
         role = registry.blocks[series].role if scored else "plain"
         block = Block.of(
             f"{prefix}.deviations", np.zeros(older.shape({"age"})), labels=older.labels({"age"}), role=role
@@ -203,7 +217,7 @@ def _fleet(registry: Registry, ecosystem: Ecosystem, name: str, shared: set[str]
     if fleet.kind == "fishery":
         rate = fleet.fishing_mortality
         rate = Parameter(value=1.0, estimate=False, deviations=Deviations(form="free")) if rate == UNSET else rate
-        closed = rows["catch"]["year"][rows["catch"]["catch"] == 0]
+        closed = grids.closed_years(rows["catch"])
         active = ~np.isin(settings.years, closed)[:, None, None]
         slot = Slot("log", estimate=rate.deviations is None or rate.deviations.form != "free")
         registry.parameter(

@@ -3,7 +3,7 @@
 The order of events in a year, which `advice.kernel` repeats:
 
 1. Last year's survivors move up one age, and the plus group keeps its own.
-2. Recruits arrive, from the spawning biomass of `first_age` years before.
+2. Recruits arrive, from the spawning biomass of `first_age` (or `recruitment_lag`) years before.
 3. M1, M2 and F act together all year. Spawning and surveys happen at their month.
 """
 
@@ -56,6 +56,7 @@ def rates(values: Values, life: Life, f: Array) -> Rates:
         multiplier[name] = jnp.exp(values.full(values.blocks[f"{prefix}.recruitment.deviations"], (1, 1)).ravel())
         keys = {key: f"{prefix}.initial.{key}" for key in ("recruitment", "fishing")}
         initial[name] = {key: values.scalar(full) for key, full in keys.items() if full in values}
+        initial[name] |= {"numbers": values[f"{prefix}.initial.numbers"][0]} if species.initial.numbers else {}
         initial[name]["share"] = values.data["recruit_share", name]
         initial[name]["deviations"] = values.blocks.get(f"{prefix}.initial.deviations", np.zeros((1, 1, 1)))[0]
     return Rates(
@@ -92,6 +93,7 @@ def first_year(plan: Plan, rates: Rates, name: str, m: Array) -> tuple[Array, Ar
         alive = alive.mean(axis=0, keepdims=True)
     once = fishing if species.initial.fishing_acts == "once" else 0.0
     older = level * p["share"] * alive[:, 1:] * jnp.exp(p["deviations"] - once)
+    older = p["share"] * jnp.broadcast_to(p["numbers"], older.shape) if "numbers" in p else older
     return jnp.pad(older, ((0, 0), (1, 0))), level
 
 
@@ -118,7 +120,7 @@ def populations(
             curved[name] = (arguments, groups.join({name: entry}, years))
     modelled = np.array([name in rates.recruitment for name in groups.names])[groups.species]
     month = np.array([species.spawning_month for species in settings.species.values()])[groups.species]
-    depth = max((settings.species[name].first_age for name in curved), default=0)
+    depth = max((settings.species[name].lag for name in curved), default=0)
     moves_up, stays = ~groups.youngest & modelled, groups.oldest & modelled
 
     def step(carry: Any, now: dict[str, Any]) -> tuple[Any, Any]:
@@ -126,9 +128,9 @@ def populations(
         numbers = survivors + now["arriving"]
         for name, (arguments, entry) in now["curved"].items():
             species, position = settings.species[name], groups.names.index(name)
-            ssb = past[species.first_age - 1] if species.first_age else (numbers * now["spawning"]) @ groups.membership
+            ssb = past[species.lag - 1] if species.lag else (numbers * now["spawning"]) @ groups.membership
             # Spawners from before the first year are unknown, so their recruits come from the initial level.
-            early = now["year"] < max(species.first_age, 1)
+            early = now["year"] < max(species.lag, 1)
             expected = species.recruitment(ssb=jnp.where(early, 1.0, ssb[position]), **arguments)
             numbers = numbers + entry * jnp.where(early, level[name], expected)
         survival, spawning, extra = now["survival"], now["spawning"], None

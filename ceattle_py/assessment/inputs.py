@@ -3,6 +3,7 @@
 Rows and years that are left out keep their place and get a weight of 0, so leaving data out needs no new compilation.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -85,6 +86,15 @@ def fleet_rows(ecosystem: Ecosystem, table: str, fleet: str) -> Table:
     return rows.take(np.argsort(rows["year"], kind="stable"))
 
 
+def weight_cells(ecosystem: Ecosystem, name: str) -> tuple[Table, tuple[np.ndarray, ...]]:
+    """A species' weight samples within the model's years, and the (year, sex, age) place of each."""
+    rows, first_age = ecosystem.tables["weight_samples"].where(species=name), ecosystem.settings.species[name].first_age
+    rows = rows.take(np.isin(rows["year"], ecosystem.years))
+    return rows, tuple(
+        x.astype(int) for x in (rows["year"] - ecosystem.years[0], rows["sex"] == "male", rows["age"] - first_age)
+    )
+
+
 def stomach_rows(ecosystem: Ecosystem, predator: str) -> Table:
     rows = ecosystem.tables["diet"].where(predator=predator)
     return rows.take(rows.blank("year") | np.isin(rows["year"], ecosystem.years))
@@ -105,12 +115,26 @@ def observation_inputs(ecosystem: Ecosystem, sets: list[Samples], last_year: int
                 data |= _timing((table, name), rows, settings, fleet.fit, last_year)
                 data["scored", table, name] *= rows[table] > 0
                 data["log_observed", table, name] = np.log(np.where(rows[table] > 0, rows[table], 1.0))
+                if not rows.blank("age").all():
+                    ages = rows["age"][:, None]
+                    data["ages", table, name] = (np.isnan(ages) | (ages == settings.species[fleet.species].ages)) * 1.0
                 data["log_sd", table, name] = np.where(rows["log_sd"] > 0, rows["log_sd"], 1.0)
         if fleet.kind == "fishery":
             rows = fleet_rows(ecosystem, "catch", name)
             data["open", name] = (
-                ~np.isin(settings.years, rows["year"][rows["catch"] == 0]) & (settings.years <= last_year)
+                ~np.isin(settings.years, grids.closed_years(rows)) & (settings.years <= last_year)
             ) * 1.0
+    for name, species in settings.species.items():
+        rows = ecosystem.tables["weight_samples"].where(species=name)
+        if len(rows):
+            grid = partial(
+                grids.at_age,
+                rows.with_columns(sample_size=rows["sample_size"] * rows["fit"] * (rows["year"] <= last_year)),
+                species=species,
+                years=settings.years,
+            )
+            data["log_observed", "weight_samples", name] = np.nan_to_num(np.log(grid(column="weight")))
+            data["size", "weight_samples", name] = np.nan_to_num(grid(column="sample_size"))
     for found in sets:
         fleet = settings.fleets[found.fleet]
         data |= _timing(found.key, found.heads, settings, fleet.fit, last_year)

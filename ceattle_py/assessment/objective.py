@@ -48,6 +48,8 @@ def hindcast(plan: Plan, blocks: Mapping[str, Array], data: Mapping[Any, Array])
             scores["catch", name] = observations.catch(values, name, stocks[fleet.species], gears[name], rate[name])
         if ("year", "index", name) in data:
             scores["index", name] = observations.index(values, name, stocks[fleet.species], gears[name])
+    for name in (name for name in settings.species if ("size", "weight_samples", name) in data):
+        scores["weight_samples", name] = observations.weights(values, name, groups.of(life.weight, name))
     terms: list[Term] = [(*key, scored.nll) for key, scored in scores.items()]
     for found in plan.samples:
         scored = observations.composition(
@@ -115,7 +117,7 @@ def _biology_terms(values: Values, life: schedules.Life, natural: Array, series:
         prefix, curve = f"species.{name}.recruitment", species.recruitment
         if isinstance(curve, MeanRecruitment) and curve.curve is not None:
             first, final = curve.curve_years or (settings.first_year, settings.last_year)
-            lag, scatter = species.first_age, values.plan.series[f"{prefix}.deviations"]
+            lag, scatter = species.lag, values.plan.series[f"{prefix}.deviations"]
             used = (settings.years >= max(first, settings.first_year + max(lag, 1))) & (settings.years <= final)
             prefix, curve = f"{prefix}.curve", curve.curve
             expected = curve(

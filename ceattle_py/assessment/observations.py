@@ -60,11 +60,23 @@ def _lognormal(values: Values, key: tuple[str, str], predicted: Array, sd: Any) 
     return (scored * nll).sum(), sd * jnp.ones_like(residual)
 
 
+def _over_ages(values: Values, key: tuple[str, str], by_age: Array) -> Array:
+    """The sum of a (row, age) array over each row's ages: all of them, or the one that it names."""
+    return (by_age * values.data.get(("ages", *key), 1.0)).sum(axis=1)
+
+
+def weights(values: Values, name: str, weight: Array) -> Scored:
+    """Mean weights at age as lognormal data, whose variance falls with the number of fish weighed."""
+    size, observed = (values.data[key, "weight_samples", name] for key in ("size", "log_observed"))
+    sd = values.scalar(f"species.{name}.weight_sd") / jnp.sqrt(jnp.where(size > 0, size, 1.0))
+    return Scored(weight, ((size > 0) * normal_nll(observed, jnp.log(weight + TINY), sd)).sum(), sd)
+
+
 def catch(values: Values, name: str, stock: Stock, gear: Gear, rate: Array) -> Scored:
     """Catch in t or thousands of fish (Holsman and others 2021, Eq. T1.3)."""
     fleet, key = values.settings.fleets[name], ("catch", name)
     caught = gear.selectivity * stock.mean_numbers * (gear.weight if fleet.measure == "weight" else 1.0)
-    predicted = (rate * caught.sum(axis=(1, 2)))[values.data["year", *key]]
+    predicted = _over_ages(values, key, (rate[:, None] * caught.sum(axis=1))[values.data["year", *key]])
     return Scored(predicted, *_lognormal(values, key, predicted, fleet.catch_sd))
 
 
@@ -73,7 +85,9 @@ def index(values: Values, name: str, stock: Stock, gear: Gear) -> Scored:
     fleet, key, data = values.settings.fleets[name], ("index", name), values.data
     year = data["year", *key]
     gear = gear._replace(selectivity=gear.selectivity * gear.weight) if fleet.measure == "weight" else gear
-    abundance = _selected(values, key, stock, gear, "month" if fleet.kind == "survey" else "either").sum(axis=(1, 2))
+    abundance = _over_ages(
+        values, key, _selected(values, key, stock, gear, "month" if fleet.kind == "survey" else "either").sum(axis=1)
+    )
     if fleet.catchability == "analytical":
         weight = data["scored", *key] / (data["log_sd", *key] ** 2 if fleet.index_sd is None else 1.0)
         q = jnp.exp(safe_ratio((weight * (data["log_observed", *key] - jnp.log(abundance + TINY))).sum(), weight.sum()))

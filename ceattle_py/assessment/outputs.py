@@ -189,7 +189,13 @@ def _parameter_table(parameters: ParameterSet, estimate: Estimate) -> pd.DataFra
 def fitted_tables(model: Model, report: Report) -> dict[str, pd.DataFrame]:
     """Each observation beside its prediction. `fit` says whether it was scored."""
     ecosystem, settings, data = model.ecosystem, model.plan.settings, model.data
-    parts: dict[str, list[dict[str, Any]]] = {"catch": [], "index": [], "compositions": [], "diet": []}
+    parts: dict[str, list[dict[str, Any]]] = {
+        "catch": [],
+        "index": [],
+        "compositions": [],
+        "diet": [],
+        "weight_samples": [],
+    }
     for table, name in (
         (table, name) for table in ("catch", "index") for name in settings.fleets if ("year", table, name) in data
     ):
@@ -199,11 +205,18 @@ def fitted_tables(model: Model, report: Report) -> dict[str, pd.DataFrame]:
             {
                 "fleet": name,
                 "year": rows["year"],
+                "age": rows["age"],
                 "observed": rows[table],
                 "predicted": report["predicted", table, name],
             }
             | {"log_sd": np.where(known, report["log_sd", table, name], np.nan), "fit": data["scored", table, name] > 0}
         )
+    for name in (name for name in settings.species if ("size", "weight_samples", name) in data):
+        rows, cells = inputs.weight_cells(ecosystem, name)
+        columns: dict[str, Any] = {key: rows[key] for key in ("species", "sex", "year", "age")}
+        columns |= {"observed": rows["weight"]}
+        columns |= {key: report[key, "weight_samples", name][cells] for key in ("predicted", "log_sd")}
+        parts["weight_samples"].append(columns | {"fit": data["size", "weight_samples", name][cells] > 0})
     for found in model.samples:
         observed, pool = inputs.pooled_proportions(found, rule := scoring(settings, found.fleet, found.kind)[1])
         limits = rule.pool_lengths if found.kind == "length" else rule.pool_ages

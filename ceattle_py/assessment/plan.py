@@ -18,13 +18,14 @@ NOT_TRACED = ("mode", "fitting", "mortality")
 
 
 class Effect(NamedTuple):
-    """A covariate link, with the name of its coefficient."""
+    """A covariate link. Its term is the `polynomial`, highest power first, in (covariate - centre)."""
 
     covariate: str
     lag: int
-    power: int
+    polynomial: tuple[float, ...]
     centre: float
     coefficient: str
+    projection_only: bool
 
 
 class Node(NamedTuple):
@@ -35,6 +36,8 @@ class Node(NamedTuple):
     prior: Prior | None = None
     links: tuple[Effect, ...] = ()
     deviations: str | None = None
+    cohort_ages: int = 0
+    """The number of ages, if the deviations are by cohort."""
 
 
 class Series(NamedTuple):

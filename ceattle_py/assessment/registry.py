@@ -1,5 +1,6 @@
 """Turns a user's Parameter and Deviations into blocks of numbers, and records how they fit together."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from ceattle_py.assessment.plan import Effect, Node, Series
 from ceattle_py.errors import InputError, Problems, choices
 from ceattle_py.inference.parameters import FIXED, Block, Scale, to_working
-from ceattle_py.processes.parameter import SEXES, UNSET, Deviations, Parameter, Slot
+from ceattle_py.processes.parameter import SEXES, UNSET, Deviations, Link, Parameter, Slot
 from ceattle_py.processes.process import Process, slots
 
 RANGES = {"log": "above 0", "logit": "between 0 and 1", "correlation": "between -1 and 1"}
@@ -32,10 +33,13 @@ class Axes(NamedTuple):
 
 
 class Registry:
-    """Collects a model's blocks. Nothing after `last_year` is estimated or scored."""
+    """Collects a model's blocks. Nothing after `last_year` is estimated or scored.
 
-    def __init__(self, last_year: int, score_fixed: bool) -> None:
-        self.last_year, self.score_fixed = last_year, score_fixed
+    `covariate(name, lag)` gives a series over the fitted years, for orthogonal polynomials.
+    """
+
+    def __init__(self, last_year: int, score_fixed: bool, covariate: Callable[[str, int], np.ndarray]) -> None:
+        self.last_year, self.score_fixed, self.covariate = last_year, score_fixed, covariate
         self.blocks: dict[str, Block] = {}
         self.nodes: dict[str, Node] = {}
         self.series: dict[str, Series] = {}
@@ -71,14 +75,32 @@ class Registry:
             self.blocks[name] = self._base(name, spec, slot, axes, default, free, scale, role)
             effects = []
             for number, link in enumerate(spec.links):
-                effects.append(
-                    Effect(link.covariate, link.lag, link.power, link.centre, f"{name}.links.{number}.coefficient")
-                )
+                effects.append(self._effect(f"{name}.links.{number}", link))
                 self.parameter(effects[-1].coefficient, *slots(link)["coefficient"], axes, free=np.any(free))
             series = f"{name}.deviations" if spec.deviations else None
-            self.nodes[name] = Node(scale, None, spec.prior, tuple(effects), series)
-            if series and spec.deviations:
+            by_cohort = spec.deviations is not None and "cohort" in (spec.deviations.by or ())
+            self.nodes[name] = Node(scale, None, spec.prior, tuple(effects), series, axes.ages.size * by_cohort)
+            if series and spec.deviations and by_cohort:
+                cohorts = Axes(np.arange(axes.years[0] - axes.ages.size + 1, axes.years[-1] + 1), axes.sexes)
+                by = tuple("year" if axis == "cohort" else axis for axis in spec.deviations.by or ())
+                self.deviations(series, spec.deviations.model_copy(update={"by": by}), cohorts, set(), np.any(free))
+            elif series and spec.deviations:
                 self.deviations(series, spec.deviations, axes, {"year", *slot.by}, free)
+
+    def _effect(self, name: str, link: Link) -> Effect:
+        polynomial, centre = np.eye(link.power + 1)[0], link.centre
+        if link.orthogonal:
+            x = self.covariate(link.covariate, link.lag)
+            if np.unique(x).size <= link.power:
+                raise InputError(
+                    f"{name}: '{link.covariate}' has too few distinct values for this polynomial. Lower 'power'."
+                )
+            centre = float(x.mean())
+            triangle = np.linalg.qr(np.vander(x - centre, link.power + 1, increasing=True))[1]
+            polynomial = (np.linalg.inv(triangle)[:, -1] * np.sign(triangle[-1, -1]))[::-1]
+        return Effect(
+            link.covariate, link.lag, tuple(polynomial.tolist()), centre, f"{name}.coefficient", link.projection_only
+        )
 
     def _base(
         self, name: str, spec: Parameter, slot: Slot, axes: Axes, default: Any, free: Any, scale: Scale, role: Any
@@ -114,8 +136,11 @@ class Registry:
             (slot.lower if spec.lower is None else spec.lower),
             (slot.upper if spec.upper is None else spec.upper),
         )
-        low, high = (np.nan if bound is None else float(to_working(bound, scale)) for bound in (lower, upper))
-        low, high = (low if np.isfinite(low) else -np.inf), (high if np.isfinite(high) else np.inf)
+        low, high = (_bound(name, bound, scale, axes, none) for bound, none in ((lower, -np.inf), (upper, np.inf)))
+        if "age" not in by and max(np.size(low), np.size(high)) > 1:
+            raise InputError(f"{name}: bounds by age need a parameter that is by age. Add by = ['age'].")
+        if "year" in by:
+            cells = cells & (axes.years <= self.last_year)[:, None, None]
         if spec.value is not None and ((working < low) | (working > high)).any():
             raise InputError(f"{name}: the value lies outside its bounds ({lower}, {upper}).")
         working = np.broadcast_to(np.clip(working, low, high) if estimate else working, axes.shape(by))
@@ -221,6 +246,13 @@ def _shaped(name: str, value: Any, axes: Axes) -> np.ndarray:
     if any(row.size not in (1, axes.ages.size) for row in rows):
         raise InputError(f"{name}: needs one value, or {axes.ages.size} for {axes.ages[0]:g} to {axes.ages[-1]:g}.")
     return np.stack(np.broadcast_arrays(*rows))[None]
+
+
+def _bound(name: str, bound: Any, scale: Scale, axes: Axes, none: float) -> Any:
+    """A bound on the working scale. One at the end of the scale's own range, such as 0 on a log scale, is no bound."""
+    working = np.nan if bound is None else to_working(_shaped(name, bound, axes), scale)
+    working = np.where(np.isfinite(working), working, none)
+    return working if working.size > 1 else working.item()
 
 
 def _tie_blocks(block: Block, spec: Deviations, years: np.ndarray) -> Block:

@@ -10,7 +10,7 @@ import numpy as np
 from ceattle_py.arrays import Array, namespace, safe_ratio
 from ceattle_py.assessment.values import Values
 from ceattle_py.errors import InputError, spans
-from ceattle_py.processes.growth import LengthGrowth, ObservedWeight, bin_midpoints, combine_sexes
+from ceattle_py.processes.growth import IncrementGrowth, LengthGrowth, ObservedWeight, bin_midpoints, combine_sexes
 from ceattle_py.processes.predation import SizePreference
 from ceattle_py.processes.selectivity import Selecting
 
@@ -55,6 +55,11 @@ def body_size(
         weight = values.data["weight", name, (spawners and growth.spawning_series) or growth.series]
     elif isinstance(growth, LengthGrowth):
         weight, key = growth.size(values.of(prefix, growth), species.ages, np.array(species.length_bins), month)
+    elif isinstance(growth, IncrementGrowth):
+        weight, _ = values.remembered(
+            prefix,
+            lambda: growth.size(values.earlier(species.ages.size - 1).of(prefix, growth), values.years, species.shape),
+        )
     else:
         weight = growth(age=species.ages[None, None, :] * 1.0, **values.of(prefix, growth))
         if species.sexes == 1 and np.ndim(weight) == 3 and weight.shape[1] == 2:

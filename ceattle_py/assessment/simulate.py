@@ -79,6 +79,8 @@ def draw_data(model: Model, full: np.ndarray, seed: Seed) -> Ecosystem:
         diet = model.ecosystem.tables["diet"]
         drawn = [_stomachs(model, values, report, name, seed) for name in fitted]
         tables["diet"] = Table.stack([diet.take(~np.isin(diet["predator"], fitted)), *drawn])
+    weighed = [name for name in values.settings.species if ("size", "weight_samples", name) in model.data]
+    tables["weight_samples"] = Table.stack([_weights(model, report, name, seed) for name in weighed])
     if values.settings.latent:
         tables["covariates"] = _covariates(values, model.ecosystem.tables["covariates"], seed)
     return model.ecosystem.with_tables(**tables)
@@ -86,7 +88,14 @@ def draw_data(model: Model, full: np.ndarray, seed: Seed) -> Ecosystem:
 
 def _lognormal(model: Model, report: Report, table: str, name: str, seed: Seed) -> Table:
     rows, settings = inputs.fleet_rows(model.ecosystem, table, name), model.plan.settings
-    places = zip(*(rows[key] for key in ("year", "month", "sample") if key in rows.columns), strict=True)
+    places = zip(
+        *(
+            rows[key]
+            for key in ("year", "month", "sample", *["age"] * (not rows.blank("age").all()))
+            if key in rows.columns
+        ),
+        strict=True,
+    )
     z = np.array([stream(seed, table, name, *place).standard_normal() for place in places])
     known = (rows["log_sd"] > 0) | (getattr(settings.fleets[name], f"{table}_sd") is not None)
     sd = report["log_sd", table, name] * known
@@ -94,6 +103,13 @@ def _lognormal(model: Model, report: Report, table: str, name: str, seed: Seed) 
     return rows.with_columns(
         **{table: np.where((rows[table] > 0) & (rows["year"] <= model.last_year), drawn, rows[table])}
     )
+
+
+def _weights(model: Model, report: Report, name: str, seed: Seed) -> Table:
+    rows, cells = inputs.weight_cells(model.ecosystem, name)
+    predicted, sd = (report[key, "weight_samples", name] for key in ("predicted", "log_sd"))
+    z = np.array([stream(seed, "weight", name, year).standard_normal(sd.shape[1:]) for year in model.ecosystem.years])
+    return rows.with_columns(weight=(predicted * np.exp(sd * z))[cells])
 
 
 def draw_proportions(

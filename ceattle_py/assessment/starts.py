@@ -83,21 +83,29 @@ def _levels(
     implied = []
     for fleet, settled in settings.fleets_of(name).items():
         gear = schedules.gear(values, fleet)
-        open_to = (gear.selectivity * per_recruit * (gear.weight if settled.measure == "weight" else 1.0)).sum(
-            axis=(1, 2)
-        )
+        open_to = (gear.selectivity * per_recruit * (gear.weight if settled.measure == "weight" else 1.0)).sum(axis=1)
         for table, found in (("catch", catch), ("index", index)):
             if ("year", table, fleet) in data:
                 scored = data["scored", table, fleet] > 0
                 year = data["year", table, fleet][scored]
                 found[fleet] = (
                     year,
-                    np.exp(data["log_observed", table, fleet][scored]) / np.maximum(open_to[year], 1e-12),
+                    np.exp(data["log_observed", table, fleet][scored])
+                    / np.maximum(
+                        (open_to[data["year", table, fleet]] * data.get(("ages", table, fleet), 1.0)).sum(axis=1)[
+                            scored
+                        ],
+                        1e-12,
+                    ),
                 )
         q = f"fleets.{fleet}.catchability"
         if fleet in index and index[fleet][0].size and q in values and _known(values.plan, q, wanted):
             implied.append(np.median(index[fleet][1]) / values[q].mean())
-    fished = sum(ratio.sum() for _, ratio in catch.values()) / data["fitted_years"].sum() / USUAL_F
+    fished = (
+        sum((ratio / np.bincount(year)[year]).sum() for year, ratio in catch.values())
+        / data["fitted_years"].sum()
+        / USUAL_F
+    )
     # An index of known catchability gives the scale, unless that would make the catch implausible.
     level = float(
         np.clip(np.median(implied), fished / 3, fished * 10)

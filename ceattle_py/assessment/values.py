@@ -1,7 +1,9 @@
 """Parameter values on the natural scale, with their links and deviations, and the terms that score them."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ceattle_py.arrays import Array, namespace
 from ceattle_py.assessment.plan import Plan, Series
@@ -13,10 +15,22 @@ Term = tuple[str, str, Array]
 """A part of the objective: its component, its owner and its value."""
 
 
+class Onward(NamedTuple):
+    """How fitted values go on into a projection that starts after `fitted` years.
+
+    `carry` turns a series by year into its future value. New cohorts deviate by `cohort_z` standard deviations.
+    """
+
+    fitted: int
+    carry: Callable[[Array], Array]
+    cohort_z: float = 0.0
+
+
 class Values:
     """A model's parameters and data over one run of years. Every value broadcasts to (year, sex, age).
 
-    A projection passes its own `years` and `data`, and a `carry` that turns fitted deviations into future ones.
+    A projection passes its own `years` and `data`, whose covariates begin `plan.lead` years before it does, with its
+    `onward` rules for what has a value in each fitted year.
     """
 
     def __init__(
@@ -25,11 +39,23 @@ class Values:
         blocks: Mapping[str, Array],
         data: Mapping[Any, Array],
         years: int | None = None,
-        carry: Callable[[Array], Array] = lambda series: series,
+        onward: Onward | None = None,
     ) -> None:
-        self.plan, self.settings, self.blocks, self.data, self.carry = plan, plan.settings, blocks, data, carry
+        self.plan, self.settings, self.blocks, self.data, self.onward = plan, plan.settings, blocks, data, onward
         self.years = years or plan.settings.years.size
+        self._early = 0
         self._known: dict[str, Array] = {}
+
+    def earlier(self, years: int) -> "Values":
+        """The same values on a year axis that begins this much sooner, with no deviations before the first year."""
+        longer = Values(self.plan, self.blocks, self.data, self.years + years, self.onward)
+        longer._early = self._early + years
+        return longer
+
+    @property
+    def _times(self) -> np.ndarray:
+        """Each year's place among the fitted ones, which may be before or after them."""
+        return (self.onward.fitted if self.onward else 0) - self._early + np.arange(self.years)
 
     def __contains__(self, name: str) -> bool:
         return name in self.plan.nodes
@@ -44,13 +70,47 @@ class Values:
         return self[name] if name in self.plan.nodes else default
 
     def _working(self, name: str) -> Array:
-        node, working = self.plan.nodes[name], self.blocks[name]
-        for link in node.links:
-            working = (
-                working
-                + self[link.coefficient] * (self.covariate(link.covariate, link.lag) - link.centre) ** link.power
-            )
-        return working + self.carry(self.blocks[node.deviations]) if node.deviations else working
+        node, working = self.plan.nodes[name], self._along(self.blocks[name], before=1.0)
+        for link in (link for link in node.links if self.onward or not link.projection_only):
+            x = self.covariate(link.covariate, link.lag) - link.centre
+            term: Array = 0.0
+            for weight in link.polynomial:
+                term = term * x + weight
+            if link.projection_only and self.onward:
+                term = term * (self._times >= self.onward.fitted)[:, None, None]
+            working = working + self[link.coefficient] * term
+        if node.deviations is None:
+            return working
+        return working + (
+            self._by_cohort(node.deviations, node.cohort_ages)
+            if node.cohort_ages
+            else self._along(self.blocks[node.deviations], before=0.0)
+        )
+
+    def _along(self, series: Array, before: float) -> Array:
+        """A (fitted year, sex, age) array over these years. Earlier ones take the first's value times `before`."""
+        if len(series) == 1 or not (self._early or self.onward):
+            return series
+        if self.onward and not self._early:
+            return self.onward.carry(series)
+        times = self._times[:, None, None]
+        past = series[np.clip(self._times, 0, len(series) - 1)] * np.where(times < 0, before, 1.0)
+        return np.where(times < self.onward.fitted, past, self.onward.carry(series)) if self.onward else past
+
+    def _by_cohort(self, name: str, ages: int) -> Array:
+        series, cohort = self.blocks[name][:, :, 0], self._times[:, None] - np.arange(ages) + ages - 1
+        known = series[np.clip(cohort, 0, len(series) - 1)].swapaxes(1, 2)
+        if self.onward is None:
+            return known
+        scored = self.plan.series.get(name)
+        unborn = self.onward.cohort_z * marginal_variance(self, scored) ** 0.5 if scored else 0.0
+        return np.where((cohort < self.onward.fitted + ages - 1)[:, None, :], known, unborn)
+
+    def remembered(self, key: str, compute: Callable[[], Any]) -> Any:
+        """A costly result that several schedules need."""
+        if key not in self._known:
+            self._known[key] = compute()
+        return self._known[key]
 
     def scalar(self, name: str) -> Array:
         return self[name].reshape(())
@@ -61,7 +121,9 @@ class Values:
 
     def covariate(self, name: str, lag: int = 0) -> Array:
         series = self.data["covariate", name] if ("covariate", name) in self.data else self.latent(name)
-        return series[self.plan.lead - lag : self.plan.lead - lag + self.years, None, None]
+        # Years before the series begins lie in corners of the growth table that no living fish has passed through.
+        places = np.maximum(self.plan.lead - lag - self._early + np.arange(self.years), 0)
+        return (series[places] if self._early else series[places[0] : places[-1] + 1])[:, None, None]
 
     def of(self, prefix: str, process: Process) -> dict[str, Array]:
         """The keyword arguments of a process: its parameters and covariates."""
@@ -109,7 +171,8 @@ def parameter_terms(values: Values) -> Iterator[Term]:
     """Priors, the densities of deviations, and the records of hidden covariates."""
     for name, node in values.plan.nodes.items():
         if node.prior is not None:
-            yield "prior", name, node.prior.nll(to_natural(values.blocks[name], node.scale)).sum()
+            nll = node.prior.nll(to_natural(values.blocks[name], node.scale)).sum(axis=(1, 2))
+            yield "prior", name, nll[0] if len(nll) == 1 else nll @ values.data["fitted_years"]
     for name in values.plan.series:
         yield (
             "deviations",

@@ -84,8 +84,18 @@ def _check_species(settings: Settings, tables: Tables, name: str, problems: Prob
                 problems.add(
                     f"{tables['biology'].source}: {column} of {name} must be above 0. Use a small value such as 0.0001."
                 )
-            if column == "maturity" and species.first_age == 0 and values[0, 0, 0] > 0:
-                problems.add(f"{tables['biology'].source}: {name} cannot spawn at age 0. Set that maturity to 0.")
+            if column == "maturity" and species.lag == 0 and values[0, 0, 0] > 0:
+                problems.add(
+                    f"{tables['biology'].source}: recruits of {name} come from the same year, so cannot spawn. Set "
+                    "that maturity to 0."
+                )
+    weighed = tables["weight_samples"].where(species=name)
+    if len(weighed) and species.growth.form == "observed":
+        problems.add(
+            f"{weighed.source}: {name} has observed weights, so there is no growth to fit to these rows. Choose a "
+            "growth form."
+        )
+    problems.add(*weighed.faults((weighed["sex"] == "both") & (species.sexes == 2), "sex", "must be female or male."))
     for series in grids.weight_series(settings, name):
         with problems.collect():
             grids.by_year(settings, tables, "weight", name, series=series)
@@ -119,6 +129,8 @@ def _check_fleet(settings: Settings, tables: Tables, name: str, problems: Proble
                 f"{catch.source}: {name} has no fitted catch in {missing}, so nothing determines its F there. "
                 "Give each year's catch, with 0 for no fishing."
             )
+    lone = (catch["catch"] == 0) & (catch["fit"] == 1) & ~np.isin(catch["year"], grids.closed_years(catch))
+    problems.add(*catch.faults(lone, "catch", "cannot be lognormal in a year with other catch. Set 'fit' to false."))
     scored = (index["fit"] == 1) & fleet.fit
     problems.add(*index.faults(scored & (index["index"] == 0), "index", "cannot be lognormal. Set 'fit' to false."))
     remedy = "must be above 0: it is the standard deviation of the log, about a CV."
@@ -180,7 +192,7 @@ def _check_diet(settings: Settings, tables: Tables) -> Iterator[str]:
 def _check_covariates(settings: Settings, tables: Tables) -> Iterator[str]:
     problems = Problems()
     fitted = tuple(species.model_copy(update={"projected_growth": None}) for species in settings.species.values())
-    for name, lags in grids.covariate_lags((fitted, settings.fleets)).items():
+    for name, lags in grids.covariate_lags((fitted, settings.fleets), fitted=True).items():
         with problems.collect():
             if name not in settings.latent:
                 grids.covariate(settings, tables, name, np.unique([settings.years - lag for lag in lags]))
@@ -270,7 +282,7 @@ def _cautions(settings: Settings, tables: Tables) -> Iterator[str]:
                 f"{own.source}: {name} has no diet in {spans(unsampled)}. Those years count as no predation in its "
                 "mean suitability; narrow predation.suitability_years to avoid that."
             )
-    for name, lags in grids.covariate_lags(settings).items():
+    for name, lags in grids.covariate_lags(settings, fitted=True).items():
         years = np.unique([settings.years - lag for lag in lags])
         gaps = years[np.isnan(grids.series(tables["covariates"], name, years))]
         if gaps.size and name not in settings.latent and settings.covariates.fill != "error":

@@ -8,7 +8,7 @@ import numpy as np
 from ceattle_py.ecosystem.settings import Settings, Species, walk
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError, choices, spans
-from ceattle_py.processes.growth import ObservedWeight
+from ceattle_py.processes.growth import IncrementGrowth, ObservedWeight
 from ceattle_py.processes.parameter import Link
 from ceattle_py.processes.process import Process
 
@@ -70,6 +70,11 @@ def weight_series(settings: Settings, name: str) -> list[str]:
     return [series for series in dict.fromkeys(named) if series is not None]
 
 
+def closed_years(catch: Table) -> np.ndarray:
+    """The years in which all of one fleet's catch rows are 0."""
+    return np.setdiff1d(catch["year"], catch["year"][catch["catch"] > 0])
+
+
 def given_selectivity(settings: Settings, tables: Tables, name: str) -> np.ndarray:
     """A fleet's (year, sex, age) selectivity. It must cover each year in which the fleet has data; others are 0."""
     species, years = settings.species[settings.fleets[name].species], settings.years
@@ -115,12 +120,30 @@ def _probabilities(rows: Table, outcome: np.ndarray, bins: np.ndarray, species: 
     return grid
 
 
-def covariate_lags(part: object) -> dict[str, set[int]]:
-    """The lags at which the processes and links in part of the settings read each covariate."""
+def covariate_lags(part: object, fitted: bool = False) -> dict[str, set[int]]:
+    """The lags at which the processes and links in part of the settings read each covariate.
+
+    With `fitted`, only those that act in the fitted years. Growth by increments reads back to each cohort's first age.
+    """
     lags: dict[str, set[int]] = {}
-    for _, spec in walk(part):
-        if isinstance(spec, Link):
-            lags.setdefault(spec.covariate, set()).add(spec.lag)
+    found = dict(walk(part))
+    memory = {
+        f"{key}.{role}.": spec.ages.size - 2
+        for key, spec in found.items()
+        for role in ("growth", "projected_growth")
+        if isinstance(spec, Species) and isinstance(getattr(spec, role), IncrementGrowth)
+    }
+    for key, spec in found.items():
+        if isinstance(spec, Link) and not (fitted and spec.projection_only):
+            back = next(
+                (
+                    years + key[len(path) :].startswith(("first_share", "asymptote", "weight_"))
+                    for path, years in memory.items()
+                    if key.startswith(path)
+                ),
+                0,
+            )
+            lags.setdefault(spec.covariate, set()).update(range(spec.lag, spec.lag + back + 1))
         for name in spec.covariate_inputs().values() if isinstance(spec, Process) else ():
             lags.setdefault(name, set()).add(0)
     return lags

@@ -73,6 +73,7 @@ class ProjectionOptions(Spec):
     recruitment: ProjectedRecruitment = "ricker"
     recruitment_years: tuple[int, int] | None = None
     reference_years: tuple[int, int] | None = None
+    cohort_quantile: float = Field(default=0.5, gt=0, lt=1)
     max_f: float = Field(default=10.0, gt=0, le=50)
 
 

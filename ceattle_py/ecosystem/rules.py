@@ -127,8 +127,12 @@ def _species_rules(species: Species, predator: bool) -> Iterator[str]:
             yield "recruitment.curve: is scored with the sd of the deviations, and this form has none. Choose another."
     for key in {"pool_ages", "pool_lengths", "total_offset", "normalise"} & species.stomachs.model_fields_set:
         yield f"stomachs.{key}: does not act on stomachs. Remove it."
-    if species.initial.form == "free" and (species.initial.fishing or species.initial.recruitment):
+    if species.initial.form == "free" and (
+        species.initial.fishing or (species.initial.recruitment and not species.initial.numbers)
+    ):
         yield "initial: free numbers leave nothing for 'fishing' or 'recruitment' to do. Remove them."
+    if species.initial.numbers is not None and species.initial.form != "free":
+        yield "initial.numbers: acts only with form = 'free'."
     if species.initial.fishing is None and "fishing_acts" in species.initial.model_fields_set:
         yield "initial.fishing_acts: does not act without initial.fishing."
 

@@ -22,7 +22,8 @@ def _at_age(owner: str, value: str, **more: Column) -> Schema:
 
 SCHEMAS = {
     "catch": Schema(
-        {"fleet": NAME, "year": YEAR, "catch": AMOUNT, "log_sd": ANY_AMOUNT, "fit": FIT}, ("year", "fleet")
+        {"fleet": NAME, "year": YEAR, "age": ANY_AGE, "catch": AMOUNT, "log_sd": ANY_AMOUNT, "fit": FIT},
+        ("year", "fleet", "age"),
     ),
     "index": Schema(
         {
@@ -30,11 +31,12 @@ SCHEMAS = {
             "year": YEAR,
             "month": MONTH,
             "sample": Column("whole", required=False, default=1.0),
+            "age": ANY_AGE,
             "index": AMOUNT,
             "log_sd": ANY_AMOUNT,
             "fit": FIT,
         },
-        ("year", "fleet", "month", "sample"),
+        ("year", "fleet", "month", "sample", "age"),
     ),
     "compositions": Schema(
         {
@@ -65,6 +67,18 @@ SCHEMAS = {
         ("age", "species", "sex"),
     ),
     "weight": _at_age("species", "weight", series=Column("text", required=False, default="stock")),
+    "weight_samples": Schema(
+        {
+            "species": NAME,
+            "sex": SEX,
+            "year": YEAR,
+            "age": AGE,
+            "weight": Column("number", least=1e-9),
+            "sample_size": Column("number", required=False, default=1.0, least=0),
+            "fit": FIT,
+        },
+        ("year", "species", "sex", "age"),
+    ),
     "foraging": _at_age("species", "foraging"),
     "numbers": _at_age("species", "numbers"),
     "selectivity": _at_age("fleet", "selectivity"),

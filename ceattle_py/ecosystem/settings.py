@@ -33,11 +33,13 @@ class Initial(Spec):
     Attributes
     ----------
     form : `equilibrium`; `deviations` from it, scored like recruitment's; or `free`, with no penalty
+    numbers : with the `free` form, the numbers above the first age themselves [thousands, of both sexes together]
     recruitment : the level of that equilibrium [thousands]. By default it is the recruitment process's own
     fishing : a fishing rate before the first year [1/yr], which acts on `every_age` or just `once`
     """
 
     form: Literal["deviations", "equilibrium", "free"] = "deviations"
+    numbers: Annotated[Parameter | None, Slot("log", estimate=True, by=("age",))] = None
     recruitment: Annotated[Parameter | None, Slot("log", estimate=True, scalar=True)] = None
     fishing: Annotated[Parameter | None, Slot("log", 0.05, estimate=True, scalar=True)] = None
     fishing_acts: Literal["every_age", "once"] = "every_age"
@@ -90,8 +92,10 @@ class Species(Spec):
     numbers_multiplier: Annotated[Parameter, Slot("log", 1.0)] = UNSET
     growth: Growth = ObservedWeight.model_construct()
     projected_growth: Growth | None = None
+    weight_sd: Annotated[Parameter, Slot("log", 1.0, estimate=True, scalar=True)] = UNSET
     mortality: Mortality = ResidualMortality.model_construct()
     recruitment: Recruitment = MeanRecruitment.model_construct()
+    recruitment_lag: int | None = Field(default=None, ge=0, le=300)
     projected_recruitment: options.ProjectedRecruitment | None = None
     climate_recruitment: options.CurveChoice | None = None
     target: float | None = Field(default=None, gt=0, lt=1)
@@ -114,6 +118,11 @@ class Species(Spec):
     @property
     def ages(self) -> np.ndarray:
         return np.arange(self.first_age, self.last_age + 1)
+
+    @property
+    def lag(self) -> int:
+        """Years from spawning to recruitment."""
+        return self.first_age if self.recruitment_lag is None else self.recruitment_lag
 
     @property
     def sex_labels(self) -> tuple[str, ...]:

@@ -42,8 +42,8 @@ class Block:
     ties: np.ndarray
     labels: tuple[tuple[object, ...], ...] = ()
     scale: Scale = "linear"
-    lower: float = -np.inf
-    upper: float = np.inf
+    lower: Array = -np.inf
+    upper: Array = np.inf
     role: Literal["plain", "random", "variance"] = "plain"
     """`random` elements are integrated out; `variance` ones describe their distribution."""
 
@@ -84,8 +84,12 @@ class ParameterSet:
         self._estimated = np.flatnonzero(self.index != FIXED)
         self._places = self.index[self._estimated]
         self.size = len(self.owners)
-        self.lower = np.array([block.lower for block in self.owners])
-        self.upper = np.array([block.upper for block in self.owners])
+        self.lower, self.upper = (
+            self.gather(
+                np.concatenate([np.broadcast_to(getattr(b, end), b.values.shape).ravel() for b in self.blocks.values()])
+            )
+            for end in ("lower", "upper")
+        )
 
     @cached_property
     def names(self) -> list[str]:
@@ -94,8 +98,12 @@ class ParameterSet:
 
     @property
     def free(self) -> np.ndarray:
+        return self.gather(self.full)
+
+    def gather(self, full: np.ndarray) -> np.ndarray:
+        """The free elements of any full vector."""
         free = np.empty(self.size)
-        free[self._places] = self.full[self._estimated]
+        free[self._places] = full[self._estimated]
         return free
 
     def has_role(self, role: str) -> np.ndarray:

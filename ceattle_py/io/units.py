@@ -30,15 +30,16 @@ def convert(declared: object, settings: dict[str, Any], tables: dict[str, Table]
         if isinstance(fleets, dict)
         else []
     )
-    for name in ("catch", "index", "weight", "numbers"):
-        if name in tables and (factor[name] != 1 or factor["numbers"] != 1):
-            table = conform(tables[name], SCHEMAS[name])
+    for key in ("catch", "index", "weight", "weight_samples", "numbers"):
+        name = key.removesuffix("_samples")
+        if key in tables and (factor[name] != 1 or factor["numbers"] != 1):
+            table = conform(tables[key], SCHEMAS[key])
             scale = (
                 np.where(np.isin(table["fleet"], counted), factor["numbers"], factor[name])
                 if "fleet" in table.columns
                 else factor[name]
             )
-            tables[name] = table.with_columns(**{name: table[name] * scale})
+            tables[key] = table.with_columns(**{name: table[name] * scale})
     species = settings.get("species")
     for member in species.values() if isinstance(species, dict) and factor["other_food"] != 1 else ():
         if isinstance(member, dict) and "other_food" in member:

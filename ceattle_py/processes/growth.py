@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from ceattle_py.arrays import Array, namespace, special
+from ceattle_py.arrays import Array, accumulate, namespace, special
 from ceattle_py.processes.parameter import UNSET, Parameter, Slot
 from ceattle_py.processes.process import Custom, Process
 
@@ -63,6 +63,12 @@ def bin_midpoints(edges: Array) -> np.ndarray:
     return edges + (edges[1] - edges[0]) / 2
 
 
+def grown(length: Array, asymptote: Array, rate: Array) -> Array:
+    """Length [cm] after one more year of von Bertalanffy growth. Fish never shrink (Lee 2017, Eq. 2)."""
+    xp = namespace(length, asymptote, rate)
+    return length + xp.maximum(asymptote - length, 0.0) * -xp.expm1(-rate)
+
+
 class ObservedWeight(Process):
     """Weights from the `weight` table: one series for the stock, and optionally another for spawners."""
 
@@ -110,4 +116,46 @@ class LengthGrowth(Process):
         return p["weight_alpha"] * (key * bin_midpoints(edges) ** p["weight_beta"][..., None]).sum(axis=-1), key
 
 
-Growth = Annotated[ObservedWeight | VonBertalanffyWeight | LengthGrowth | Custom, Field(discriminator="form")]
+class IncrementGrowth(Process):
+    """Each cohort grows year by year, so it remembers the conditions it has lived through.
+
+    Length starts at `first_share` of `asymptote` and moves toward it at `rate`. Weight [kg] gains the change in
+    alpha length^beta, times `increment` (Punt and others 2021, Eqs. 7 and 8). The plus group has the size of its age.
+    """
+
+    form: Literal["increments"] = "increments"
+    rate: Annotated[Parameter, Slot("log", 0.2, estimate=True, by=("sex",))] = UNSET
+    asymptote: Annotated[Parameter, Slot("log", estimate=True, by=("sex",))] = UNSET
+    first_share: Annotated[Parameter, Slot("log", 0.2, estimate=True, by=("sex",))] = UNSET
+    increment: Annotated[Parameter, Slot("log", 1.0)] = UNSET
+    weight_alpha: Annotated[Parameter, Slot("log")] = UNSET
+    weight_beta: Annotated[Parameter, Slot(default=3.0)] = UNSET
+
+    def size(self, p: dict[str, Array], years: int, shape: tuple[int, int]) -> tuple[Array, Array]:
+        """(year, sex, age) weight and length, from parameters that reach back to the oldest cohort's first year."""
+        xp, (sexes, ages) = namespace(*p.values()), shape
+        age, cohorts = np.arange(ages), years + ages - 1
+        lived = np.minimum(np.arange(cohorts) + age[:, None], cohorts - 1)
+
+        def by_cohort(x: Array) -> Array:
+            """As (age, cohort, sex)."""
+            x = xp.broadcast_to(x, (len(x), sexes, ages))
+            return x[lived, :, age[:, None]] if len(x) > 1 else x.transpose(2, 0, 1)
+
+        own = {key: by_cohort(x) for key, x in p.items()}
+        count = max(own[key].shape[1] for key in ("rate", "asymptote", "first_share"))
+        first = xp.broadcast_to(own["first_share"][0] * own["asymptote"][0], (count, sexes))
+        length = accumulate(grown, first, own["asymptote"][1:], own["rate"][1:])
+        mass = own["weight_alpha"] * xp.exp(own["weight_beta"] * xp.log(length))
+        weight = mass[:1] + xp.cumsum(xp.diff(mass, axis=0, prepend=mass[:1]) * own["increment"], axis=0)
+        cohort = np.arange(years)[:, None] + ages - 1 - age
+
+        def by_year(x: Array) -> Array:
+            return (x[age, cohort] if x.shape[1] > 1 else x.swapaxes(0, 1)).swapaxes(1, 2)
+
+        return by_year(weight), by_year(length)
+
+
+Growth = Annotated[
+    ObservedWeight | VonBertalanffyWeight | LengthGrowth | IncrementGrowth | Custom, Field(discriminator="form")
+]

@@ -4,16 +4,18 @@ On its working scale (log for a positive quantity), every parameter is a base va
 series of deviations.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ceattle_py.arrays import Array, namespace
 from ceattle_py.inference.densities import beta_nll, normal_nll
 from ceattle_py.inference.parameters import Scale
 
-Axis: TypeAlias = Literal["sex", "age"]
+Axis: TypeAlias = Literal["year", "sex", "age"]
 SEXES = ("female", "male")
 
 
@@ -39,29 +41,39 @@ class Slot:
 
 
 class Prior(Spec):
-    """`normal` and `beta` take `mean` and `sd`. `lognormal` takes `median`, and `sd` on the log scale."""
+    """A density `of` a parameter's value, or of its precision (1 / value^2).
 
-    form: Literal["normal", "lognormal", "beta"]
+    `normal` and `beta` take `mean` and `sd`. `lognormal` takes `median`, and `sd` on the log scale. `uniform` is flat
+    between the parameter's own bounds.
+    """
+
+    form: Literal["normal", "lognormal", "beta", "uniform"]
     mean: float | None = None
     median: float | None = Field(default=None, gt=0)
-    sd: float = Field(gt=0)
+    sd: float | None = Field(default=None, gt=0)
+    of: Literal["value", "precision"] = "value"
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        wanted, other = ("median", "mean") if self.form == "lognormal" else ("mean", "median")
-        if getattr(self, wanted) is None or getattr(self, other) is not None:
-            raise ValueError(f"a {self.form} prior takes '{wanted}' and 'sd'")
-        if self.form == "beta" and self.mean is not None and self.sd**2 >= self.mean * (1 - self.mean):
+        wanted = {"lognormal": ["median", "sd"], "uniform": []}.get(self.form, ["mean", "sd"])
+        if [key for key in ("mean", "median", "sd") if getattr(self, key) is not None] != wanted:
+            raise ValueError(f"a {self.form} prior takes {' and '.join(map(repr, wanted)) or 'nothing but the bounds'}")
+        if self.form == "beta" and self.mean is not None and (self.sd or 0) ** 2 >= self.mean * (1 - self.mean):
             raise ValueError("a beta prior needs a mean between 0 and 1, and sd^2 below mean (1 - mean)")
         return self
 
+    def variable(self, value: Array) -> Array:
+        """The quantity whose density `nll` gives. For the lognormal it is a logarithm."""
+        value = value**-2 if self.of == "precision" else value
+        return namespace(value).log(value) if self.form == "lognormal" else value
+
     def nll(self, value: Array) -> Array:
-        """The negative log density at a natural-scale value. The lognormal is the normal density of ln(value)."""
-        xp = namespace(value)
-        if self.median is not None:
-            return normal_nll(xp.log(value), xp.log(self.median), self.sd)
-        assert self.mean is not None
-        return beta_nll(value, self.mean, self.sd) if self.form == "beta" else normal_nll(value, self.mean, self.sd)
+        """The negative log density at a natural-scale value, without the constant of a uniform."""
+        x = self.variable(value)
+        if self.sd is None:
+            return 0.0 * x
+        centre = math.log(self.median) if self.median is not None else self.mean or 0.0
+        return beta_nll(x, centre, self.sd) if self.form == "beta" else normal_nll(x, centre, self.sd)
 
 
 class Parameter(Spec):
@@ -73,7 +85,7 @@ class Parameter(Spec):
     estimate : whether to estimate it. The default depends on the parameter
     by : axes along which it has separate values
     ages : the first and last age (or length) at which it is estimated, when it is by age
-    lower, upper : bounds on the base value, on the natural scale
+    lower, upper : bounds on the base value, on the natural scale: a number or a list by age
     scale : the scale on which it is estimated, and on which links and deviations add
     same_as : the full name of another parameter, which this one then is, with its links and deviations
     """
@@ -82,8 +94,8 @@ class Parameter(Spec):
     estimate: bool | None = None
     by: tuple[Axis, ...] | None = None
     ages: tuple[float, float] | None = None
-    lower: float | None = None
-    upper: float | None = None
+    lower: float | tuple[float, ...] | None = None
+    upper: float | tuple[float, ...] | None = None
     scale: Scale | None = None
     same_as: str | None = None
     prior: Prior | None = None
@@ -102,8 +114,10 @@ class Parameter(Spec):
     def _consistent(self) -> Self:
         if self.same_as is not None and (others := self.model_dump(exclude_defaults=True).keys() - {"same_as"}):
             raise ValueError(f"'same_as' takes everything from the other parameter; remove {', '.join(sorted(others))}")
-        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
+        if self.lower is not None and self.upper is not None and np.any(np.greater_equal(self.lower, self.upper)):
             raise ValueError("'lower' must be below 'upper'")
+        if self.prior and self.prior.form == "uniform" and (self.lower is None or self.upper is None):
+            raise ValueError("a uniform prior needs 'lower' and 'upper'")
         return self
 
 
@@ -117,13 +131,29 @@ UNSET = Parameter.model_construct()
 
 
 class Link(Spec):
-    """Adds coefficient x (covariate - centre)^power, from `lag` years before, to a parameter's working scale."""
+    """Adds coefficient x (covariate - centre)^power, from `lag` years before, to a parameter's working scale.
+
+    With `orthogonal`, the term is instead the orthogonal polynomial of that degree over the fitted years, scaled to a
+    sum of squares of 1. A `projection_only` link leaves the fitted years alone, so its coefficient comes from outside:
+    a fixed value, or a prior whose uncertainty then reaches the projections.
+    """
 
     covariate: str
     coefficient: Annotated[Parameter, Slot(default=0.0, estimate=True)] = UNSET
     lag: int = Field(default=0, ge=0, le=100)
     power: int = Field(default=1, ge=1, le=4)
     centre: float = 0.0
+    orthogonal: bool = False
+    projection_only: bool = False
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.orthogonal and self.centre:
+            raise ValueError("an orthogonal polynomial centres itself; remove 'centre'")
+        own = self.coefficient
+        if self.projection_only and own.estimate is not False and not (own.prior or own.same_as):
+            raise ValueError("no data bear on a projection_only link; fix its coefficient, or give it a prior")
+        return self
 
 
 class Deviations(Spec):
@@ -134,7 +164,8 @@ class Deviations(Spec):
     form : `independent` normal; `random_walk` from 0 in the first year; `ar1` along each of year and age;
         `cohort_ar1`, regressed on the previous year, age and cohort; `free`, with no penalty; or `blocks`, with one
         free value for each block of years
-    by : the axes of the series. The default is year; selectivity adds its parameter's own axes
+    by : the axes of the series. The default is year; selectivity adds its parameter's own axes.
+        A `cohort` is named by the year in which it recruits, and takes the place of year and age
     sd : the standard deviation of an innovation, times `sd_multiplier`. Estimated by default for random effects
     random_effects : integrate the series out by the Laplace approximation
     years, fixed_years : the first and last year with a deviation, and years within those that stay at 0
@@ -142,7 +173,7 @@ class Deviations(Spec):
     """
 
     form: Literal["independent", "random_walk", "ar1", "cohort_ar1", "free", "blocks"] = "independent"
-    by: tuple[Literal["year", "sex", "age"], ...] | None = None
+    by: tuple[Literal["year", "cohort", "sex", "age"], ...] | None = None
     sd: Parameter = UNSET
     sd_multiplier: float = Field(default=1.0, gt=0)
     year_correlation: Parameter = UNSET
@@ -159,6 +190,8 @@ class Deviations(Spec):
     def _consistent(self) -> Self:
         if (self.form == "blocks") != (bool(self.blocks) != bool(self.block_starts)):
             raise ValueError("form = 'blocks' goes with one of 'block_starts' and 'blocks'")
+        if self.by and "cohort" in self.by and ({"year", "age"} & set(self.by) or self.form == "cohort_ar1"):
+            raise ValueError("deviations by cohort cannot also be by year or age")
         listed = [year for block in self.blocks for year in block]
         if len(listed) != len(set(listed)):
             raise ValueError("a year may be in only one block")

@@ -173,6 +173,16 @@ class Logit(ByCoefficient):
         return logistic(extend_flat(p["coefficients"], p["x"].size))
 
 
+class AtAge(ByCoefficient):
+    """Each coefficient is the selectivity itself. With coefficients by year and a fixed F, it is F at age."""
+
+    form: Literal["at_age"] = "at_age"
+    coefficients: Annotated[Parameter, Slot("log", 0.5, estimate=True, by=("sex", "age"))] = UNSET
+
+    def __call__(self, **p: Array) -> Array:
+        return extend_flat(p["coefficients"], p["x"].size)
+
+
 class GivenSelectivity(Process):
     """Selectivity at age from the `selectivity` table, used as it stands."""
 
@@ -190,6 +200,7 @@ Selectivity = Annotated[
     | Nonparametric
     | Cumulative
     | Logit
+    | AtAge
     | GivenSelectivity
     | CustomSelectivity,
     Field(discriminator="form"),

@@ -78,7 +78,12 @@ def _grid(fit: Fit, name: str, values: Sequence[float] | None) -> np.ndarray:
     spread = 0.1 * (abs(centre) or 1.0) if block.scale == "linear" else 0.1
     if fit.covariance is not None and name in fit.covariance.index and fit.covariance.loc[name, name] > 0:
         spread = np.sqrt(fit.covariance.loc[name, name])
-    return to_natural(np.clip(centre + spread * POINTS, block.lower, block.upper), block.scale)
+    return to_natural(
+        np.clip(
+            centre + spread * POINTS, *(np.broadcast_to(end, own.shape)[own][0] for end in (block.lower, block.upper))
+        ),
+        block.scale,
+    )
 
 
 def _held(fit: Fit, task: tuple[str, float]) -> Run:

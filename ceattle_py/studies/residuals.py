@@ -59,7 +59,7 @@ def _index(fit: Fit) -> pd.DataFrame:
         z[order] = scipy.linalg.solve_triangular(
             np.linalg.cholesky(spread[np.ix_(order, order)]), (spread @ z)[order], lower=True
         )
-    return rows.assign(kind="index", sex="both", bin=np.nan, residual=z)
+    return rows.assign(kind="index", sex="both", bin=rows["age"], residual=z)
 
 
 def _response(fit: Fit, random: np.ndarray, directions: np.ndarray, step: float = 1e-4) -> np.ndarray:

@@ -99,11 +99,9 @@ def _forecast(fit: Fit, peel: Refit) -> pd.DataFrame:
     if predicted is None:
         return pd.DataFrame(columns=FORECAST)
     rows = predicted[fit.fitted["index"]["fit"]]
-    naive = rows[rows["year"] <= last].groupby("fleet")["observed"].last()
+    naive = rows["observed"].where(rows["year"] <= last).groupby([rows["fleet"], rows["age"]], dropna=False).ffill()
     rows = rows[rows["year"].between(last + 1, min(last + HORIZON, settings.last_year))]
-    return rows.assign(last_year=last, horizon=rows["year"] - last, naive=rows["fleet"].map(naive)).dropna(
-        subset="naive"
-    )
+    return rows.assign(last_year=last, horizon=rows["year"] - last, naive=naive.loc[rows.index]).dropna(subset="naive")
 
 
 def _skill(forecast: pd.DataFrame) -> pd.DataFrame:

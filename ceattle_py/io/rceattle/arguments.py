@@ -129,7 +129,7 @@ class Call:
         total = getattr(self.settings.species[name].mortality, "total_prior", None)
         on_total = total is not None and self.export.mode == "multi"
         prior = total if on_total else node.prior if model else None
-        if prior is not None and prior.median is not None:
+        if prior is not None and prior.median is not None and prior.sd is not None and prior.of == "value":
             # Rceattle 4.0.1 centres ln M on ln M_prior + sd^2 / 2.
             column |= {"M2_use_prior" if on_total else "M1_use_prior": True, "M_prior_sd": prior.sd}
             column["M_prior"] = prior.median * np.exp(-(prior.sd**2) / 2)

@@ -12,6 +12,7 @@ import numpy as np
 from ceattle_py.arrays import safe_ratio
 from ceattle_py.assessment import schedules
 from ceattle_py.assessment.model import Model
+from ceattle_py.assessment.plan import Effect
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.keys import parameters_in, plain
 from ceattle_py.ecosystem.options import HINDCAST_MEAN
@@ -33,6 +34,8 @@ SEEN_IN_EFFECTS = {
     *("fill", "unsexed_prey", "scenario", "end_year"),
 }
 """Settings that are written in another shape. The parameters and arrays that they lead to are compared."""
+EFFORT = {"advice.standard_errors"}
+"""Settings that only choose how much is computed."""
 SEEN_IN_SCHEDULES = {"weight", "foraging", "numbers", "solver", "window", "latent", "latent_scored", "constant"}
 """Arrays that follow from things that are compared by name."""
 TABLES = {
@@ -109,13 +112,14 @@ def _differences(key: str, ours: Any, theirs: Any) -> Iterator[Finding]:
     elif isinstance(ours, Mapping):
         for name in ours | theirs:
             yield from _differences(f"{key}.{name}", ours.get(name), theirs.get(name))
-    elif ours != theirs:
+    elif ours != theirs and key not in EFFORT:
         yield LOST, key, f"{_shown(ours)} becomes {_shown(theirs)}."
 
 
 def _shown(value: Any) -> str:
     if isinstance(value, Prior):
-        return f"{value.form}({value.median or value.mean:g}, {value.sd:g})"
+        numbers = ", ".join(f"{x:g}" for x in (value.median, value.mean, value.sd) if x is not None)
+        return f"{value.form}({numbers})" + " of the precision" * (value.of == "precision")
     if isinstance(value, Spec):
         return getattr(value, "form", "a parameter" if isinstance(value, Parameter) else "a hidden series")
     return (
@@ -176,6 +180,12 @@ def _sharers(start: Start, name: str) -> list[str]:
     return sorted(own for own in start.plan.nodes if own != name and start.root(own) == start.root(name))
 
 
+def _link(link: Effect) -> str:
+    power, scope = len(link.polynomial) - 1, ", projection only" * link.projection_only
+    kind = "power" if link.polynomial == (1.0, *[0.0] * power) else "orthogonal polynomial of degree"
+    return f"{link.covariate} (lag {link.lag}, {kind} {power}, centre {link.centre:g}{scope})"
+
+
 def _traits(start: Start, name: str) -> dict[str, Any]:
     node, block, free = start.node(name), start.blocks[start.root(name)], start.free(name)
     bounds = [f"{to_natural(np.array(bound), block.scale):g}" for bound in (block.lower, block.upper)]
@@ -184,10 +194,7 @@ def _traits(start: Start, name: str) -> dict[str, Any]:
         "status": "fixed" if not free else "random effects" if block.role == "random" else "estimated",
         "form": series.form if series else "unpenalised",
         "prior": node.prior,
-        "links": [
-            f"{link.covariate} (lag {link.lag}, power {link.power}, centre {link.centre:g})" for link in node.links
-        ]
-        or None,
+        "links": [_link(link) for link in node.links] or None,
         "scale": block.scale if node.links or node.deviations else None,
         "bounds": " to ".join(bounds) if free and np.isfinite([block.lower, block.upper]).any() else None,
         "sharing": (start.varies(name) and _sharers(start, name)) or None,
@@ -295,6 +302,10 @@ def _tables(export: Export) -> Iterator[Finding]:
     settings, tables = export.settings, export.tables
     if (tables["overlap"]["overlap"] != 1).any():
         yield LOST, "overlap table", "is left out."
+    if len(tables["weight_samples"]):
+        yield LOST, "weight_samples table", "is left out."
+    for table in (table for table in ("catch", "index") if np.isfinite(tables[table]["age"]).any()):
+        yield LOST, f"{table} table", "a workbook has no ages here, so each row for one age becomes a row for all."
     kept = {HINDCAST_MEAN, settings.projection.scenario}
     if others := [name for name in dict.fromkeys(tables["scenarios"]["scenario"]) if name not in kept]:
         yield LOST, "scenarios table", f"only projection.scenario can be written. Left out: {', '.join(others)}."
