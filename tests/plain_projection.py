@@ -17,8 +17,7 @@ def project(projector, f):
     suitability, m2 = x.suitability[0, 0, 0], np.zeros(groups.size)
     for t in range(projector.years.size):
         recruits = [
-            CURVES[code](ssb[-s.lag[i]][i], x.curve_a[0, t, i], x.curve_b[0, t, i])
-            for i, code in enumerate(s.curve)
+            CURVES[code](ssb[-s.lag[i]][i], x.curve_a[0, t, i], x.curve_b[0, t, i]) for i, code in enumerate(s.curve)
         ]
         numbers = survivors + np.array(recruits)[groups.species] * s.recruit_share
         fishing = np.asarray(f)[groups.species] * x.selectivity[0, t]
