@@ -148,7 +148,8 @@ def conform(raw: Table, schema: Schema) -> Table:
     table = Table(columns, raw.source, raw.rows)
     if schema.key:
         first, group = table.groups(*schema.key)
-        remedy = f"repeats the {', '.join(schema.key)} of an earlier row. Remove one."
+        used = [name for name in schema.key if not table.blank(name).all()]
+        remedy = f"repeats the {', '.join(used)} of an earlier row. Remove one."
         problems.add(*table.faults(first[group] != np.arange(len(table)), schema.key[0], remedy))
         problems.raise_any()
     return table
