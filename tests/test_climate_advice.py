@@ -181,7 +181,7 @@ def ricker_stock():
 @pytest.mark.parametrize(
     "source", [ricker_stock, pytest.param(lambda: ct.load(ct.example()), marks=pytest.mark.slow, id="bering")]
 )
-def test_intervals_agree_with_a_parametric_bootstrap(source, replicates=100):
+def test_intervals_agree_with_a_parametric_bootstrap(source, replicates=100, scatters=4):
     """Each replicate refits to new data, draws recruits about the fitted curve, refits that, and solves afresh."""
     fit = ct.fit(source().set({"projection.recruitment": "ricker", "advice.standard_errors": True}))
     table, keys = ct.advise(fit).table.set_index("quantity"), ("b0", "f_target", "abc_next")
@@ -192,19 +192,17 @@ def test_intervals_agree_with_a_parametric_bootstrap(source, replicates=100):
     )
     for seed in range(replicates):
         hindcast = Hindcast.of(ct.fit(ct.simulate(fit, seed).set({"fitting.standard_errors": False}), start=fit))
-        # The refit's own error in R, on top of a new scatter about the curve.
-        scatter = [c.median(c.ssb) * rng.lognormal(0, c.sigma, c.ssb.size) / c.recruits for c in curves]
-        references = References(
-            replace(
-                hindcast, recruitment=hindcast.recruitment * np.vstack([np.ones(len(curves)), np.transpose(scatter)])
-            )
-        )
-        if not references.projector.boundless and not references.targets.unsolved:
-            found.append([advice_rows(references)[key] for key in keys])
+        for _ in range(scatters):
+            # The refit's own error in R, on top of a new scatter about the curve.
+            scatter = [c.median(c.ssb) * rng.lognormal(0, c.sigma, c.ssb.size) / c.recruits for c in curves]
+            factors = np.vstack([np.ones(len(curves)), np.transpose(scatter)])
+            references = References(replace(hindcast, recruitment=hindcast.recruitment * factors))
+            if not references.projector.boundless and not references.targets.unsolved:
+                found.append([advice_rows(references)[key] for key in keys])
     low, high = np.quantile(found, [0.16, 0.84], axis=0)
     ratio = np.log(high / low) / 2 / np.array([table.loc[[key], "se"] / table.loc[[key], "value"] for key in keys])
     print("Spread of the bootstrap over the standard error:", ratio.round(2).tolist())
-    assert len(found) > 0.9 * replicates and (np.abs(np.log(ratio)) < np.log(1.35)).all(), ratio
+    assert len(found) > 0.9 * replicates * scatters and (np.abs(np.log(ratio)) < np.log(1.35)).all(), ratio
 
 
 def test_the_project_command(multi, tmp_path):
