@@ -42,6 +42,8 @@ if TYPE_CHECKING:
     from ceattle_py.studies.compare import Comparison, compare
     from ceattle_py.studies.diagnose import diagnose
     from ceattle_py.studies.diagnostics import Diagnostics
+    from ceattle_py.studies.posterior import Posterior, save_posterior
+    from ceattle_py.studies.sampling import sample
     from ceattle_py.studies.weighting import reweight
 
 _HOMES = {
@@ -71,6 +73,8 @@ _HOMES = {
     "studies.compare": ("Comparison", "compare"),
     "studies.diagnose": ("diagnose",),
     "studies.diagnostics": ("Diagnostics",),
+    "studies.posterior": ("Posterior", "save_posterior"),
+    "studies.sampling": ("sample",),
     "studies.weighting": ("reweight",),
 }
 
@@ -86,6 +90,7 @@ __all__ = [
     "InputError",
     "Link",
     "Parameter",
+    "Posterior",
     "Prior",
     "__version__",
     "advise",
@@ -105,10 +110,12 @@ __all__ = [
     "reference_points",
     "reweight",
     "risk",
+    "sample",
     "save_advice",
     "save_assessment",
     "save_fit",
     "save_forcing",
+    "save_posterior",
     "save_project",
     "save_projection",
     "save_tables",

@@ -9,6 +9,7 @@ import ceattle_py as ct
 from ceattle_py.cli.arguments import FitFile, Forcing, Input, ModeName, Out, Preset, Settings, changes, finish
 from ceattle_py.cli.forcing import forcing
 from ceattle_py.cli.project import project
+from ceattle_py.cli.sampling import sample
 from ceattle_py.cli.studies import compare, diagnose
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -150,7 +151,7 @@ def assess(
 app.command()(forcing)
 
 
-for command in (project, diagnose, compare):
+for command in (project, diagnose, compare, sample):
     app.command()(command)
 
 

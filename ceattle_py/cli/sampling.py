@@ -1,0 +1,46 @@
+"""`ceattle sample`."""
+
+from typing import Annotated
+
+import typer
+
+import ceattle_py as ct
+from ceattle_py.cli.arguments import FitFile, Out, Seed, Settings, changes, finish
+
+
+def sample(
+    source: FitFile,
+    out: Out,
+    chains: Annotated[int, typer.Option(help="Independent chains.")] = 4,
+    draws: Annotated[int, typer.Option(help="Draws kept from each chain.")] = 1000,
+    warmup: Annotated[int, typer.Option(help="Steps of tuning before those.")] = 500,
+    target_acceptance: Annotated[float, typer.Option(help="Raise it toward 1 if draws diverge.")] = 0.85,
+    advice_draws: Annotated[int, typer.Option(help="Draws for which the advice is solved; 0 for none.")] = 400,
+    seed: Seed = 1,
+    settings: Settings = None,
+) -> None:
+    """Sample the posterior of a fit by NUTS, and write DIR/posterior.nc with tables of parameters and advice."""
+    from ceattle_py.cli import show
+    from ceattle_py.files import require_writable
+
+    require_writable(out)
+    fitted = ct.load_fit(source, changes(None, settings))
+    show.verdict(fitted)
+    with show.progress() as progress:
+        found = ct.sample(
+            fitted,
+            chains=chains,
+            draws=draws,
+            warmup=warmup,
+            target_acceptance=target_acceptance,
+            advice_draws=advice_draws,
+            seed=seed,
+            progress=progress,
+        )
+    ct.save_posterior(found, out / "posterior.nc")
+    ct.save_tables({"posterior_parameters": found.summary, "posterior_advice": found.advice}, out)
+    print(found)
+    if advice_draws:
+        show.frame(found.advice[found.advice["quantity"].isin(["ssb", "b0", "f_target", "abc_next"])])
+    print(f"Wrote {out / 'posterior.nc'}, posterior_parameters.csv and posterior_advice.csv.")
+    finish(found.converged)

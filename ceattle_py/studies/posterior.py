@@ -1,0 +1,123 @@
+"""Draws from a posterior, and whether they can be trusted."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ceattle_py.assessment.result import Fit
+from ceattle_py.errors import InputError
+from ceattle_py.files import PathLike, atomic
+from ceattle_py.version import FORMAT_VERSION, __version__
+
+MAX_R_HAT, MIN_EFFECTIVE, MAX_DIVERGENT = 1.01, 400, 0.01
+"""The first two are those of Vehtari and others (2021)."""
+QUANTILES = {"q025": 0.025, "q50": 0.5, "q975": 0.975}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior:
+    """What `sample` found.
+
+    Attributes
+    ----------
+    draws : `parameters` on their natural scales, and the series of a fit, on (chain, draw)
+    working : the same parameters on their working scales
+    statistics : the sampler's record of each draw
+    summary : each parameter's mean, sd, quantiles, R-hat and effective sample sizes
+    advice : the mean, sd and quantiles of each quantity of the advice, and the share of draws in which it was `solved`
+    """
+
+    fit: Fit
+    draws: xr.Dataset
+    working: xr.DataArray
+    statistics: xr.Dataset
+    summary: pd.DataFrame
+    advice: pd.DataFrame
+
+    @property
+    def failures(self) -> list[str]:
+        """Why these draws should not be used, if they should not."""
+        table, found = self.summary.set_index("parameter"), []
+        r_hat, effective = table["r_hat"].fillna(np.inf), table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
+        if r_hat.max() >= MAX_R_HAT:
+            found.append(
+                f"R-hat is {MAX_R_HAT} or more for {(r_hat >= MAX_R_HAT).sum()} parameters, and {r_hat.max():.3f} for "
+                f"{r_hat.idxmax()}. Take more draws, or give a poorly determined parameter a prior."
+            )
+        if effective.min() < MIN_EFFECTIVE:
+            found.append(
+                f"{effective.idxmin()} has {effective.min():.0f} effective draws, fewer than {MIN_EFFECTIVE}. Take "
+                "more draws."
+            )
+        if (share := float(self.statistics["diverging"].mean())) >= MAX_DIVERGENT:
+            found.append(f"{share:.1%} of the draws diverged, so they may be biased. Raise the target acceptance.")
+        return found
+
+    @property
+    def converged(self) -> bool:
+        return not self.failures
+
+    def parameter_draws(self, count: int = 200) -> np.ndarray:
+        """Evenly spaced draws from all chains, for the `parameter_draws` of `project`."""
+        return thinned(self.working.values, count)
+
+    def __repr__(self) -> str:
+        (chains, draws), divergent = self.statistics["diverging"].shape, int(self.statistics["diverging"].sum())
+        head = (
+            f"{chains} chains of {draws} draws: R-hat at most {self.summary['r_hat'].max():.3f}, at least "
+            f"{self.summary['ess_bulk'].min():.0f} effective draws, {divergent} divergent."
+        )
+        return "\n".join([head, *self.failures])
+
+
+def thinned(draws: np.ndarray, count: int) -> np.ndarray:
+    """Up to `count` evenly spaced rows of a (chain, draw, parameter) array."""
+    if count < 1:
+        raise InputError(f"The number of parameter draws is {count}. Ask for at least 1.")
+    rows = draws.reshape(-1, draws.shape[-1])
+    return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).astype(int)]
+
+
+def moments(draws: np.ndarray) -> dict[str, np.ndarray]:
+    """The mean, sd and quantiles down the first axis. A value that is missing from any draw has none."""
+    quantiles = np.quantile(draws, list(QUANTILES.values()), axis=0)
+    return {"mean": draws.mean(axis=0), "sd": draws.std(axis=0), **dict(zip(QUANTILES, quantiles, strict=True))}
+
+
+def summarise(parameters: xr.DataArray) -> pd.DataFrame:
+    """One row for each parameter of a (chain, draw, parameter) array."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # ArviZ announces its next version on import.
+        import arviz
+
+    dataset = parameters.to_dataset(name="x")
+    checks = {"r_hat": arviz.rhat(dataset)} | {f"ess_{k}": arviz.ess(dataset, method=k) for k in ("bulk", "tail")}
+    columns = moments(parameters.values.reshape(-1, parameters.shape[-1]))
+    columns |= {key: found["x"].values for key, found in checks.items()}
+    return pd.DataFrame({"parameter": parameters["parameter"].values, **columns})
+
+
+def save_posterior(posterior: Posterior, path: PathLike) -> None:
+    """Write the draws as netCDF in ArviZ's layout."""
+    about = {
+        "title": posterior.fit.ecosystem.settings.name,
+        "mode": posterior.fit.mode,
+        "converged": int(posterior.converged),
+        "failures": "\n".join(posterior.failures),
+        "format_version": FORMAT_VERSION,
+        "package_version": __version__,
+    }
+    groups = {
+        "/": xr.Dataset(attrs=about),
+        "posterior": posterior.draws,
+        "working": posterior.working.to_dataset(name="parameters"),
+        "sample_stats": posterior.statistics,
+    }
+    with atomic(path) as scratch:
+        try:
+            xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="netcdf4")
+        except RuntimeError as error:  # How the netCDF library reports a full disk.
+            raise OSError(str(error)) from error

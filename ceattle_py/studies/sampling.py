@@ -1,0 +1,120 @@
+"""Sample the posterior of a fitted model, and carry the draws into its advice."""
+
+import itertools
+from importlib.util import find_spec
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ceattle_py.advice.advise import checked_rows
+from ceattle_py.advice.future import futures
+from ceattle_py.advice.references import References
+from ceattle_py.advice.summary import QUANTITIES
+from ceattle_py.advice.uncertainty import parameter_draws
+from ceattle_py.assessment.fitting import Progress, quiet
+from ceattle_py.assessment.plan import SERIES
+from ceattle_py.assessment.result import Fit
+from ceattle_py.errors import InputError
+from ceattle_py.inference.bounds import Bounds
+from ceattle_py.inference.estimate import single_threaded_algebra
+from ceattle_py.inference.parameters import to_natural
+from ceattle_py.studies.posterior import QUANTILES, Posterior, moments, summarise, thinned
+
+MOSTLY_SOLVED = 0.75
+"""The share of draws that must have a value for the others to be left out of its summary."""
+
+
+def sample(
+    fit: Fit,
+    *,
+    chains: int = 4,
+    draws: int = 1000,
+    warmup: int = 500,
+    target_acceptance: float = 0.85,
+    advice_draws: int = 400,
+    seed: int = 1,
+    progress: Progress = quiet,
+) -> Posterior:
+    """Draw from the posterior of every estimated parameter and random effect, by NUTS.
+
+    A parameter with no prior is flat on its working scale, within its bounds. The advice is solved afresh for
+    `advice_draws` of the draws. Chains that fail their checks are returned, not raised: see `converged`.
+    """
+    least = {"chains": (chains, 2), "draws": (draws, 10), "warmup": (warmup, 20), "advice_draws": (advice_draws, 0)}
+    _check(fit, least | {"seed": (seed, 0)}, target_acceptance)
+    from ceattle_py.assessment.posterior import potential
+    from ceattle_py.inference.nuts import Effort, run_chains
+
+    estimates, total, counter = fit.estimates, chains * (warmup + draws), itertools.count(1)
+    hessian = fit.curvature(estimates.names)
+    assert hessian is not None
+
+    def advance() -> None:
+        if (done := next(counter)) % (total // 10) == 0:
+            progress(f"sampling: {done} of {total} steps")
+
+    progress("compiling the sampler")
+    with single_threaded_algebra():
+        free, statistics = run_chains(
+            potential(fit.model, estimates),
+            estimates.free,
+            hessian,
+            Bounds(estimates.lower, estimates.upper),
+            Effort(chains, draws, warmup, target_acceptance, seed),
+            advance,
+        )
+    progress("summarising the draws")
+    axes = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    working = xr.DataArray(free, {**axes, "parameter": estimates.names})
+    natural = np.stack([to_natural(free[..., i], block.scale) for i, block in enumerate(estimates.owners)], axis=-1)
+    found = xr.Dataset({"parameters": working.copy(data=natural), **_series(fit, free)})
+    record = xr.Dataset({key: (tuple(axes), value) for key, value in statistics.items()}, axes)
+    progress("solving the advice")
+    advice = _advice(fit, thinned(free, advice_draws) if advice_draws else free[0, :0], seed)
+    return Posterior(fit, found, working, record, summarise(found["parameters"]), advice)
+
+
+def _check(fit: Fit, least: dict[str, tuple[int, int]], target_acceptance: float) -> None:
+    if not (find_spec("numpyro") and find_spec("arviz")):
+        raise InputError("Sampling needs numpyro and ArviZ. Install this package again with its [bayes] extra.")
+    for name, (value, lowest) in least.items():
+        if value < lowest:
+            raise InputError(f"{name} is {value}. Make it at least {lowest}.")
+    if not 0 < target_acceptance < 1:
+        raise InputError(f"target_acceptance is {target_acceptance}. Choose a value between 0 and 1.")
+    if fit.covariance is None:
+        raise InputError("The sampler is scaled from the fit's covariance. Use a converged fit with standard errors.")
+
+
+def _series(fit: Fit, free: np.ndarray) -> dict[str, xr.DataArray]:
+    """The fit's main series at each (chain, draw)."""
+    estimates, objective, years = fit.estimates, fit.model.objective(fit.estimates), fit.dataset.sizes["year"]
+    values = np.array([objective(row)[2] for row in free.reshape(-1, estimates.size)])
+    values = values.reshape(*free.shape[:2], len(SERIES), -1, len(fit.ecosystem.species))[:, :, :, :years]
+    dims = "chain", "draw", "species", "year"
+    return {
+        name: xr.DataArray(
+            values[:, :, i].swapaxes(2, 3), fit.dataset[name].coords, dims, attrs=fit.dataset[name].attrs
+        )
+        for i, name in enumerate(SERIES)
+    }
+
+
+def _advice(fit: Fit, free: np.ndarray, seed: int) -> pd.DataFrame:
+    """A curve that is fitted after the fit is fitted to each draw, and moved by a draw of its own error."""
+    columns = ["mode", "species", "quantity", "mean", "sd", *QUANTILES, "unit", "solved"]
+    if not len(free):
+        return pd.DataFrame(columns=columns)
+    future, records = futures(fit.model)[0], []
+    found = [
+        checked_rows(References(hindcast, future, None, errors))[0]
+        for hindcast, errors in parameter_draws(fit, free, seed)
+    ]
+    for (i, name), (key, (unit, _)) in itertools.product(enumerate(fit.ecosystem.species), QUANTITIES.items()):
+        values = np.array([rows[key][i] for rows in found], dtype=float)
+        solved = np.isfinite(values)
+        spread = moments(values[solved]) if solved.mean() > MOSTLY_SOLVED else {}
+        head = {"mode": fit.mode, "species": name, "quantity": key, "unit": unit, "solved": solved.mean()}
+        records.append(head | spread)
+    return pd.DataFrame(records, columns=columns)

@@ -1,0 +1,93 @@
+"""NUTS against densities with known answers, and against simulated truth."""
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.stats
+import toy
+import xarray as xr
+from command import ceattle
+
+import ceattle_py as ct
+from ceattle_py.arrays import double_precision
+from ceattle_py.assessment.posterior import log_slope, potential
+from ceattle_py.inference.bounds import Bounds
+from ceattle_py.inference.nuts import Effort, run_chains
+from ceattle_py.inference.parameters import to_natural
+
+LINK = "species.fish.recruitment.mean.links"
+
+
+def test_draws_follow_normals_cut_by_every_kind_of_bound():
+    lower, upper = np.array([-np.inf, 0.5, -np.inf, -1.0]), np.array([np.inf, np.inf, 0.0, 2.0])
+    draws, statistics = run_chains(
+        lambda x: (x**2).sum() / 2,
+        np.clip(0.0, lower, upper),
+        np.eye(4),
+        Bounds(lower, upper),
+        Effort(chains=2, draws=2500, warmup=300, target_acceptance=0.9, seed=1),
+        lambda: None,
+    )
+    exact = scipy.stats.truncnorm(lower, upper)
+    np.testing.assert_allclose(draws.mean(axis=(0, 1)), exact.mean(), atol=0.06)
+    np.testing.assert_allclose(draws.std(axis=(0, 1)), exact.std(), rtol=0.08)
+    assert statistics["diverging"].mean() < 0.01 and not np.array_equal(*draws)
+
+
+@pytest.mark.parametrize("scale", ["linear", "log", "logit"])
+@pytest.mark.parametrize(
+    "prior",
+    [
+        ct.Prior(form="normal", mean=0.5, sd=0.05),
+        ct.Prior(form="beta", mean=0.4, sd=0.1),
+        ct.Prior(form="lognormal", median=0.2, sd=0.2),
+        ct.Prior(form="lognormal", median=25, sd=0.4, of="precision"),
+    ],
+)
+def test_a_prior_integrates_to_one_on_every_working_scale(prior, scale):
+    grid = np.linspace(*{"linear": (1e-3, 0.999), "log": (-7, -1e-3), "logit": (-7, 7)}[scale], 4000)
+    with double_precision():
+        working = jnp.asarray(grid)
+        density = np.exp(log_slope(prior, scale, working) - prior.nll(to_natural(working, scale)))
+    assert np.trapezoid(density, grid) == pytest.approx(1, abs=1e-3)
+
+
+def test_without_priors_the_posterior_under_predation_is_the_objective(multi):
+    with double_precision():
+        value = potential(multi.model, multi.estimates)(jnp.asarray(multi.estimates.free))
+    assert float(value) == pytest.approx(multi.objective, rel=1e-9)
+
+
+def test_the_posterior_finds_a_planted_climate_effect_and_no_other(tmp_path):
+    rng, years = np.random.default_rng(3), toy.YEARS
+    covariates = pd.DataFrame({"year": years, "warmth": rng.normal(size=30), "noise": rng.normal(size=30)})
+    template = toy.stock_template().with_tables(covariates=covariates)
+    template = template.set({LINK: [{"covariate": "warmth"}, {"covariate": "noise"}]})
+    fit = ct.fit(toy.simulated(template, {f"{LINK}.0.coefficient": 0.6}).ecosystem)
+    found = ct.sample(fit, chains=2, draws=1500, warmup=300, advice_draws=100)
+    assert found.converged, found
+
+    planted, absent = (found.summary.set_index("parameter").loc[f"{LINK}.{i}.coefficient"] for i in range(2))
+    assert 0 < planted["q025"] < 0.6 < planted["q975"] and absent["q025"] < 0 < absent["q975"]
+    np.testing.assert_allclose(found.draws["ssb"].std(("chain", "draw")), fit.ssb_se, rtol=0.2)
+    abc = found.advice.set_index("quantity").loc["abc_next"]
+    assert abc["q025"] < ct.advise(fit).abc_next.item() < abc["q975"] and abc["solved"] == 1
+    assert ct.project(fit, f=0.1, parameter_draws=found.parameter_draws(5))["ssb"].std("draw").min() > 0
+
+    ct.save_posterior(found, tmp_path / "posterior.nc")
+    import arviz
+
+    opened = arviz.from_netcdf(tmp_path / "posterior.nc")
+    xr.testing.assert_equal(opened.posterior["ssb"], found.draws["ssb"])
+    assert opened.sample_stats["diverging"].dtype == bool
+
+
+def test_too_short_a_run_is_written_and_fails(single, tmp_path):
+    ct.save_fit(single, tmp_path / "fit.nc")
+    flags = "--draws", 20, "--warmup", 50, "--advice-draws", 5
+    done = ceattle("sample", tmp_path / "fit.nc", "--out", tmp_path, *flags, status=3)
+    assert "Take more draws" in done.stdout
+    assert len(pd.read_csv(tmp_path / "posterior_parameters.csv")) == single.estimates.size
+    with pytest.raises(ct.InputError, match="chains is 1"):
+        ct.sample(single, chains=1)
