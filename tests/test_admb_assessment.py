@@ -7,6 +7,7 @@ from reference import CONTROL, SHARED, admb_assessment, needs_shared, read_json
 
 import ceattle_py as ct
 from ceattle_py.assessment.model import Model
+from ceattle_py.studies.alternatives import convention_shifts
 
 pytestmark = needs_shared
 SPECIES = ["pollock", "cod", "arrowtooth"]
@@ -129,6 +130,13 @@ def test_other_conventions_match_the_independent_implementation(change, table):
     assert len(compared) >= 3
     for row, quantity in compared:
         np.testing.assert_allclose(getattr(advice, quantity), expected[row], rtol=5e-3, err_msg=row)
+
+
+def test_the_report_can_tell_how_far_the_conventions_move_the_advice():
+    table = convention_shifts(admb_assessment().advice["multi"]).set_index(["change", "species", "quantity"])
+    assert table.loc[("recomputed food", "pollock", "b0"), "shift_pct"] == pytest.approx(-42, abs=1)
+    assert (table.loc["converged predation", "shift_pct"].abs() > 0).all()
+    assert convention_shifts(admb_assessment().advice["single"]).empty
 
 
 def test_the_standard_preset_runs_to_the_end():

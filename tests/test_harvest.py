@@ -9,6 +9,7 @@ import ceattle_py as ct
 from ceattle_py.advice.equilibrium import Equilibrium
 from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.advice.references import References
+from ceattle_py.studies.alternatives import abc_by_rule
 
 
 @pytest.fixture(params=["single", "multi"])
@@ -98,6 +99,16 @@ def test_rules_targets_and_catches_from_the_settings(multi):
     assert advice.abc_next.sel(species="herring") == pytest.approx(1e5)
     assert advice.f_abc.sel(species="cod") == pytest.approx(multi.fishing_rate[1, -5:].mean().item())
     np.testing.assert_allclose(advice.target_ratio, [0.4, 0.6], atol=1e-3)
+
+
+def test_the_abc_under_each_rule_is_its_first_projected_catch(assessment):
+    advice = assessment.advice["multi"]
+    table = abc_by_rule(advice)
+    np.testing.assert_allclose(table["Yield at Ftarget"], advice.target_yield)
+    long_run = ct.advise(advice.fit.set({"advice.abc": "long_run_yield"}))
+    np.testing.assert_allclose(table["Long-run yield"], long_run.abc_next)
+    for label, rule in (("Sloped", "sloped"), ("Tier 3", "tier3"), ("40-10", "forty_ten")):
+        np.testing.assert_allclose(table[label], ct.project(advice.fit, rule=rule)["catch"][0, :, 0], rtol=1e-6)
 
 
 def test_a_rule_without_its_reference_point_is_refused(single):

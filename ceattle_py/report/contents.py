@@ -96,6 +96,7 @@ def _assessment(assessment: Assessment, studies: Mapping[str, Diagnostics]) -> C
     advices = advices_of(assessment)
     outlook: list[Section | Sheet] = [sections.OUTLOOK, *sheets.outlook_sheets(advices)]
     chapters = [
+        Chapter("Other rules and conventions", advices, [*sheets.alternative_sheets(advices)]),
         Chapter("Outlook", advices, outlook),
         Chapter("Reference points", advices, [*sections.PROJECTIONS, sheets.reference_sheet(advices)]),
         *_fit_chapters(fits_of(assessment), studies),

@@ -13,6 +13,7 @@ from ceattle_py.assessment.result import Fit
 from ceattle_py.report import predation
 from ceattle_py.report.sources import unique
 from ceattle_py.report.tables import BLANK, number
+from ceattle_py.studies.alternatives import abc_by_rule, convention_shifts
 from ceattle_py.studies.compare import Comparison
 
 HEADINGS = {
@@ -35,6 +36,7 @@ HEADINGS = {
     "mcallister_ianelli": "McAllister-Ianelli",
     "max_ssb_difference": "Largest relative SSB difference",
     "direct_pct": "Without refitting (%)",
+    "shift_pct": "Shift (%)",
     "total_pct": "Refitted (%)",
 }
 BEST_CURVES = 5
@@ -130,6 +132,24 @@ def reference_sheet(advices: Mapping[str, Advice]) -> Sheet:
     described = frame.assign(meaning=[POINTS[key][1] for key in frame["quantity"]])
     return side_by_side(
         "reference_points", "Reference points", caption, described, ["species", "meaning", "unit"], pd.Series(values)
+    )
+
+
+def alternative_sheets(advices: Mapping[str, Advice]) -> Iterator[Sheet]:
+    if len(shifts := by_model({label: convention_shifts(own) for label, own in advices.items()})):
+        yield sheet(
+            "conventions",
+            "How far legacy conventions move the advice",
+            "Each change is made alone: predation.passes = converged, with a new fit, or projection.food = recomputed. "
+            "A blank value was not found.",
+            shifts,
+        )
+    yield sheet(
+        "abc_by_rule",
+        "Next year's ABC under each rule",
+        "Every species follows the same rule, with its defaults. Any planned catches and cap act on the last three. A "
+        "value is blank if the fit failed or the rule's reference point was not found.",
+        by_model({label: abc_by_rule(own) for label, own in advices.items()}),
     )
 
 

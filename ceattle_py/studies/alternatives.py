@@ -1,0 +1,67 @@
+"""What the advice would be under other harvest rules, and without the legacy shortcuts in predation."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ceattle_py.advice.advise import checked_rows
+from ceattle_py.advice.future import futures
+from ceattle_py.advice.hindcast import Hindcast
+from ceattle_py.advice.references import References
+from ceattle_py.advice.result import Advice
+from ceattle_py.advice.summary import QUANTITIES
+from ceattle_py.assessment.fitting import fit as refit
+from ceattle_py.assessment.result import Fit
+from ceattle_py.errors import InputError
+
+RULES: dict[str, dict[str, Any]] = {
+    "Yield at Ftarget": {"advice.abc": "target_yield"},
+    "Long-run yield": {"advice.abc": "long_run_yield"},
+    **{
+        label: {"advice.abc": "harvest_rule", "harvest.rule": {"form": form}, "species.*.harvest": None}
+        for label, form in (("Sloped", "sloped"), ("Tier 3", "tier3"), ("40-10", "forty_ten"))
+    },
+}
+COMPARED = ("b0", "f_target", "abc_next")
+
+
+def _solved(fit: Fit, changes: Mapping[str, Any]) -> Mapping[str, np.ndarray]:
+    """The advice with these settings, all NaN if the fit failed or a rule lacks its reference point."""
+    blank = dict.fromkeys(COMPARED, np.full(len(fit.ecosystem.species), np.nan))
+    if not fit.converged:
+        return blank
+    changed = fit.set(changes)
+    try:
+        return checked_rows(References(Hindcast.of(changed), futures(changed.model)[0]))[0]
+    except InputError:
+        return blank
+
+
+def abc_by_rule(advice: Advice) -> pd.DataFrame:
+    """Next year's ABC [t] as advised, and under each built-in rule with its defaults."""
+    found = {"As advised": advice.abc_next.values} | {
+        label: _solved(advice.fit, changes)["abc_next"] for label, changes in RULES.items()
+    }
+    return pd.DataFrame({"species": advice.fit.ecosystem.species, "unit": "t", **found})
+
+
+def convention_shifts(advice: Advice) -> pd.DataFrame:
+    """B0, Ftarget and ABC with converged predation, and with recomputed food, for a fit that lacks either."""
+    fit, settings, cases = advice.fit, advice.fit.ecosystem.settings, {}
+    if fit.mode == "multi" and settings.predation.passes != "converged":
+        exact = fit.ecosystem.set({"predation.passes": "converged", "fitting.standard_errors": False})
+        cases["converged predation"] = _solved(refit(exact, "multi", start=fit), {})
+    if fit.mode == "multi" and settings.projection.food == "frozen":
+        cases["recomputed food"] = _solved(fit, {"projection.food": "recomputed"})
+    table = pd.DataFrame(
+        [
+            (change, name, key, QUANTITIES[key][0], getattr(advice, key).values[i], rows[key][i])
+            for change, rows in cases.items()
+            for i, name in enumerate(fit.ecosystem.species)
+            for key in COMPARED
+        ],
+        columns=["change", "species", "quantity", "unit", "advised", "changed"],
+    )
+    return table.assign(shift_pct=100 * (table["changed"] / table["advised"].where(table["advised"] != 0) - 1))
