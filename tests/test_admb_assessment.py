@@ -135,7 +135,7 @@ def test_other_conventions_match_the_independent_implementation(change, table):
 def test_the_report_can_tell_how_far_the_conventions_move_the_advice():
     table = convention_shifts(admb_assessment().advice["multi"]).set_index(["change", "species", "quantity"])
     assert table.loc[("recomputed food", "pollock", "b0"), "shift_pct"] == pytest.approx(-42, abs=1)
-    assert (table.loc["converged predation", "shift_pct"].abs() > 0).all()
+    assert (table.xs("converged predation")["shift_pct"].abs() > 0).all()
     assert convention_shifts(admb_assessment().advice["single"]).empty
 
 

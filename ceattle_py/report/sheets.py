@@ -37,6 +37,7 @@ HEADINGS = {
     "max_ssb_difference": "Largest relative SSB difference",
     "direct_pct": "Without refitting (%)",
     "shift_pct": "Shift (%)",
+    "Yield at Ftarget": "Yield at Ftarget",
     "total_pct": "Refitted (%)",
 }
 BEST_CURVES = 5
