@@ -12,7 +12,7 @@ from command import ceattle
 import ceattle_py as ct
 from ceattle_py.arrays import double_precision
 from ceattle_py.assessment.posterior import log_slope, potential
-from ceattle_py.inference.bounds import Bounds
+from ceattle_py.inference.bounds_map import BoundsMap
 from ceattle_py.inference.nuts import Effort, run_chains
 from ceattle_py.inference.parameters import to_natural
 
@@ -25,7 +25,7 @@ def test_draws_follow_normals_cut_by_every_kind_of_bound():
         lambda x: (x**2).sum() / 2,
         np.clip(0.0, lower, upper),
         np.eye(4),
-        Bounds(lower, upper),
+        BoundsMap(lower, upper),
         Effort(chains=2, draws=2500, warmup=300, target_acceptance=0.9, seed=1),
         lambda: None,
     )

@@ -13,7 +13,7 @@ from numpyro.infer.hmc import hmc
 
 from ceattle_py.arrays import Array
 from ceattle_py.errors import InputError
-from ceattle_py.inference.bounds import Bounds
+from ceattle_py.inference.bounds_map import BoundsMap
 from ceattle_py.inference.compiled import COMPILER_OPTIONS
 
 STATISTICS = {"diverging": "diverging", "energy": "energy", "n_steps": "num_steps", "acceptance_rate": "accept_prob"}
@@ -34,7 +34,7 @@ def run_chains(
     potential: Callable[[Array], Array],
     mode: np.ndarray,
     hessian: np.ndarray,
-    bounds: Bounds,
+    bounds: BoundsMap,
     effort: Effort,
     advance: Callable[[], None],
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:

@@ -16,7 +16,7 @@ from ceattle_py.assessment.fitting import Progress, quiet
 from ceattle_py.assessment.plan import SERIES
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError
-from ceattle_py.inference.bounds import Bounds
+from ceattle_py.inference.bounds_map import BoundsMap
 from ceattle_py.inference.estimate import single_threaded_algebra
 from ceattle_py.inference.parameters import to_natural
 from ceattle_py.studies.posterior import QUANTILES, Posterior, moments, summarise, thinned
@@ -60,7 +60,7 @@ def sample(
             potential(fit.model, estimates),
             estimates.free,
             hessian,
-            Bounds(estimates.lower, estimates.upper),
+            BoundsMap(estimates.lower, estimates.upper),
             Effort(chains, draws, warmup, target_acceptance, seed),
             advance,
         )

@@ -8,7 +8,7 @@ from ceattle_py.arrays import Array, logistic, logit, namespace
 
 
 @dataclass(frozen=True, eq=False)
-class Bounds:
+class BoundsMap:
     """Logistic between two bounds, exponential away from one, and the identity with none."""
 
     lower: np.ndarray
