@@ -18,13 +18,15 @@ from ceattle_py.version import __version__
 if TYPE_CHECKING:
     from ceattle_py.advice.advise import advise
     from ceattle_py.advice.assess import Assessment, assess
+    from ceattle_py.advice.by_year import reference_points_by_year
     from ceattle_py.advice.climate_recruitment import forecast_recruitment, rank_recruitment
     from ceattle_py.advice.dynamic import dynamic_b0
     from ceattle_py.advice.ensemble import project
-    from ceattle_py.advice.msy import system_msy, yield_curves
+    from ceattle_py.advice.msy import system_mey, system_msy, yield_curves
     from ceattle_py.advice.outlook import risk
     from ceattle_py.advice.reference_points import reference_points
     from ceattle_py.advice.result import Advice
+    from ceattle_py.advice.strategies import compare_strategies
     from ceattle_py.advice.tier3 import tier3_scenarios
     from ceattle_py.assessment.fitting import fit, with_derived_mortality
     from ceattle_py.assessment.result import Fit
@@ -49,13 +51,15 @@ if TYPE_CHECKING:
 _HOMES = {
     "advice.advise": ("advise",),
     "advice.assess": ("Assessment", "assess"),
+    "advice.by_year": ("reference_points_by_year",),
     "advice.climate_recruitment": ("forecast_recruitment", "rank_recruitment"),
     "advice.dynamic": ("dynamic_b0",),
     "advice.ensemble": ("project",),
-    "advice.msy": ("system_msy", "yield_curves"),
+    "advice.msy": ("system_mey", "system_msy", "yield_curves"),
     "advice.outlook": ("risk",),
     "advice.reference_points": ("reference_points",),
     "advice.result": ("Advice",),
+    "advice.strategies": ("compare_strategies",),
     "advice.tier3": ("tier3_scenarios",),
     "assessment.fitting": ("fit", "with_derived_mortality"),
     "assessment.result": ("Fit",),
@@ -96,6 +100,7 @@ __all__ = [
     "advise",
     "assess",
     "compare",
+    "compare_strategies",
     "diagnose",
     "dynamic_b0",
     "example",
@@ -108,6 +113,7 @@ __all__ = [
     "project",
     "rank_recruitment",
     "reference_points",
+    "reference_points_by_year",
     "reweight",
     "risk",
     "sample",
@@ -121,6 +127,7 @@ __all__ = [
     "save_tables",
     "save_workbook",
     "simulate",
+    "system_mey",
     "system_msy",
     "tier3_scenarios",
     "with_derived_mortality",

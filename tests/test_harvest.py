@@ -8,6 +8,7 @@ import xarray as xr
 import ceattle_py as ct
 from ceattle_py.advice.equilibrium import Equilibrium
 from ceattle_py.advice.hindcast import Hindcast
+from ceattle_py.advice.projector import Harvest
 from ceattle_py.advice.references import References
 from ceattle_py.studies.alternatives import abc_by_rule
 
@@ -133,8 +134,11 @@ def test_per_recruit_equilibrium_equals_a_long_projection(assessment):
         equilibrium = Equilibrium(
             References(Hindcast.of(assessment.fits["single"].set({"projection.recruitment": form}))).projector
         )
-        by_sums, equilibrium.by_projection = equilibrium(np.array([0.4, 0.3])), True
-        np.testing.assert_allclose(equilibrium(np.array([0.4, 0.3])), by_sums, rtol=1e-4)
+        projector, f = equilibrium.projector, np.array([0.4, 0.3])
+        paths = projector.held(projector.last_conditions(), 300).run(Harvest(f))
+        np.testing.assert_allclose(
+            [x[0, -1] for x in (paths.ssb, paths.catch, paths.recruitment)], equilibrium(f), rtol=1e-4
+        )
 
 
 def test_p13_the_yield_curve_peaks_at_fmsy_in_the_stated_years(single):

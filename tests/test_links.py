@@ -86,6 +86,18 @@ def test_growth_from_weight_samples_is_recovered_and_carries_into_projections():
     fast = ct.project(fit.set({"projection.cohort_quantile": 0.95}), f=0.1)["ssb"]
     assert fast[0, 0, -1] > 1.2 * ct.project(fit, f=0.1)["ssb"][0, 0, -1]
 
+    # Only cohorts born after the fit lie at the quantile, and draws give each cohort a deviation of its own.
+    msy = ct.reference_points_by_year(fit, [2020, 2060], cohort_quantile=[0.05, 0.5, 0.95])["msy"].squeeze()
+    assert np.ptp(msy.values[:, 0]) < 1e-6 and (np.diff(msy[:, 1]) > 0.1 * msy.values[1, 1]).all()
+    drawn = ct.project(fit, f=0.1, draws=20, at_age=True).isel(scenario=0, species=0, year=-1)
+    projected = ct.project(fit, f=0.1, at_age=True, draws=3).isel(scenario=0, species=0, year=-1)
+    np.testing.assert_allclose(drawn["biomass"][:3], projected["biomass"])
+    usual = schedules.life(
+        model.values(blocks | {f"{GROWTH}.rate.deviations": 0 * blocks[f"{GROWTH}.rate.deviations"]})
+    )
+    relative = drawn["biomass"].values / (drawn["numbers"].values[:, 0] @ usual.weight.mean(axis=0))
+    assert 0.02 < np.log(relative).std() < 0.15
+
 
 def test_a_link_from_an_experiment_acts_only_in_projections_with_its_uncertainty(single):
     experiment = {"value": -0.3, "prior": {"form": "normal", "mean": -0.3, "sd": 0.1}}

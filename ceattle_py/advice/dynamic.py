@@ -15,13 +15,9 @@ from ceattle_py.assessment.result import Fit
 from ceattle_py.processes.recruitment import MeanRecruitment
 
 
-def replay(projector: Projector, fishing: float) -> kernel.Paths:
-    """The fitted years run through the kernel from the first year's numbers, at this multiple of the fitted F.
-
-    Suitability stays as fitted, and M2 is recomputed. Recruits are the estimates, moved along the fit's own
-    stock-recruit curve if it has one.
-    """
-    hindcast, groups, past = projector.hindcast, projector.groups, copy(projector)
+def fitted_schedules(projector: Projector) -> kernel.Schedules:
+    """The fitted years as one case. Selectivity is F at age, and both terms of the curve are the estimated recruits."""
+    hindcast, groups = projector.hindcast, projector.groups
     life, years, estimated = hindcast.life, hindcast.years.size, projector.modelled[groups.species]
     suitability, other = hindcast.suitability[None], np.zeros(())
     if projector.plan.predators:
@@ -30,7 +26,17 @@ def replay(projector: Projector, fishing: float) -> kernel.Paths:
         suitability, other = suitability.reshape(-1, groups.size, groups.size)[:years], np.atleast_2d(other)[:years]
     arrays = [life.weight, life.spawning_weight, life.m1, life.ration, life.other_food * other, hindcast.f, life.weight]
     arrays += [hindcast.numbers * ~estimated, both_ways(suitability), hindcast.recruitment, hindcast.recruitment]
-    past.schedules = kernel.Schedules._make(np.array(array[None], order="C") for array in arrays)
+    return kernel.Schedules._make(np.array(array[None], order="C") for array in arrays)
+
+
+def replay(projector: Projector, fishing: float) -> kernel.Paths:
+    """The fitted years run through the kernel from the first year's numbers, at this multiple of the fitted F.
+
+    Suitability stays as fitted, and M2 is recomputed. Recruits are the estimates, moved along the fit's own
+    stock-recruit curve if it has one.
+    """
+    hindcast, groups, past = projector.hindcast, projector.groups, copy(projector)
+    past.schedules, estimated = fitted_schedules(projector), projector.modelled[groups.species]
     past.recruits = {name: _as_estimated(hindcast, name, i) for i, name in enumerate(groups.names)}
     codes = np.array([own.code for own in past.recruits.values()])
     past.structure = projector.structure._replace(curve=codes, frozen_food=np.zeros(0))

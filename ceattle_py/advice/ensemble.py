@@ -1,7 +1,7 @@
 """Project a fit over scenarios, recruitment draws and parameter draws."""
 
-from collections.abc import Sequence
-from typing import Any, Literal
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -18,9 +18,19 @@ from ceattle_py.advice.rules import read_rules, rule_harvest
 from ceattle_py.advice.targets import solve_targets
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.harvest import ConstantF
+from ceattle_py.ecosystem.options import CurveChoice
 from ceattle_py.errors import InputError, choices
 
 B0_KINDS = ("naive", "scenario", "dynamic")
+
+
+class Strategy(NamedTuple):
+    """The arguments of `project` that say how to fish."""
+
+    f: Any = None
+    catch: Any = None
+    rule: Any = None
+    cap: float | None = None
 
 
 def project(
@@ -52,82 +62,95 @@ def project(
     cap : on the total catch [t] of all species; by default `harvest.cap`
     forcing : covariates on (scenario, year), in place of the model's own scenarios
     scenarios : which to run; by default all of those. "hindcast_mean" may always be named
-    draws : how many random recruitment series, for each set of parameters. With 0, recruitment has no noise
+    draws : how many random series of recruits and of cohort deviations, for each set of parameters; 0 for no noise
     parameter_draws : how many sets of parameters to draw from the fit, or the (draw, parameter) values themselves
     b0 : also return B0: "naive" (the advice's), each "scenario"'s own, or "dynamic", by year and draw
     at_age : also return numbers and M2 at age
     """
-    sets = parameter_draws if isinstance(parameter_draws, np.ndarray) else int(parameter_draws)
-    count, each = sets if isinstance(sets, int) else len(sets), max(draws, 1)
-    projection.check_draws(min(draws, count, 0) or each * max(count, 1), seed)
+    strategy = Strategy(f, catch, rule, cap)
+    return project_each(fit, [strategy], forcing, scenarios, end_year, draws, parameter_draws, seed, b0, at_age)[0]
+
+
+def project_each(
+    fit: Fit,
+    strategies: Sequence[Strategy],
+    forcing: xr.Dataset | None,
+    scenarios: Sequence[str] | None,
+    end_year: int | None,
+    draws: int,
+    parameter_draws: int | np.ndarray,
+    seed: int,
+    b0: str | None = None,
+    at_age: bool = False,
+) -> list[xr.Dataset]:
+    """`project` for several strategies, which share their draws and the work of setting each one up."""
+    sets, each = uncertainty.count(parameter_draws), max(draws, 1)
+    projection.check_draws(min(draws, sets, 0) or each * max(sets, 1), seed)
     if b0 not in (None, *B0_KINDS):
         raise InputError(f"b0: there is no '{b0}'. {choices(b0, B0_KINDS)}")
-    if cap is not None and not cap > 0:
+    if any(own.cap is not None and not own.cap > 0 for own in strategies):
         raise InputError("cap: must be above 0. For no fishing, use f=0.")
-    estimated, settings = Hindcast.of(fit), fit.ecosystem.settings
-    future, references, curves = (
-        Future(fit.model, forcing, scenarios, end_year),
-        References(estimated),
-        climate_curves(estimated)[0],
-    )
-    rules = read_rules(settings, rule)
-    if f is None and catch is None:
-        rules = {name: own or ConstantF() for name, own in rules.items()}
+    references, future = References(Hindcast.of(fit)), Future(fit.model, forcing, scenarios, end_year)
+    curves, cases = climate_curves(references.hindcast)[0], len(future.scenarios)
     horizon = Future(fit.model, forcing, future.scenarios) if b0 == "scenario" else None
 
     parts, unfished = [], []
-    for number, (hindcast, errors) in enumerate(
-        uncertainty.parameter_draws(fit, sets, seed) if count else [(estimated, None)]
-    ):
-        projector = Projector(hindcast, future, curves, errors)
-        noise = (
-            recruits.multipliers(
-                projector.recruits, future.years.size, range(number * draws, (number + 1) * draws), seed
+    for number, (hindcast, errors) in enumerate(uncertainty.hindcasts(fit, parameter_draws, seed)):
+        if horizon:
+            lasting = _long_run(Projector(hindcast, horizon, curves, errors), staged=False)
+        elif b0 == "naive":
+            lasting = _long_run(Projector(hindcast, references.projector.future, None, errors), staged=True)
+        numbers = range(number * draws, (number + 1) * draws)
+        for projector, noise in _members(hindcast, future, curves, errors, numbers, seed):
+            parts.append(
+                [projector.run(_harvest(own, references, projector, noise), noise, at_age) for own in strategies]
             )
-            if draws
-            else None
-        )
-        harvest = with_given(
-            rule_harvest(rules, references, projector, noise),
-            projector,
-            f,
-            planned_catch(projector) if f is None and catch is None else catch,
-        )
-        parts.append(projector.run(harvest._replace(cap=cap or harvest.cap), noise, at_age))
-        if b0 == "dynamic":
-            unfished.append(never_fished(projector, noise))
-        elif b0 is not None:
-            own = (
-                Projector(hindcast, horizon, curves, errors)
-                if horizon
-                else References(hindcast, references.projector.future, None, errors).projector
-            )
-            unfished.append(
-                np.repeat(
-                    np.broadcast_to(_long_run(own, staged=b0 == "naive"), (len(future.scenarios), len(rules))),
-                    each,
-                    axis=0,
-                )
-            )
+            if b0 == "dynamic":
+                unfished.append(never_fished(projector, noise))
+            elif b0 is not None:
+                by_scenario = np.broadcast_to(lasting, (cases, lasting.shape[1]))
+                unfished.append(np.repeat(by_scenario, 1 if noise is None else len(noise), axis=0))
 
-    total = each * len(parts) if draws or count else 0
-    paths = kernel.Paths._make(_by_scenario(field, len(future.scenarios)) for field in zip(*parts, strict=True))
-    result = projection.labelled(projector, paths, total)
-    if b0 is not None:
-        like = result["ssb"] if b0 == "dynamic" else result["ssb"].isel(year=0, drop=True)
-        values = np.moveaxis(_by_scenario(unfished, len(future.scenarios)), -1, 1).reshape(like.shape)
-        result["b0"] = (
-            like.copy(data=values).where(like.notnull()).assign_attrs(long_name="unfished spawning biomass", kind=b0)
-        )
-    if count:
-        result = result.assign_coords(parameter_draw=("draw", np.arange(total) // each))
-    failed = [] if fit.converged else [str(fit.verdict)]
-    failed += projection.unsolved_years(projector, paths)
-    warnings = [*failed, *projector.failures(), *projection.cautions(projector, paths)]
-    return result.assign_attrs(
-        {"converged": int(not failed), "warnings": "\n".join(dict.fromkeys(warnings))}
-        | ({"seed": seed} if total else {})
-    )
+    results, total = [], each * max(sets, 1) if draws or sets else 0
+    for runs in zip(*parts, strict=True):
+        paths = kernel.Paths._make(_by_scenario(field, cases) for field in zip(*runs, strict=True))
+        result = projection.labelled(projector, paths, total)
+        if b0 is not None:
+            like = result["ssb"] if b0 == "dynamic" else result["ssb"].isel(year=0, drop=True)
+            values = np.moveaxis(_by_scenario(unfished, cases), -1, 1).reshape(like.shape)
+            meaning = {"long_name": "unfished spawning biomass", "kind": b0}
+            result["b0"] = like.copy(data=values).where(like.notnull()).assign_attrs(meaning)
+        if sets:
+            result = result.assign_coords(parameter_draw=("draw", np.arange(total) // each))
+        failed = [*([] if fit.converged else [str(fit.verdict)]), *projection.unsolved_years(projector, paths)]
+        warnings = [*failed, *projector.failures(), *projection.cautions(projector, paths)]
+        result.attrs |= {"converged": int(not failed), "warnings": "\n".join(dict.fromkeys(warnings))}
+        results.append(result.assign_attrs({"seed": seed} if total else {}))
+    return results
+
+
+def _members(
+    hindcast: Hindcast,
+    future: Future,
+    curves: Mapping[str, CurveChoice],
+    errors: np.ndarray | None,
+    draws: range,
+    seed: int,
+) -> Iterator[tuple[Projector, np.ndarray | None]]:
+    """Projectors with their factors on recruitment. Deviations by cohort give each draw schedules of its own."""
+    plan = hindcast.model.plan
+    by_cohort = bool(draws) and any(node.cohort_ages and node.deviations in plan.series for node in plan.nodes.values())
+    for shared in [[draw] for draw in draws] if by_cohort else [list(draws)]:
+        projector = Projector(hindcast, future, curves, errors, (seed, shared[0]) if by_cohort else None)
+        yield projector, recruits.multipliers(projector.recruits, future.years.size, shared, seed) if draws else None
+
+
+def _harvest(strategy: Strategy, references: References, projector: Projector, noise: np.ndarray | None) -> Harvest:
+    rules, catch = read_rules(projector.settings, strategy.rule), strategy.catch
+    if strategy.f is None and catch is None:
+        rules, catch = {name: own or ConstantF() for name, own in rules.items()}, planned_catch(projector)
+    harvest = with_given(rule_harvest(rules, references, projector, noise), projector, strategy.f, catch)
+    return harvest._replace(cap=strategy.cap or harvest.cap)
 
 
 def _long_run(projector: Projector, staged: bool) -> np.ndarray:

@@ -12,7 +12,7 @@ YEARS, AVERAGED = 300, 100
 
 
 class Steady(NamedTuple):
-    """(species,) spawning biomass and catch [t], and recruits [thousands]."""
+    """(..., species) spawning biomass and catch [t], and recruits [thousands]."""
 
     ssb: np.ndarray
     catch: np.ndarray
@@ -20,7 +20,7 @@ class Steady(NamedTuple):
 
 
 class Equilibrium:
-    """The equilibrium under one scenario's mean schedules over some of its `years`, by default the last.
+    """The equilibrium under each case of some one-year `conditions`, by default the projector's last year.
 
     Without predation it follows from per-recruit sums. With predation, or with a user's recruitment function, it is
     the mean over the end of a long projection. With `mean_recruitment`, recruits are the mean of the estimates, so
@@ -28,48 +28,48 @@ class Equilibrium:
     """
 
     def __init__(
-        self, projector: Projector, mean_recruitment: bool = False, case: int = 0, years: slice = slice(-1, None)
+        self, projector: Projector, mean_recruitment: bool = False, conditions: kernel.Schedules | None = None
     ) -> None:
-        length = max(YEARS, 4 * int(projector.groups.age.max()))
         constant = projector.hindcast.mean_recruitment() if mean_recruitment else None
-        self.projector = projector.held(case, years, length, constant)
-        self.by_projection = bool(projector.plan.predators) or kernel.SUPPLIED in self.projector.structure.curve
+        own_function = kernel.SUPPLIED in projector.structure.curve and not mean_recruitment
+        self.by_projection = bool(projector.plan.predators) or own_function
+        length = max(YEARS, 4 * int(projector.groups.age.max())) if self.by_projection else 1
+        self.projector = projector.held(conditions or projector.last_conditions(), length, constant)
+        self.cases = len(self.projector.schedules.weight)
 
     def __call__(self, f: np.ndarray) -> Steady:
-        if self.by_projection:
-            paths = self.projector.run(Harvest(f))
-            return Steady(
-                *(series[0, -AVERAGED:].mean(axis=0) for series in (paths.ssb, paths.catch, paths.recruitment))
-            )
+        """At (case, species) rates; or at (species,) rates, if there is one case."""
+        rates = np.broadcast_to(f, (self.cases, f.shape[-1]))
+        steady = self._projected(rates) if self.by_projection else self._summed(rates)
+        return Steady(*(series.reshape(f.shape) for series in steady))
+
+    def _projected(self, f: np.ndarray) -> Steady:
+        paths = self.projector.run(Harvest(f[:, None]))
+        return Steady(*(series[:, -AVERAGED:].mean(axis=1) for series in (paths.ssb, paths.catch, paths.recruitment)))
+
+    def _summed(self, f: np.ndarray) -> Steady:
         x, s, groups = self.projector.schedules, self.projector.structure, self.projector.groups
-        fishing = f[groups.species] * x.selectivity[0, 0]
-        z = x.m1[0, 0] + fishing
-        per_recruit = np.concatenate(
-            [
-                (survivorship(groups.of(z, name)) * groups.of(s.recruit_share, name)[:, :1]).ravel()
-                for name in groups.names
-            ]
+        fishing = f[:, groups.species] * x.selectivity[:, 0]
+        z = x.m1[:, 0] + fishing
+        per_recruit = groups.join(
+            {name: survivorship(groups.of(z, name)) * groups.of(s.recruit_share, name)[:, :1] for name in groups.names},
+            self.cases,
         )
-        phi = (
-            spawning_biomass(per_recruit, z, x.spawning_weight[0, 0], 12 * s.spawning_time[groups.species])
-            @ groups.membership
+        month = 12 * s.spawning_time[groups.species]
+        phi = spawning_biomass(per_recruit, z, x.spawning_weight[:, 0], month) @ groups.membership
+        recruits = np.column_stack(
+            [replacing(*curve) for curve in zip(s.curve, x.curve_a[:, 0].T, x.curve_b[:, 0].T, phi.T, strict=True)]
         )
-        recruits = np.array(
-            [_replacing(*curve) for curve in zip(s.curve, x.curve_a[0, 0], x.curve_b[0, 0], phi, strict=True)]
-        )
-        return Steady(
-            phi * recruits,
-            (catch_at_age(per_recruit, fishing, z) * x.catch_weight[0, 0]) @ groups.membership * recruits,
-            recruits,
-        )
+        caught = (catch_at_age(per_recruit, fishing, z) * x.catch_weight[:, 0]) @ groups.membership
+        return Steady(phi * recruits, caught * recruits, recruits)
 
 
-def _replacing(curve: int, a: float, b: float, phi: float) -> float:
-    """The recruitment that replaces itself at `phi` tonnes of spawners per thousand recruits."""
+def replacing(curve: int, a: np.ndarray, b: np.ndarray, phi: np.ndarray) -> np.ndarray:
+    """The recruitment that replaces itself at `phi` tonnes of spawners per thousand recruits, or NaN if none does."""
     if curve == kernel.CONSTANT:
         return a
-    if curve == kernel.POWER:
-        return (a * phi**b) ** (1 / (1 - b)) if b < 1 else np.nan
-    if b <= 0:
-        return np.nan
-    return (np.log(a * phi) if curve == kernel.RICKER else a * phi - 1) / (b * phi) if a * phi > 1 else 0.0
+    with np.errstate(all="ignore"):
+        if curve == kernel.POWER:
+            return np.where(b < 1, (a * phi**b) ** (1 / (1 - b)), np.nan)
+        surplus = np.log(a * phi) if curve == kernel.RICKER else a * phi - 1
+        return np.where(b > 0, np.where(surplus > 0, surplus / (b * phi), 0.0), np.nan)

@@ -1,4 +1,4 @@
-"""Yield curves and maximum sustainable yield, for one stock at a time and for the whole system."""
+"""Yield curves, and maximum sustainable and economic yield, for one stock at a time and for the whole system."""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -7,17 +7,22 @@ import numpy as np
 import pandas as pd
 import scipy.optimize
 import xarray as xr
+from scipy.optimize import elementwise
 
+from ceattle_py.advice.economics import EFFORT, MONEY, Market
 from ceattle_py.advice.equilibrium import Equilibrium, Steady
 from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.advice.projection import describe
 from ceattle_py.advice.references import References
+from ceattle_py.advice.roots import of_one_species, only
+from ceattle_py.advice.uncertainty import by_draw
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError, choices
 
 Gain = Callable[[np.ndarray, Steady], np.ndarray]
 """(rates, the equilibrium at them) -> what each species contributes."""
 CURVE_POINTS = 61
+BOUNDLESS = "a stock-recruit curve has no density dependence"
 
 
 class Peak(NamedTuple):
@@ -31,36 +36,60 @@ def catch_gain(_: np.ndarray, steady: Steady) -> np.ndarray:
     return steady.catch
 
 
+def profit_gain(market: Market) -> Gain:
+    return lambda f, steady: market.profit(f, steady.catch)
+
+
 def _still_rising(most: float) -> str:
     return f"yield still rises at F = {most:g} (projection.max_f), as it can when recruitment ignores the spawners"
 
 
-def only(f: np.ndarray, i: int, rate: float) -> np.ndarray:
-    return np.where(np.arange(f.size) == i, rate, f)
+def best_rates(equilibrium: Equilibrium, others: np.ndarray, gain: Gain = catch_gain) -> np.ndarray:
+    """Each fished species' best F while the rest are fished at `others`, in each case. Both are (case, species).
+
+    It is `projection.max_f` where the gain still rises there, and NaN where the gain is undefined.
+    """
+    most, cases = equilibrium.projector.settings.projection.max_f, np.arange(len(others))
+    grid, found = (
+        np.array([0.0, 1e-6, *np.geomspace(most / 2000, 0.999 * most, 16), most]),
+        np.full(others.shape, np.nan),
+    )
+    for i in np.flatnonzero(equilibrium.projector.fished).tolist():
+        loss = of_one_species(lambda f: -gain(f, equilibrium(f)), others, i)
+        losses = np.array([loss(np.full(cases.size, rate), cases) for rate in grid])
+        best, defined = losses.argmin(axis=0), np.isfinite(losses).all(axis=0)
+        found[:, i] = np.where(defined, grid[best], np.nan)
+        if (inside := cases[defined & (best > 0) & (best < grid.size - 1)]).size:
+            bracket = tuple(grid[best[inside] + step] for step in (-1, 0, 1))
+            found[inside, i] = elementwise.find_minimum(loss, bracket, args=(inside,), tolerances={"xrtol": 1e-6}).x
+    return found
 
 
-def stock_peaks(equilibrium: Equilibrium, others: np.ndarray, gain: Gain = catch_gain) -> Peak:
-    """Each species' best F while the rest are fished at `others`."""
-    projector, f, unsolved = equilibrium.projector, np.zeros(others.size), {}
-    most = projector.settings.projection.max_f
-    grid = np.append(0.0, np.geomspace(0.005, most, 24))
+def one_at_a_time(equilibrium: Equilibrium, others: np.ndarray, f: np.ndarray) -> Steady:
+    """Each species' own equilibrium at its `f` while the rest are fished at `others`. It is NaN where `f` is."""
+    found = np.full((len(Steady._fields), *f.shape), np.nan)
+    for i in np.flatnonzero(np.isfinite(f).any(axis=0)).tolist():
+        found[..., i] = np.array(equilibrium(only(others, i, np.nan_to_num(f[:, i]))))[..., i]
+    return Steady(*np.where(np.isfinite(f), found, np.nan))
 
-    def loss(rate: float, i: int) -> float:
-        return -float(gain(rates := only(others, i, rate), equilibrium(rates))[i])
 
-    for i in np.flatnonzero(projector.fished).tolist():
-        losses = np.array([loss(rate, i) for rate in grid])
-        best = int(np.argmin(losses))
-        f[i] = scipy.optimize.minimize_scalar(
-            loss, bounds=grid[[max(best - 1, 0), min(best + 1, grid.size - 1)]], args=(i,), options={"xatol": 1e-7}
-        ).x
-        if not np.isfinite(losses).all():
-            unsolved[i] = "its stock-recruit curve has no density dependence"
-        elif f[i] > most * 0.999:
-            unsolved[i] = _still_rising(most)
-        elif not loss(f[i], i) < 0:
-            f[i] = 0.0
-    return Peak(f, unsolved)
+def peak_points(
+    equilibrium: Equilibrium, others: np.ndarray, market: Market
+) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """The (case, species) points at MSY and at any MEY, and the reason for each that is NaN."""
+    most = equilibrium.projector.settings.projection.max_f
+    points: dict[str, np.ndarray] = {}
+    reasons: dict[str, np.ndarray] = {}
+    for peak, gain in ({"msy": catch_gain} | ({"mey": profit_gain(market)} if market.priced.any() else {})).items():
+        f = best_rates(equilibrium, others, gain)
+        why = np.where(np.isnan(f), BOUNDLESS, np.where(f >= most, _still_rising(most), ""))
+        f = np.where(f < most, f, np.nan)
+        steady = one_at_a_time(equilibrium, others, f)
+        own = {f"f_{peak}": f, peak: gain(f, steady), f"b_{peak}": steady.ssb}
+        own |= {"catch_mey": steady.catch} if peak == "mey" else {}
+        own |= {f"effort_{peak}": market.effort(f)} if market.priced.any() else {}
+        points, reasons = points | own, reasons | dict.fromkeys(own, why)
+    return points, reasons
 
 
 def system_peak(equilibrium: Equilibrium, start: np.ndarray, floors: np.ndarray, gain: Gain = catch_gain) -> Peak:
@@ -116,13 +145,32 @@ def bounded_references(fit: Fit) -> References:
     return references
 
 
-def system_msy(fit: Fit, floor: float | Mapping[str, float] | None = None) -> pd.DataFrame:
+def system_msy(
+    fit: Fit, floor: float | Mapping[str, float] | None = None, *, parameter_draws: int | np.ndarray = 0, seed: int = 1
+) -> pd.DataFrame:
     """The rates that give the largest total yield while each stock keeps a `floor` share of its unfished biomass.
 
     `floor` is one share or a mapping by species, and by default `advice.floor`. The table has each species' `f`,
     `catch` and `ssb` [t], its `ratio` to unfished, whether its floor `binds`, and a `reason` if it has no values.
+    With economics it has `effort` and `profit` too.
     """
-    references, names = bounded_references(fit), fit.ecosystem.species
+    return _system(fit, floor, catch_gain, parameter_draws, seed)
+
+
+def system_mey(
+    fit: Fit, floor: float | Mapping[str, float] | None = None, *, parameter_draws: int | np.ndarray = 0, seed: int = 1
+) -> pd.DataFrame:
+    """The same as `system_msy`, for the largest total profit. Every fished species needs its `economics`."""
+    market, fished = Market.of(fit.ecosystem.settings), bounded_references(fit).projector.fished
+    if unpriced := np.array(fit.ecosystem.species)[fished & ~market.priced].tolist():
+        raise InputError(*(f"species.{name}.economics: needs a price, cost and days_per_f." for name in unpriced))
+    return _system(fit, floor, lambda f, x: np.where(fished, market.profit(f, x.catch), 0.0), parameter_draws, seed)
+
+
+def _system(
+    fit: Fit, floor: float | Mapping[str, float] | None, gain: Gain, parameter_draws: int | np.ndarray, seed: int
+) -> pd.DataFrame:
+    names, market = bounded_references(fit).projector.groups.names, Market.of(fit.ecosystem.settings)
     floors = (
         np.array([fit.ecosystem.settings.goal(name)[1] for name in names])
         if floor is None
@@ -130,46 +178,41 @@ def system_msy(fit: Fit, floor: float | Mapping[str, float] | None = None) -> pd
     )
     if not ((floors >= 0) & (floors < 1)).all():
         raise InputError("floor: must be a share of unfished spawning biomass, from 0 to below 1.")
-    equilibrium = Equilibrium(references.projector)
-    peak = system_peak(equilibrium, references.targets.f, floors)
-    steady, unfished = equilibrium(peak.f), equilibrium(0 * peak.f).ssb
-    ratio = steady.ssb / np.where(unfished > 0, unfished, np.nan)
-    table = pd.DataFrame(
-        {"f": peak.f, "catch": steady.catch, "ssb": steady.ssb, "ratio": ratio}, pd.Index(names, name="species")
-    )
-    table.iloc[list(peak.unsolved)] = np.nan
-    return table.assign(
-        binds=(floors > 0) & (table["ratio"] < floors + 1e-5),
-        reason=[peak.unsolved.get(i, "") for i in range(len(names))],
-    )
+
+    def solve(references: References) -> pd.DataFrame:
+        equilibrium = Equilibrium(references.projector)
+        peak = system_peak(equilibrium, references.targets.f, floors, gain)
+        steady, unfished = equilibrium(peak.f), equilibrium(0 * peak.f).ssb
+        columns = {"f": peak.f, "catch": steady.catch, "ssb": steady.ssb}
+        columns["ratio"] = steady.ssb / np.where(unfished > 0, unfished, np.nan)
+        if market.priced.any():
+            columns |= {"effort": market.effort(peak.f), "profit": market.profit(peak.f, steady.catch)}
+        table = pd.DataFrame(columns, pd.Index(names, name="species"))
+        table.iloc[list(peak.unsolved)] = np.nan
+        return table.assign(
+            binds=(floors > 0) & (table["ratio"] < floors + 1e-5),
+            reason=[peak.unsolved.get(i, "") for i in range(len(names))],
+        )
+
+    return by_draw(fit, parameter_draws, seed, solve)
 
 
 def yield_curves(fit: Fit) -> xr.Dataset:
     """Each fished species' equilibrium `catch`, `ssb` and `recruitment` against its `f`, on (species, point).
 
-    Other species are fished at their Ftarget. One of the points is `f_msy`, which is NaN if yield has no peak.
+    Other species are fished at their Ftarget. One of the points is `f_msy`, which is NaN if yield has no peak. With
+    economics there are `effort` and `profit` too.
     """
-    references = bounded_references(fit)
-    equilibrium, others = Equilibrium(references.projector), references.targets.f
-    peak, fished = stock_peaks(equilibrium, others), np.flatnonzero(references.projector.fished)
-    most = fit.ecosystem.settings.projection.max_f
-    rates = np.array([np.linspace(0, min(3 * max(peak.f[i], 0.02), most), CURVE_POINTS) for i in fished]).reshape(
-        -1, CURVE_POINTS
-    )
-    rates[np.arange(fished.size), np.abs(rates - peak.f[fished, None]).argmin(axis=1)] = peak.f[fished]
-    steady = np.array(
-        [
-            [np.array(equilibrium(only(others, int(i), rate)))[:, i] for rate in own]
-            for i, own in zip(fished, rates, strict=True)
-        ]
-    )
-    steady, axes = steady.reshape(fished.size, CURVE_POINTS, 3), ("species", "point")
-    variables = {
-        key: (axes, steady[..., n], {"units": "thousands" if key == "recruitment" else "t"})
-        for n, key in enumerate(Steady._fields)
-    }
-    f_msy = [np.nan if i in peak.unsolved else peak.f[i] for i in fished]
-    dataset = xr.Dataset(
-        variables, {"species": [fit.ecosystem.species[i] for i in fished]}, describe(references.projector)
-    )
-    return dataset.assign(f=(axes, rates, {"units": "1/yr"}), f_msy=("species", f_msy, {"units": "1/yr"}))
+    references, market = bounded_references(fit), Market.of(fit.ecosystem.settings)
+    equilibrium, others = Equilibrium(references.projector), references.targets.f[None]
+    peak, most = best_rates(equilibrium, others)[0], fit.ecosystem.settings.projection.max_f
+    rates = np.linspace(0, np.minimum(3 * np.maximum(peak, 0.02), most), CURVE_POINTS)
+    rates[np.abs(rates - peak).argmin(axis=0), np.arange(peak.size)] = peak
+    ssb, catch, recruits = np.concatenate([one_at_a_time(equilibrium, others, f[None]) for f in rates], axis=1)
+    curves = {"f": (rates, "1/yr"), "ssb": (ssb, "t"), "catch": (catch, "t"), "recruitment": (recruits, "thousands")}
+    if market.priced.any():
+        curves |= {"effort": (market.effort(rates), EFFORT), "profit": (market.profit(rates, catch), MONEY)}
+    variables = {key: (("species", "point"), curve.T, {"units": units}) for key, (curve, units) in curves.items()}
+    dataset = xr.Dataset(variables, {"species": fit.ecosystem.species}, describe(references.projector))
+    dataset["f_msy"] = "species", np.where(peak < most, peak, np.nan), {"units": "1/yr"}
+    return dataset.isel(species=references.projector.fished)

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ceattle_py.advice import kernel
+from ceattle_py.advice.economics import EFFORT, MONEY, Market
 from ceattle_py.advice.projector import Projector
 from ceattle_py.assessment.outputs import VARIABLES, age_coordinates, spread_out
 from ceattle_py.errors import InputError, spans
@@ -41,6 +42,13 @@ def labelled(projector: Projector, paths: kernel.Paths, draws: int = 0) -> xr.Da
             series.reshape(*lead.values(), *series.shape[1:]),
             {"units": units, "long_name": meaning},
         )
+    if (market := Market.of(projector.settings)).priced.any():
+        axes, shape = variables["f"][0], variables["f"][1].shape
+        for name, series, units in (
+            ("effort", market.effort(paths.f), EFFORT),
+            ("profit", market.profit(paths.f, paths.catch), MONEY),
+        ):
+            variables[name] = axes, series.swapaxes(1, 2).reshape(shape), {"units": units, "long_name": name}
     for name in ("numbers", "m2") if paths.numbers.size else ():
         grid = spread_out(groups, getattr(paths, name).reshape(*lead.values(), *paths.numbers.shape[1:]))
         variables[name] = (

@@ -17,6 +17,7 @@ from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.arrays import double_precision, safe_ratio
 from ceattle_py.assessment import feeding, schedules
 from ceattle_py.assessment.inputs import BY_YEAR
+from ceattle_py.assessment.simulate import stream
 from ceattle_py.assessment.values import Onward, Values
 from ceattle_py.ecosystem import grids
 from ceattle_py.ecosystem.options import CurveChoice
@@ -59,7 +60,8 @@ class Projector:
     """Projections from one hindcast.
 
     Weight, foraging, selectivity and deviations keep their mean over `projection.reference_years`, unless a
-    covariate or `projected_growth` moves them. Suitability stays as fitted.
+    covariate or `projected_growth` moves them. Suitability stays as fitted. Unborn `cohorts` lie at a quantile of
+    the deviations by cohort, by default the settings', or else are drawn with a (seed, draw).
     """
 
     def __init__(
@@ -68,9 +70,11 @@ class Projector:
         future: Future,
         curves: Mapping[str, CurveChoice] | None = None,
         curve_errors: np.ndarray | None = None,
+        cohorts: float | tuple[int, int] | None = None,
     ) -> None:
         self.hindcast, self.future, self.plan = hindcast, future, hindcast.model.plan
         self.settings, self.groups, self.years = self.plan.settings, self.plan.groups, future.years
+        self._cohorts = self.settings.projection.cohort_quantile if cohorts is None else cohorts
         self.reference = hindcast.window(self.settings.projection.reference_years, 1)
         with double_precision(), np.errstate(all="ignore"):
             values = [self._values(case) for case in range(len(future.scenarios))]
@@ -95,6 +99,11 @@ class Projector:
 
     def _carry(self, series: np.ndarray) -> np.ndarray:
         return series if len(series) == 1 else series[self.reference].mean(axis=0, keepdims=True)
+
+    def _cohort_z(self, series: str, shape: tuple[int, int]) -> np.ndarray:
+        if isinstance(self._cohorts, tuple):
+            return stream(self._cohorts, series).standard_normal(shape)
+        return np.full(shape, ndtri(self._cohorts))
 
     def _values(self, case: int) -> Values:
         model, lead = self.hindcast.model, self.plan.lead
@@ -121,7 +130,7 @@ class Projector:
             self.hindcast.blocks,
             data,
             self.years.size,
-            Onward(self.hindcast.years.size, self._carry, ndtri(self.settings.projection.cohort_quantile)),
+            Onward(self.hindcast.years.size, self._carry, self._cohort_z),
         )
 
     def _fleet_shares(self) -> dict[str, float]:
@@ -225,22 +234,24 @@ class Projector:
         own = [i for i, (name, own) in enumerate(self.recruits.items()) if own.curve and own.curve.failure(name)]
         return list(range(len(self.recruits))) if own and self.plan.predators else own
 
-    def held(self, case: int, years: slice, length: int, recruitment: np.ndarray | None = None) -> "Projector":
-        """A projector of `length` years, each the mean of these years of one scenario, and any fixed `recruitment`."""
+    def last_conditions(self) -> kernel.Schedules:
+        """The schedules of the first scenario's last year."""
+        return kernel.Schedules._make(array[:1, -1:] for array in self.schedules)
 
-        def constant(array: np.ndarray, count: int) -> np.ndarray:
-            own = array[min(case, len(array) - 1)]
-            return _dense((own[years] if len(own) > 1 else own).mean(axis=0), 1, count, *own.shape[1:])
+    def held(self, conditions: kernel.Schedules, length: int, recruitment: np.ndarray | None = None) -> "Projector":
+        """A projector of `length` years under each case of some one-year `conditions`, with any fixed `recruitment`.
+
+        A user's recruitment function is held at the first scenario's last year.
+        """
 
         def steady(function: Any, ssb: np.ndarray, *_: Any) -> np.ndarray:
-            return np.mean(
-                [function(ssb, np.full(ssb.size, case), year) for year in range(self.years.size)[years]], axis=0
-            )
+            return function(ssb, np.zeros(ssb.size, dtype=int), self.years.size - 1)
 
         held = copy(self)
         held.years = self.years[0] + np.arange(length)
         held.schedules = kernel.Schedules._make(
-            constant(x, 1 if key == "suitability" else length) for key, x in self.schedules._asdict().items()
+            _dense(x, len(x), 1 if key == "suitability" else length, *x.shape[2:])
+            for key, x in conditions._asdict().items()
         )
         held.recruits = {
             name: replace(own, function=partial(steady, own.function) if own.function else None)

@@ -9,6 +9,7 @@ from ceattle_py.advice import kernel
 from ceattle_py.advice.future import Future
 from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.advice.stock_recruit import RecruitmentCurve, fit_curve
+from ceattle_py.arrays import Array
 from ceattle_py.assessment.values import Values, marginal_variance
 from ceattle_py.ecosystem import grids
 from ceattle_py.ecosystem.options import CurveChoice
@@ -44,6 +45,8 @@ class Recruits:
     """Which elements of the `error` given to `choose` act on it."""
     function: Callable[[np.ndarray, np.ndarray, int], np.ndarray] | None = field(default=None, repr=False)
     """A user's own: (ssb by run, scenario by run, year number) -> recruits."""
+    past: Callable[[np.ndarray], tuple[Array, Array]] | None = field(default=None, repr=False)
+    """`a` and `b` in the fitted years with these numbers, if they can vary."""
 
 
 def curve_data(
@@ -113,8 +116,13 @@ def _fitted_afterwards(
         label, sigma=curve.sigma, bias=bias, curve=curve, uncertain_terms=(*range(curve.coefficients.size), -1)
     )
     factor = np.exp(-bias * curve.sigma**2 / 2)
+
+    def past(rows: np.ndarray) -> tuple[Array, Array]:
+        years, tables = hindcast.years[rows] - choice.lag, hindcast.model.ecosystem.tables
+        return factor * curve.a({key: grids.covariate(settings, tables, key, years) for key in ahead}), curve.b
+
     if choice.form in CODES:
-        return replace(noise, code=CODES[choice.form], a=curve.a(ahead) * factor, b=curve.b)
+        return replace(noise, code=CODES[choice.form], a=curve.a(ahead) * factor, b=curve.b, past=past)
 
     def function(ssb: np.ndarray, case: np.ndarray, year: int) -> np.ndarray:
         return factor * curve.median(ssb, {key: series[case, year] for key, series in ahead.items()})
@@ -153,10 +161,18 @@ def _as_fitted(hindcast: Hindcast, values: Sequence[Values], name: str) -> Recru
             )
 
         return replace(noise, description="your own function", code=kernel.SUPPLIED, function=function)
-    a, b = arguments.get("alpha", arguments.get("mean", 0.0)), arguments.get("beta", 0.0)
-    return replace(
-        noise, description=f"the {process.form} form estimated in the fit", code=CODES[process.form], a=a * memory, b=b
-    )
+
+    def past(rows: np.ndarray) -> tuple[Array, Array]:
+        fitted = hindcast.values
+        return _terms({key: fitted.full(x, (1, 1)).ravel()[rows] for key, x in fitted.of(prefix, process).items()})
+
+    a, b = _terms(arguments)
+    description = f"the {process.form} form estimated in the fit"
+    return replace(noise, description=description, code=CODES[process.form], a=a * memory, b=b, past=past)
+
+
+def _terms(arguments: Mapping[str, Array]) -> tuple[Array, Array]:
+    return arguments.get("alpha", arguments.get("mean", 0.0)), arguments.get("beta", 0.0)
 
 
 def _memory(last: float, form: str, noise: Recruits, years: int) -> np.ndarray:

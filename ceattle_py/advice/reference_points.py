@@ -1,4 +1,4 @@
-"""Per-recruit, Tier 3 and MSY reference points, as one table."""
+"""Per-recruit, Tier 3, MSY and MEY reference points, as one table."""
 
 from collections.abc import Iterator
 
@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ceattle_py.advice import msy
+from ceattle_py.advice.economics import EFFORT, MONEY, Market
 from ceattle_py.advice.equilibrium import Equilibrium
-from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.advice.projector import Harvest
 from ceattle_py.advice.references import References
 from ceattle_py.advice.rules import UnsolvedRule, rule_harvest
+from ceattle_py.advice.uncertainty import by_draw
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.harvest import Tier3
 from ceattle_py.errors import spans
@@ -30,38 +31,42 @@ POINTS = {
     "msy": ("t", "Maximum sustainable yield"),
     "b_msy": ("t", "Spawning biomass at MSY"),
 }
+ECONOMIC_POINTS = {
+    "effort_msy": (EFFORT, "Effort at MSY"),
+    "f_mey": ("1/yr", "F at MEY"),
+    "mey": (MONEY, "Maximum economic yield: the largest lasting profit"),
+    "catch_mey": ("t", "Catch at MEY"),
+    "b_mey": ("t", "Spawning biomass at MEY"),
+    "effort_mey": (EFFORT, "Effort at MEY"),
+}
+"""These are given only for species with `economics`."""
 Point = tuple[str, float, str]
 """A quantity, its value, and the reason if that value does not count."""
 
 
-def reference_points(fit: Fit) -> pd.DataFrame:
-    """Per-recruit, Tier 3 and MSY reference points. A value that does not exist is NaN, with its `reason`.
+def reference_points(fit: Fit, *, parameter_draws: int | np.ndarray = 0, seed: int = 1) -> pd.DataFrame:
+    """Per-recruit, Tier 3, MSY and MEY reference points. A value that does not exist is NaN, with its `reason`.
 
     Under predation there is no per-recruit sum. F40% then means the rates that together leave every stock 40% of its
-    unfished biomass at mean recruitment, and F35% and MSY vary one species' F at a time.
+    unfished biomass at mean recruitment, and F35%, MSY and MEY vary one species' F at a time.
+    `parameter_draws` are as in `project`, and add a `draw` column.
     """
-    return points_table(References(Hindcast.of(fit)))
+    table = by_draw(fit, parameter_draws, seed, points_table)
+    return table.reset_index("draw").reset_index(drop=True) if "draw" in table.index.names else table
 
 
 def points_table(references: References) -> pd.DataFrame:
-    projector, rows = references.projector, []
-    equilibrium, years = Equilibrium(projector), spans(references.hindcast.years[projector.reference])
-    peak = msy.stock_peaks(equilibrium, references.targets.f)
+    projector, market, rows = references.projector, Market.of(references.settings), []
+    years = spans(references.hindcast.years[projector.reference])
+    peaks, reasons = msy.peak_points(Equilibrium(projector), references.targets.f[None], market)
     for i, name in enumerate(projector.groups.names):
-        found = {}
-        if projector.fished[i]:
-            steady = equilibrium(msy.only(references.targets.f, i, peak.f[i]))
-            why = (
-                "a stock-recruit curve has no density dependence"
-                if i in projector.boundless
-                else peak.unsolved.get(i, "")
-            )
-            found = {
-                key: (value, why)
-                for key, value in {"f_msy": peak.f[i], "msy": steady.catch[i], "b_msy": steady.ssb[i]}.items()
-            }
+        found = {
+            key: (peak[0, i], msy.BOUNDLESS if i in projector.boundless else str(reasons[key][0, i]))
+            for key, peak in peaks.items()
+            if projector.fished[i]
+        }
         found |= {key: (value, why) for key, value, why in _proxies(references, i)} if projector.modelled[i] else {}
-        for key, (unit, _) in POINTS.items():
+        for key, (unit, _) in (POINTS | (ECONOMIC_POINTS if market.priced[i] else {})).items():
             value, why = found.get(
                 key, (np.nan, "it has no fishery" if projector.modelled[i] else "its numbers are given")
             )

@@ -6,6 +6,7 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 import scipy.optimize
+from scipy.optimize import elementwise
 
 SOLVED = 1e-8
 MOST_SWEEPS = 60
@@ -45,6 +46,35 @@ def solve_rates(gap: Gap, start: np.ndarray, members: list[int], most: float, ne
     left = gap(f)
     unsolved = {i: _reason(f[i], left[i], most) for i in members if not abs(left[i]) < 100 * SOLVED}
     return Root(f, [i for i in members if i not in unsolved], unsolved, gap)
+
+
+def only(f: np.ndarray, i: int, rate: np.ndarray | float) -> np.ndarray:
+    """(..., species) rates with one species' replaced."""
+    return np.where(np.arange(f.shape[-1]) == i, np.asarray(rate)[..., None], f)
+
+
+def of_one_species(function: Gap, others: np.ndarray, i: int) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+    """A function of (case, species) rates as scipy's solvers call it: at one species' rate in some cases."""
+
+    def own(rate: np.ndarray, cases: np.ndarray) -> np.ndarray:
+        f = others.copy()
+        f[cases.astype(int), i] = rate
+        return function(f)[cases.astype(int), i]
+
+    return own
+
+
+def each_rate(gap: Gap, others: np.ndarray, members: list[int], most: float, lowest: float = np.nan) -> np.ndarray:
+    """The (case, species) rate that closes each member's gap, with the rest at `others`. All cases move at once.
+
+    It is NaN where the gap is still open at `most`, and `lowest` where it is negative even at 0.
+    """
+    found, cases = np.full(others.shape, np.nan), np.arange(len(others))
+    for i in members:
+        own = of_one_species(gap, others, i)
+        root = elementwise.find_root(own, (0.0, most), args=(cases,), tolerances={"xatol": 1e-10})
+        found[:, i] = np.where(root.success, root.x, np.where(own(np.zeros(cases.size), cases) < 0, lowest, np.nan))
+    return found
 
 
 def _reason(f: float, gap: float, most: float) -> str:

@@ -132,7 +132,9 @@ def _control(rule: Rule, i: int, references: References, dynamic: Callable[[], n
         case harvest.ConstantCatch():
             return Control(rule.catch, kernel.GIVEN_CATCH)
         case harvest.Sloped():
-            b0 = dynamic()[..., i] if rule.b0 == "dynamic" else _b0(i, references)
+            b0: Any = (
+                dynamic()[..., i] if rule.b0 == "dynamic" else _b0(i, references) if rule.b0 == "naive" else rule.b0
+            )
             return Control(
                 _rate(rule.f, i, references), kernel.SLOPED_F, rule.target * b0, rule.alpha, rule.cutoff / rule.target
             )

@@ -3,13 +3,16 @@
 The two sources are taken as independent: one is error in the estimates, the other the scatter of true recruitment.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
+import pandas as pd
 import scipy.special
 import scipy.stats
 
+from ceattle_py.advice.future import Future
 from ceattle_py.advice.hindcast import Hindcast
+from ceattle_py.advice.projection import check_draws
 from ceattle_py.advice.references import References
 from ceattle_py.arrays import safe_ratio
 from ceattle_py.assessment.result import Fit
@@ -85,12 +88,34 @@ def _from_the_curves(references: References, checked: Callable[[References], Row
     return variance
 
 
+def count(parameter_draws: int | np.ndarray) -> int:
+    return len(parameter_draws) if isinstance(parameter_draws, np.ndarray) else int(parameter_draws)
+
+
 def parameter_draws(fit: Fit, wanted: int | np.ndarray, seed: int) -> Iterator[tuple[Hindcast, np.ndarray]]:
     """Hindcasts and curve errors, for this many draws from the fit's normal approximation, or for free vectors."""
-    estimates, count = fit.estimates, len(fit.ecosystem.species)
-    root = covariance_root(fit) if isinstance(wanted, int) else np.zeros((0, 0))
-    for draw in range(wanted if isinstance(wanted, int) else len(wanted)):
+    estimates, given = fit.estimates, wanted if isinstance(wanted, np.ndarray) else None
+    check_draws(count(wanted), seed)
+    if given is not None and (given.shape[1:] != (estimates.size,) or not np.isfinite(given).all()):
+        raise InputError(
+            f"parameter_draws: must be finite, with a column for each of this fit's {estimates.size} parameters, but "
+            f"has the shape {given.shape}. Use draws from the same fit."
+        )
+    root = covariance_root(fit) if given is None else np.zeros((0, 0))
+    for draw in range(count(wanted)):
         rng = np.random.default_rng([seed, draw, 1])
-        errors = rng.standard_normal((count, CURVE_TERMS))
-        free = estimates.free + root @ rng.standard_normal(root.shape[1]) if isinstance(wanted, int) else wanted[draw]
+        errors = rng.standard_normal((len(fit.ecosystem.species), CURVE_TERMS))
+        free = estimates.free + root @ rng.standard_normal(root.shape[1]) if given is None else given[draw]
         yield Hindcast.at(fit.model, estimates.expand(np.clip(free, estimates.lower, estimates.upper))), errors
+
+
+def hindcasts(fit: Fit, wanted: int | np.ndarray, seed: int) -> Iterable[tuple[Hindcast, np.ndarray | None]]:
+    """The `parameter_draws`, or the estimates alone if none is wanted."""
+    return parameter_draws(fit, wanted, seed) if count(wanted) else [(Hindcast.of(fit), None)]
+
+
+def by_draw(fit: Fit, wanted: int | np.ndarray, seed: int, table: Callable[[References], pd.DataFrame]) -> pd.DataFrame:
+    """A table of reference points at the estimates, or for each draw under an outer `draw` index."""
+    future = Future(fit.model, scenarios=[fit.ecosystem.settings.projection.scenario])
+    tables = [table(References(own, future, None, errors)) for own, errors in hindcasts(fit, wanted, seed)]
+    return pd.concat(dict(enumerate(tables)), names=["draw"]) if count(wanted) else tables[0]

@@ -18,12 +18,13 @@ Term = tuple[str, str, Array]
 class Onward(NamedTuple):
     """How fitted values go on into a projection that starts after `fitted` years.
 
-    `carry` turns a series by year into its future value. New cohorts deviate by `cohort_z` standard deviations.
+    `carry` turns a series by year into its future value. `cohort_z(series, shape)` gives the (cohort, sex) deviations
+    of new cohorts, in standard deviations.
     """
 
     fitted: int
     carry: Callable[[Array], Array]
-    cohort_z: float = 0.0
+    cohort_z: Callable[[str, tuple[int, int]], np.ndarray]
 
 
 class Values:
@@ -102,9 +103,9 @@ class Values:
         known = series[np.clip(cohort, 0, len(series) - 1)].swapaxes(1, 2)
         if self.onward is None:
             return known
-        scored = self.plan.series.get(name)
-        unborn = self.onward.cohort_z * marginal_variance(self, scored) ** 0.5 if scored else 0.0
-        return np.where((cohort < self.onward.fitted + ages - 1)[:, None, :], known, unborn)
+        scored, new = self.plan.series.get(name), cohort - (self.onward.fitted + ages - 1)
+        z = self.onward.cohort_z(name, (max(int(new.max()), 0) + 1, series.shape[1]))[np.maximum(new, 0)].swapaxes(1, 2)
+        return np.where((new < 0)[:, None, :], known, z * marginal_variance(self, scored) ** 0.5 if scored else 0.0)
 
     def remembered(self, key: str, compute: Callable[[], Any]) -> Any:
         """A costly result that several schedules need."""

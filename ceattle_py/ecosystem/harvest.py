@@ -1,4 +1,4 @@
-"""Harvest rules, as a user describes them. Stock status is spawning biomass."""
+"""Harvest rules and the economics of fishing, as a user describes them. Stock status is spawning biomass."""
 
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self
@@ -10,6 +10,15 @@ from ceattle_py.processes.parameter import Spec
 Share = Annotated[float, Field(gt=0, lt=1)]
 Rate = Annotated[float, Field(ge=0)] | Literal["f_target", "recent"]
 """An F [1/yr]; Ftarget; or the mean of the last five fitted years."""
+
+
+class Economics(Spec):
+    """`price` per tonne, `cost` per day of fishing, the days that an F of 1 takes, and a `fixed_cost` each year."""
+
+    price: float = Field(ge=0)
+    cost: float = Field(ge=0)
+    days_per_f: float = Field(gt=0)
+    fixed_cost: float = Field(default=0.0, ge=0)
 
 
 class ConstantF(Spec):
@@ -30,7 +39,7 @@ class Sloped(Spec):
     target: Share = 0.4
     alpha: float = Field(default=0.05, ge=0, lt=1)
     cutoff: float = Field(default=0.0, ge=0, lt=1)
-    b0: Literal["naive", "dynamic"] = "naive"
+    b0: Literal["naive", "dynamic"] | Annotated[float, Field(gt=0)] = "naive"
 
 
 class Tier3(Spec):

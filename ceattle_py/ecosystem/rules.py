@@ -108,7 +108,16 @@ def _species_rules(species: Species, predator: bool) -> Iterator[str]:
         yield "stomachs: does not act while suitability comes from the diet table. Choose a size preference."
     given = species.numbers == "given"
     for key in (
-        ("recruitment", "initial", "projected_recruitment", "climate_recruitment", "target", "floor", "harvest")
+        (
+            "recruitment",
+            "initial",
+            "projected_recruitment",
+            "climate_recruitment",
+            "target",
+            "floor",
+            "harvest",
+            "economics",
+        )
         if given
         else ("numbers_multiplier",)
     ):

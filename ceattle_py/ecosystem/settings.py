@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ceattle_py.ecosystem import options
-from ceattle_py.ecosystem.harvest import Rule
+from ceattle_py.ecosystem.harvest import Economics, Rule
 from ceattle_py.processes.growth import Growth, ObservedWeight
 from ceattle_py.processes.mortality import Mortality, ResidualMortality
 from ceattle_py.processes.parameter import SEXES, UNSET, Deviations, Parameter, Slot, Spec
@@ -20,7 +20,15 @@ from ceattle_py.version import FORMAT_VERSION
 AFTER_THE_FIT = {
     "": {"name", "description", "preset", "projection", "recruitment_search", "harvest", "advice"},
     "mortality": {"derived_decimals", "derived_offset"},
-    "species": {"projected_growth", "projected_recruitment", "climate_recruitment", "target", "floor", "harvest"},
+    "species": {
+        "projected_growth",
+        "projected_recruitment",
+        "climate_recruitment",
+        "target",
+        "floor",
+        "harvest",
+        "economics",
+    },
     "fleets": {"projected_share"},
 }
 """The settings that act only after the fit, by the table they are in."""
@@ -101,6 +109,7 @@ class Species(Spec):
     target: float | None = Field(default=None, gt=0, lt=1)
     floor: float | None = Field(default=None, ge=0, lt=1)
     harvest: Rule | None = None
+    economics: Economics | None = None
     initial: Initial = Initial.model_construct()
     ration: Ration | None = None
     other_food: Annotated[Parameter, Slot(lower=0.0)] = UNSET

@@ -208,7 +208,10 @@ def save_tables(tables: Mapping[str, pd.DataFrame], folder: PathLike) -> None:
 def save_projection(paths: xr.Dataset, folder: PathLike) -> None:
     """Write projection.nc, and projection.csv with the mean and quantiles of each series, and any risk."""
     save_dataset(paths, Path(folder) / "projection.nc")
-    write_csv(Path(folder) / "projection.csv", quantile_table(paths, [*SERIES, *["risk"] * ("risk" in paths)]))
+    write_csv(
+        Path(folder) / "projection.csv",
+        quantile_table(paths, [name for name in (*SERIES, "effort", "profit", "risk") if name in paths]),
+    )
 
 
 def save_assessment(assessment: "Assessment", folder: PathLike) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceattle_py.advice.reference_points import POINTS
+from ceattle_py.advice.reference_points import ECONOMIC_POINTS, POINTS
 from ceattle_py.advice.result import Advice
 from ceattle_py.assessment.result import Fit
 from ceattle_py.report import predation
@@ -130,7 +130,7 @@ def reference_sheet(advices: Mapping[str, Advice]) -> Sheet:
     ]
     caption = "Per-recruit, Tier 3 and MSY reference points. They set the advice only through a harvest rule."
     caption += "".join(f" ({i}) Missing because {reason}." for i, reason in enumerate(reasons, 1))
-    described = frame.assign(meaning=[POINTS[key][1] for key in frame["quantity"]])
+    described = frame.assign(meaning=[(POINTS | ECONOMIC_POINTS)[key][1] for key in frame["quantity"]])
     return side_by_side(
         "reference_points", "Reference points", caption, described, ["species", "meaning", "unit"], pd.Series(values)
     )

@@ -1,0 +1,105 @@
+"""Harvest strategies crossed with models, and how they score (Punt and others 2021, Section 2.8)."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ceattle_py.advice.economics import MONEY
+from ceattle_py.advice.ensemble import Strategy, project_each
+from ceattle_py.assessment.result import Fit
+from ceattle_py.errors import InputError, spans
+
+PERIOD_YEARS = 10
+Period = tuple[int, int]
+
+
+def compare_strategies(
+    models: Mapping[str, Fit],
+    strategies: Mapping[str, Any],
+    *,
+    periods: Sequence[Period] | None = None,
+    forcing: xr.Dataset | None = None,
+    scenarios: Sequence[str] | None = None,
+    end_year: int | None = None,
+    parameter_draws: int | Mapping[str, int | np.ndarray] = 0,
+    draws: int = 200,
+    overfished: float = 0.175,
+    seed: int = 1,
+) -> pd.DataFrame:
+    """Project each model under each harvest rule, with the same random draws, and score it as `performance` does.
+
+    Parameters
+    ----------
+    strategies : rules by name, each as `project` takes it
+    periods : first and last years; by default the first and the last ten of the projection
+    parameter_draws : as in `project`, for all models or for each by name. Each set gets `draws` series of recruits
+    overfished : a share of B0
+    """
+    if not (models and strategies):
+        raise InputError("There must be at least one model and one strategy.")
+    by_model = parameter_draws if isinstance(parameter_draws, Mapping) else dict.fromkeys(models, parameter_draws)
+    if by_model.keys() != models.keys():
+        raise InputError(f"parameter_draws: must name exactly the models {', '.join(map(str, models))}.")
+    tables, warnings = {}, []
+    for model, fit in models.items():
+        plans = [Strategy(rule=rule) for rule in strategies.values()]
+        runs = project_each(fit, plans, forcing, scenarios, end_year, draws, by_model[model], seed, "naive")
+        for strategy, paths in zip(strategies, runs, strict=True):
+            tables[model, strategy] = performance(paths, fit.catch.isel(year=-1, drop=True), periods, overfished)
+            warnings += [f"{model}: {line}" for line in paths.attrs["warnings"].splitlines()]
+    table = pd.concat(tables, names=["model", "strategy"]).reset_index(["model", "strategy"]).reset_index(drop=True)
+    table.attrs["warnings"] = list(dict.fromkeys(warnings))
+    return table
+
+
+def performance(
+    paths: xr.Dataset, last_catch: xr.DataArray, periods: Sequence[Period] | None, overfished: float
+) -> pd.DataFrame:
+    """Scores by scenario, species and period. A `value` is a chance, or a median over draws within `q05` to `q95`.
+
+    | `metric` | Meaning |
+    |---|---|
+    | p_overfished | The chance that spawning biomass is below the `overfished` share of B0 at any time in the period |
+    | p_loss | The chance that a year's profit is negative |
+    | catch, profit | The mean over the period |
+    | catch_variation | Changes in catch from year to year as a share of the catch, over all years (Eq. 14) |
+    """
+    if not 0 < overfished <= 1:
+        raise InputError(f"overfished: must be a share of B0, above 0 and at most 1, but is {overfished:g}.")
+    paths, rows = paths if "draw" in paths.dims else paths.expand_dims("draw"), []
+    for (first, last), metric, unit, by_draw in _scores(paths, last_catch, periods, overfished):
+        by_draw = by_draw.transpose("draw", "scenario", "species")
+        if metric.startswith("p_"):
+            columns = [by_draw.values.mean(axis=0), *np.full((2, *by_draw.shape[1:]), np.nan)]
+        else:
+            columns = list(np.quantile(by_draw.values, [0.5, 0.05, 0.95], axis=0))
+        rows += [
+            (scenario, species, f"{first}-{last}", metric, *(column[i, j] for column in columns), unit)
+            for i, scenario in enumerate(paths["scenario"].values.tolist())
+            for j, species in enumerate(paths["species"].values.tolist())
+        ]
+    return pd.DataFrame(rows, columns=["scenario", "species", "period", "metric", "value", "q05", "q95", "unit"])
+
+
+def _scores(
+    paths: xr.Dataset, last_catch: xr.DataArray, periods: Sequence[Period] | None, overfished: float
+) -> Iterator[tuple[Period, str, str, xr.DataArray]]:
+    start, end = (int(year) for year in paths["year"].values[[0, -1]])
+    default = (start, min(start + PERIOD_YEARS - 1, end)), (max(end - PERIOD_YEARS + 1, start), end)
+    for first, last in periods or dict.fromkeys(default):
+        if not start <= first <= last <= end:
+            raise InputError(f"periods: {first}-{last} is not within the projection, {spans(paths['year'].values)}.")
+        own, period = paths.sel(year=slice(first, last)), (first, last)
+        lowest = (own["ssb"] / own["b0"]).min("year", skipna=False)
+        yield period, "p_overfished", "1", (lowest < overfished).where(lowest.notnull())
+        yield period, "catch", "t", own["catch"].mean("year", skipna=False)
+        if "profit" in own:
+            yield period, "p_loss", "1", (own["profit"] < 0).where(own["profit"].notnull()).mean("year", skipna=False)
+            yield period, "profit", MONEY, own["profit"].mean("year", skipna=False)
+    catch = paths["catch"]
+    before = catch.shift(year=1).where(catch["year"] > start, last_catch)
+    total = before.sum("year", skipna=False)
+    yield (start, end), "catch_variation", "1", abs(catch - before).sum("year", skipna=False) / total.where(total > 0)
