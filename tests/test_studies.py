@@ -28,6 +28,8 @@ def test_p16_mohns_rho_equals_a_hand_calculation_from_shorter_models(single):
     assert list(found.retrospective.columns) == ["species", "quantity", "mohns_rho", "peels"]
     assert (row["mohns_rho"], row["peels"]) == (pytest.approx(np.mean(ends), abs=1e-6), 2)
     assert set(found.retrospective_peels["last_year"]) == {2018, 2019}
+    printed = found.retrospective_over_peel.set_index("quantity").loc["ssb", "mohns_rho"]
+    assert printed == pytest.approx(np.mean([end / (1 + end) for end in ends]), abs=1e-6)
 
 
 def test_a_peel_sees_nothing_after_its_last_year(multi):

@@ -1,12 +1,14 @@
 """Retrospective peels, Mohn's rho, and the skill of each peel's forecasts of the indices."""
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 
 from ceattle_py.assessment.fitting import solve
 from ceattle_py.assessment.outputs import fitted_tables
 from ceattle_py.assessment.result import Fit
-from ceattle_py.errors import InputError
+from ceattle_py.errors import InputError, choices
 from ceattle_py.inference.parameters import FIXED
 from ceattle_py.studies.diagnostics import Diagnostics, finished, stacked
 from ceattle_py.studies.refit import QUANTITIES, Refit, Run, as_fitted, refit, variant
@@ -19,8 +21,9 @@ FORECAST = ["last_year", "fleet", "year", "horizon", "observed", "predicted", "n
 def retrospective(fit: Fit, runner: Runner, peels: int = 5) -> Diagnostics:
     """Refit with the last 1 to `peels` years removed.
 
-    Mohn's rho is the mean over peels of (peel - full) / full in the peel's last year. MASE is the mean absolute log
-    error of forecast indices over that of repeating the last observation, so below 1 is skill.
+    Mohn's rho is the mean over peels of (peel - full) / full in the peel's last year. The table
+    `retrospective_over_peel` divides by the peel instead, as O'Leary and others (2019) do. MASE is the mean absolute
+    log error of forecast indices over that of repeating the last observation, so below 1 is skill.
     """
     most = fit.last_year - fit.ecosystem.settings.first_year - 4
     if not 1 <= peels <= most:
@@ -35,19 +38,24 @@ def retrospective(fit: Fit, runner: Runner, peels: int = 5) -> Diagnostics:
     forecast = stacked((run.more["forecast"] for _, run in runs if run.converged), FORECAST)
     rho, ends = mohns_rho(as_fitted(fit), series)
     tables = {"retrospective": rho, "retrospective_peels": ends, "retrospective_series": series}
+    tables["retrospective_over_peel"] = mohns_rho(as_fitted(fit), series, "peel")[0]
     return Diagnostics.of(
         fit, "retrospective", tables | {"forecast": forecast, "forecast_skill": _skill(forecast)}, outcomes
     )
 
 
-def mohns_rho(full: pd.DataFrame, peels: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+def mohns_rho(
+    full: pd.DataFrame, peels: pd.DataFrame, divisor: Literal["full", "peel"] = "full"
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Rho by species and quantity, and the comparison of each converged peel that it is the mean of."""
+    if divisor not in ("full", "peel"):
+        raise InputError(f"Mohn's rho has no divisor '{divisor}'. {choices(divisor, ['full', 'peel'])}")
     last = peels[(peels["year"] == peels["last_year"]) & peels["converged"].astype(bool)]
     ends = last.melt(["species", "year"], list(QUANTITIES), "quantity", "peel")
     ends = ends.merge(full.melt(["species", "year"], list(QUANTITIES), "quantity", "full")).rename(
         columns={"year": "last_year"}
     )
-    ends["relative_difference"] = ends["peel"] / ends["full"].where(ends["full"] > 0) - 1
+    ends["relative_difference"] = (ends["peel"] - ends["full"]) / ends[divisor].where(ends[divisor] > 0)
     every = pd.MultiIndex.from_product([full["species"].unique(), list(QUANTITIES)], names=["species", "quantity"])
     rho = (
         ends.groupby(["species", "quantity"])["relative_difference"].agg(mohns_rho="mean", peels="count").reindex(every)
