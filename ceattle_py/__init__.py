@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from ceattle_py.processes.process import Custom
     from ceattle_py.report.html import write_report
     from ceattle_py.studies.compare import Comparison, compare
+    from ceattle_py.studies.criteria import criteria, rank_posteriors
     from ceattle_py.studies.diagnose import diagnose
     from ceattle_py.studies.diagnostics import Diagnostics
     from ceattle_py.studies.posterior import Posterior, save_posterior
@@ -75,6 +76,7 @@ _HOMES = {
     "processes.process": ("Custom",),
     "report.html": ("write_report",),
     "studies.compare": ("Comparison", "compare"),
+    "studies.criteria": ("criteria", "rank_posteriors"),
     "studies.diagnose": ("diagnose",),
     "studies.diagnostics": ("Diagnostics",),
     "studies.posterior": ("Posterior", "save_posterior"),
@@ -101,6 +103,7 @@ __all__ = [
     "assess",
     "compare",
     "compare_strategies",
+    "criteria",
     "diagnose",
     "dynamic_b0",
     "example",
@@ -111,6 +114,7 @@ __all__ = [
     "make_forcing",
     "open_forcing",
     "project",
+    "rank_posteriors",
     "rank_recruitment",
     "reference_points",
     "reference_points_by_year",

@@ -1,5 +1,6 @@
 """NUTS against densities with known answers, and against simulated truth."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -11,28 +12,54 @@ from command import ceattle
 
 import ceattle_py as ct
 from ceattle_py.arrays import double_precision
-from ceattle_py.assessment.posterior import log_slope, potential
+from ceattle_py.assessment.posterior import log_slope, target
 from ceattle_py.inference.bounds_map import BoundsMap
-from ceattle_py.inference.nuts import Effort, run_chains
+from ceattle_py.inference.coordinates import NO_SD, Hierarchy
+from ceattle_py.inference.nuts import Effort, Target, run_chains
 from ceattle_py.inference.parameters import to_natural
 
 LINK = "species.fish.recruitment.mean.links"
 
 
-def test_draws_follow_normals_cut_by_every_kind_of_bound():
-    lower, upper = np.array([-np.inf, 0.5, -np.inf, -1.0]), np.array([np.inf, np.inf, 0.0, 2.0])
-    draws, statistics = run_chains(
-        lambda x: (x**2).sum() / 2,
-        np.clip(0.0, lower, upper),
-        np.eye(4),
-        BoundsMap(lower, upper),
-        Effort(chains=2, draws=2500, warmup=300, target_acceptance=0.9, seed=1),
-        lambda: None,
-    )
-    exact = scipy.stats.truncnorm(lower, upper)
-    np.testing.assert_allclose(draws.mean(axis=(0, 1)), exact.mean(), atol=0.06)
-    np.testing.assert_allclose(draws.std(axis=(0, 1)), exact.std(), rtol=0.08)
+def draws_of(name, potential, start, bounds, hierarchy):
+    density = Target(lambda x, _: potential(x[: start.size]), start, bounds, hierarchy, (), name, (potential,))
+    draws, statistics, _ = run_chains(density, Effort(2, 2500, 300, 0.9, 1), lambda: None)
     assert statistics["diverging"].mean() < 0.01 and not np.array_equal(*draws)
+    return draws.reshape(-1, start.size)
+
+
+def test_draws_follow_normals_cut_by_every_kind_of_bound():
+    lower, upper = np.array([-np.inf, 0.5, -np.inf, -1, 0.5, -np.inf]), np.array([np.inf, np.inf, 0, 2, np.inf, 1])
+    bounds = BoundsMap.of(lower, upper, np.arange(6) > 3)
+    draws = draws_of("cut", lambda x: (x**2).sum() / 2, np.clip(0.0, lower, upper), bounds, Hierarchy.none(6))
+    exact = scipy.stats.truncnorm(lower, upper)
+    np.testing.assert_allclose(draws.mean(axis=0), exact.mean(), atol=0.06)
+    np.testing.assert_allclose(draws.std(axis=0), exact.std(), rtol=0.08)
+    np.testing.assert_allclose(bounds.inside(bounds.outside(draws))[0], draws)
+
+
+def test_an_sd_that_starts_in_the_neck_of_a_funnel_has_its_exact_posterior():
+    """x[0] is ln sd, with a standard normal prior. The others are deviations, each seen once with its own error."""
+    error = np.repeat([0.7, 3.0, 30.0], [2, 6, 12])
+    seen = error * np.random.default_rng(1).standard_normal(20)
+
+    def potential(x):
+        return (
+            x[0] ** 2 + (x[1:] ** 2).sum() * jnp.exp(-2 * x[0]) + (((x[1:] - seen) / error) ** 2).sum()
+        ) / 2 + 20 * x[0]
+
+    first = np.arange(21) == 0
+    bounds = BoundsMap.of(np.where(first, -6, -np.inf), np.full(21, np.inf), first)
+    draws = draws_of(
+        "funnel", potential, -6.0 * first, bounds, Hierarchy(first, np.where(first, NO_SD, 0), np.ones(21))
+    )
+    grid = np.linspace(-6, 5, 2000)
+    variance = np.exp(2 * grid)[:, None]
+    weight = scipy.stats.norm.pdf(grid) * scipy.stats.norm.pdf(seen, 0, np.sqrt(variance + error**2)).prod(axis=1)
+    weight /= weight.sum()
+    assert draws[:, 0].mean() == pytest.approx(weight @ grid, abs=0.06)
+    assert draws[:, 0].std() == pytest.approx(np.sqrt(weight @ (grid - weight @ grid) ** 2), rel=0.08)
+    np.testing.assert_allclose(draws[:, 1:].mean(axis=0), weight @ (variance / (variance + error**2)) * seen, atol=0.08)
 
 
 @pytest.mark.parametrize("scale", ["linear", "log", "logit"])
@@ -54,8 +81,9 @@ def test_a_prior_integrates_to_one_on_every_working_scale(prior, scale):
 
 
 def test_without_priors_the_posterior_under_predation_is_the_objective(multi):
+    density = target(multi.model, multi.estimates)
     with double_precision():
-        value = potential(multi.model, multi.estimates)(jnp.asarray(multi.estimates.free))
+        value = jax.jit(density.potential)(density.start, density.given)
     assert float(value) == pytest.approx(multi.objective, rel=1e-9)
 
 
@@ -87,7 +115,8 @@ def test_too_short_a_run_is_written_and_fails(single, tmp_path):
     ct.save_fit(single, tmp_path / "fit.nc")
     flags = "--draws", 20, "--warmup", 50, "--advice-draws", 5
     done = ceattle("sample", tmp_path / "fit.nc", "--out", tmp_path, *flags, status=3)
-    assert "Take more draws" in done.stdout
+    assert "Take more draws" in done.stdout and "DIC" in done.stdout and "not the Gelfand-Ghosh" in done.stdout
+    assert pd.read_csv(tmp_path / "posterior_criteria.csv", index_col=0).loc[["dic", "ppl"], "value"].notna().all()
     assert len(pd.read_csv(tmp_path / "posterior_parameters.csv")) == single.estimates.size
     with pytest.raises(ct.InputError, match="chains is 1"):
         ct.sample(single, chains=1)

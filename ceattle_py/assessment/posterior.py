@@ -1,6 +1,7 @@
 """The posterior density of a model's free parameters, on their working scales."""
 
-from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,12 @@ import numpy as np
 from ceattle_py.arrays import Array
 from ceattle_py.assessment.model import UNSOLVED, Model
 from ceattle_py.assessment.objective import hindcast
+from ceattle_py.assessment.plan import Plan
+from ceattle_py.cache import source_digest
+from ceattle_py.inference.bounds_map import BoundsMap
+from ceattle_py.inference.compiled import Layout
+from ceattle_py.inference.coordinates import NO_SD, Hierarchy
+from ceattle_py.inference.nuts import Target
 from ceattle_py.inference.parameters import FIXED, ParameterSet, Scale, to_natural
 from ceattle_py.processes.parameter import Prior
 
@@ -19,21 +26,48 @@ def log_slope(prior: Prior, scale: Scale, working: Array) -> Array:
     return jnp.log(jnp.abs(slope))
 
 
-def potential(model: Model, parameters: ParameterSet) -> Callable[[Array], Array]:
-    """The negative log posterior of the free vector, for JAX to trace. Random effects are part of that vector."""
-    plan, owners = model.plan, np.array([block.name for block in parameters.owners])
-    priors = [
-        (node.prior, node.scale, np.flatnonzero(owners == name))
-        for name, node in plan.nodes.items()
-        if node.prior is not None and name in owners
-    ]
+def target(model: Model, parameters: ParameterSet) -> Target:
+    """The posterior of the free vector. Random effects are part of that vector."""
+    first = np.unique(parameters.index, return_index=True)[1]
+    counted = np.isin(np.arange(parameters.index.size), first) & (parameters.index != FIXED)
+    blocks, data = Layout.of(parameters.split()), Layout.of(model.data)
+    whole = tuple(key for key, array in model.data.items() if np.asarray(array).dtype.kind == "i")
+    source = source_digest("assessment", "ecosystem", "processes", "inference", "arrays.py")
+    logarithms = np.array([block.scale == "log" for block in parameters.owners])
+    return Target(
+        partial(_potential, model.plan, blocks, data, whole, model.active),
+        parameters.free,
+        BoundsMap.of(parameters.lower, parameters.upper, logarithms),
+        _hierarchy(model.plan, parameters),
+        (parameters.full, parameters.index, counted, data.pack(model.data, float)),
+        repr((model.plan.key(), source, blocks.shapes, data.shapes, whole, model.active)),
+        tuple(model.plan.user_functions),
+    )
+
+
+def _potential(
+    plan: Plan, blocks: Layout, data: Layout, whole: tuple[Any, ...], active: tuple[str, ...], free: Array, given: Any
+) -> Array:
+    """The negative log posterior. Which elements are free is `given` with the data, so it needs no new compilation."""
+    full, index, counted, packed = given
+    moved = jnp.where(index == FIXED, full, free[index])
+    values = {name: blocks.get(moved if name in active else full, name) for name in blocks.shapes}
+    arrays = {key: array.astype(jnp.int32) if key in whole else array for key, array in data.unpack(packed).items()}
+    value, report = hindcast(plan, values, arrays)
+    for name, node in plan.nodes.items():
+        if node.prior is not None and name in active:
+            value -= jnp.where(blocks.get(counted, name), log_slope(node.prior, node.scale, values[name]), 0.0).sum()
     must_settle = bool(plan.predators) and plan.settings.predation.passes == "converged"
+    return jnp.where(report["residual"] <= UNSOLVED, value, jnp.inf) if must_settle else value
 
-    def function(free: Array) -> Array:
-        full = jnp.where(parameters.index == FIXED, parameters.full, free[parameters.index])
-        blocks = parameters.split(full)  # type: ignore[arg-type]
-        value, report = hindcast(plan, blocks, {key: jnp.asarray(array) for key, array in model.data.items()})
-        value -= sum(log_slope(prior, scale, free[places]).sum() for prior, scale, places in priors)
-        return jnp.where(report["residual"] <= UNSOLVED, value, jnp.inf) if must_settle else value
 
-    return function
+def _hierarchy(plan: Plan, parameters: ParameterSet) -> Hierarchy:
+    places = parameters.split(parameters.index)
+    sd_of, multiplier = np.full(parameters.size, NO_SD), np.ones(parameters.size)
+    for name, series in plan.series.items():
+        sd, own = series.sd, places[name][places[name] != FIXED]
+        while (other := plan.nodes[sd].same_as) is not None:
+            sd = other
+        if plan.nodes[sd].scale == "log" and places[sd].item() != FIXED:
+            sd_of[own], multiplier[own] = places[sd].item(), series.sd_multiplier
+    return Hierarchy(parameters.has_role("variance"), sd_of, multiplier)

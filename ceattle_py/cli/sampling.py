@@ -19,9 +19,10 @@ def sample(
     seed: Seed = 1,
     settings: Settings = None,
 ) -> None:
-    """Sample the posterior of a fit by NUTS, and write DIR/posterior.nc with tables of parameters and advice."""
+    """Sample the posterior of a fit by NUTS, and write DIR/posterior.nc with tables of parameters, advice and DIC."""
     from ceattle_py.cli import show
     from ceattle_py.files import require_writable
+    from ceattle_py.studies.criteria import MEANINGS
 
     require_writable(out)
     fitted = ct.load_fit(source, changes(None, settings))
@@ -38,9 +39,15 @@ def sample(
             progress=progress,
         )
     ct.save_posterior(found, out / "posterior.nc")
-    ct.save_tables({"posterior_parameters": found.summary, "posterior_advice": found.advice}, out)
+    criteria = ct.criteria(found)
+    tables = {"posterior_parameters": found.summary, "posterior_advice": found.advice, "posterior_criteria": criteria}
+    ct.save_tables(tables, out)
     print(found)
+    score = criteria.set_index("quantity")["value"]
+    dic, error, effective = score[["dic", "dic_se", "effective_parameters"]]
+    print(f"DIC {dic:.1f} +/- {error:.1f}, with {effective:.1f} effective parameters.")
+    print(f"PPL {score['ppl']:.1f} +/- {score['ppl_se']:.1f}. {MEANINGS['ppl']}.")
     if advice_draws:
         show.frame(found.advice[found.advice["quantity"].isin(["ssb", "b0", "f_target", "abc_next"])])
-    print(f"Wrote {out / 'posterior.nc'}, posterior_parameters.csv and posterior_advice.csv.")
+    print(f"Wrote {out / 'posterior.nc'}, posterior_parameters.csv, posterior_advice.csv and posterior_criteria.csv.")
     finish(found.converged)

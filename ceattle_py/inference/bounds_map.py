@@ -1,46 +1,56 @@
 """A smooth map from the whole real line onto each parameter's bounds, so that a sampler never meets a wall."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ceattle_py.arrays import Array, logistic, logit, namespace
+from ceattle_py.arrays import Array, logit, namespace
+
+KNEE = 0.3
+"""The width of the softplus's bend. A wider one flattens more of the range, and a chain is slow to leave that part."""
 
 
-@dataclass(frozen=True, eq=False)
-class BoundsMap:
-    """Logistic between two bounds, exponential away from one, and the identity with none."""
+class BoundsMap(NamedTuple):
+    """Logistic between two bounds, exponential or softplus away from one, and the identity with none.
 
-    lower: np.ndarray
-    upper: np.ndarray
+    The first three fields mark who has which map. Values are `origin` plus `span` times that function.
+    """
 
-    def _parts(self) -> tuple[np.ndarray, ...]:
-        """Which have two bounds and which have one; the bound measured from; and the width, or the direction."""
-        below, above = np.isfinite(self.lower), np.isfinite(self.upper)
-        origin = np.where(below, self.lower, np.where(above, self.upper, 0.0))
-        span = np.where(below & above, self.upper - origin, np.where(above, -1.0, 1.0))
-        return below & above, below ^ above, origin, span
+    logistic: Array
+    exponential: Array
+    softplus: Array
+    origin: Array
+    span: Array
+
+    @classmethod
+    def of(cls, lower: np.ndarray, upper: np.ndarray, logarithms: Array = False) -> "BoundsMap":
+        """`logarithms` have a natural unit, so they can take the softplus, which is straight far from its bound."""
+        below, above = np.isfinite(lower), np.isfinite(upper)
+        origin = np.where(below, lower, np.where(above, upper, 0.0))
+        outward = np.where(above, -1.0, 1.0) * np.where((below | above) & logarithms, KNEE, 1.0)
+        span = np.where(below & above, upper - origin, outward)
+        one = below ^ above
+        return cls(below & above, one & np.logical_not(logarithms), one & logarithms, origin, span)
+
+    @property
+    def bounded(self) -> Array:
+        return self.logistic | self.exponential | self.softplus
 
     def inside(self, unbounded: Array) -> tuple[Array, Array]:
         """The bounded values, and ln |d bounded / d unbounded| for each."""
-        xp, (two, one, origin, span) = namespace(unbounded), self._parts()
-        lone = xp.where(one, unbounded, 0.0)
-        share = xp.where(two, logistic(unbounded), xp.where(one, xp.exp(lone), unbounded))
-        log_slope = xp.where(two, -xp.logaddexp(0.0, unbounded) - xp.logaddexp(0.0, -unbounded), lone)
-        return origin + span * share, np.log(np.abs(span)) + log_slope
+        xp, curved = namespace(unbounded), self.logistic | self.exponential
+        softplus = xp.logaddexp(0.0, unbounded)
+        log_share = xp.where(self.exponential, unbounded, unbounded - softplus)
+        share = xp.where(curved, xp.exp(log_share), xp.where(self.softplus, softplus, unbounded))
+        log_slope = xp.where(self.bounded, log_share, 0.0) - xp.where(self.logistic, softplus, 0.0)
+        return self.origin + self.span * share, xp.log(xp.abs(self.span)) + log_slope
 
-    def outside(self, bounded: np.ndarray) -> np.ndarray:
-        """The inverse of `inside`, for values strictly within their bounds."""
-        two, one, origin, span = self._parts()
-        share = (bounded - origin) / span
-        return np.where(two, logit(np.where(two, share, 0.5)), np.where(one, np.log(np.where(one, share, 1.0)), share))
-
-    def normal_guess(self, mode: np.ndarray, hessian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """An unbounded centre, and R with R R' a covariance, from the mode and Hessian of the bounded values."""
-        margin = np.minimum(np.diag(hessian) ** -0.5, (self.upper - self.lower) / 4)
-        centre = self.outside(np.clip(mode, self.lower + margin, self.upper - margin))
-        slope = np.exp(self.inside(centre)[1]) * np.sign(self._parts()[3])
-        # The map's own slope keeps a bounded parameter within a few units, however flat its density.
-        own = 0.5 * (np.isfinite(self.lower) | np.isfinite(self.upper))
-        values, vectors = np.linalg.eigh(hessian * np.outer(slope, slope) + np.diag(own))
-        return centre, (vectors / np.sqrt(np.maximum(values, 1e-2))) @ vectors.T
+    def outside(self, bounded: np.ndarray, margin: float = 0.0) -> np.ndarray:
+        """The inverse of `inside`. Values are first moved `margin` spans away from their bounds, if they are nearer."""
+        share = (bounded - self.origin) / self.span
+        safe = np.where(self.bounded, np.clip(share, margin, np.where(self.logistic, 1 - margin, np.inf)), 0.5)
+        return np.select(
+            [self.logistic, self.exponential, self.softplus],
+            [logit(np.where(self.logistic, safe, 0.5)), np.log(safe), safe + np.log(-np.expm1(-safe))],
+            share,
+        )

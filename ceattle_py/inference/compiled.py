@@ -115,14 +115,19 @@ def compile_objective(
     their address if they are listed in `keep`: they are then kept alive, and nothing is stored on disk.
     """
     blocks, (real, whole) = Layout.of(parameters), _data_layouts(data)
-    identity = repr((key, blocks.shapes, active, real.shapes, whole.shapes, _machine()))
-    name = hashlib.sha256(identity.encode()).hexdigest()[:32]
+    identity = key, blocks.shapes, active, real.shapes, whole.shapes
+    return cached(identity, lambda: _compile(function, blocks, active, real, whole), keep)
+
+
+def cached(identity: tuple[object, ...], build: Callable[[], Compiled], keep: Sequence[object] = ()) -> Compiled:
+    """The code that `identity` describes in full: from memory, from disk, or failing those from `build`."""
+    name = hashlib.sha256(repr((*identity, _machine())).encode()).hexdigest()[:32]
     with _lock, jax.enable_x64(), jax.default_device(jax.devices("cpu")[0]):
         if name not in _loaded:
             folder = None if keep else cache_folder("jax")
             compiled = _read(folder / name) if folder else None
             if compiled is None:
-                compiled = _compile(function, blocks, active, real, whole)
+                compiled = build()
                 if folder:
                     _write(folder / name, compiled)
             _loaded[name] = replace(compiled, kept=tuple(keep))

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,14 @@ import xarray as xr
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError
 from ceattle_py.files import PathLike, atomic
+from ceattle_py.inference.parameters import to_natural
 from ceattle_py.version import FORMAT_VERSION, __version__
 
 MAX_R_HAT, MIN_EFFECTIVE, MAX_DIVERGENT = 1.01, 400, 0.01
 """The first two are those of Vehtari and others (2021)."""
 QUANTILES = {"q025": 0.025, "q50": 0.5, "q975": 0.975}
+PILED = 1.4
+"""Draws pile up on a bound when their mean is fewer sds than this from it. A half-normal has 1.32, a uniform 1.73."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,9 +29,10 @@ class Posterior:
     ----------
     draws : `parameters` on their natural scales, and the series of a fit, on (chain, draw)
     working : the same parameters on their working scales
-    statistics : the sampler's record of each draw
+    statistics : the sampler's record of each draw, and the negative log likelihood of the data there
     summary : each parameter's mean, sd, quantiles, R-hat and effective sample sizes
     advice : the mean, sd and quantiles of each quantity of the advice, and the share of draws in which it was `solved`
+    seconds : the processor time of all chains, with their tuning but without compilation
     """
 
     fit: Fit
@@ -36,6 +41,7 @@ class Posterior:
     statistics: xr.Dataset
     summary: pd.DataFrame
     advice: pd.DataFrame
+    seconds: float
 
     @property
     def failures(self) -> list[str]:
@@ -60,6 +66,35 @@ class Posterior:
     def converged(self) -> bool:
         return not self.failures
 
+    @property
+    def warnings(self) -> list[str]:
+        """Parameters whose draws pile up on a bound, so that the bound and not the data decides them."""
+        estimates, nodes = self.fit.estimates, self.fit.model.plan.nodes
+        draws = self.working.values.reshape(-1, estimates.size)
+        piled: dict[tuple[str, str], list[tuple[float, str, float]]] = {}
+        for side, bounds in (("lower", estimates.lower), ("upper", estimates.upper)):
+            for i in np.flatnonzero(np.isfinite(bounds)):
+                block, values = estimates.owners[i], np.append(draws[:, i], bounds[i])
+                prior = nodes[block.name].prior if block.name in nodes else None
+                # Judge on the scale where the prior is flat, so that a uniform left as it was is no pile.
+                if prior is not None and prior.form == "uniform":
+                    values = prior.variable(to_natural(values, block.scale))
+                distance = np.abs(values[:-1] - values[-1])
+                if distance.mean() < PILED * distance.std():
+                    entry = distance.mean() / distance.std(), estimates.names[i], to_natural(bounds[i], block.scale)
+                    piled.setdefault((block.name, side), []).append(entry)
+        return [
+            f"The draws of {min(found)[1]} pile up on its {side} bound of {min(found)[2]:.4g}"
+            + f", as do those of {len(found) - 1} more like it" * (len(found) > 1)
+            + ". The results depend on that bound."
+            for (_, side), found in piled.items()
+        ]
+
+    @property
+    def effective_per_second(self) -> float:
+        """The smallest bulk effective sample size, for each second of processor time."""
+        return float(self.summary["ess_bulk"].min() / self.seconds)
+
     def parameter_draws(self, count: int = 200) -> np.ndarray:
         """Evenly spaced draws from all chains, for the `parameter_draws` of `project`."""
         return thinned(self.working.values, count)
@@ -68,9 +103,10 @@ class Posterior:
         (chains, draws), divergent = self.statistics["diverging"].shape, int(self.statistics["diverging"].sum())
         head = (
             f"{chains} chains of {draws} draws: R-hat at most {self.summary['r_hat'].max():.3f}, at least "
-            f"{self.summary['ess_bulk'].min():.0f} effective draws, {divergent} divergent."
+            f"{self.summary['ess_bulk'].min():.0f} effective draws ({self.effective_per_second:.2g} a CPU second), "
+            f"{divergent} divergent."
         )
-        return "\n".join([head, *self.failures])
+        return "\n".join([head, *self.failures, *self.warnings])
 
 
 def thinned(draws: np.ndarray, count: int) -> np.ndarray:
@@ -87,12 +123,21 @@ def moments(draws: np.ndarray) -> dict[str, np.ndarray]:
     return {"mean": draws.mean(axis=0), "sd": draws.std(axis=0), **dict(zip(QUANTILES, quantiles, strict=True))}
 
 
-def summarise(parameters: xr.DataArray) -> pd.DataFrame:
-    """One row for each parameter of a (chain, draw, parameter) array."""
+def _arviz() -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # ArviZ announces its next version on import.
         import arviz
+    return arviz
 
+
+def mean_error(draws: np.ndarray) -> float:
+    """The Monte Carlo standard error of the mean of (chain, draw) values."""
+    return float(np.squeeze(_arviz().mcse(draws)))
+
+
+def summarise(parameters: xr.DataArray) -> pd.DataFrame:
+    """One row for each parameter of a (chain, draw, parameter) array."""
+    arviz = _arviz()
     dataset = parameters.to_dataset(name="x")
     checks = {"r_hat": arviz.rhat(dataset)} | {f"ess_{k}": arviz.ess(dataset, method=k) for k in ("bulk", "tail")}
     columns = moments(parameters.values.reshape(-1, parameters.shape[-1]))
@@ -107,6 +152,7 @@ def save_posterior(posterior: Posterior, path: PathLike) -> None:
         "mode": posterior.fit.mode,
         "converged": int(posterior.converged),
         "failures": "\n".join(posterior.failures),
+        "warnings": "\n".join(posterior.warnings),
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
     }

@@ -16,9 +16,9 @@ from ceattle_py.assessment.fitting import Progress, quiet
 from ceattle_py.assessment.plan import SERIES
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError
-from ceattle_py.inference.bounds_map import BoundsMap
 from ceattle_py.inference.estimate import single_threaded_algebra
 from ceattle_py.inference.parameters import to_natural
+from ceattle_py.studies.criteria import data_nll
 from ceattle_py.studies.posterior import QUANTILES, Posterior, moments, summarise, thinned
 
 MOSTLY_SOLVED = 0.75
@@ -42,13 +42,11 @@ def sample(
     `advice_draws` of the draws. Chains that fail their checks are returned, not raised: see `converged`.
     """
     least = {"chains": (chains, 2), "draws": (draws, 10), "warmup": (warmup, 20), "advice_draws": (advice_draws, 0)}
-    _check(fit, least | {"seed": (seed, 0)}, target_acceptance)
-    from ceattle_py.assessment.posterior import potential
+    _check(least | {"seed": (seed, 0)}, target_acceptance)
+    from ceattle_py.assessment.posterior import target
     from ceattle_py.inference.nuts import Effort, run_chains
 
     estimates, total, counter = fit.estimates, chains * (warmup + draws), itertools.count(1)
-    hessian = fit.curvature(estimates.names)
-    assert hessian is not None
 
     def advance() -> None:
         if (done := next(counter)) % (total // 10) == 0:
@@ -56,26 +54,22 @@ def sample(
 
     progress("compiling the sampler")
     with single_threaded_algebra():
-        free, statistics = run_chains(
-            potential(fit.model, estimates),
-            estimates.free,
-            hessian,
-            BoundsMap(estimates.lower, estimates.upper),
-            Effort(chains, draws, warmup, target_acceptance, seed),
-            advance,
+        free, statistics, seconds = run_chains(
+            target(fit.model, estimates), Effort(chains, draws, warmup, target_acceptance, seed), advance
         )
     progress("summarising the draws")
     axes = {"chain": np.arange(chains), "draw": np.arange(draws)}
     working = xr.DataArray(free, {**axes, "parameter": estimates.names})
     natural = np.stack([to_natural(free[..., i], block.scale) for i, block in enumerate(estimates.owners)], axis=-1)
-    found = xr.Dataset({"parameters": working.copy(data=natural), **_series(fit, free)})
+    series, statistics["data_nll"] = _evaluate(fit, free)
+    found = xr.Dataset({"parameters": working.copy(data=natural), **series})
     record = xr.Dataset({key: (tuple(axes), value) for key, value in statistics.items()}, axes)
     progress("solving the advice")
     advice = _advice(fit, thinned(free, advice_draws) if advice_draws else free[0, :0], seed)
-    return Posterior(fit, found, working, record, summarise(found["parameters"]), advice)
+    return Posterior(fit, found, working, record, summarise(found["parameters"]), advice, seconds)
 
 
-def _check(fit: Fit, least: dict[str, tuple[int, int]], target_acceptance: float) -> None:
+def _check(least: dict[str, tuple[int, int]], target_acceptance: float) -> None:
     if not (find_spec("numpyro") and find_spec("arviz")):
         raise InputError("Sampling needs numpyro and ArviZ. Install this package again with its [bayes] extra.")
     for name, (value, lowest) in least.items():
@@ -83,22 +77,21 @@ def _check(fit: Fit, least: dict[str, tuple[int, int]], target_acceptance: float
             raise InputError(f"{name} is {value}. Make it at least {lowest}.")
     if not 0 < target_acceptance < 1:
         raise InputError(f"target_acceptance is {target_acceptance}. Choose a value between 0 and 1.")
-    if fit.covariance is None:
-        raise InputError("The sampler is scaled from the fit's covariance. Use a converged fit with standard errors.")
 
 
-def _series(fit: Fit, free: np.ndarray) -> dict[str, xr.DataArray]:
-    """The fit's main series at each (chain, draw)."""
-    estimates, objective, years = fit.estimates, fit.model.objective(fit.estimates), fit.dataset.sizes["year"]
-    values = np.array([objective(row)[2] for row in free.reshape(-1, estimates.size)])
-    values = values.reshape(*free.shape[:2], len(SERIES), -1, len(fit.ecosystem.species))[:, :, :, :years]
-    dims = "chain", "draw", "species", "year"
-    return {
-        name: xr.DataArray(
-            values[:, :, i].swapaxes(2, 3), fit.dataset[name].coords, dims, attrs=fit.dataset[name].attrs
-        )
+def _evaluate(fit: Fit, free: np.ndarray) -> tuple[dict[str, xr.DataArray], np.ndarray]:
+    """The fit's main series, and the negative log likelihood of its data, at each (chain, draw)."""
+    rows, nll = [], []
+    for row in free.reshape(-1, fit.estimates.size):
+        report = fit.model.report(fit.estimates.expand(row))
+        rows.append(report["series"][:, : fit.dataset.sizes["year"]].swapaxes(1, 2).copy())
+        nll.append(data_nll(fit.model, report))
+    values, dims = np.reshape(rows, (*free.shape[:2], *rows[0].shape)), ("chain", "draw", "species", "year")
+    series = {
+        name: xr.DataArray(values[:, :, i], fit.dataset[name].coords, dims, attrs=fit.dataset[name].attrs)
         for i, name in enumerate(SERIES)
     }
+    return series, np.reshape(nll, free.shape[:2])
 
 
 def _advice(fit: Fit, free: np.ndarray, seed: int) -> pd.DataFrame:

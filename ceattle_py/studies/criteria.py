@@ -1,0 +1,115 @@
+"""Score and rank posteriors by DIC and by the posterior predictive loss of O'Leary and others (2019)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ceattle_py.assessment.model import Model
+from ceattle_py.errors import InputError
+from ceattle_py.inference.parameters import to_natural
+from ceattle_py.studies.posterior import Posterior, mean_error
+
+DATA = ("catch", "index", "compositions", "age_at_length", "stomachs", "weight_samples")
+"""The components of the objective that score data on fish. Priors, penalties and records of covariates are not."""
+COLUMNS = ["quantity", "value", "meaning"]
+MEANINGS = {
+    "dic": "Deviance information criterion: the mean deviance plus effective_parameters",
+    "dic_se": "Its Monte Carlo error, from that of the mean deviance",
+    "effective_parameters": "The mean deviance, less the deviance at the mean of the working-scale parameters",
+    "dic_by_variance": "DIC with half the variance of the deviance as its effective parameters",
+    "ppl": "Posterior mean negative log-likelihood of the data. It is not the Gelfand-Ghosh loss",
+    "ppl_se": "Its Monte Carlo error",
+}
+
+
+def data_nll(model: Model, report: Mapping[Any, np.ndarray]) -> float:
+    """The negative log likelihood of the data in a model's report.
+
+    The objective scores the logs of lognormal data. This is the density of the data themselves, as the paper has it.
+    """
+    total = sum(float(value) for key, value in report.items() if key[0] == "term" and key[1] in DATA)
+    return total + sum(float(logs.sum()) for logs in _scored_logs(model).values())
+
+
+def _scored_logs(model: Model) -> dict[Any, np.ndarray]:
+    data = model.data
+    return {
+        key: logs[data["size" if key[1] == "weight_samples" else "scored", *key[1:]] > 0]
+        for key, logs in data.items()
+        if key[0] == "log_observed"
+    }
+
+
+def criteria(posterior: Posterior) -> pd.DataFrame:
+    """DIC (Spiegelhalter and others 2002) and the posterior predictive loss, as `quantity`, `value` and `meaning`.
+
+    Lower is better. The loss is the paper's: the posterior mean negative log-likelihood of the data. Unlike that of
+    Gelfand and Ghosh, it has no penalty for complexity. Both are conditional on any random effects.
+    """
+    fit, nll = posterior.fit, posterior.statistics["data_nll"].values
+    middle = fit.estimates.expand(posterior.working.mean(("chain", "draw")).values)
+    ppl, error = nll.mean(), mean_error(nll)
+    effective = 2 * (ppl - data_nll(fit.model, fit.model.report(middle)))
+    values = {
+        "dic": 2 * ppl + effective,
+        "dic_se": 4 * error,
+        "effective_parameters": effective,
+        "dic_by_variance": 2 * ppl + np.var(2 * nll, ddof=1) / 2,
+        "ppl": ppl,
+        "ppl_se": error,
+    }
+    return pd.DataFrame([(key, values[key], text) for key, text in MEANINGS.items()], columns=COLUMNS)
+
+
+def ranked(scores: pd.DataFrame) -> pd.DataFrame:
+    """A table of `ppl` and `dic` with their differences, ranks and mean rank, best first. Ties take the lower rank."""
+    table = scores.copy()
+    for name in ("ppl", "dic"):
+        table[f"delta_{name}"] = table[name] - table[name].min()
+        table[f"{name}_rank"] = table[name].rank(method="min")
+    table["mean_rank"] = (table["ppl_rank"] + table["dic_rank"]) / 2
+    return table.sort_values(["mean_rank", "ppl_rank"], kind="stable", ignore_index=True)
+
+
+def rank_posteriors(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
+    """One row for each named posterior, with its `criteria`, its rank by each, and the `mean_rank`, best first.
+
+    They must be of the same data. A difference within about twice the Monte Carlo errors is no evidence.
+    """
+    if not posteriors:
+        raise InputError("There is nothing to rank. Give posteriors by name, as in {'null': first, 'linked': second}.")
+    (reference, first), *others = posteriors.items()
+    for name, other in others:
+        if not _comparable(first.fit.model, other.fit.model):
+            raise InputError(
+                f"'{name}' and '{reference}' do not score the same data with the same weights and constants, so their "
+                "criteria cannot be compared. Sample both on the same data."
+            )
+    rows = [
+        {"model": name, **criteria(found).set_index("quantity")["value"], "converged": found.converged}
+        for name, found in posteriors.items()
+    ]
+    return ranked(pd.DataFrame(rows))
+
+
+def _comparable(one: Model, other: Model) -> bool:
+    first, second = _scored(one), _scored(other)
+    return first.keys() == second.keys() and all(
+        np.shape(first[key]) == np.shape(second[key]) and np.allclose(first[key], second[key]) for key in first
+    )
+
+
+def _scored(model: Model) -> dict[Any, Any]:
+    """The observations that are scored, and whatever scales their likelihood without being a density's parameter."""
+    data, blocks = model.data, model.parameters.blocks
+    counts = {key: rows[data["scored", *key[1:]] > 0] for key, rows in data.items() if key[0] == "counts"}
+    weights = {
+        name: block.values
+        for name, block in blocks.items()
+        if name.endswith((".compositions.weight", ".age_at_length.weight", ".stomachs.weight"))
+        and not np.allclose(to_natural(block.values, block.scale), 1)
+    }
+    found = {key: values for key, values in (_scored_logs(model) | counts).items() if values.size}
+    return found | weights | {"constants": model.plan.settings.likelihood.constants}
