@@ -1,5 +1,7 @@
 """Covariate links, cohort growth and data at age."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -138,3 +140,29 @@ def test_catch_and_index_at_age_with_f_by_age_and_year():
         report["predicted", "catch", "fishery"], (report["numbers"] * f / (f + 0.25) * -np.expm1(-f - 0.25)).ravel()
     )
     assert ct.diagnose(fit, ["residuals", "retrospective"], peels=1).converged
+
+
+@pytest.mark.parametrize(
+    ("key", "coefficient"),
+    [
+        ("species.herring.mortality.m1", [0.1] * 2 + [0.0] * 6),
+        ("species.herring.recruitment.mean", -0.1),
+        ("species.cod.other_food", -2e5),
+        ("species.cod.ration.intercept", 0.1),
+        ("fleets.seine.selectivity.inflection", -0.3),
+    ],
+)
+def test_each_kind_of_link_carries_into_a_multispecies_projection(multi, key, coefficient):
+    link = {"covariate": "warming", "projection_only": True, "coefficient": coefficient}
+    base = {"value": 2e6} if "food" in key else {"value": 0.04} if "ration" in key else {}
+    covariates = multi.ecosystem.table("covariates").assign(warming=0.0)
+    ecosystem = multi.ecosystem.with_tables(covariates=covariates).set({key: base | {"links": [link]}})
+    linked = replace(multi, ecosystem=ecosystem, blocks=Model(ecosystem, "multi").parameters.split() | multi.blocks)
+    climate = {"warming": (("scenario", "year"), np.outer([0, 1], np.ones(20))), "temperature": ("year", [3.0] * 20)}
+    forcing = xr.Dataset(climate, {"scenario": ["same", "warm"], "year": np.arange(2021, 2041)})
+    found, usual = (
+        ct.project(fit, f=0.2, forcing=forcing, end_year=2040)["ssb"].values[:, 0, -1] for fit in (linked, multi)
+    )
+    assert (
+        found[0] == pytest.approx(usual[0], rel=0.15 if "recruitment" in key else 1e-9) and found[1] < 0.98 * found[0]
+    )

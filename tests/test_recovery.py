@@ -1,11 +1,14 @@
 """Each estimated feature recovers the truth that its data were simulated from."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 import toy
 
 import ceattle_py as ct
+from ceattle_py.assessment.model import Model
 from ceattle_py.inference.parameters import FIXED
 
 FISHERY, SURVEY = "fleets.fishery", "fleets.survey"
@@ -265,6 +268,11 @@ def test_size_preference_from_stomachs_of_a_predator_with_given_numbers(form, cu
     fit, _ = recover(template.with_tables(diet=pd.concat(diet), numbers=numbers), changes, values)
     advice = ct.advise(fit)
     assert advice.converged and np.isfinite(advice.abc_next).values.tolist() == [True, False]
+
+    link = {"covariate": "temperature", "projection_only": True, "coefficient": 0.1}
+    ecosystem = fit.ecosystem.set({f"{key}.vulnerability.herring": {"links": [link]}})
+    linked = replace(fit, ecosystem=ecosystem, blocks=Model(ecosystem, "multi").parameters.split() | fit.blocks)
+    assert ct.project(linked, f=0)["ssb"][0, 0, -1] < 0.98 * ct.project(fit, f=0)["ssb"][0, 0, -1]
 
 
 @pytest.mark.parametrize("sigma", [0.3, 1.0])

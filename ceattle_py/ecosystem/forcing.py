@@ -23,8 +23,10 @@ def forcing_table(forcing: Any) -> Table:
     scenario, year = np.meshgrid(forcing["scenario"].values.astype(str), forcing["year"].values, indexing="ij")
     columns = {"scenario": scenario.ravel(), "year": year.ravel()}
     for name, variable in forcing.data_vars.items():
-        if set(variable.dims) == {"scenario", "year"} and variable.dtype.kind == "f":
-            columns[str(name)] = variable.transpose("scenario", "year").values.ravel()
+        if set(variable.dims) - {"scenario"} == {"year"} and variable.dtype.kind == "f":
+            columns[str(name)] = (
+                variable.broadcast_like(forcing["scenario"]).transpose("scenario", "year").values.ravel()
+            )
     if len(columns) == 2:
         raise InputError(
             f"{source}: has no variable of real numbers on (scenario, year). Make it with `ceattle forcing`."
