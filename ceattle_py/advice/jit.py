@@ -28,13 +28,16 @@ def entry(function: Callable[..., Any]) -> Callable[..., Any]:
     finally:
         numba.config.CACHE_DIR = before
 
+    chosen: list[Any] = []  # Asking a dispatcher what it has compiled costs more than a short projection does.
+
     def call(*arguments: Any) -> Any:
-        if not cached.signatures and not plain.signatures:
+        if not chosen:
             try:
                 cached.compile(tuple(map(numba.typeof, arguments)))
+                chosen.append(cached)
             except Exception:  # A real fault in the code is raised again just below.
-                return plain(*arguments)
-        return (cached if cached.signatures else plain)(*arguments)
+                chosen.append(plain)
+        return chosen[0](*arguments)
 
     call.dispatcher = plain  # type: ignore[attr-defined]
     return call
