@@ -104,6 +104,11 @@ def test_the_posterior_finds_a_planted_climate_effect_and_no_other(tmp_path):
     assert ct.project(fit, f=0.1, parameter_draws=found.parameter_draws(5))["ssb"].std("draw").min() > 0
 
     ct.save_posterior(found, tmp_path / "posterior.nc")
+    ct.save_fit(fit, tmp_path / "fit.nc")
+    flags = "--posterior", tmp_path / "posterior.nc", "--parameter-draws", 5, "--draws", 0
+    ceattle("project", tmp_path / "fit.nc", "--out", tmp_path, *flags)
+    expected = ct.project(fit, parameter_draws=found.parameter_draws(5))["ssb"]
+    np.testing.assert_allclose(xr.load_dataset(tmp_path / "projection.nc")["ssb"], expected)
     import arviz
 
     opened = arviz.from_netcdf(tmp_path / "posterior.nc")

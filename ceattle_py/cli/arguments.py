@@ -26,6 +26,10 @@ Settings = Annotated[
 Forcing = Annotated[
     Path | None, typer.Option("--forcing", metavar="FORCING.nc", help="Climate scenarios from `ceattle forcing`.")
 ]
+Posterior = Annotated[
+    Path | None,
+    typer.Option("--posterior", metavar="POSTERIOR.nc", help="Take the parameter draws from `ceattle sample`."),
+]
 Workers = Annotated[int | None, typer.Option(help="Processes to use. By default all cores, if the work is long.")]
 Seed = Annotated[int, typer.Option(help="The seed of the random draws.")]
 
@@ -34,6 +38,14 @@ def changes(preset: str | None, assignments: list[str] | None) -> dict[str, Any]
     from ceattle_py.ecosystem.keys import parse_assignments
 
     return parse_assignments(assignments or []) | ({"preset": preset} if preset else {})
+
+
+def drawn_from(posterior: Path | None, fit: Any, count: int) -> Any:
+    """The `parameter_draws` of a command: this many from a posterior, or else the count itself."""
+    from ceattle_py.io.results import load_draws
+    from ceattle_py.studies.posterior import thinned
+
+    return count if posterior is None else thinned(load_draws(posterior, fit), count)
 
 
 def finish(converged: bool) -> None:

@@ -6,7 +6,18 @@ from typing import Annotated
 import typer
 
 import ceattle_py as ct
-from ceattle_py.cli.arguments import FitFile, Forcing, Out, Preset, Seed, Settings, changes, finish
+from ceattle_py.cli.arguments import (
+    FitFile,
+    Forcing,
+    Out,
+    Posterior,
+    Preset,
+    Seed,
+    Settings,
+    changes,
+    drawn_from,
+    finish,
+)
 
 
 class Reference(StrEnum):
@@ -24,6 +35,7 @@ def project(
     ] = None,
     draws: Annotated[int, typer.Option(help="Recruitment series for each set of parameters; 0 for no noise.")] = 200,
     parameter_draws: Annotated[int, typer.Option(help="Sets of parameters to draw from the fit.")] = 0,
+    posterior: Posterior = None,
     seed: Seed = 1,
     b0: Annotated[Reference, typer.Option(help="The B0 that risk refers to.")] = Reference.naive,
     below: Annotated[float, typer.Option(help="The share of B0 that risk refers to.")] = 0.2,
@@ -39,7 +51,9 @@ def project(
     from ceattle_py.report.ensembles import scenario_paths
 
     require_writable(out)
-    if tier3_scenarios and (rule or forcing or parameter_draws or b0 is not Reference.naive or below != 0.2):
+    if tier3_scenarios and (
+        rule or forcing or parameter_draws or posterior or b0 is not Reference.naive or below != 0.2
+    ):
         raise ct.InputError(
             "--tier3-scenarios sets its own rules, climate and status tests. It takes only --draws and --seed."
         )
@@ -53,8 +67,9 @@ def project(
         if tier3_scenarios:
             paths = ct.tier3_scenarios(fitted, draws=draws, seed=seed)
         else:
+            sets = drawn_from(posterior, fitted, parameter_draws or 200 * bool(posterior))
             paths = ct.project(
-                fitted, rule=rule, forcing=climate, draws=draws, parameter_draws=parameter_draws, seed=seed, b0=b0.value
+                fitted, rule=rule, forcing=climate, draws=draws, parameter_draws=sets, seed=seed, b0=b0.value
             )
             paths["risk"] = ct.risk(paths, below)
         ct.save_projection(paths, out)

@@ -193,6 +193,22 @@ def _with_functions(table: Any, functions: Mapping[str, Callable[..., Any]]) -> 
     )
 
 
+def load_draws(path: PathLike, fit: Fit) -> np.ndarray:
+    """The (chain, draw, parameter) working-scale draws of a posterior.nc, which must have been sampled from `fit`."""
+    try:
+        working = xr.load_dataset(path, engine="netcdf4", group="working")["parameters"]
+        converged = xr.load_dataset(path, engine="netcdf4").attrs["converged"]
+    except (OSError, RuntimeError, LookupError, ValueError):
+        raise InputError(
+            f"{path}: is not a whole posterior. Give the posterior.nc that `ceattle sample` wrote."
+        ) from None
+    if working["parameter"].values.tolist() != fit.estimates.names:
+        raise InputError(f"{path}: has other parameters than this fit. Give the fit that it was sampled from.")
+    if not converged:
+        raise InputError(f"{path}: failed its checks, so its draws should not be used. Sample again with more draws.")
+    return working.values
+
+
 def save_advice(advice: "Advice", folder: PathLike) -> None:
     """Write advice.csv, projection.nc, the further tables, and notes.txt, which says why any value is missing."""
     save_dataset(advice.projection, Path(folder) / "projection.nc")
