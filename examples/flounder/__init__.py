@@ -1,0 +1,1 @@
+"""The data, models, summaries and figures of examples/summer_flounder.py."""
