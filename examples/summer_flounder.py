@@ -103,7 +103,7 @@ def report_fits(forms: dict[str, models.Form], fits: dict[str, ct.Fit], out: Pat
 def report_posteriors(sampled: dict[str, Sampled], cells: pd.DataFrame, mark: str, out: Path) -> Results:
     table = ct.rank_posteriors({name: own.posterior for name, own in sampled.items()})
     write_csv(out / "table3_ranking.csv", table)
-    shown = table[["model", "delta_ppl", "ppl_se", "delta_dic", "dic_se", "mean_rank", "converged"]]
+    shown = table[["model", "delta_ppl", "ppl_se", "delta_dic", "dic_se", "ranked_by", "mean_rank", "converged"]]
     print(f"\n{shown.to_string(index=False, float_format='{:.1f}'.format)}")
     print(ABOUT_PPL)
     labelled = {flagged(name + mark, own.posterior.converged): own for name, own in list(sampled.items())[: len(MAIN)]}

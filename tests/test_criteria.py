@@ -81,3 +81,9 @@ def test_draws_piled_on_a_bound_are_named_and_a_flat_prior_is_not(single, narrow
     free[..., fit.estimates.names.index(Q)] = np.log(0.1 + 2.9 * np.random.default_rng(1).beta(*shares, (2, 500)))
     found = replace(narrow, fit=fit, working=xr.DataArray(free)).warnings
     assert [text.split(". ")[0] for text in found] == [f"The draws of {Q} pile up on its {side}"] * bool(side)
+
+
+def test_a_negative_number_of_parameters_wins_no_rank():
+    scores = {"ppl": [50, 50], "dic": [110, 60], "effective_parameters": [10, -40], "dic_by_variance": [112, 130]}
+    table = ranked(pd.DataFrame({"model": ["sound", "skewed"], **scores}))
+    assert table["model"].tolist() == ["sound", "skewed"] and table["delta_dic"].tolist() == [0, 18]

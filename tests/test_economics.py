@@ -72,6 +72,8 @@ def test_without_climate_every_year_and_option_has_the_usual_points(priced):
         np.testing.assert_allclose(found[key], usual[key], rtol=1e-4)
     np.testing.assert_allclose(found["f_b40"], usual["f40"], rtol=1e-6)
     np.testing.assert_allclose(found["b0"], usual["b100"])
+    limited = ct.reference_points_by_year(priced.set({"projection.max_f": 0.01}), [2050])
+    assert not found.attrs["warnings"] and limited["f40"].isnull().all() and "max_f" in limited.attrs["warnings"]
 
 
 def test_under_predation_the_points_of_a_steady_future_are_the_usual_ones(multi):

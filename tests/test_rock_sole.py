@@ -178,14 +178,12 @@ def test_equilibria_under_the_2020_assessments_schedules():
     found["b_mey"] /= b0
     expected = {0.35: 0.2066, 0.4: 0.1695, "f_msy": 0.815, "msy": 106_650}
     expected |= {"f_mey": 0.0523, "mey": 13.06e6, "catch_mey": 44_770, "b_mey": 0.698}
-    print({key: found[key].item() for key in expected})
     assert {key: found[key].item() for key in expected} == pytest.approx(expected, rel=0.005)
 
 
 @needs_shared
 def test_model_0_has_the_papers_reference_points():
     found = points(fit(0))
-    print(found)
     assert fit(0).converged and 0.65 < found["b_mey"] / found["b0"] < 0.75
     assert 0.16 < found["f35"] < 0.24 and 0.13 < found["f40"] < 0.19 and 0.6 < found["f_msy"] < 1.06
     assert [found[key] for key in ("msy", "f_mey", "catch_mey")] == pytest.approx([114_800, 0.058, 52_700], rel=0.3)
@@ -221,9 +219,8 @@ def test_the_models_explain_the_weights_in_the_papers_order():
 def test_tying_selectivity_in_years_with_no_ages_barely_moves_the_advice():
     free = ct.fit(models.ecosystem(replace(study(), yearly_selectivity=True), 0))
     assert free.converged and free.estimates.size == fit(0).estimates.size + 8 * 4 - 6
-    print(points(free), (free.ssb / fit(0).ssb).values)
     assert points(fit(0)) == pytest.approx(points(free), rel=0.03)
-    assert fit(0).ssb[0, -1] == pytest.approx(free.ssb[0, -1], rel=0.02)
+    assert fit(0).ssb[0, -1].item() == pytest.approx(free.ssb[0, -1].item(), rel=0.02)
 
 
 @needs_shared

@@ -34,6 +34,7 @@ DESCRIPTIONS = (POINTS | ECONOMIC_POINTS) | {
     "curve_profit": (MONEY, "Equilibrium profit"),
 }
 Points = dict[str, np.ndarray]
+TARGET_RATES = ("f35", "f40", "f_b35", "f_b40")
 
 
 def reference_points_by_year(
@@ -78,7 +79,7 @@ def reference_points_by_year(
     estimated = References(Hindcast.of(fit))
     if problems := estimated.projector.failures():
         raise InputError(*problems)
-    curves, found = climate_curves(estimated.hindcast)[0], []
+    curves, found, fished = climate_curves(estimated.hindcast)[0], [], estimated.projector.fished
     for hindcast, errors in uncertainty.hindcasts(fit, parameter_draws, seed):
         projectors = [Projector(hindcast, future, curves, errors, quantile) for quantile in options["cohort_quantile"]]
         timelines = [conditions.Timeline(projector) for projector in projectors]
@@ -99,6 +100,8 @@ def reference_points_by_year(
     dataset = dataset.transpose("scenario", *options, "draw", "species", "year", ...)
     dataset = dataset.assign_coords({"draw": np.arange(len(found))} | ({} if rates is None else {"f": np.array(rates)}))
     warnings = [*([] if fit.converged else [str(fit.verdict)]), *dict.fromkeys(future.notes)]
+    if unreached := [key for key in TARGET_RATES if any(np.isnan(x[key][:, fished]).any() for x in found)]:
+        warnings.append(f"{', '.join(unreached)}: blank wherever no F up to projection.max_f reaches the target.")
     dataset.attrs |= {"converged": int(fit.converged), "warnings": "\n".join(warnings)}
     return dataset if uncertainty.count(parameter_draws) else dataset.squeeze("draw", drop=True)
 

@@ -65,10 +65,13 @@ def criteria(posterior: Posterior) -> pd.DataFrame:
 
 def ranked(scores: pd.DataFrame) -> pd.DataFrame:
     """A table of `ppl` and `dic` with their differences, ranks and mean rank, best first. Ties take the lower rank."""
-    table = scores.copy()
-    for name in ("ppl", "dic"):
-        table[f"delta_{name}"] = table[name] - table[name].min()
-        table[f"{name}_rank"] = table[name].rank(method="min")
+    # A posterior mean that fits worse than a typical draw would hand its model a lead that means nothing.
+    unsound = "effective_parameters" in scores and (scores["effective_parameters"] < 0).any()
+    columns = {"ppl": "ppl", "dic": "dic_by_variance" if unsound else "dic"}
+    table = scores.assign(ranked_by=columns["dic"])
+    for name, column in columns.items():
+        table[f"delta_{name}"] = table[column] - table[column].min()
+        table[f"{name}_rank"] = table[column].rank(method="min")
     table["mean_rank"] = (table["ppl_rank"] + table["dic_rank"]) / 2
     return table.sort_values(["mean_rank", "ppl_rank"], kind="stable", ignore_index=True)
 

@@ -88,6 +88,9 @@ class Run:
             parameter_draws=self.draws,
             rates=RATES,
         ).sel(scenario=self.scenario, species=SPECIES, drop=True)
+        # Where no rate is high enough, the highest stands in. That keeps the draw's rank, and so the median.
+        highest = self.fit.ecosystem.settings.projection.max_f
+        found = found.assign({key: found[key].fillna(highest) for key in ("f35", "f40", "f_b35", "f_b40")})
         return found.assign(b_msy_share=found["b_msy"] / found["b0"], b_mey_share=found["b_mey"] / found["b0"])
 
     def points_in(self, year: int, option: tuple[str, str] = OPTIONS[-1]) -> xr.Dataset:
