@@ -45,6 +45,8 @@ if TYPE_CHECKING:
     from ceattle_py.studies.criteria import criteria, rank_posteriors
     from ceattle_py.studies.diagnose import diagnose
     from ceattle_py.studies.diagnostics import Diagnostics
+    from ceattle_py.studies.mse.evaluate import mse
+    from ceattle_py.studies.mse.result import StrategyEvaluation, save_evaluation
     from ceattle_py.studies.posterior import Posterior, save_posterior
     from ceattle_py.studies.sampling import sample
     from ceattle_py.studies.weighting import reweight
@@ -79,6 +81,8 @@ _HOMES = {
     "studies.criteria": ("criteria", "rank_posteriors"),
     "studies.diagnose": ("diagnose",),
     "studies.diagnostics": ("Diagnostics",),
+    "studies.mse.evaluate": ("mse",),
+    "studies.mse.result": ("StrategyEvaluation", "save_evaluation"),
     "studies.posterior": ("Posterior", "save_posterior"),
     "studies.sampling": ("sample",),
     "studies.weighting": ("reweight",),
@@ -98,6 +102,7 @@ __all__ = [
     "Parameter",
     "Posterior",
     "Prior",
+    "StrategyEvaluation",
     "__version__",
     "advise",
     "assess",
@@ -112,6 +117,7 @@ __all__ = [
     "load",
     "load_fit",
     "make_forcing",
+    "mse",
     "open_forcing",
     "project",
     "rank_posteriors",
@@ -123,6 +129,7 @@ __all__ = [
     "sample",
     "save_advice",
     "save_assessment",
+    "save_evaluation",
     "save_fit",
     "save_forcing",
     "save_posterior",

@@ -26,12 +26,12 @@ class Problems:
         self.found.extend(problems)
 
     @contextmanager
-    def collect(self) -> Iterator[None]:
-        """Record an InputError raised in the block, and carry on after it."""
+    def collect(self, place: str = "") -> Iterator[None]:
+        """Record an InputError raised in the block, after the words of its `place`, and carry on."""
         try:
             yield
         except InputError as error:
-            self.add(*error.problems)
+            self.add(*(place + problem for problem in error.problems))
 
     def raise_any(self) -> None:
         if self.found:

@@ -97,9 +97,9 @@ def project_each(
     parts, unfished = [], []
     for number, (hindcast, errors) in enumerate(uncertainty.hindcasts(fit, parameter_draws, seed)):
         if horizon:
-            lasting = _long_run(Projector(hindcast, horizon, curves, errors), staged=False)
+            lasting = long_run(Projector(hindcast, horizon, curves, errors), staged=False)
         elif b0 == "naive":
-            lasting = _long_run(Projector(hindcast, references.projector.future, None, errors), staged=True)
+            lasting = long_run(Projector(hindcast, references.projector.future, None, errors), staged=True)
         numbers = range(number * draws, (number + 1) * draws)
         for projector, noise in _members(hindcast, future, curves, errors, numbers, seed):
             parts.append(
@@ -153,7 +153,7 @@ def _harvest(strategy: Strategy, references: References, projector: Projector, n
     return harvest._replace(cap=strategy.cap or harvest.cap)
 
 
-def _long_run(projector: Projector, staged: bool) -> np.ndarray:
+def long_run(projector: Projector, staged: bool) -> np.ndarray:
     """(scenario, species) B0, NaN where a stock has no limit. With `staged`, earlier stages are fished as in advice."""
     years = projector.settings.advice.b0_years
     if staged and projector.settings.advice.stages:

@@ -75,9 +75,10 @@ class Projector:
         self.hindcast, self.future, self.plan = hindcast, future, hindcast.model.plan
         self.settings, self.groups, self.years = self.plan.settings, self.plan.groups, future.years
         self._cohorts = self.settings.projection.cohort_quantile if cohorts is None else cohorts
+        self._fitted_gears: dict[str, schedules.Gear] = {}
         self.reference = hindcast.window(self.settings.projection.reference_years, 1)
         with double_precision(), np.errstate(all="ignore"):
-            values = [self._values(case) for case in range(len(future.scenarios))]
+            self.values = values = [self._values(case) for case in range(len(future.scenarios))]
             self.recruits = {
                 name: recruits.choose(
                     hindcast,
@@ -146,28 +147,31 @@ class Projector:
                 shares[fleet] = float(share) if settled.projected_share is None else settled.projected_share
         return shares
 
-    def _fishing(
-        self, values: Values, weight: np.ndarray, gears: Mapping[str, schedules.Gear]
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def gear(self, values: Values, weight: np.ndarray, name: str) -> schedules.Gear:
+        """A fleet's projected gear in one scenario, where the stocks have this (year, group) weight."""
+        if name not in self._fitted_gears:
+            self._fitted_gears[name] = schedules.gear(self.hindcast.values, name)
+        fleet, fitted = self.settings.fleets[name], self._fitted_gears[name]
+        # A fleet's weights keep their ratio to the stock's, so they follow any change in growth.
+        usual = self._carry(fitted.weight)
+        ratio = safe_ratio(usual, self._carry(self.groups.of(self.hindcast.life.weight, fleet.species)))
+        caught = np.where(ratio > 0, ratio * self.groups.of(weight, fleet.species), usual)
+        linked = grids.covariate_lags(fleet.selectivity) or getattr(fleet.selectivity, "dimension", "") == "length"
+        now = schedules.gear(values, name) if linked or fitted.length_key is not None else fitted
+        return schedules.Gear(now.selectivity if linked else self._carry(fitted.selectivity), caught, now.length_key)
+
+    def _fishing(self, values: Values, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(year, group) selectivity of all fisheries together, and the mean weight of what they catch."""
         selectivity: dict[str, Any] = {}
         landed: dict[str, Any] = {}
         for name, share in self.shares.items():
-            fleet, gear = self.settings.fleets[name], gears[name]
-            # A fleet's weights keep their ratio to the stock's, so they follow any change in growth.
-            ratio = safe_ratio(
-                self._carry(gear.weight), self._carry(self.groups.of(self.hindcast.life.weight, fleet.species))
-            )
-            caught = np.where(ratio > 0, ratio * self.groups.of(weight, fleet.species), self._carry(gear.weight))
-            linked = grids.covariate_lags(fleet.selectivity) or getattr(fleet.selectivity, "dimension", "") == "length"
-            own = share * (schedules.gear(values, name).selectivity if linked else self._carry(gear.selectivity))
-            selectivity[fleet.species] = selectivity.get(fleet.species, 0.0) + own
-            landed[fleet.species] = landed.get(fleet.species, 0.0) + own * caught
+            species, gear = self.settings.fleets[name].species, self.gear(values, weight, name)
+            selectivity[species] = selectivity.get(species, 0.0) + share * gear.selectivity
+            landed[species] = landed.get(species, 0.0) + share * gear.selectivity * gear.weight
         total = self.groups.join(selectivity, self.years.size)
         return total, safe_ratio(self.groups.join(landed, self.years.size), total)
 
     def _schedules(self, values: list[Values]) -> kernel.Schedules:
-        gears = {name: schedules.gear(self.hindcast.values, name) for name in self.shares}
         cases, suitabilities, size = [], [], self.groups.size
         for scenario, case in zip(self.future.scenarios, values, strict=True):
             life, suitability, other = schedules.life(case, projected=True), self.hindcast.suitability, 0.0
@@ -180,7 +184,7 @@ class Projector:
                 for n, s in self.settings.species.items()
                 if s.numbers == "given"
             }
-            fishing = self._fishing(case, life.weight, gears)
+            fishing = self._fishing(case, life.weight)
             cases.append(
                 (
                     life.weight,

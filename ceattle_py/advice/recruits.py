@@ -183,8 +183,13 @@ def _memory(last: float, form: str, noise: Recruits, years: int) -> np.ndarray:
     return np.exp(fading * (last - centre) + centre * fading**2)
 
 
-def multipliers(recruits: Mapping[str, Recruits], years: int, draws: Sequence[int], seed: int) -> np.ndarray:
-    """(draw, year, species) random factors on recruitment. A draw's values depend only on its number and the seed."""
+def multipliers(
+    recruits: Mapping[str, Recruits], years: int, draws: Sequence[int], seed: int, scale: float = 1.0
+) -> np.ndarray:
+    """(draw, year, species) random factors on recruitment, with each sd times `scale`.
+
+    A draw's values depend only on its number and the seed.
+    """
     sigma, bias, rho = (
         np.array([getattr(own, key) for own in recruits.values()]) for key in ("sigma", "bias", "correlation")
     )
@@ -193,4 +198,4 @@ def multipliers(recruits: Mapping[str, Recruits], years: int, draws: Sequence[in
     for year in range(1, years) if rho.any() else ():
         z[:, year] += rho * z[:, year - 1]
     variance = 1 - rho ** (2 * np.arange(1, years + 1)[:, None])
-    return np.exp(sigma * z + bias * sigma**2 * variance / 2)
+    return np.exp(scale * sigma * z + bias * (scale * sigma) ** 2 * variance / 2)

@@ -1,6 +1,6 @@
 """Harvest strategies crossed with models, and how they score (Punt and others 2021, Section 2.8)."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ from ceattle_py.errors import InputError, spans
 
 PERIOD_YEARS = 10
 Period = tuple[int, int]
+Score = tuple[Period, str, str, xr.DataArray]
+"""A period, a metric, its unit, and its value on (draw, scenario, species)."""
 
 
 def compare_strategies(
@@ -67,10 +69,14 @@ def performance(
     | catch, profit | The mean over the period |
     | catch_variation | Changes in catch from year to year as a share of the catch, over all years (Eq. 14) |
     """
-    if not 0 < overfished <= 1:
-        raise InputError(f"overfished: must be a share of B0, above 0 and at most 1, but is {overfished:g}.")
-    paths, rows = paths if "draw" in paths.dims else paths.expand_dims("draw"), []
-    for (first, last), metric, unit, by_draw in _scores(paths, last_catch, periods, overfished):
+    return summarised(
+        scores(paths if "draw" in paths.dims else paths.expand_dims("draw"), last_catch, periods, overfished)
+    )
+
+
+def summarised(found: Iterable[Score]) -> pd.DataFrame:
+    rows = []
+    for (first, last), metric, unit, by_draw in found:
         by_draw = by_draw.transpose("draw", "scenario", "species")
         if metric.startswith("p_"):
             columns = [by_draw.values.mean(axis=0), *np.full((2, *by_draw.shape[1:]), np.nan)]
@@ -78,20 +84,28 @@ def performance(
             columns = list(np.quantile(by_draw.values, [0.5, 0.05, 0.95], axis=0))
         rows += [
             (scenario, species, f"{first}-{last}", metric, *(column[i, j] for column in columns), unit)
-            for i, scenario in enumerate(paths["scenario"].values.tolist())
-            for j, species in enumerate(paths["species"].values.tolist())
+            for i, scenario in enumerate(by_draw["scenario"].values.tolist())
+            for j, species in enumerate(by_draw["species"].values.tolist())
         ]
     return pd.DataFrame(rows, columns=["scenario", "species", "period", "metric", "value", "q05", "q95", "unit"])
 
 
-def _scores(
-    paths: xr.Dataset, last_catch: xr.DataArray, periods: Sequence[Period] | None, overfished: float
-) -> Iterator[tuple[Period, str, str, xr.DataArray]]:
+def checked_periods(paths: xr.Dataset, periods: Sequence[Period] | None) -> list[Period]:
+    """These periods, or else the first and last ten years."""
     start, end = (int(year) for year in paths["year"].values[[0, -1]])
     default = (start, min(start + PERIOD_YEARS - 1, end)), (max(end - PERIOD_YEARS + 1, start), end)
-    for first, last in periods or dict.fromkeys(default):
-        if not start <= first <= last <= end:
-            raise InputError(f"periods: {first}-{last} is not within the projection, {spans(paths['year'].values)}.")
+    for first, last in (period for period in periods or () if not start <= period[0] <= period[1] <= end):
+        raise InputError(f"periods: {first}-{last} is not within the projection, {spans(paths['year'].values)}.")
+    return list(periods or dict.fromkeys(default))
+
+
+def scores(
+    paths: xr.Dataset, last_catch: xr.DataArray, periods: Sequence[Period] | None, overfished: float
+) -> Iterator[Score]:
+    if not 0 < overfished <= 1:
+        raise InputError(f"overfished: must be a share of B0, above 0 and at most 1, but is {overfished:g}.")
+    start, end = (int(year) for year in paths["year"].values[[0, -1]])
+    for first, last in checked_periods(paths, periods):
         own, period = paths.sel(year=slice(first, last)), (first, last)
         lowest = (own["ssb"] / own["b0"]).min("year", skipna=False)
         yield period, "p_overfished", "1", (lowest < overfished).where(lowest.notnull())

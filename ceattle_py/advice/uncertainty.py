@@ -92,8 +92,13 @@ def count(parameter_draws: int | np.ndarray) -> int:
     return len(parameter_draws) if isinstance(parameter_draws, np.ndarray) else int(parameter_draws)
 
 
-def parameter_draws(fit: Fit, wanted: int | np.ndarray, seed: int) -> Iterator[tuple[Hindcast, np.ndarray]]:
-    """Hindcasts and curve errors, for this many draws from the fit's normal approximation, or for free vectors."""
+def parameter_draws(
+    fit: Fit, wanted: int | np.ndarray, seed: int, first: int = 0
+) -> Iterator[tuple[Hindcast, np.ndarray]]:
+    """Hindcasts and curve errors, for this many draws from the fit's normal approximation, or for free vectors.
+
+    They begin at the draw with the number `first`.
+    """
     estimates, given = fit.estimates, wanted if isinstance(wanted, np.ndarray) else None
     check_draws(count(wanted), seed)
     if given is not None and (given.shape[1:] != (estimates.size,) or not np.isfinite(given).all()):
@@ -102,7 +107,7 @@ def parameter_draws(fit: Fit, wanted: int | np.ndarray, seed: int) -> Iterator[t
             f"has the shape {given.shape}. Use draws from the same fit."
         )
     root = covariance_root(fit) if given is None else np.zeros((0, 0))
-    for draw in range(count(wanted)):
+    for draw in range(first, count(wanted)):
         rng = np.random.default_rng([seed, draw, 1])
         errors = rng.standard_normal((len(fit.ecosystem.species), CURVE_TERMS))
         free = estimates.free + root @ rng.standard_normal(root.shape[1]) if given is None else given[draw]

@@ -75,7 +75,7 @@ def predation_inputs(ecosystem: Ecosystem, last_year: int) -> Data:
         data["overlap"] = grids.overlap(settings, ecosystem.tables, settings.years)
     for name in ecosystem.predators:
         if settings.species[name].suitability.form != "diet":
-            data |= _stomachs(settings, name, stomach_rows(ecosystem, name), last_year)
+            data |= stomach_inputs(settings, name, stomach_rows(ecosystem, name), last_year)
     return data
 
 
@@ -138,7 +138,7 @@ def observation_inputs(ecosystem: Ecosystem, sets: list[Samples], last_year: int
     for found in sets:
         fleet = settings.fleets[found.fleet]
         data |= _timing(found.key, found.heads, settings, fleet.fit, last_year)
-        data |= _composition(settings, found, data["scored", *found.key])
+        data |= composition_inputs(settings, found, data["scored", *found.key])
         if (
             found.kind != "length"
             and (error := grids.ageing_error(settings, ecosystem.tables, fleet.species)) is not None
@@ -170,7 +170,7 @@ def pooled_proportions(found: Samples, rule: Composition) -> tuple[np.ndarray, n
     return found.values @ pool / np.where(total > 0, total, 1.0), pool
 
 
-def _composition(settings: Settings, found: Samples, scored: np.ndarray) -> Data:
+def composition_inputs(settings: Settings, found: Samples, scored: np.ndarray) -> Data:
     _, rule = scoring(settings, found.fleet, found.kind)
     observed, _ = pooled_proportions(found, rule)
     size = found.heads["sample_size"]
@@ -190,7 +190,7 @@ def _composition(settings: Settings, found: Samples, scored: np.ndarray) -> Data
     return {(name, *found.key): array for name, array in data.items()}
 
 
-def _stomachs(settings: Settings, name: str, rows: Table, last_year: int) -> Data:
+def stomach_inputs(settings: Settings, name: str, rows: Table, last_year: int) -> Data:
     """Each stomach is a composition of its rows and other food. Stomachs are padded to one width."""
     groups, rule = Groups(settings), settings.species[name].stomachs
     first, stomach = stomachs_of(rows)

@@ -6,13 +6,14 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from ceattle_py.arrays import Array, safe_ratio
+from ceattle_py.arrays import Array
 from ceattle_py.assessment import dynamics, feeding, interactions, observations, schedules
 from ceattle_py.assessment.observations import Scored, Stock
 from ceattle_py.assessment.plan import SERIES, Plan
 from ceattle_py.assessment.values import Term, Values, innovation_sd, parameter_terms
 from ceattle_py.inference.densities import normal_nll
 from ceattle_py.processes.mortality import mean_numbers, spawning_biomass
+from ceattle_py.processes.predation import diet_shares
 from ceattle_py.processes.recruitment import Curve, MeanRecruitment
 from ceattle_py.processes.selectivity import Nonparametric, log_nonparametric_selectivity
 
@@ -84,7 +85,7 @@ def _stomachs(values: Values, appetite: feeding.Appetite, predation: interaction
         return {}
     suitability, _ = feeding.effective_suitability(predation.suitability, appetite)
     prey = feeding.prey_measure(values.plan, predation.mean_numbers, appetite.weight)
-    shares = suitability * prey[:, None, :] * safe_ratio(1.0, predation.food)[:, :, None]
+    shares = diet_shares(suitability, prey, predation.food)
     return {
         ("stomachs", name): observations.stomachs(values, name, predation.mean_numbers[:, own], shares[:, own])
         for name, own in values.plan.groups.slices.items()

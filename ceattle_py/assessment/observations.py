@@ -1,11 +1,10 @@
-"""Predicted catch, indices, compositions and stomachs, and their likelihoods."""
+"""Predicted catch, indices, compositions and stomachs, and their likelihoods, on JAX or numpy arrays."""
 
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 
-from ceattle_py.arrays import Array, safe_ratio, soft_floor
+from ceattle_py.arrays import Array, namespace, safe_ratio, soft_floor
 from ceattle_py.assessment.plan import SampleSet
 from ceattle_py.assessment.schedules import Gear
 from ceattle_py.assessment.values import Values
@@ -38,26 +37,26 @@ def _selected(values: Values, key: tuple[str, str], stock: Stock, gear: Gear, ti
     year = values.data["year", *key]
     if timing == "mean":
         return (gear.selectivity * stock.mean_numbers)[year]
-    elapsed = values.data["elapsed", *key][:, None, None]
-    snapshot = (gear.selectivity * stock.numbers)[year] * jnp.exp(-elapsed * stock.z[year])
+    xp, elapsed = namespace(stock.z), values.data["elapsed", *key][:, None, None]
+    snapshot = (gear.selectivity * stock.numbers)[year] * xp.exp(-elapsed * stock.z[year])
     return (
         snapshot
         if timing == "month"
-        else jnp.where(elapsed < 0, (gear.selectivity * stock.mean_numbers)[year], snapshot)
+        else xp.where(elapsed < 0, (gear.selectivity * stock.mean_numbers)[year], snapshot)
     )
 
 
 def _lognormal(values: Values, key: tuple[str, str], predicted: Array, sd: Any) -> tuple[Array, Array]:
-    data, options = values.data, values.settings.likelihood
-    scored, residual = data["scored", *key], data["log_observed", *key] - jnp.log(predicted + TINY)
+    xp, data, options = namespace(predicted), values.data, values.settings.likelihood
+    scored, residual = data["scored", *key], data["log_observed", *key] - xp.log(predicted + TINY)
     if sd is None:
         sd = data["log_sd", *key]
     elif sd == "analytical":
-        sd = jnp.sqrt(safe_ratio((scored * residual**2).sum(), scored.sum()) + 1e-12)
+        sd = xp.sqrt(safe_ratio((scored * residual**2).sum(), scored.sum()) + 1e-12)
     else:
         sd = values.scalar(f"fleets.{key[1]}.{key[0]}_sd")
     nll = normal_nll(residual, -(sd**2) / 2 * options.bias_correction, sd, options.constants)
-    return (scored * nll).sum(), sd * jnp.ones_like(residual)
+    return (scored * nll).sum(), sd * xp.ones_like(residual)
 
 
 def _over_ages(values: Values, key: tuple[str, str], by_age: Array) -> Array:
@@ -67,9 +66,10 @@ def _over_ages(values: Values, key: tuple[str, str], by_age: Array) -> Array:
 
 def weights(values: Values, name: str, weight: Array) -> Scored:
     """Mean weights at age as lognormal data, whose variance falls with the number of fish weighed."""
+    xp = namespace(weight, values.data["size", "weight_samples", name])
     size, observed = (values.data[key, "weight_samples", name] for key in ("size", "log_observed"))
-    sd = values.scalar(f"species.{name}.weight_sd") / jnp.sqrt(jnp.where(size > 0, size, 1.0))
-    return Scored(weight, ((size > 0) * normal_nll(observed, jnp.log(weight + TINY), sd)).sum(), sd)
+    sd = values.scalar(f"species.{name}.weight_sd") / xp.sqrt(xp.where(size > 0, size, 1.0))
+    return Scored(weight, ((size > 0) * normal_nll(observed, xp.log(weight + TINY), sd)).sum(), sd)
 
 
 def catch(values: Values, name: str, stock: Stock, gear: Gear, rate: Array) -> Scored:
@@ -80,21 +80,25 @@ def catch(values: Values, name: str, stock: Stock, gear: Gear, rate: Array) -> S
     return Scored(predicted, *_lognormal(values, key, predicted, fleet.catch_sd))
 
 
+def abundance(values: Values, name: str, stock: Stock, gear: Gear) -> Array:
+    """What each row of a fleet's index would be with a catchability of 1."""
+    fleet, key = values.settings.fleets[name], ("index", name)
+    gear = gear._replace(selectivity=gear.selectivity * gear.weight) if fleet.measure == "weight" else gear
+    timing = "month" if fleet.kind == "survey" else "either"
+    return _over_ages(values, key, _selected(values, key, stock, gear, timing).sum(axis=1))
+
+
 def index(values: Values, name: str, stock: Stock, gear: Gear) -> Scored:
     """An abundance index (Holsman and others 2021, Eq. T1.9)."""
     fleet, key, data = values.settings.fleets[name], ("index", name), values.data
-    year = data["year", *key]
-    gear = gear._replace(selectivity=gear.selectivity * gear.weight) if fleet.measure == "weight" else gear
-    abundance = _over_ages(
-        values, key, _selected(values, key, stock, gear, "month" if fleet.kind == "survey" else "either").sum(axis=1)
-    )
+    xp, year, selected = namespace(stock.z), data["year", *key], abundance(values, name, stock, gear)
     if fleet.catchability == "analytical":
         weight = data["scored", *key] / (data["log_sd", *key] ** 2 if fleet.index_sd is None else 1.0)
-        q = jnp.exp(safe_ratio((weight * (data["log_observed", *key] - jnp.log(abundance + TINY))).sum(), weight.sum()))
+        q = xp.exp(safe_ratio((weight * (data["log_observed", *key] - xp.log(selected + TINY))).sum(), weight.sum()))
     else:
         q = values[f"fleets.{name}.catchability"]
     q = values.full(q, (1, 1)).ravel()
-    predicted = q[year] * abundance
+    predicted = q[year] * selected
     return Scored(predicted, *_lognormal(values, key, predicted, fleet.index_sd), q)
 
 
@@ -140,9 +144,9 @@ def composition(values: Values, found: SampleSet, stock: Stock, gear: Gear) -> S
 
 def _by_length(values: Values, found: SampleSet, numbers: Array, gear: Gear) -> Array:
     """(row, sex, length) numbers, or (row, sex, age) numbers within each row's own length bin."""
-    data, key = values.data, (found.fleet, found.label)
+    xp, data, key = namespace(numbers), values.data, (found.fleet, found.label)
     chance = data["length_key", *key][None] if gear.length_key is None else gear.length_key
-    chance = jnp.broadcast_to(chance, (len(chance), *numbers.shape[1:], chance.shape[-1]))
+    chance = xp.broadcast_to(chance, (len(chance), *numbers.shape[1:], chance.shape[-1]))
     if (
         values.settings.likelihood.pooled_length_key == "female"
         and numbers.shape[1] == 2
@@ -150,22 +154,23 @@ def _by_length(values: Values, found: SampleSet, numbers: Array, gear: Gear) -> 
         and gear.length_key is None
     ):
         pooled = data["sexes", *key].min(axis=1)[:, None, None]
-        numbers = jnp.where(pooled > 0, numbers.sum(axis=1, keepdims=True) * np.array([[1.0], [0.0]]), numbers)
+        numbers = xp.where(pooled > 0, numbers.sum(axis=1, keepdims=True) * np.array([[1.0], [0.0]]), numbers)
     chance, axes = (chance[0], "sal") if len(chance) == 1 else (chance[data["year", *key]], "rsal")
     if found.kind == "length":
-        return jnp.einsum(f"rsa,{axes}->rsl", numbers, chance)
-    return numbers * jnp.einsum(f"rl,{axes}->rsa", data["length", *key], chance)
+        return xp.einsum(f"rsa,{axes}->rsl", numbers, chance)
+    return numbers * xp.einsum(f"rl,{axes}->rsa", data["length", *key], chance)
 
 
 def stomachs(values: Values, name: str, mean: Array, shares: Array) -> Scored:
     """One predator's (stomach, prey set) diet, from its (year, group) mean numbers and (year, group, prey) shares."""
+    xp = namespace(mean)
     data, key, rule = values.data, ("stomachs", name), values.settings.species[name].stomachs
-    weight = data["predators", *key] * jnp.where(data["by_abundance", *key][:, None] > 0, mean[:, None, :] + TINY, 1.0)
+    weight = data["predators", *key] * xp.where(data["by_abundance", *key][:, None] > 0, mean[:, None, :] + TINY, 1.0)
     yearly = (weight / weight.sum(axis=-1, keepdims=True)) @ shares @ data["prey", *key].T
-    yearly = jnp.concatenate([yearly, jnp.tensordot(data["window"], yearly, 1)[None]])
+    yearly = xp.concatenate([yearly, xp.tensordot(data["window"], yearly, 1)[None]])
     listed = data["listed", *key]
     predicted = yearly[data["year", *key], data["predator", *key]] * listed[:, :-1]
     other = soft_floor(1 - predicted.sum(axis=1, keepdims=True), 1e-5)
-    expected = (jnp.concatenate([predicted, other], axis=1) + rule.offset) * listed
+    expected = (xp.concatenate([predicted, other], axis=1) + rule.offset) * listed
     expected = expected / expected.sum(axis=1, keepdims=True)
     return Scored(predicted, _counts_nll(values, key, f"species.{name}.stomachs", rule, expected, listed))

@@ -5,6 +5,7 @@ data never changes a draw.
 """
 
 import zlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ from ceattle_py.inference.parameters import FIXED, ParameterSet
 
 Seed = int | tuple[int, ...]
 Report = dict[Any, np.ndarray]
+Drawer = Callable[[int], np.ndarray]
+"""Draws the observation with this number."""
 
 
 def stream(seed: Seed, *source: object) -> np.random.Generator:
@@ -67,7 +70,7 @@ def draw_data(model: Model, full: np.ndarray, seed: Seed) -> Ecosystem:
     tables = {
         table: Table.stack(
             [
-                _lognormal(model, report, table, name, seed)
+                _lognormal(model, values, report, table, name, seed)
                 for name in values.settings.fleets
                 if ("year", table, name) in model.data
             ]
@@ -86,20 +89,26 @@ def draw_data(model: Model, full: np.ndarray, seed: Seed) -> Ecosystem:
     return model.ecosystem.with_tables(**tables)
 
 
-def _lognormal(model: Model, report: Report, table: str, name: str, seed: Seed) -> Table:
-    rows, settings = inputs.fleet_rows(model.ecosystem, table, name), model.plan.settings
-    places = zip(
-        *(
-            rows[key]
-            for key in ("year", "month", "sample", *["age"] * (not rows.blank("age").all()))
-            if key in rows.columns
-        ),
-        strict=True,
-    )
-    z = np.array([stream(seed, table, name, *place).standard_normal() for place in places])
-    known = (rows["log_sd"] > 0) | (getattr(settings.fleets[name], f"{table}_sd") is not None)
+def lognormal_drawer(
+    values: Values, expected: np.ndarray, sd: np.ndarray, rows: Table, table: str, name: str, seed: Seed
+) -> Drawer:
+    """Of a fleet's catch or index rows."""
+    keys = [key for key in ("year", "month", "sample") if key in rows.columns] + ["age"] * (not rows.blank("age").all())
+
+    def draw(row: int) -> np.ndarray:
+        z = stream(seed, table, name, *(rows[key][row] for key in keys)).standard_normal()
+        return expected[row] * np.exp(sd[row] * z - values.settings.likelihood.bias_correction * sd[row] ** 2 / 2)
+
+    return draw
+
+
+def _lognormal(model: Model, values: Values, report: Report, table: str, name: str, seed: Seed) -> Table:
+    rows = inputs.fleet_rows(model.ecosystem, table, name)
+    known = (rows["log_sd"] > 0) | (getattr(values.settings.fleets[name], f"{table}_sd") is not None)
     sd = report["log_sd", table, name] * known
-    drawn = report["predicted", table, name] * np.exp(sd * z - settings.likelihood.bias_correction * sd**2 / 2)
+    drawn = list(
+        map(lognormal_drawer(values, report["predicted", table, name], sd, rows, table, name, seed), range(len(rows)))
+    )
     return rows.with_columns(
         **{table: np.where((rows[table] > 0) & (rows["year"] <= model.last_year), drawn, rows[table])}
     )
@@ -125,20 +134,22 @@ def draw_proportions(
     return rng.multinomial(count, expected) / count
 
 
-def _compositions(values: Values, report: Report, found: Samples, seed: Seed) -> Table:
+def composition_drawer(values: Values, expected: np.ndarray, found: Samples, seed: Seed) -> Drawer:
+    """Of the proportions in each sample."""
     prefix, rule = scoring(values.settings, found.fleet, found.kind)
     heads, parameter = found.heads, float(values.scalar(f"{prefix}.{rule.parameter}"))
-    places = zip(
-        heads["year"],
-        heads["month"],
-        heads["sample"],
-        heads["length"] if found.kind == "age_at_length" else heads["year"],
-        strict=True,
-    )
-    drawn = [
-        draw_proportions(stream(seed, found.kind, found.fleet, *place), expected, size, rule, parameter)
-        for place, expected, size in zip(places, report["predicted", *found.key], heads["sample_size"], strict=True)
-    ]
+    keys = "year", "month", "sample", "length" if found.kind == "age_at_length" else "year"
+
+    def draw(row: int) -> np.ndarray:
+        rng = stream(seed, found.kind, found.fleet, *(heads[key][row] for key in keys))
+        return draw_proportions(rng, expected[row], heads["sample_size"][row], rule, parameter)
+
+    return draw
+
+
+def _compositions(values: Values, report: Report, found: Samples, seed: Seed) -> Table:
+    heads = found.heads
+    drawn = list(map(composition_drawer(values, report["predicted", *found.key], found, seed), range(len(heads))))
     count, width = found.values.shape
     rows = heads.take(np.repeat(np.arange(count), width))
     columns = {"length" if found.kind == "length" else "age": np.tile(found.bins * 1.0, count * (1 + found.joint))}
@@ -147,20 +158,26 @@ def _compositions(values: Values, report: Report, found: Samples, seed: Seed) ->
     return Table({name: column for name, column in rows.columns.items() if name != "kind"}, rows.source, rows.rows)
 
 
-def _stomachs(model: Model, values: Values, report: Report, name: str, seed: Seed) -> Table:
-    rows, rule = inputs.stomach_rows(model.ecosystem, name), values.settings.species[name].stomachs
-    (first, stomach), prey = inputs.stomachs_of(rows), rows.groups("prey", "prey_sex", "prey_age")[1]
-    parameter, drawn = float(values.scalar(f"species.{name}.stomachs.{rule.parameter}")), []
-    for row, expected in zip(first, report["predicted", "stomachs", name], strict=True):
+def stomach_drawer(values: Values, expected: np.ndarray, rows: Table, name: str, seed: Seed) -> Drawer:
+    """Of the shares of each prey in each of a predator's stomachs, with other food last."""
+    rule, heads = values.settings.species[name].stomachs, rows.take(inputs.stomachs_of(rows)[0])
+    parameter = float(values.scalar(f"species.{name}.stomachs.{rule.parameter}"))
+
+    def draw(row: int) -> np.ndarray:
         rng = stream(
-            seed, "stomach", name, *(rows[key][row] for key in ("predator_sex", "predator_age", "year", "average"))
+            seed, "stomach", name, *(heads[key][row] for key in ("predator_sex", "predator_age", "year", "average"))
         )
-        drawn.append(
-            draw_proportions(
-                rng, np.append(expected, max(1 - expected.sum(), 0)), rows["sample_size"][row], rule, parameter
-            )
-        )
-    return rows.with_columns(proportion=np.array(drawn)[stomach, prey])
+        shares = np.append(expected[row], max(1 - expected[row].sum(), 0))
+        return draw_proportions(rng, shares, heads["sample_size"][row], rule, parameter)
+
+    return draw
+
+
+def _stomachs(model: Model, values: Values, report: Report, name: str, seed: Seed) -> Table:
+    rows, expected = inputs.stomach_rows(model.ecosystem, name), report["predicted", "stomachs", name]
+    stomach, prey = inputs.stomachs_of(rows)[1], rows.groups("prey", "prey_sex", "prey_age")[1]
+    drawn = np.array(list(map(stomach_drawer(values, expected, rows, name, seed), range(len(expected)))))
+    return rows.with_columns(proportion=drawn[stomach, prey])
 
 
 def _covariates(values: Values, rows: Table, seed: Seed) -> Table:

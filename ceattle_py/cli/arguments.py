@@ -31,6 +31,7 @@ Posterior = Annotated[
     typer.Option("--posterior", metavar="POSTERIOR.nc", help="Take the parameter draws from `ceattle sample`."),
 ]
 Workers = Annotated[int | None, typer.Option(help="Processes to use. By default all cores, if the work is long.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, to run on its cluster.")]
 Seed = Annotated[int, typer.Option(help="The seed of the random draws.")]
 
 

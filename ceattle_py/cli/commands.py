@@ -8,6 +8,7 @@ import typer
 import ceattle_py as ct
 from ceattle_py.cli.arguments import FitFile, Forcing, Input, ModeName, Out, Preset, Settings, changes, finish
 from ceattle_py.cli.forcing import forcing
+from ceattle_py.cli.mse import mse
 from ceattle_py.cli.project import project
 from ceattle_py.cli.sampling import sample
 from ceattle_py.cli.studies import compare, diagnose
@@ -151,7 +152,7 @@ def assess(
 app.command()(forcing)
 
 
-for command in (project, diagnose, compare, sample):
+for command in (project, diagnose, compare, sample, mse):
     app.command()(command)
 
 

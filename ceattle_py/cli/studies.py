@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import ceattle_py as ct
-from ceattle_py.cli.arguments import FitFile, Out, Seed, Settings, Workers, changes, finish
+from ceattle_py.cli.arguments import FitFile, Out, Scheduler, Seed, Settings, Workers, changes, finish
 
 
 class Method(StrEnum):
@@ -37,6 +37,7 @@ def diagnose(
     ] = None,
     seed: Seed = 1,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     settings: Settings = None,
 ) -> None:
     """Run the diagnostics of a fit, and write each table as CSV, with DIR/diagnostics.html."""
@@ -60,6 +61,7 @@ def diagnose(
             profiles=profile or (),
             seed=seed,
             workers=workers,
+            scheduler=scheduler,
             progress=progress,
         )
         ct.save_tables({**found.tables, "runs": found.runs}, out)

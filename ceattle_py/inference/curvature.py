@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -52,8 +53,19 @@ def evaluate_all(function: Callable[[np.ndarray], T], points: Iterable[np.ndarra
 
 def make_positive(hessian: np.ndarray) -> np.ndarray:
     """The matrix with the same eigenvectors, and eigenvalues made positive and not tiny."""
+    with suppress(np.linalg.LinAlgError):
+        np.linalg.cholesky(hessian - LEAST_CURVATURE * np.eye(len(hessian)))  # Far cheaper than the eigenvalues.
+        return hessian
     values, vectors = np.linalg.eigh(hessian)
     return (vectors * np.maximum(np.abs(values), LEAST_CURVATURE)) @ vectors.T
+
+
+def _inverse_root(positive: np.ndarray) -> np.ndarray:
+    """R with R' H R the identity."""
+    with suppress(np.linalg.LinAlgError):
+        return np.linalg.inv(np.linalg.cholesky(positive)).T
+    values, vectors = np.linalg.eigh(positive)  # Rounding can defeat Cholesky when curvatures span many orders.
+    return vectors / np.sqrt(np.maximum(values, LEAST_CURVATURE))
 
 
 def whitening(hessian: np.ndarray, bounded: np.ndarray) -> np.ndarray:
@@ -62,8 +74,7 @@ def whitening(hessian: np.ndarray, bounded: np.ndarray) -> np.ndarray:
     Each `bounded` parameter is moved by its own column alone, and in the positive sense, so bounds stay a box.
     """
     positive, free = make_positive(hessian), ~bounded
-    values, vectors = np.linalg.eigh(positive[np.ix_(free, free)])
-    inner = vectors / np.sqrt(np.maximum(values, LEAST_CURVATURE))
+    inner = _inverse_root(positive[np.ix_(free, free)])
     coupling = inner.T @ positive[np.ix_(free, bounded)]
     scale = 1 / np.sqrt(np.maximum(np.diag(positive)[bounded] - (coupling**2).sum(axis=0), LEAST_CURVATURE))
     basis = np.zeros_like(positive)

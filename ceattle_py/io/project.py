@@ -1,6 +1,5 @@
 """Loading any input as an Ecosystem, and writing one as a project folder."""
 
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path, PurePath
 from typing import Any
@@ -18,7 +17,7 @@ from ceattle_py.io import units
 from ceattle_py.io.admb import read_admb
 from ceattle_py.io.draft import Draft
 from ceattle_py.io.rceattle.read import read_workbook
-from ceattle_py.io.text import read_table, read_text
+from ceattle_py.io.text import read_table, read_toml
 from ceattle_py.io.toml import project_text
 
 READERS = {".xlsx": read_workbook, ".ctl": read_admb}
@@ -66,10 +65,7 @@ def _import(file: Path) -> Draft:
 
 
 def _load_project(file: Path, changes: dict[str, Any]) -> Ecosystem:
-    try:
-        own = tomllib.loads(read_text(file))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{file}: is not valid TOML: {error}.") from None
+    own = read_toml(file)
     about_files = {key: changes.pop(key) for key in list(changes) if key.split(".")[0] in ("source", "tables", "units")}
     own = assign(own, about_files)
     origin, named, declared = own.pop("source", None), own.pop("tables", {}), own.pop("units", {})

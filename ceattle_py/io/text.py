@@ -3,7 +3,9 @@
 import codecs
 import csv
 import io
+import tomllib
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +27,13 @@ def read_text(path: Path) -> str:
     if "\0" in text:
         raise InputError(f"{path}: is not a text file. Save it as UTF-8 text.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: is not valid TOML: {error}.") from None
 
 
 def read_table(path: Path, schema: Schema) -> Table:

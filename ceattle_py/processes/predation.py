@@ -52,6 +52,11 @@ def diet_suitability(diet: Array, prey: Array, other_food: Array, year_weights: 
     return (diet * share[:, :, None] * scarcity[:, None, :]).sum(axis=0)
 
 
+def diet_shares(suitability: Array, prey: Array, food: Array) -> Array:
+    """(year, predator, prey) shares of the diet by weight, from (year, group) prey biomass and available food [t]."""
+    return suitability * prey[:, None, :] * safe_ratio(1.0, food)[:, :, None]
+
+
 def available_food(prey: Array, suitability: Array, other_food: Array, other_suitability: Array = None) -> Array:
     """Food [t] open to each predator. Unless given, other food's suitability is what the prey's lacks of 1."""
     if other_suitability is None:

@@ -1,6 +1,7 @@
 """All the diagnostics of a fit, or a choice of them."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from ceattle_py.assessment.fitting import Progress, quiet
 from ceattle_py.assessment.result import Fit
@@ -29,6 +30,7 @@ def diagnose(
     profiles: Profiles = (),
     seed: int = 1,
     workers: int | None = None,
+    scheduler: Any = None,
     progress: Progress = quiet,
 ) -> Diagnostics:
     """Run diagnostic studies. Every refit is the fit's own model, apart from the one change that the study makes.
@@ -39,8 +41,12 @@ def diagnose(
     peels, jitters, replicates : the number of refits in the retrospective, the jitter and the self-test
     profiles : parameters to profile, by name or as {name: values}. The default is each species' mean recruitment
     workers : processes for the refits. By default all cores are used when a study is long enough
+    scheduler : a Dask client or its address, to run them there instead
     """
-    names, runner = [studies] if isinstance(studies, str) else list(dict.fromkeys(studies)), Runner(workers, progress)
+    names, runner = (
+        [studies] if isinstance(studies, str) else list(dict.fromkeys(studies)),
+        Runner(workers, progress, scheduler),
+    )
     if seed < 0:
         raise InputError("seed: must not be negative.")
     for name in [name for name in names if name not in STUDIES] or [""] * (not names):

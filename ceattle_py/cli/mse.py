@@ -1,0 +1,99 @@
+"""`ceattle mse`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import ceattle_py as ct
+from ceattle_py.cli.arguments import (
+    FitFile,
+    Forcing,
+    Out,
+    Posterior,
+    Scheduler,
+    Settings,
+    Workers,
+    changes,
+    drawn_from,
+    finish,
+)
+
+PLAN_KEYS = (
+    "strategies",
+    "years",
+    "replicates",
+    "scenarios",
+    "sampling",
+    "recruitment_noise",
+    "parameter_draws",
+    "seed",
+)
+
+
+def mse(
+    source: FitFile,
+    out: Out,
+    plan: Annotated[
+        Path | None, typer.Option(metavar="PLAN.toml", help="The strategies and sampling. By default, each mode's ABC.")
+    ] = None,
+    years: Annotated[int | None, typer.Option(help="Years to simulate: 30, unless the plan says.")] = None,
+    replicates: Annotated[int | None, typer.Option(help="For each scenario: 100, unless the plan says.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Of the random draws: 1, unless the plan says.")] = None,
+    forcing: Forcing = None,
+    posterior: Posterior = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    settings: Settings = None,
+) -> None:
+    """Test management strategies in a closed loop, with FIT.nc as the truth. A run that was stopped resumes."""
+    from ceattle_py.cli import show
+    from ceattle_py.files import require_writable, write_figure
+    from ceattle_py.report.strategies import strategy_paths, trade_offs
+
+    require_writable(out)
+    flags = {"years": years, "replicates": replicates, "seed": seed}
+    arguments: dict[str, Any] = (_read(plan) if plan else {}) | {
+        key: value for key, value in flags.items() if value is not None
+    }
+    climate = ct.open_forcing(forcing) if forcing else None
+    truth = ct.load_fit(source, changes(None, settings), forcing=climate)
+    arguments["parameter_draws"] = drawn_from(posterior, truth, arguments.get("parameter_draws", 200 * bool(posterior)))
+    show.verdict(truth)
+    with show.progress() as progress:
+        found = ct.mse(
+            truth, **arguments, forcing=climate, out=out, workers=workers, scheduler=scheduler, progress=progress
+        )
+        ct.save_evaluation(found, out)
+        write_figure(out / "trade_offs.png", trade_offs(found))
+        write_figure(out / "paths.png", strategy_paths(found))
+    print(found)
+    print(f"Wrote mse.nc, scores.csv, decision_table.csv, fits.csv, notes.txt and two figures in {out}.")
+    finish(found.converged)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    """A plan's keys as arguments, with each `model` loaded from its path."""
+    from ceattle_py.errors import choices
+    from ceattle_py.io.text import read_toml
+
+    plan = read_toml(path)
+    for key in plan.keys() - PLAN_KEYS:
+        raise ct.InputError(f"{path}: {key}: unknown key. {choices(key, PLAN_KEYS)}")
+    strategies = plan.get("strategies")
+    for strategy in strategies.values() if isinstance(strategies, dict) else ():
+        if isinstance(strategy, dict) and isinstance(strategy.get("set"), dict):
+            strategy["set"] = _dotted(strategy["set"])
+        if isinstance(strategy, dict) and isinstance(strategy.get("model"), str):
+            model = path.parent / strategy["model"]
+            strategy["model"] = ct.load_fit(model) if model.suffix == ".nc" else ct.load(model)
+    return plan
+
+
+def _dotted(table: dict[str, Any]) -> dict[str, Any]:
+    """TOML reads an unquoted dotted key as nested tables, which would replace the model's tables whole."""
+    found: dict[str, Any] = {}
+    for key, value in table.items():
+        nested = isinstance(value, dict) and value and "form" not in value
+        found |= {f"{key}.{inner}": x for inner, x in _dotted(value).items()} if nested else {key: value}
+    return found

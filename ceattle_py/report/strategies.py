@@ -1,0 +1,69 @@
+"""Figures of a management strategy evaluation."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ceattle_py.advice.strategies import Period, checked_periods
+from ceattle_py.report import layout
+from ceattle_py.studies.mse.result import StrategyEvaluation
+
+MARKERS = "osD^vP"
+BANDED = 4
+
+
+def trade_offs(evaluation: StrategyEvaluation, period: Period | None = None) -> Figure:
+    """Each species' catch against its status, and against its variation. By default over the last ten years."""
+    paths = evaluation.paths
+    period = period or checked_periods(paths, None)[-1]
+    scores = evaluation.scores([period]).set_index(["species", "metric", "strategy", "scenario"]).sort_index()
+    names, strategies, scenarios = (paths[key].values.tolist() for key in ("species", "strategy", "scenario"))
+    colours = {name: layout.COLOURS[i % len(layout.COLOURS)] for i, name in enumerate(strategies)}
+    filled = {name: i // len(layout.COLOURS) % 2 == 0 for i, name in enumerate(strategies)}
+    markers = {name: MARKERS[i % len(MARKERS)] for i, name in enumerate(scenarios)}
+
+    def style(strategy: str, marker: str) -> layout.Style:
+        return layout.dots(colours[strategy], marker, 5, markerfacecolor=None if filled[strategy] else "white")
+
+    legend = layout.key({name: style(name, "o") for name in strategies})
+    legend += layout.key(
+        {name: layout.dots(layout.GREY, mark, 5) for name, mark in markers.items() if len(markers) > 1}
+    )
+    across = {"status": "Spawning biomass / B0", "catch_variation": "Yearly change in catch, as a share"}
+    cells = [(metric, name) for metric in across for name in names]
+    figure, panels = layout.panels([name for _, name in cells], legend, min(max(len(names), 2), 3))
+    for axes, (metric, name) in zip(panels, cells, strict=True):
+        for strategy in strategies:
+            for scenario in scenarios:
+                x, y = (scores.loc[name, key, strategy, scenario] for key in (metric, "catch"))
+                axes.plot(x["value"], y["value"], **style(strategy, markers[scenario]), zorder=3)
+                bars: layout.Style = {"color": colours[strategy], "linewidth": 0.8, "alpha": 0.45}
+                axes.hlines(y["value"], x["q05"], x["q95"], **bars)
+                axes.vlines(x["value"], y["q05"], y["q95"], **bars)
+        layout.finish(axes, "Catch", "t", [f"{period[0]}-{period[1]}: medians, 90% of replicates"], across[metric])
+        layout.continuous(axes)
+        axes.set_xlim(0, 1.05 * np.nan_to_num(axes.dataLim.x1, nan=1.0, neginf=1.0) or 1.0)
+    return figure
+
+
+def strategy_paths(evaluation: StrategyEvaluation, scenario: str | None = None) -> Figure:
+    """True spawning biomass and catch under each strategy, in one scenario: by default the last."""
+    scenario = scenario or str(evaluation.paths["scenario"].values[-1])
+    paths, history = evaluation.paths.sel(scenario=scenario), evaluation.truth.dataset
+    names, strategies = paths["species"].values.tolist(), paths["strategy"].values.tolist()
+    fitted: layout.Style = {"color": layout.INK, "linewidth": 1.3}
+    legend = layout.key({"Fitted": fitted}) + layout.key({name: layout.line(i) for i, name in enumerate(strategies)})
+    cells = [(key, name) for key in ("ssb", "catch") for name in names]
+    figure, panels = layout.panels([f"{name}, {scenario}" for _, name in cells], legend, min(max(len(names), 2), 3))
+    banded = len(strategies) <= BANDED
+    for axes, (key, name) in zip(panels, cells, strict=True):
+        axes.plot(history["year"].values, history[key].sel(species=name).values, **fitted)
+        for i, strategy in enumerate(strategies):
+            low, middle, high = np.quantile(paths[key].sel(strategy=strategy, species=name), [0.05, 0.5, 0.95], axis=0)
+            axes.plot(paths["year"].values, middle, **layout.line(i))
+            if banded:
+                axes.fill_between(
+                    paths["year"].values, low, high, color=layout.line(i)["color"], alpha=0.1, linewidth=0
+                )
+        quantity = "Spawning biomass" if key == "ssb" else "Catch"
+        layout.finish(axes, quantity, "t", ["Medians" + " and 90% of replicates" * banded])
+    return figure

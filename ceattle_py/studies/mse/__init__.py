@@ -1,0 +1,1 @@
+"""Management strategy evaluation: a true system, sampled, assessed and fished year by year."""

@@ -1,0 +1,115 @@
+"""The rows that future years add to a model's input. Their values are placeholders until the year is simulated."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ceattle_py.ecosystem import grids, samples
+from ceattle_py.ecosystem.ecosystem import Ecosystem
+from ceattle_py.ecosystem.table import Table
+from ceattle_py.errors import InputError, choices
+from ceattle_py.studies.mse.plan import Sampling
+
+RECENT = 5
+"""A source goes on if it has data in this many last years, at the median interval of this many last samples."""
+CARRIED = {
+    "weight": ("species", "series"),
+    "foraging": ("species",),
+    "numbers": ("species",),
+    "selectivity": ("fleet",),
+    "overlap": ("predator", "prey", "scenario"),
+}
+"""The inputs by year that are not observations, and the columns that name one series."""
+OWNERS = {"catch": "fleet", "index": "fleet", "compositions": "fleet", "weight_samples": "species", "diet": "predator"}
+
+
+def future_observations(ecosystem: Ecosystem, years: np.ndarray, sampling: Sampling) -> dict[str, Table]:
+    """Each source's latest sample, repeated in the `years` in which it falls due."""
+    for name in sampling.intervals.keys() - ecosystem.settings.fleets.keys():
+        raise InputError(f"sampling.intervals: there is no fleet '{name}'. {choices(name, ecosystem.settings.fleets)}")
+    found = {}
+    for table, owner in OWNERS.items():
+        parts = [ecosystem.tables[table].take(np.zeros(0, dtype=int))]
+        for rows in _sources(ecosystem, table):
+            interval = 1 if table == "catch" else sampling.intervals.get(rows[owner][0]) if owner == "fleet" else None
+            latest = rows.where(year=rows["year"].max())
+            parts += [latest.with_columns(year=year * 1.0) for year in _due(np.unique(rows["year"]), years, interval)]
+        rows = Table.stack(parts, f"future {table}")
+        if table in ("catch", "index"):
+            found[table] = rows.with_columns(**{table: 1.0}, log_sd=rows["log_sd"] * sampling.noise)
+        else:
+            found[table] = rows.with_columns(sample_size=rows["sample_size"] / sampling.noise**2)
+    return found
+
+
+def _sources(ecosystem: Ecosystem, table: str) -> Iterator[Table]:
+    """The rows that were fitted, for each fleet, kind of composition, species or predator."""
+    rows, species = ecosystem.tables[table], ecosystem.settings.species
+    used = np.isin(rows["year"], ecosystem.years)
+    if table == "diet":
+        used &= np.isin(rows["predator"], [name for name in species if species[name].suitability.form != "diet"])
+    elif table == "catch":
+        used &= np.array([(rows["catch"][_same(rows, i)] > 0).any() for i in range(len(rows))], dtype=bool)
+    else:
+        used &= rows["fit"] > 0
+    rows = rows.take(used)
+    kinds = samples.kinds(rows) if table == "compositions" else ""
+    first, source = rows.with_columns(kind=kinds).groups(OWNERS[table], "kind")
+    return (rows.take(source == number) for number in range(first.size))
+
+
+def _same(catch: Table, row: int) -> np.ndarray:
+    return (catch["fleet"] == catch["fleet"][row]) & (catch["year"] == catch["year"][row])
+
+
+def _due(sampled: np.ndarray, years: np.ndarray, interval: int | None) -> np.ndarray:
+    if interval is None:
+        usual = int(np.median(np.diff(sampled[-RECENT:]))) if sampled.size > 1 else 0
+        interval = usual * bool(sampled[-1] >= years[0] - max(RECENT, usual))
+    return years[(years - sampled[-1]) % interval == 0] if interval else years[:0]
+
+
+def extended(
+    ecosystem: Ecosystem, years: np.ndarray, observations: Mapping[str, Table], covariates: Mapping[str, np.ndarray]
+) -> Ecosystem:
+    """An input that runs on through these years, with the `observations` of its own fleets and species."""
+    settings, tables = ecosystem.settings, dict(ecosystem.tables)
+    for name in (*OWNERS, *CARRIED, "covariates"):
+        tables[name] = tables[name].take(~(tables[name]["year"] > settings.last_year))
+    for name, owner in OWNERS.items():
+        rows, own = observations[name], tables[name]
+        if name == "diet":
+            own = own.take(np.array([settings.species[x].suitability.form != "diet" for x in own[owner]], dtype=bool))
+        tables[name] = Table.stack([tables[name], rows.take(np.isin(rows[owner], own[owner]))])
+    tables["catch"] = Table.stack([tables["catch"], *_closed(tables["catch"], years)])
+    for name, keys in CARRIED.items():
+        dated = tables[name].take(~tables[name].blank("year"))
+        first, series = dated.groups(*keys)
+        latest = [own.where(year=own["year"].max()) for own in (dated.take(series == n) for n in range(first.size))]
+        tables[name] = Table.stack([tables[name], *(own.with_columns(year=y * 1.0) for own in latest for y in years)])
+    past = tables["covariates"]
+    ahead = {name: covariates.get(name, np.full(years.size, np.nan)) for name in past.columns}
+    tables["covariates"] = Table.stack([past, Table(ahead | {"year": years * 1.0})])
+    # Diets from before the study say nothing about suitability in its years.
+    window = settings.predation.suitability_years or (settings.first_year, settings.last_year)
+    given = ecosystem.given
+    given["last_year"] = int(years[-1])
+    given["predation"] = given.get("predation", {}) | {"suitability_years": window}
+    given.get("harvest", {}).pop("catch", None)
+    given.get("projection", {}).pop("end_year", None)
+    return Ecosystem(given, tables, ecosystem.source, ecosystem.notes)
+
+
+def _closed(catch: Table, years: np.ndarray) -> list[Table]:
+    """Zero catches for the fleets that have never fished."""
+    idle = [catch.where(fleet=name) for name in np.unique(catch["fleet"])]
+    idle = [rows for rows in idle if not (rows["year"] >= years[0]).any()]
+    return [rows.take(np.arange(1)).with_columns(year=year * 1.0, catch=0.0) for rows in idle for year in years]
+
+
+def covariates_read(ecosystem: Ecosystem) -> list[str]:
+    """The columns of the covariates table that a model reads."""
+    latent = ecosystem.settings.latent
+    return sorted(
+        latent[name].observed if name in latent else name for name in grids.covariate_lags(ecosystem.settings)
+    )
