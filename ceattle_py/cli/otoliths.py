@@ -1,0 +1,84 @@
+"""`ceattle otoliths` and `ceattle otolith-samples`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import ceattle_py as ct
+from ceattle_py.cli.arguments import Out, Seed, Workers, changes, finish
+
+
+def otoliths(
+    source: Annotated[
+        Path, typer.Argument(metavar="INCREMENTS.csv", help="Columns fish_id, year, increment_mm, and age or cohort.")
+    ],
+    out: Out,
+    model: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Fit only this variant, such as full. May be repeated.")
+    ] = None,
+) -> None:
+    """Estimate a yearly growth index from otolith increments, and write DIR/growth_index.csv and models.csv."""
+    from ceattle_py.cli import show
+    from ceattle_py.files import require_writable, write_figure
+
+    require_writable(out)
+    increments = ct.load_increments(source)
+    show.notes(increments.notes)
+    with show.progress() as progress:
+        found = ct.fit_otoliths(increments, model, progress=progress)
+        ct.save_otoliths(found, out)
+        progress("drawing the figures")
+        from ceattle_py.report.otoliths import growth_index, increment_fits, increment_residuals
+
+        for draw in (growth_index, increment_fits, increment_residuals):
+            write_figure(out / f"{draw.__name__}.png", draw(found))
+    print(found)
+    show.notes([f"The index is that of {found.index_model}."] if found.index_model else [])
+    show.notes(found.warnings, "Warning")
+    print(f"Wrote {out / 'models.csv'}, growth_index.csv, year_effects.csv, fitted.csv, otoliths.json and figures.")
+    finish(found.converged)
+
+
+def otolith_samples(
+    out: Out,
+    life_history: Annotated[str, typer.Option(metavar="NAME", help="short, medium or long.")] = "medium",
+    fish: Annotated[
+        list[int] | None, typer.Option(help="A number of otoliths. May be repeated. By default 20, 50 and 100.")
+    ] = None,
+    values: Annotated[str, typer.Option(metavar="NAME", help="The true effects: final or table-3.1.")] = "final",
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A true value, such as sigma_inc=0.01. May be repeated."),
+    ] = None,
+    replicates: Annotated[int, typer.Option(help="Simulated data sets of each size.")] = 20,
+    seed: Seed = 1,
+    workers: Workers = None,
+) -> None:
+    """Find by simulation how many otoliths a growth index needs, and write DIR/sample_sizes.csv."""
+    from ceattle_py.cli import show
+    from ceattle_py.files import require_writable, write_figure
+    from ceattle_py.io.otoliths import save_run
+    from ceattle_py.report.otoliths import sample_sizes
+    from ceattle_py.studies.otolith_samples import SIZES, THRESHOLD
+
+    require_writable(out)
+    with show.progress() as progress:
+        study = ct.otolith_sample_sizes(
+            life_history,
+            fish or SIZES,
+            values=values,
+            settings=changes(None, settings),
+            replicates=replicates,
+            seed=seed,
+            workers=workers,
+            progress=progress,
+        )
+    about = {"input": "simulated", "options": study.options, "converged": study.converged}
+    save_run({"sample_sizes": study.summary, "replicates": study.replicates}, about, out / "sample_sizes.json")
+    write_figure(out / "sample_sizes.png", sample_sizes(study))
+    print(study)
+    show.notes([f"The shares are of all replicates, and count those that converged and scored above {THRESHOLD}."])
+    show.notes([] if study.converged else ["Some fits did not converge. replicates.csv says why."], "Warning")
+    print(f"Wrote {out / 'sample_sizes.csv'}, replicates.csv, sample_sizes.json and sample_sizes.png.")
+    finish(study.converged)
