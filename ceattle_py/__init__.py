@@ -35,9 +35,11 @@ if TYPE_CHECKING:
     from ceattle_py.climate.store import open_forcing, save_forcing
     from ceattle_py.ecosystem.ecosystem import Ecosystem
     from ceattle_py.io.examples import example
+    from ceattle_py.io.otoliths import load_increments, save_otoliths
     from ceattle_py.io.project import load, save_project
     from ceattle_py.io.rceattle.write import save_workbook
     from ceattle_py.io.results import load_fit, save_advice, save_assessment, save_fit, save_projection, save_tables
+    from ceattle_py.otoliths.fitting import OtolithFit, fit_otoliths
     from ceattle_py.processes.parameter import Deviations, Link, Parameter, Prior
     from ceattle_py.processes.process import Custom
     from ceattle_py.report.html import write_report
@@ -47,6 +49,7 @@ if TYPE_CHECKING:
     from ceattle_py.studies.diagnostics import Diagnostics
     from ceattle_py.studies.mse.evaluate import mse
     from ceattle_py.studies.mse.result import StrategyEvaluation, save_evaluation
+    from ceattle_py.studies.otolith_samples import otolith_sample_sizes
     from ceattle_py.studies.posterior import Posterior, save_posterior
     from ceattle_py.studies.sampling import sample
     from ceattle_py.studies.weighting import reweight
@@ -71,9 +74,11 @@ _HOMES = {
     "climate.store": ("open_forcing", "save_forcing"),
     "ecosystem.ecosystem": ("Ecosystem",),
     "io.examples": ("example",),
+    "io.otoliths": ("load_increments", "save_otoliths"),
     "io.project": ("load", "save_project"),
     "io.rceattle.write": ("save_workbook",),
     "io.results": ("load_fit", "save_advice", "save_assessment", "save_fit", "save_projection", "save_tables"),
+    "otoliths.fitting": ("OtolithFit", "fit_otoliths"),
     "processes.parameter": ("Deviations", "Link", "Parameter", "Prior"),
     "processes.process": ("Custom",),
     "report.html": ("write_report",),
@@ -83,6 +88,7 @@ _HOMES = {
     "studies.diagnostics": ("Diagnostics",),
     "studies.mse.evaluate": ("mse",),
     "studies.mse.result": ("StrategyEvaluation", "save_evaluation"),
+    "studies.otolith_samples": ("otolith_sample_sizes",),
     "studies.posterior": ("Posterior", "save_posterior"),
     "studies.sampling": ("sample",),
     "studies.weighting": ("reweight",),
@@ -99,6 +105,7 @@ __all__ = [
     "Fit",
     "InputError",
     "Link",
+    "OtolithFit",
     "Parameter",
     "Posterior",
     "Prior",
@@ -113,12 +120,15 @@ __all__ = [
     "dynamic_b0",
     "example",
     "fit",
+    "fit_otoliths",
     "forecast_recruitment",
     "load",
     "load_fit",
+    "load_increments",
     "make_forcing",
     "mse",
     "open_forcing",
+    "otolith_sample_sizes",
     "project",
     "rank_posteriors",
     "rank_recruitment",
@@ -132,6 +142,7 @@ __all__ = [
     "save_evaluation",
     "save_fit",
     "save_forcing",
+    "save_otoliths",
     "save_posterior",
     "save_project",
     "save_projection",

@@ -9,6 +9,7 @@ import ceattle_py as ct
 from ceattle_py.cli.arguments import FitFile, Forcing, Input, ModeName, Out, Preset, Settings, changes, finish
 from ceattle_py.cli.forcing import forcing
 from ceattle_py.cli.mse import mse
+from ceattle_py.cli.otoliths import otolith_samples, otoliths
 from ceattle_py.cli.project import project
 from ceattle_py.cli.sampling import sample
 from ceattle_py.cli.studies import compare, diagnose
@@ -154,6 +155,8 @@ app.command()(forcing)
 
 for command in (project, diagnose, compare, sample, mse):
     app.command()(command)
+app.command()(otoliths)
+app.command("otolith-samples")(otolith_samples)
 
 
 def _load(

@@ -14,6 +14,7 @@ import numpy as np
 from ceattle_py.arrays import Array, namespace
 from ceattle_py.cache import source_digest
 from ceattle_py.inference.compiled import Arrays, Compiled, compile_objective
+from ceattle_py.inference.curvature import evaluate_all
 from ceattle_py.inference.densities import normal_nll
 from ceattle_py.otoliths.growth import Growth, expected_increments
 from ceattle_py.otoliths.increments import Increments
@@ -112,8 +113,8 @@ class Derivatives:
     def _run(
         self, bound: list[Callable[..., tuple[float, np.ndarray, np.ndarray]]], fixed: np.ndarray, local: np.ndarray
     ) -> tuple[float, np.ndarray, np.ndarray, tuple[np.ndarray, ...]]:
-        points = (np.concatenate([fixed, part["local"].ravel()]) for part in _batches({"local": local}))
-        values, slopes, reports = zip(*(call(point) for call, point in zip(bound, points, strict=True)), strict=True)
+        points = [np.concatenate([fixed, part["local"].ravel()]) for part in _batches({"local": local})]
+        values, slopes, reports = zip(*evaluate_all(lambda i: bound[i](points[i]), np.arange(len(bound))), strict=True)
         gradient = np.array(slopes)
         by_fish = gradient[:, FIXED:].reshape(-1, local.shape[1])[: self.fish]
         return sum(values), gradient[:, :FIXED].sum(axis=0), by_fish, reports

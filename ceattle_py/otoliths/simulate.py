@@ -81,11 +81,14 @@ def year_effects(years: int, autocorrelation: float, rng: np.random.Generator) -
 def record(population: Population, rng: np.random.Generator) -> tuple[int, int, int]:
     """One fish's age and year at its first measured increment, and its number of increments (Table 3.3)."""
     oldest, years = int(population.max_age), int(population.years)
-    first_age = rng.integers(1, max(1, round(0.1 * oldest)), endpoint=True)
+
+    def uniform(least: int, most: int) -> int:
+        return int(rng.integers(least, most, endpoint=True))
+
+    first_age = uniform(1, max(1, round(0.1 * oldest)))
     youngest = max(math.ceil(population.minimum_age * oldest - 1e-9), first_age + SHORTEST_RECORD)
-    final_age = rng.integers(youngest, oldest, endpoint=True)
-    count = rng.integers(SHORTEST_RECORD, min(final_age - first_age, years - 1), endpoint=True)
-    return int(first_age), int(rng.integers(1, years - count, endpoint=True)), int(count)
+    count = uniform(SHORTEST_RECORD, min(uniform(youngest, oldest) - first_age, years - 1))
+    return first_age, uniform(1, years - count), count
 
 
 def grown(growth: Growth, first_age: int, effects: np.ndarray, rng: np.random.Generator) -> list[float]:
