@@ -12,6 +12,7 @@ from ceattle_py.advice.projector import Harvest, Projector, both_ways
 from ceattle_py.advice.recruits import Recruits
 from ceattle_py.assessment import feeding
 from ceattle_py.assessment.result import Fit
+from ceattle_py.assessment.schedules import recruitment_arguments
 from ceattle_py.processes.recruitment import MeanRecruitment
 
 
@@ -52,10 +53,7 @@ def _as_estimated(hindcast: Hindcast, name: str, position: int) -> Recruits:
     species = hindcast.model.plan.settings.species[name]
     if isinstance(species.recruitment, MeanRecruitment):
         return Recruits("as estimated")
-    own, values = species.recruitment, hindcast.values
-    arguments = {
-        key: values.full(value, (1, 1)).ravel() for key, value in values.of(f"species.{name}.recruitment", own).items()
-    }
+    own, arguments = species.recruitment, recruitment_arguments(hindcast.values, name, hindcast.life)
 
     def function(ssb: np.ndarray, _: np.ndarray, year: int) -> np.ndarray:
         now, fitted = (

@@ -158,7 +158,10 @@ class Projector:
         caught = np.where(ratio > 0, ratio * self.groups.of(weight, fleet.species), usual)
         linked = grids.covariate_lags(fleet.selectivity) or getattr(fleet.selectivity, "dimension", "") == "length"
         now = schedules.gear(values, name) if linked or fitted.length_key is not None else fitted
-        return schedules.Gear(now.selectivity if linked else self._carry(fitted.selectivity), caught, now.length_key)
+        species = self.settings.species[fleet.species]
+        if species.growth.form == "cohort_length" and not (species.projected_growth or fleet.weight_series):
+            caught = now.weight  # Which fish of an age are selected changes with their size, so no ratio holds.
+        return now._replace(selectivity=now.selectivity if linked else self._carry(fitted.selectivity), weight=caught)
 
     def _fishing(self, values: Values, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(year, group) selectivity of all fisheries together, and the mean weight of what they catch."""

@@ -10,6 +10,7 @@ from ceattle_py.advice.future import Future
 from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.advice.stock_recruit import RecruitmentCurve, fit_curve
 from ceattle_py.arrays import Array
+from ceattle_py.assessment.schedules import recruitment_arguments
 from ceattle_py.assessment.values import Values, marginal_variance
 from ceattle_py.ecosystem import grids
 from ceattle_py.ecosystem.options import CurveChoice
@@ -21,6 +22,7 @@ CODES = {
     "linear": kernel.CONSTANT,
     "ricker": kernel.RICKER,
     "beverton_holt": kernel.BEVERTON_HOLT,
+    "steepness": kernel.BEVERTON_HOLT,
     "power": kernel.POWER,
 }
 
@@ -145,12 +147,17 @@ def _as_fitted(hindcast: Hindcast, values: Sequence[Values], name: str) -> Recru
         noise,
         values[0].years,
     )
+    beside_mean = isinstance(process, MeanRecruitment) and process.curve is not None
     if isinstance(process, MeanRecruitment) and process.curve is not None:
         memory = np.ones_like(memory)
         process, prefix, noise = process.curve, f"{prefix}.curve", replace(noise, bias=min(noise.bias, 0.0))
-    by_scenario = [
-        {key: case.full(value, (1, 1)).ravel() for key, value in case.of(prefix, process).items()} for case in values
-    ]
+
+    def by_year(case: Values) -> dict[str, Array]:
+        if beside_mean:
+            return {key: case.full(value, (1, 1)).ravel() for key, value in case.of(prefix, process).items()}
+        return recruitment_arguments(case, name, hindcast.life)
+
+    by_scenario = [by_year(case) for case in values]
     arguments = {key: np.array([case[key] for case in by_scenario]) for key in by_scenario[0]}
     if isinstance(process, Custom):
         own = process
@@ -163,8 +170,7 @@ def _as_fitted(hindcast: Hindcast, values: Sequence[Values], name: str) -> Recru
         return replace(noise, description="your own function", code=kernel.SUPPLIED, function=function)
 
     def past(rows: np.ndarray) -> tuple[Array, Array]:
-        fitted = hindcast.values
-        return _terms({key: fitted.full(x, (1, 1)).ravel()[rows] for key, x in fitted.of(prefix, process).items()})
+        return _terms({key: x[rows] for key, x in by_year(hindcast.values).items()})
 
     a, b = _terms(arguments)
     description = f"the {process.form} form estimated in the fit"

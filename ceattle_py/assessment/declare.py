@@ -12,6 +12,7 @@ from ceattle_py.ecosystem.keys import parameters_in
 from ceattle_py.ecosystem.options import Mode
 from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import Block
+from ceattle_py.processes.growth import IN_LENGTH
 from ceattle_py.processes.mortality import ResidualMortality
 from ceattle_py.processes.parameter import SEXES, UNSET, Axis, Deviations, Parameter, Slot
 from ceattle_py.processes.predation import SizePreference
@@ -41,6 +42,8 @@ def declare(ecosystem: Ecosystem, mode: Mode, last_year: int) -> Registry:
     for name, species in settings.species.items():
         axes = Axes(settings.years, species.sex_labels, species.ages)
         _growth(registry, ecosystem, name, axes)
+        if species.maturity is not None:
+            registry.process(f"species.{name}.maturity", species.maturity, Axes(settings.years))
         if name in ecosystem.tables["weight_samples"]["species"]:
             registry.parameter(f"species.{name}.weight_sd", *slots(species)["weight_sd"], axes)
         with registry.problems.collect():
@@ -91,7 +94,7 @@ def _growth(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes) -> 
         if (growth := getattr(species, role)) is None:
             continue
         defaults, own = {}, axes
-        if growth.form == "length":
+        if growth.form in IN_LENGTH:
             low, high = max(species.length_bins[0], 1.0), species.length_bins[-1]
             defaults = {
                 "first_length": low + (high - low) / 10,
@@ -141,7 +144,7 @@ def _recruitment(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes
     species, yearly = settings.species[name], Axes(axes.years)
     recruitment, initial = species.recruitment, species.initial
     curve = recruitment.curve if isinstance(recruitment, MeanRecruitment) else None
-    registry.process(prefix, recruitment, yearly, mean=FROM_DATA, alpha=FROM_DATA, beta=FROM_DATA)
+    registry.process(prefix, recruitment, yearly, mean=FROM_DATA, unfished=FROM_DATA, alpha=FROM_DATA, beta=FROM_DATA)
     if curve is not None:
         registry.process(f"{prefix}.curve", curve, yearly, alpha=FROM_DATA, beta=FROM_DATA)
     if mode == "multi" and any(isinstance(part, Curve) and part.steepness_prior for part in (recruitment, curve)):

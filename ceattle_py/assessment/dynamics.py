@@ -16,10 +16,10 @@ import numpy as np
 
 from ceattle_py.arrays import Array
 from ceattle_py.assessment.plan import Plan
-from ceattle_py.assessment.schedules import Life
+from ceattle_py.assessment.schedules import Life, recruitment_arguments
 from ceattle_py.assessment.values import Values
-from ceattle_py.processes.mortality import spawning_biomass, survivorship
-from ceattle_py.processes.recruitment import Curve, MeanRecruitment
+from ceattle_py.processes.mortality import spawners_per_recruit, spawning_biomass, survivorship
+from ceattle_py.processes.recruitment import Curve, MeanRecruitment, SteepnessCurve
 
 
 class Rates(NamedTuple):
@@ -51,8 +51,7 @@ def rates(values: Values, life: Life, f: Array) -> Rates:
         if species.numbers == "given":
             given[name] = values.data["numbers", name] * values[f"{prefix}.numbers_multiplier"]
             continue
-        arguments = values.of(f"{prefix}.recruitment", species.recruitment)
-        recruitment[name] = {key: values.full(value, (1, 1)).ravel() for key, value in arguments.items()}
+        recruitment[name] = recruitment_arguments(values, name, life)
         multiplier[name] = jnp.exp(values.full(values.blocks[f"{prefix}.recruitment.deviations"], (1, 1)).ravel())
         keys = {key: f"{prefix}.initial.{key}" for key in ("recruitment", "fishing")}
         initial[name] = {key: values.scalar(full) for key, full in keys.items() if full in values}
@@ -64,11 +63,6 @@ def rates(values: Values, life: Life, f: Array) -> Rates:
     )
 
 
-def spawners_per_recruit(z: Array, share: Array, spawning_weight: Array, month: float) -> Array:
-    """phi [t per thousand recruits] at equilibrium under (sex, age) mortality `z`, with recruits split by `share`."""
-    return spawning_biomass(share * survivorship(z), z, spawning_weight, month).sum()
-
-
 def first_year(plan: Plan, rates: Rates, name: str, m: Array) -> tuple[Array, Array]:
     """A species' (sex, age) numbers before recruits arrive, under natural mortality `m`, and their level of R."""
     species, p = plan.settings.species[name], rates.initial[name]
@@ -77,7 +71,7 @@ def first_year(plan: Plan, rates: Rates, name: str, m: Array) -> tuple[Array, Ar
     z = m + (fishing if species.initial.fishing_acts == "every_age" else 0.0)
     if "recruitment" in p:
         level = p["recruitment"]
-    elif isinstance(process, Curve):
+    elif isinstance(process, Curve | SteepnessCurve):
         weight = plan.groups.of(rates.spawning_weight[0], name)
         level = process.equilibrium(
             spawners_per_recruit(m + fishing, p["share"], weight, species.spawning_month), **arguments

@@ -15,6 +15,7 @@ from ceattle_py.ecosystem.samples import Samples, pooling, scoring
 from ceattle_py.ecosystem.settings import Composition, Settings
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.inference.densities import multinomial_coefficient
+from ceattle_py.processes.growth import IN_LENGTH
 
 Data = dict[Any, np.ndarray]
 BY_YEAR = {"weight", "foraging", "numbers", "selectivity"}
@@ -27,7 +28,11 @@ def biological_inputs(ecosystem: Ecosystem, predators: tuple[str, ...], last_yea
     data: Data = {"fitted_years": (settings.years <= last_year).astype(float)}
     for name, species in settings.species.items():
         female = grids.biology(settings, tables, name, "female_fraction")
-        maturity = grids.biology(settings, tables, name, "maturity")
+        if species.maturity is None:
+            maturity = grids.biology(settings, tables, name, "maturity")
+        else:
+            # Length decides who is mature, except that recruits cannot be their own parents.
+            maturity = (species.ages > species.first_age - species.lag)[None, None] * 1.0
         data["female_fraction", name] = female
         data["spawning_share", name] = maturity * (female if species.sexes == 1 else np.array([[1.0], [0.0]]))
         data["recruit_share", name] = (
@@ -144,7 +149,7 @@ def observation_inputs(ecosystem: Ecosystem, sets: list[Samples], last_year: int
             and (error := grids.ageing_error(settings, ecosystem.tables, fleet.species)) is not None
         ):
             data["ageing_error", fleet.species] = error
-        if found.kind != "age" and settings.species[fleet.species].growth.form != "length":
+        if found.kind != "age" and settings.species[fleet.species].growth.form not in IN_LENGTH:
             key = grids.age_length_key(settings, ecosystem.tables, fleet.species, fleet.length_key)
             if found.kind == "length" and settings.likelihood.ageing_error_on_lengths:
                 error = grids.ageing_error(settings, ecosystem.tables, fleet.species)

@@ -12,7 +12,7 @@ from ceattle_py.assessment.observations import Scored, Stock
 from ceattle_py.assessment.plan import SERIES, Plan
 from ceattle_py.assessment.values import Term, Values, innovation_sd, parameter_terms
 from ceattle_py.inference.densities import normal_nll
-from ceattle_py.processes.mortality import mean_numbers, spawning_biomass
+from ceattle_py.processes.mortality import mean_numbers, spawners_per_recruit, spawning_biomass
 from ceattle_py.processes.predation import diet_shares
 from ceattle_py.processes.recruitment import Curve, MeanRecruitment
 from ceattle_py.processes.selectivity import Nonparametric, log_nonparametric_selectivity
@@ -130,5 +130,5 @@ def _biology_terms(values: Values, life: schedules.Life, natural: Array, series:
             yield "stock_recruit", name, (nll * used) @ fitted
         if isinstance(curve, Curve) and curve.steepness_prior is not None:
             m, weight = (groups.of(last @ x, name) for x in (natural, life.spawning_weight))
-            phi = dynamics.spawners_per_recruit(m, values.data["recruit_share", name], weight, species.spawning_month)
+            phi = spawners_per_recruit(m, values.data["recruit_share", name], weight, species.spawning_month)
             yield "prior", prefix, curve.steepness_prior.nll(curve.steepness(phi, values[f"{prefix}.alpha"][0, 0, 0]))

@@ -155,10 +155,18 @@ def _by_length(values: Values, found: SampleSet, numbers: Array, gear: Gear) -> 
     ):
         pooled = data["sexes", *key].min(axis=1)[:, None, None]
         numbers = xp.where(pooled > 0, numbers.sum(axis=1, keepdims=True) * np.array([[1.0], [0.0]]), numbers)
-    chance, axes = (chance[0], "sal") if len(chance) == 1 else (chance[data["year", *key]], "rsal")
+    year, selected = data["year", *key], np.ones((1, 1, 1))
+    if gear.at_length is not None:
+        # Selection moves from ages to lengths here, where it costs the rows with data and not every year.
+        numbers = safe_ratio(numbers, gear.selectivity[year])
+        selected = gear.at_length[year if len(gear.at_length) > 1 else slice(None), :, 0]
     if found.kind == "length":
-        return xp.einsum(f"rsa,{axes}->rsl", numbers, chance)
-    return numbers * xp.einsum(f"rl,{axes}->rsa", data["length", *key], chance)
+        chance, axes = (chance[0], "sal") if len(chance) == 1 else (chance[year], "rsal")
+        return xp.einsum(f"rsa,{axes}->rsl", numbers, chance) * selected
+    own = data["length", *key]
+    # Rows are many, so each takes its own bin and not a copy of its year's whole key.
+    chance = xp.einsum("rl,sal->rsa", own, chance[0]) if len(chance) == 1 else chance[year, :, :, own.argmax(axis=1)]
+    return numbers * chance * (own[:, None] * selected).sum(axis=2, keepdims=True)
 
 
 def stomachs(values: Values, name: str, mean: Array, shares: Array) -> Scored:

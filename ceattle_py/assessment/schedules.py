@@ -10,8 +10,19 @@ import numpy as np
 from ceattle_py.arrays import Array, namespace, safe_ratio
 from ceattle_py.assessment.values import Values
 from ceattle_py.errors import InputError, spans
-from ceattle_py.processes.growth import IncrementGrowth, LengthGrowth, ObservedWeight, bin_midpoints, combine_sexes
+from ceattle_py.processes.growth import (
+    CohortLengthGrowth,
+    IncrementGrowth,
+    LengthGrowth,
+    ObservedWeight,
+    bin_midpoints,
+    combine_sexes,
+    over_lengths,
+    weight_at_length,
+)
+from ceattle_py.processes.mortality import spawners_per_recruit
 from ceattle_py.processes.predation import SizePreference
+from ceattle_py.processes.recruitment import SteepnessCurve
 from ceattle_py.processes.selectivity import Selecting
 
 
@@ -27,11 +38,15 @@ class Life(NamedTuple):
 
 
 class Gear(NamedTuple):
-    """One fleet's (year, sex, age) schedules. `length_key` adds a length axis, and is of the fish that it selects."""
+    """One fleet's (year, sex, age) schedules. `length_key` adds a length axis, and is of the whole stock.
+
+    `at_length` is its selectivity by (year, sex, 1, length), if it selects by length.
+    """
 
     selectivity: Array
     weight: Array
     length_key: Array | None
+    at_length: Array | None = None
 
 
 def _shaped(values: Values, array: Array, name: str, role: str) -> Array:
@@ -55,6 +70,14 @@ def body_size(
         weight = values.data["weight", name, (spawners and growth.spawning_series) or growth.series]
     elif isinstance(growth, LengthGrowth):
         weight, key = growth.size(values.of(prefix, growth), species.ages, np.array(species.length_bins), month)
+    elif isinstance(growth, CohortLengthGrowth):
+        cohorts = values.remembered(
+            prefix, lambda: growth.cohorts(values.earlier(species.ages.size - 1).of(prefix, growth), species.shape)
+        )
+        weight, key = values.remembered(
+            f"{prefix} in month {month:g}",
+            lambda: growth.size(values.of(prefix, growth), cohorts, np.array(species.length_bins), month),
+        )
     elif isinstance(growth, IncrementGrowth):
         weight, _ = values.remembered(
             prefix,
@@ -67,6 +90,34 @@ def body_size(
     return _shaped(values, weight, name, role), key
 
 
+def _weight_at_length(values: Values, name: str, role: str = "growth") -> Array:
+    species = values.settings.species[name]
+    return weight_at_length(values.of(f"species.{name}.{role}", getattr(species, role)), species.length_bins)
+
+
+def _spawning_weight(values: Values, name: str, role: str) -> Array:
+    species = values.settings.species[name]
+    weight, key = body_size(values, name, species.spawning_month, role, spawners=True)
+    if species.maturity is not None:
+        p = {key: x[..., None] for key, x in values.of(f"species.{name}.maturity", species.maturity).items()}
+        each = species.maturity(
+            length=bin_midpoints(species.length_bins), weight=_weight_at_length(values, name, role), **p
+        )
+        weight = values.full(over_lengths(key, each), species.shape)
+    return weight * values.data["spawning_share", name]
+
+
+def recruitment_arguments(values: Values, name: str, fitted: Life) -> dict[str, Array]:
+    """The (year,) arguments of a species' recruitment equation. Steepness refers to the first `fitted` year and M1."""
+    species, groups = values.settings.species[name], values.plan.groups
+    arguments = values.of(f"species.{name}.recruitment", species.recruitment)
+    if isinstance(species.recruitment, SteepnessCurve):
+        m1, weight = (groups.of(x[0], name) for x in (fitted.m1, fitted.spawning_weight))
+        phi = spawners_per_recruit(m1, values.data["recruit_share", name], weight, species.spawning_month)
+        arguments = species.recruitment.coefficients(phi, **arguments)
+    return {key: values.full(value, (1, 1)).ravel() for key, value in arguments.items()}
+
+
 def growth_role(values: Values, name: str, projected: bool) -> str:
     return "projected_growth" if projected and values.settings.species[name].projected_growth else "growth"
 
@@ -77,8 +128,7 @@ def life(values: Values, projected: bool = False) -> Life:
     for name, species in values.settings.species.items():
         prefix, role, age = f"species.{name}", growth_role(values, name, projected), species.ages[None, None, :] * 1.0
         weight[name], _ = body_size(values, name, role=role)
-        spawners, _ = body_size(values, name, species.spawning_month, role, spawners=True)
-        spawning_weight[name] = spawners * values.data["spawning_share", name]
+        spawning_weight[name] = _spawning_weight(values, name, role)
         rate = species.mortality(age=age, weight=weight[name], **values.of(f"{prefix}.mortality", species.mortality))
         m1[name] = _shaped(values, rate, name, "mortality")
         if name in values.plan.predators and species.ration is not None:
@@ -110,6 +160,7 @@ def gear(values: Values, name: str) -> Gear:
     weight, key = body_size(values, fleet.species, fleet.month)
     if fleet.weight_series is not None:
         weight = values.data["weight", fleet.species, fleet.weight_series]
+    at_length = None
     if not isinstance(curve, Selecting):
         selectivity = values.data["selectivity", name]
     elif curve.dimension == "age":
@@ -118,15 +169,12 @@ def gear(values: Values, name: str) -> Gear:
         )
     else:
         edges = np.array(species.length_bins)
-        key = (
-            key
-            * curve.selectivity(values.of(f"fleets.{name}.selectivity", curve), edges, bin_midpoints(edges))[
-                :, :, None, :
-            ]
-        )
-        selectivity = key.sum(axis=-1)
-        key = safe_ratio(key, selectivity[..., None])
-    return Gear(values.full(selectivity, species.shape), values.full(weight, species.shape), key)
+        at_length = curve.selectivity(values.of(f"fleets.{name}.selectivity", curve), edges, bin_midpoints(edges))
+        at_length = at_length[:, :, None, :]
+        selectivity = over_lengths(key, at_length)
+        if isinstance(species.growth, CohortLengthGrowth) and fleet.weight_series is None:
+            weight = safe_ratio(over_lengths(key, at_length * _weight_at_length(values, fleet.species)), selectivity)
+    return Gear(values.full(selectivity, species.shape), values.full(weight, species.shape), key, at_length)
 
 
 def fishing_rate(values: Values, name: str) -> Array:

@@ -112,14 +112,14 @@ def _levels(
         if implied and fished
         else np.median(implied or [fished or 1e5])
     )
-    if f"{prefix}.recruitment.mean" in values and f"{prefix}.recruitment.mean" not in wanted:
-        level = float(values[f"{prefix}.recruitment.mean"].mean())
+    levels = [f"{prefix}.recruitment.{key}" for key in ("mean", "unfished")]
+    level = next((float(values[key].mean()) for key in levels if key in values and key not in wanted), level)
     if species.numbers == "given":
         level = float(
             (data["numbers", name] * values[f"{prefix}.numbers_multiplier"]).sum(axis=(1, 2)).mean() / per_recruit.sum()
         )
 
-    guesses = {f"{prefix}.recruitment.mean": level, f"{prefix}.initial.recruitment": level}
+    guesses = dict.fromkeys([*levels, f"{prefix}.initial.recruitment"], level)
     phi = float((data["recruit_share", name] * survivorship(m1) * groups.of(life.spawning_weight, name)[0]).sum())
     for key, curve in (
         (f"{prefix}.recruitment", species.recruitment),

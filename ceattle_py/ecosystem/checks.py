@@ -13,6 +13,7 @@ from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.ecosystem.settings import Settings, Species, walk
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import Problems, choices, spans
+from ceattle_py.processes.growth import IN_LENGTH
 from ceattle_py.processes.parameter import Parameter
 from ceattle_py.processes.ration import Bioenergetic, DomeRation, GivenRation
 
@@ -73,7 +74,11 @@ def _unknown_bins(rows: Table, name: str, species: Species, prefix: str) -> Iter
 
 def _check_species(settings: Settings, tables: Tables, name: str, problems: Problems) -> None:
     species = settings.species[name]
-    columns = ["maturity", "female_fraction"]
+    columns = ["maturity"] * (species.maturity is None) + ["female_fraction"]
+    if species.maturity is not None and grids.has_biology(tables, name, "maturity"):
+        problems.add(
+            f"{tables['biology'].source}: maturity of {name} does not act beside species.{name}.maturity. Remove one."
+        )
     if species.mortality.form == "at_age" and species.mortality.m1.value is None and not species.mortality.m1.same_as:
         present = [column for column in ("m1", "m_single") if grids.has_biology(tables, name, column)]
         columns += present if present and not len(tables["diet"]) else ["m1", *present]
@@ -148,7 +153,7 @@ def _check_fleet(settings: Settings, tables: Tables, name: str, problems: Proble
 def _check_samples(settings: Settings, tables: Tables) -> list[str]:
     for found in samples.gather(settings, tables):
         fleet = settings.fleets[found.fleet]
-        if found.kind != "age" and settings.species[fleet.species].growth.form != "length":
+        if found.kind != "age" and settings.species[fleet.species].growth.form not in IN_LENGTH:
             grids.age_length_key(settings, tables, fleet.species, fleet.length_key)
     return []
 

@@ -8,7 +8,7 @@ import numpy as np
 from ceattle_py.ecosystem.settings import Settings, Species, walk
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError, choices, spans
-from ceattle_py.processes.growth import IncrementGrowth, ObservedWeight
+from ceattle_py.processes.growth import CohortLengthGrowth, IncrementGrowth, ObservedWeight
 from ceattle_py.processes.parameter import Link
 from ceattle_py.processes.process import Process
 
@@ -123,26 +123,20 @@ def _probabilities(rows: Table, outcome: np.ndarray, bins: np.ndarray, species: 
 def covariate_lags(part: object, fitted: bool = False) -> dict[str, set[int]]:
     """The lags at which the processes and links in part of the settings read each covariate.
 
-    With `fitted`, only those that act in the fitted years. Growth by increments reads back to each cohort's first age.
+    With `fitted`, only those that act in the fitted years. Growth by cohort reads back to each one's first age.
     """
     lags: dict[str, set[int]] = {}
     found = dict(walk(part))
     memory = {
-        f"{key}.{role}.": spec.ages.size - 2
+        f"{key}.{role}.{name}.": growth.memory(name, spec.ages.size)
         for key, spec in found.items()
         for role in ("growth", "projected_growth")
-        if isinstance(spec, Species) and isinstance(getattr(spec, role), IncrementGrowth)
+        if isinstance(spec, Species) and isinstance(growth := getattr(spec, role), IncrementGrowth | CohortLengthGrowth)
+        for name in growth.slots()
     }
     for key, spec in found.items():
         if isinstance(spec, Link) and not (fitted and spec.projection_only):
-            back = next(
-                (
-                    years + key[len(path) :].startswith(("first_share", "asymptote", "weight_"))
-                    for path, years in memory.items()
-                    if key.startswith(path)
-                ),
-                0,
-            )
+            back = next((years for path, years in memory.items() if key.startswith(path)), 0)
             lags.setdefault(spec.covariate, set()).update(range(spec.lag, spec.lag + back + 1))
         for name in spec.covariate_inputs().values() if isinstance(spec, Process) else ():
             lags.setdefault(name, set()).add(0)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ceattle_py.ecosystem.settings import Fleet, Settings, Species, walk
 from ceattle_py.errors import choices
+from ceattle_py.processes.growth import IN_LENGTH
 from ceattle_py.processes.parameter import UNSET, Deviations, Parameter
 from ceattle_py.processes.predation import SizePreference
 from ceattle_py.processes.process import Custom
@@ -124,8 +125,11 @@ def _species_rules(species: Species, predator: bool) -> Iterator[str]:
         if key in species.model_fields_set:
             yield f"{key}: does not act when numbers are {species.numbers}. Remove it."
     for key in ("growth", "projected_growth"):
-        if getattr(getattr(species, key), "form", "") == "length" and not species.length_bins:
+        growth = getattr(species, key)
+        if growth and growth.form in IN_LENGTH and not species.length_bins:
             yield f"{key}: growth in length needs length_bins."
+        if growth and growth.form not in IN_LENGTH and species.maturity:
+            yield f"maturity: is by length, so {key}.form must be 'length' or 'cohort_length'."
     recruitment = species.recruitment
     if recruitment.form == "mean" and recruitment.curve_years and recruitment.curve is None:
         yield "recruitment.curve_years: does not act without recruitment.curve."
@@ -153,7 +157,7 @@ def _fleet_rules(fleet: Fleet, species: Species) -> Iterator[str]:
     rate = fleet.fishing_mortality
     if rate != UNSET and rate.deviations is None and rate.estimate is None and rate.same_as is None:
         yield "fishing_mortality: needs 'deviations' for F to vary by year. For one constant F, set 'estimate'."
-    if fleet.month and species.growth.form != "length":
+    if fleet.month and species.growth.form not in IN_LENGTH:
         yield "month: acts only with growth in length. The timing of a survey is the 'month' column of its data."
     for key in ("compositions", "age_at_length"):
         for name, bins in (("pool_ages", species.ages), ("pool_lengths", np.array(species.length_bins))):
@@ -163,8 +167,11 @@ def _fleet_rules(fleet: Fleet, species: Species) -> Iterator[str]:
     curve = fleet.selectivity
     if not isinstance(curve, Selecting):
         return
-    if curve.dimension == "length" and species.growth.form != "length":
-        yield f"selectivity.dimension: selectivity by length needs species.{fleet.species}.growth.form = 'length'."
+    if curve.dimension == "length" and species.growth.form not in IN_LENGTH:
+        yield (
+            f"selectivity.dimension: selectivity by length needs species.{fleet.species}.growth.form = 'length' or "
+            "'cohort_length'."
+        )
         return
     bins = np.array(species.length_bins) if curve.dimension == "length" else species.ages
     for key in ("first_selected", "flat_from", "normalise"):

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from ceattle_py.ecosystem import options
 from ceattle_py.ecosystem.harvest import Economics, Rule
 from ceattle_py.processes.growth import Growth, ObservedWeight
+from ceattle_py.processes.maturity import MaturityAtLength
 from ceattle_py.processes.mortality import Mortality, ResidualMortality
 from ceattle_py.processes.parameter import SEXES, UNSET, Deviations, Parameter, Slot, Spec
 from ceattle_py.processes.predation import DietSuitability, Suitability
@@ -100,6 +101,7 @@ class Species(Spec):
     numbers_multiplier: Annotated[Parameter, Slot("log", 1.0)] = UNSET
     growth: Growth = ObservedWeight.model_construct()
     projected_growth: Growth | None = None
+    maturity: MaturityAtLength | None = None
     weight_sd: Annotated[Parameter, Slot("log", 1.0, estimate=True, scalar=True)] = UNSET
     mortality: Mortality = ResidualMortality.model_construct()
     recruitment: Recruitment = MeanRecruitment.model_construct()

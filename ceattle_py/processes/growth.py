@@ -9,6 +9,11 @@ from ceattle_py.arrays import Array, accumulate, namespace, special
 from ceattle_py.processes.parameter import UNSET, Parameter, Slot
 from ceattle_py.processes.process import Custom, Process
 
+EASING = 0.01
+"""Growth by cohort eases to a stop within this share of the asymptote."""
+LEAST_CHANCE = 1e-8
+"""Of any length bin at any age. Without it, the ages at a length that no fish reaches would be rounding error."""
+
 
 def von_bertalanffy_weight(
     age: Array, temperature: Array, assimilation: Array, energy_loss: Array, t0: Array, d: Array, d_slope: Array
@@ -57,6 +62,22 @@ def length_probabilities(mean: Array, sd: Array, edges: Array) -> Array:
     return xp.diff(below, prepend=0.0, append=1.0, axis=-1)
 
 
+def floored_probabilities(mean: Array, sd: Array, edges: Array) -> Array:
+    """`length_probabilities`, with none below LEAST_CHANCE. That hides the far tails, so the quicker erf will do."""
+    xp, share = namespace(mean, sd), 1 - LEAST_CHANCE * edges.size
+    below = special(mean, sd).erf((edges[1:] - mean[..., None]) * (0.5**0.5 / sd)[..., None])
+    return xp.diff(below, prepend=-1.0, append=1.0, axis=-1) * (share / 2) + LEAST_CHANCE
+
+
+def over_lengths(key: Array, at_length: Array) -> Array:
+    """The (year, sex, age) sum over length of a key times a quantity, both of which broadcast to four axes."""
+    xp = namespace(key, at_length)
+    # With a key for each year, a matrix product is several times quicker.
+    if len(key) > 1 and at_length.shape[0] == at_length.shape[2] == 1 and key.shape[1] >= at_length.shape[1]:
+        return xp.einsum("ysal,sl->ysa", key, xp.broadcast_to(at_length[0, :, 0], key.shape[1::2]))
+    return (key * at_length).sum(axis=-1)
+
+
 def bin_midpoints(edges: Array) -> np.ndarray:
     """Lower edges [cm] plus half the width of the first bin."""
     edges = np.asarray(edges, dtype=float)
@@ -67,6 +88,22 @@ def grown(length: Array, asymptote: Array, rate: Array) -> Array:
     """Length [cm] after one more year of von Bertalanffy growth. Fish never shrink (Lee 2017, Eq. 2)."""
     xp = namespace(length, asymptote, rate)
     return length + xp.maximum(asymptote - length, 0.0) * -xp.expm1(-rate)
+
+
+def grown_smoothly(length: Array, asymptote: Array, rate: Array) -> Array:
+    """`grown`, with its corner rounded just below the asymptote.
+
+    Old fish lie at the asymptote, so with the corner a likelihood has a kink at each one, and often at its maximum.
+    """
+    xp = namespace(length, asymptote, rate)
+    gap = asymptote - length
+    near = xp.clip(gap / (EASING * asymptote), 0.0, 1.0)
+    return length + gap * near * (2 - near) * -xp.expm1(-rate)
+
+
+def weight_at_length(p: dict[str, Array], edges: Array) -> Array:
+    """(year, sex, age, length) weight [kg] at the middle of each bin, from `weight_alpha` and `weight_beta`."""
+    return p["weight_alpha"][..., None] * bin_midpoints(edges) ** p["weight_beta"][..., None]
 
 
 class ObservedWeight(Process):
@@ -131,6 +168,10 @@ class IncrementGrowth(Process):
     weight_alpha: Annotated[Parameter, Slot("log")] = UNSET
     weight_beta: Annotated[Parameter, Slot(default=3.0)] = UNSET
 
+    def memory(self, key: str, ages: int) -> int:
+        """How many years back the size of the oldest fish reads this parameter."""
+        return ages - 2 + key.startswith(("first_share", "asymptote", "weight_"))
+
     def size(self, p: dict[str, Array], years: int, shape: tuple[int, int]) -> tuple[Array, Array]:
         """(year, sex, age) weight and length, from parameters that reach back to the oldest cohort's first year."""
         xp, (sexes, ages) = namespace(*p.values()), shape
@@ -156,6 +197,63 @@ class IncrementGrowth(Process):
         return by_year(weight), by_year(length)
 
 
+class CohortLengthGrowth(Process):
+    """Normal length at age about a mean that each cohort carries from year to year, and that never falls.
+
+    A year's `rate` and `asymptote` act on the growth during that year (Lee 2017, Eq. 2). It gives the age-length key,
+    and weight [kg] = alpha length^beta. The plus group has the size of its age.
+    """
+
+    form: Literal["cohort_length"] = "cohort_length"
+    rate: Annotated[Parameter, Slot("log", 0.3, estimate=True, by=("sex",))] = UNSET
+    first_length: Annotated[Parameter, Slot("log", estimate=True, by=("sex",))] = UNSET
+    asymptote: Annotated[Parameter, Slot("log", estimate=True, by=("sex",))] = UNSET
+    first_cv: Annotated[Parameter, Slot("log", 0.1, estimate=True)] = UNSET
+    last_cv: Annotated[Parameter, Slot("log", 0.1, estimate=True)] = UNSET
+    weight_alpha: Annotated[Parameter, Slot("log")] = UNSET
+    weight_beta: Annotated[Parameter, Slot(default=3.0)] = UNSET
+
+    def memory(self, key: str, ages: int) -> int:
+        """How many years back the size of the oldest fish reads this parameter."""
+        return (ages - 1) * (key in ("rate", "asymptote", "first_length"))
+
+    def cohorts(self, p: dict[str, Array], shape: tuple[int, int]) -> tuple[Array, Array]:
+        """(year, sex, age) mean length [cm] on 1 January, and the sum of the rates that the cohort has lived through.
+
+        `p` begins in the oldest cohort's first year, and the result when that cohort reaches the last age.
+        """
+        xp, (sexes, ages) = namespace(*p.values()), shape
+        years = max(len(p[key]) for key in ("rate", "asymptote", "first_length"))
+        first, asymptote, rate = (
+            xp.broadcast_to(p[key], (years, sexes, ages)).transpose(2, 1, 0)
+            for key in ("first_length", "asymptote", "rate")
+        )
+
+        def older(cohort: Array, asymptote: Array, rate: Array) -> Array:
+            # What rolls round from the last year to the first stays within the years that are cut off below.
+            return xp.roll(xp.stack([grown_smoothly(cohort[0], asymptote, rate), cohort[1] + rate]), 1, axis=-1)
+
+        found = accumulate(older, xp.stack([first[0], 0 * first[0]]), asymptote[:-1], rate[:-1])
+        length, lived = (found[..., ages - 1 :] if years > 1 else found).transpose(1, 3, 2, 0)
+        return length, lived
+
+    def size(
+        self, p: dict[str, Array], cohorts: tuple[Array, Array], edges: np.ndarray, month: float
+    ) -> tuple[Array, Array]:
+        """Weight (year, sex, age) and the age-length key (year, sex, age, length), `month` months into the year."""
+        xp, (length, lived) = namespace(*p.values()), cohorts
+        if month:
+            rate = p["rate"] * month / 12
+            length, lived = grown_smoothly(length, p["asymptote"], rate), lived + rate
+        # With constant growth this is linear in length. Unlike that, it stays defined when the asymptote moves.
+        cv = p["last_cv"] + (p["first_cv"] - p["last_cv"]) * xp.exp(-lived)
+        key = floored_probabilities(length, cv * length, edges)
+        return over_lengths(key, weight_at_length(p, edges)), key
+
+
 Growth = Annotated[
-    ObservedWeight | VonBertalanffyWeight | LengthGrowth | IncrementGrowth | Custom, Field(discriminator="form")
+    ObservedWeight | VonBertalanffyWeight | LengthGrowth | IncrementGrowth | CohortLengthGrowth | Custom,
+    Field(discriminator="form"),
 ]
+IN_LENGTH = ("length", "cohort_length")
+"""The forms that give an age-length key."""

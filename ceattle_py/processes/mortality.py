@@ -38,6 +38,11 @@ def spawning_biomass(numbers: Array, z: Array, spawning_weight: Array, month: Ar
     return numbers * namespace(z).exp(-z * month / 12) * spawning_weight
 
 
+def spawners_per_recruit(z: Array, share: Array, spawning_weight: Array, month: float) -> Array:
+    """phi [t per thousand recruits] at equilibrium under (sex, age) mortality `z`, with recruits split by `share`."""
+    return spawning_biomass(share * survivorship(z), z, spawning_weight, month).sum()
+
+
 class ResidualMortality(Process):
     """M1 [1/yr], fixed at or starting from the `biology` table.
 

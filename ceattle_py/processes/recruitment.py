@@ -75,6 +75,26 @@ class BevertonHolt(Curve):
         return alpha * phi / (4 + alpha * phi)
 
 
+class SteepnessCurve(Recruiting):
+    """The Beverton-Holt curve with these `unfished` recruits [thousands] and this `steepness`.
+
+    Its alpha and beta depend on spawning biomass per recruit, so they move with the estimates of growth and M.
+    """
+
+    equation = staticmethod(beverton_holt)
+    form: Literal["steepness"] = "steepness"
+    unfished: Annotated[Parameter, Slot("log", estimate=True)] = UNSET
+    steepness: Annotated[Parameter, Slot("logit", lower=0.2001, upper=0.9999)] = UNSET
+
+    def coefficients(self, phi: Array, unfished: Array, steepness: Array) -> dict[str, Array]:
+        """`alpha` and `beta`, given unfished spawning biomass per recruit [t/thousand]."""
+        compensation = 4 * steepness / (1 - steepness)
+        return {"alpha": compensation / phi, "beta": (compensation - 1) / (phi * unfished)}
+
+    def equilibrium(self, phi: Array, alpha: Array, beta: Array) -> Array:
+        return BevertonHolt().equilibrium(phi, alpha, beta)
+
+
 class MeanRecruitment(Recruiting):
     """Recruitment about a `mean` [thousands].
 
@@ -95,4 +115,6 @@ class CustomRecruitment(Custom, Recruiting):
     """Your own function of `ssb`, with deviations like the built-in forms."""
 
 
-Recruitment = Annotated[MeanRecruitment | Ricker | BevertonHolt | CustomRecruitment, Field(discriminator="form")]
+Recruitment = Annotated[
+    MeanRecruitment | Ricker | BevertonHolt | SteepnessCurve | CustomRecruitment, Field(discriminator="form")
+]

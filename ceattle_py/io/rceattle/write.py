@@ -31,6 +31,8 @@ def save_workbook(ecosystem: Ecosystem, path: PathLike) -> list[str]:
         raise InputError(f"{path}: the name of a workbook must end in .xlsx.")
     if os.path.lexists(path):
         raise InputError(f"{path}: already exists. Name a new file, so that nothing is overwritten.")
+    for name in (name for name, species in ecosystem.settings.species.items() if species.maturity):
+        raise InputError(f"species.{name}.maturity: a workbook has no maturity at length. Give it by age in biology.")
     with double_precision(), atomic(path) as scratch:
         export = Export(ecosystem)
         _check_names(export)
