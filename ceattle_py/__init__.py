@@ -47,6 +47,8 @@ if TYPE_CHECKING:
     from ceattle_py.studies.criteria import criteria, rank_posteriors
     from ceattle_py.studies.diagnose import diagnose
     from ceattle_py.studies.diagnostics import Diagnostics
+    from ceattle_py.studies.growth_index.evaluate import growth_index_risk
+    from ceattle_py.studies.growth_index.result import GrowthIndexRisk
     from ceattle_py.studies.mse.evaluate import mse
     from ceattle_py.studies.mse.result import StrategyEvaluation, save_evaluation
     from ceattle_py.studies.otolith_samples import otolith_sample_sizes
@@ -86,6 +88,8 @@ _HOMES = {
     "studies.criteria": ("criteria", "rank_posteriors"),
     "studies.diagnose": ("diagnose",),
     "studies.diagnostics": ("Diagnostics",),
+    "studies.growth_index.evaluate": ("growth_index_risk",),
+    "studies.growth_index.result": ("GrowthIndexRisk",),
     "studies.mse.evaluate": ("mse",),
     "studies.mse.result": ("StrategyEvaluation", "save_evaluation"),
     "studies.otolith_samples": ("otolith_sample_sizes",),
@@ -103,6 +107,7 @@ __all__ = [
     "Diagnostics",
     "Ecosystem",
     "Fit",
+    "GrowthIndexRisk",
     "InputError",
     "Link",
     "OtolithFit",
@@ -122,6 +127,7 @@ __all__ = [
     "fit",
     "fit_otoliths",
     "forecast_recruitment",
+    "growth_index_risk",
     "load",
     "load_fit",
     "load_increments",
