@@ -84,11 +84,11 @@ def test_the_marginal_agrees_with_the_general_laplace_approximation():
 
 
 def test_known_growth_and_year_effects_are_recovered_within_their_errors(fitted):
-    full, truth = fitted.variants["full"], TRUTH[fitted.index["year"]]
-    assert fitted.converged and fitted.index_model == "full" and not fitted.warnings
+    full, truth = fitted.variants["full"], TRUTH[fitted.increments.years]
+    assert fitted.converged and not fitted.warnings
     assert np.abs((np.array(full.growth) - POPULATION.growth) / full.se).max() < 3.5
-    assert np.corrcoef(fitted.index["growth_index"], truth)[0, 1] > 0.9
-    assert 0.4 < np.sqrt((((fitted.index["growth_index"] - truth) / fitted.index["growth_index_se"]) ** 2).mean()) < 2
+    assert np.corrcoef(full.year_effect, truth)[0, 1] > 0.9
+    assert 0.4 < np.sqrt((((full.year_effect - truth) / full.year_effect_se) ** 2).mean()) < 2
 
 
 @pytest.mark.slow

@@ -98,7 +98,7 @@ class OtolithFit:
             return [*found, "No model with year effects converged, so there is no index."]
         if (best := self.models["model"][0]) not in YEARLY:
             found.append(f"The best model, {best}, has no year effects, so the index may be only noise.")
-        if _first_order_response(self.increments, self.variants[self.index_model].growth) < 0:
+        if _response(self.increments, self.variants[self.index_model].growth) < 0:
             found.append("A high index means narrow increments at these ages, because beta_k outweighs beta_w.")
         years = self.index["year"]
         if gaps := set(range(years.min(), years.max())) - set(years):
@@ -114,7 +114,7 @@ class OtolithFit:
         return f"{data.measured.sum()} increments from {data.fish_id.size} fish.\n{shown}"
 
 
-def _first_order_response(increments: Increments, growth: Growth) -> float:
+def _response(increments: Increments, growth: Growth) -> float:
     """How one year with a small positive effect changes an average fish's increment [mm], summed over the data."""
     growth = Growth(*np.nan_to_num(growth))
     ages, counts = np.unique(increments.age[increments.measured], return_counts=True)

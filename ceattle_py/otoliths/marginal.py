@@ -17,7 +17,7 @@ AT_MODE = 1e-7
 """Distance from the mode, in standard deviations, at which its search ends."""
 NEWTON_STEPS, HALVINGS = 50, 8
 PATIENCE = 500
-"""Evaluations of the joint likelihood after which a search is lost. A sound one takes 50 to 150."""
+"""Evaluations of the joint likelihood after which a search is lost. A sound one takes far fewer."""
 WIDEST = 25.0
 """A variance this many times the prior's marks a mode about to split, where ln det H falls without limit."""
 

@@ -52,11 +52,10 @@ class Population:
     def of(cls, life_history: str, values: str, changes: Mapping[str, float] | None = None) -> "Population":
         """A life history and a set of values by name, with any of LIMITS changed."""
         changes = dict(changes or {})
-        named = [("life history", life_history, LIFE_HISTORIES), ("set of values", values, VALUES)]
+        named = [("life history", life_history, list(LIFE_HISTORIES)), ("set of values", values, list(VALUES))]
+        named += [("setting", key, list(LIMITS)) for key in changes]
         problems = [
-            f"There is no {what} '{name}'. {choices(name, valid)}"
-            for what, name, valid in [*named, *(("setting", key, LIMITS) for key in changes)]
-            if name not in valid
+            f"There is no {what} '{name}'. {choices(name, valid)}" for what, name, valid in named if name not in valid
         ]
         for key in [key for key in changes if key in LIMITS]:
             value, (least, most), whole = changes[key], LIMITS[key], key in ("max_age", "years")
