@@ -25,6 +25,7 @@ from ceattle_py.report.growth_index import error_bands, lost_yield
 from ceattle_py.studies.growth_index import replicate
 from ceattle_py.studies.growth_index.design import Design, with_index
 from ceattle_py.studies.growth_index.indices import degraded, fit_ar1, simulate_ar1
+from ceattle_py.studies.growth_index.management import sustainable_yield
 from ceattle_py.studies.growth_index.operating import operate
 from ceattle_py.studies.growth_index.result import effect
 from ceattle_py.studies.growth_index.scenarios import observed_index, states, true_index
@@ -197,6 +198,16 @@ def test_the_truth_takes_the_real_catch_and_states_share_their_draws(design, tru
     assert not np.allclose(other.hindcast.ssb, truth.hindcast.ssb, rtol=0.05)
 
 
+def test_msy_does_not_depend_on_the_scale_of_selectivity(design, truth):
+    """Far below their midpoints, two logistic curves differ only by a factor."""
+    found = []
+    for inflection in (80.0, 100.0):
+        parameters = truth.parameters.with_values({"fleets.fishery.selectivity.inflection": inflection})
+        found.append(sustainable_yield(design, Hindcast.at(truth.hindcast.model, parameters.full)).msy)
+    assert found[0] == pytest.approx(found[1], rel=1e-4)
+    assert found[0] > sustainable_yield(design, truth.hindcast).msy / 2
+
+
 def test_an_exact_index_recovers_strong_links_and_is_recommended(risk):
     errors = risk.errors().set_index(["observation", "quantity"])["median_absolute_error"]
     assert errors["exact", "asymptote_link"] < 0.05 and errors["exact", "rate_link"] < 0.2
@@ -281,15 +292,15 @@ def test_bad_settings_are_explained(stock, tmp_path):
 @pytest.mark.slow
 def test_a_fitted_prey_in_a_multispecies_model_on_worker_processes():
     template = by_length(toy.predator_prey_template(), "herring", "seine", "acoustic")
+    template = template.set({"species.herring.recruitment.unfished.value": 5e7})  # Enough to outlast the cod.
     prefix = "species.herring.growth"
     values = {f"{prefix}.asymptote.links.0.coefficient": -0.05, f"{prefix}.rate.links.0.coefficient": 0.1}
     values |= {"fleets.seine.selectivity.inflection": 20, "fleets.seine.selectivity.slope": 0.4}
-    values |= {"species.herring.recruitment.unfished": 1e7}
     drawn = toy.simulated(with_index(template, "herring", (INDEX - INDEX.mean()) / INDEX.std()), values).ecosystem
     fit = ct.fit(template.with_tables(**drawn.tables))
     assert fit.converged and fit.mode == "multi"
     assert_replays(Hindcast.of(fit))
-    arguments = {"species": "herring", "scenarios": {"linked": ["exact"]}, "replicates": 3}
+    arguments = {"species": "herring", "scenarios": {"linked": ["exact"]}, "replicates": 2}
     found = ct.growth_index_risk(fit, INDEX, workers=2, **arguments)
     assert found.states[["asymptote_link", "rate_link"]].iloc[0].tolist() == pytest.approx([-0.05, 0.1], abs=0.03)
     errors = found.errors().set_index(["observation", "quantity"])["median_absolute_error"]

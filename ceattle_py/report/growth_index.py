@@ -38,7 +38,7 @@ def error_bands(
             axes.plot(years, np.median(errors, axis=0), **median)
     ends = np.array([axes.get_ylim() for axes in drawn])
     for axes, (_, top) in zip(drawn, ends, strict=True):
-        axes.set_ylim(ends.min(), min(ends.max(), MOST_ERROR))
+        axes.set_ylim(max(ends.min(), -1.05), min(ends.max(), MOST_ERROR))
         remarks = ["Bands run off the top"] * bool(top > MOST_ERROR)
         layout.finish_signed(axes, "Year", f"{NAMES[series]}:\nrelative error", remarks)
     return figure

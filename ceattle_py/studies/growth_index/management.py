@@ -36,6 +36,9 @@ def sustainable_yield(design: Design, hindcast: Hindcast) -> Yield:
     equilibrium, i = Equilibrium(Projector(hindcast, design.base_future)), design.position
     projector, others = equilibrium.projector, recent_f(hindcast)
     projector.fished = projector.fished & (np.arange(others.size) == i)  # No other species' peak is wanted.
+    # A wrong model can put a curve's top far beyond any fish, so the limit on F is that of the most selected age.
+    selectivity = projector.schedules.selectivity[..., projector.groups.slices[design.species]]
+    selectivity /= selectivity.max() or 1.0
     f, b0 = best_rates(equilibrium, others)[:, i], equilibrium(only(others, i, np.zeros(1))).ssb[0, i]
     msy = equilibrium(only(others, i, f)).catch[0, i] if np.isfinite(f[0]) else np.nan
     return Yield(float(msy), float(b0), bool(0 < f[0] < projector.settings.projection.max_f))
