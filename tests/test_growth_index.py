@@ -292,7 +292,7 @@ def test_bad_settings_are_explained(stock, tmp_path):
 @pytest.mark.slow
 def test_a_fitted_prey_in_a_multispecies_model_on_worker_processes():
     template = by_length(toy.predator_prey_template(), "herring", "seine", "acoustic")
-    template = template.set({"species.herring.recruitment.unfished.value": 5e7})  # Enough to outlast the cod.
+    template = template.set({"species.herring.recruitment.unfished.value": 2e8})  # Enough to outlast the cod.
     prefix = "species.herring.growth"
     values = {f"{prefix}.asymptote.links.0.coefficient": -0.05, f"{prefix}.rate.links.0.coefficient": 0.1}
     values |= {"fleets.seine.selectivity.inflection": 20, "fleets.seine.selectivity.slope": 0.4}
@@ -305,6 +305,12 @@ def test_a_fitted_prey_in_a_multispecies_model_on_worker_processes():
     assert found.states[["asymptote_link", "rate_link"]].iloc[0].tolist() == pytest.approx([-0.05, 0.1], abs=0.03)
     errors = found.errors().set_index(["observation", "quantity"])["median_absolute_error"]
     assert found.fits["kept"].all() and errors["exact", "asymptote_link"] < 0.3 and errors["exact", "msy"] < 0.3
+
+    blocks = fit.blocks | {"species.herring.recruitment.unfished": np.log([[[1e6]]])}
+    eaten = Design(
+        fit.ecosystem, with_index(fit.ecosystem, "herring", INDEX), "multi", "herring", blocks, STATES, {}, 10, 1
+    )
+    assert replicate.run(eaten, ("linked", 1)) == {replicate.TRUTH: replicate.GUARDED}
 
 
 @pytest.mark.slow

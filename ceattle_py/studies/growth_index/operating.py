@@ -9,6 +9,7 @@ from ceattle_py.arrays import double_precision, safe_ratio
 from ceattle_py.assessment import schedules
 from ceattle_py.assessment.inputs import Data
 from ceattle_py.assessment.model import Model
+from ceattle_py.assessment.outputs import guards
 from ceattle_py.assessment.simulate import Seed, draw_deviations
 from ceattle_py.inference.parameters import FIXED, ParameterSet
 from ceattle_py.studies.growth_index.design import Design, carried, link_blocks
@@ -33,8 +34,16 @@ def operate(design: Design, state: State, seed: Seed) -> Truth:
     model = design.given(design.linked_model, index)
     links = {name: state.links[key] for key, name in link_blocks(design.linked, design.species).items()}
     parameters = draw_deviations(model, carried(design.blocks, model.parameters).with_values(links), seed)
-    parameters = taking_the_catch(model, parameters)
+    fished = taking_the_catch(model, parameters)
+    # If the real catch wipes a prey out, its diet shares have no solution. The fitted F may still leave it alive.
+    parameters = parameters if guarded(model, fished.full) else fished
     return Truth(Hindcast.at(model, parameters.full), parameters, index)
+
+
+def guarded(model: Model, full: np.ndarray) -> bool:
+    """Whether predation rests on a guard, as when a prey has died out."""
+    with double_precision():
+        return any(guards(model, model.report(full), model.values(model.parameters.split(full))))
 
 
 def taking_the_catch(model: Model, parameters: ParameterSet) -> ParameterSet:

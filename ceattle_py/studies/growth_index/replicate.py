@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ceattle_py.advice.hindcast import Hindcast
-from ceattle_py.arrays import double_precision
 from ceattle_py.assessment.fitting import solve
 from ceattle_py.assessment.model import Model
-from ceattle_py.assessment.outputs import guards
 from ceattle_py.assessment.simulate import draw_data
 from ceattle_py.inference.curvature import make_positive
 from ceattle_py.inference.estimate import single_threaded_algebra
@@ -17,10 +15,11 @@ from ceattle_py.inference.parameters import FIXED, ParameterSet, to_natural
 from ceattle_py.inference.tracking import CLOSE_ENOUGH, Track, follow
 from ceattle_py.studies.growth_index.design import Design, carried, link_blocks
 from ceattle_py.studies.growth_index.management import final_ssb, sustainable_yield
-from ceattle_py.studies.growth_index.operating import Truth, aged_lengths, operate, taking_the_catch
+from ceattle_py.studies.growth_index.operating import Truth, aged_lengths, guarded, operate, taking_the_catch
 from ceattle_py.studies.growth_index.scenarios import NO_INDEX, label, observed_index
 
 TRUTH = "truth"
+GUARDED = "Predation rests on a guard."
 
 
 class Assessed(NamedTuple):
@@ -37,6 +36,8 @@ def run(design: Design, task: tuple[str, int]) -> dict[str, Assessed | str]:
     seed = design.seed, number
     with single_threaded_algebra():
         truth = operate(design, design.states[state], seed)
+        if guarded(truth.hindcast.model, truth.parameters.full):
+            return {TRUTH: GUARDED}  # Its data would be those of a stock that has been eaten up.
         hindcasts: dict[str, Hindcast | str] = {TRUTH: truth.hindcast, **_estimates(design, state, truth, seed)}
         found = {name: x if isinstance(x, str) else _assessed(design, x) for name, x in hindcasts.items()}
         if isinstance(found[TRUTH], Assessed):
@@ -95,9 +96,7 @@ def _hindcast(model: Model, optimum: Track | None) -> Hindcast | str:
     if optimum is None:
         return "The fit did not converge."
     full = model.parameters.expand(optimum.x)
-    hindcast = Hindcast.at(model, full, report := model.report(full))
-    with double_precision():
-        return "Predation rests on a guard." if any(guards(model, report, hindcast.values)) else hindcast
+    return GUARDED if guarded(model, full) else Hindcast.at(model, full)
 
 
 def _assessed(design: Design, hindcast: Hindcast) -> Assessed | str:
