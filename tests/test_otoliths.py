@@ -28,7 +28,7 @@ from ceattle_py.studies.otolith_samples import recovery
 CASE = SHARED / "cases/otoliths"
 SOLE, PERCH = "yellowfin_sole", "pacific_ocean_perch"
 # Records of up to 31 years share their compilation with the sole. Growth is slow, so that no increment is floored.
-SETTINGS = {"max_age": 32, "minimum_age": 1, "years": 36, "k_base": 0.04, "sigma_k": 0.15, "sigma_w": 0.1}
+SETTINGS = {"max_age": 32, "years": 36, "k_base": 0.04, "sigma_k": 0.15, "sigma_w": 0.1}
 POPULATION = Population.of("medium", "final", SETTINGS)
 TABLE, TRUTH = simulate_increments(POPULATION, 16, np.random.default_rng(1))
 ALL = np.ones(7, dtype=bool)

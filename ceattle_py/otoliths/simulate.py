@@ -78,7 +78,10 @@ def year_effects(years: int, autocorrelation: float, rng: np.random.Generator) -
 
 
 def record(population: Population, rng: np.random.Generator) -> tuple[int, int, int]:
-    """One fish's age and year at its first measured increment, and its number of increments (Table 3.3)."""
+    """One fish's age and year at its first measured increment, and its number of increments (Table 3.3).
+
+    The table lists that number as a further draw, but the author's simulator measures every year up to the final age.
+    """
     oldest, years = int(population.max_age), int(population.years)
 
     def uniform(least: int, most: int) -> int:
@@ -86,7 +89,7 @@ def record(population: Population, rng: np.random.Generator) -> tuple[int, int, 
 
     first_age = uniform(1, max(1, round(0.1 * oldest)))
     youngest = max(math.ceil(population.minimum_age * oldest - 1e-9), first_age + SHORTEST_RECORD)
-    count = uniform(SHORTEST_RECORD, min(uniform(youngest, oldest) - first_age, years - 1))
+    count = min(uniform(youngest, oldest) - first_age, years - 1)
     return first_age, uniform(1, years - count), count
 
 

@@ -83,7 +83,8 @@ def sample_sizes(study: SampleSizes) -> Figure:
     legend = layout.key({"Simulated sample": sound, "Not converged": failed, "Median": median, f"{THRESHOLD}": bar})
     scores = {"r2": "R²", "correlation": "Correlation"}
     figure, panels = layout.panels([f"{name} with the true year effects" for name in scores.values()], legend)
-    place = summary["n_fish"].searchsorted(runs["n_fish"]) + 0.3 * (runs["replicate"] / runs["replicate"].max() - 0.5)
+    number = runs["replicate"]
+    place = summary["n_fish"].searchsorted(runs["n_fish"]) + 0.3 * (number - number.mean()) / number.max()
     for axes, (key, name) in zip(panels, scores.items(), strict=True):
         for chosen, style in ((runs["converged"], sound), (~runs["converged"], failed)):
             axes.plot(place[chosen], runs[key][chosen], **style)

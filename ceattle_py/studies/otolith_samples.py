@@ -9,10 +9,11 @@ import pandas as pd
 
 from ceattle_py.assessment.fitting import Progress, quiet
 from ceattle_py.errors import InputError
-from ceattle_py.otoliths.fitting import fit_otoliths
+from ceattle_py.otoliths.derivatives import Derivatives
 from ceattle_py.otoliths.growth import Growth
-from ceattle_py.otoliths.increments import FEWEST_INCREMENTS
+from ceattle_py.otoliths.increments import FEWEST_INCREMENTS, Increments
 from ceattle_py.otoliths.simulate import SHORTEST_RECORD, Population, simulate_increments
+from ceattle_py.otoliths.variants import best_of, fit_variant, starts
 from ceattle_py.studies.runner import Runner
 
 THRESHOLD = 0.77
@@ -70,10 +71,15 @@ def _replicate(shared: tuple[Population, int], task: tuple[int, int]) -> dict[st
     (population, seed), (fish, number) = shared, task
     # Sample sizes share a replicate's years and first fish, so their differences are not those of chance.
     table, truth = simulate_increments(population, fish, np.random.default_rng([seed, number]))
-    found = fit_otoliths(table, ["full"])
-    fit, seen = found.variants["full"], found.increments.fish_by_year > 0
+    data = Increments.of(table)
+    derivatives, fits = Derivatives(data), []
+    for start in starts(data):
+        fits.append(fit_variant(data, derivatives, "full", [start]))
+        if fits[-1].verdict.converged:  # Over many replicates, further starts would double the time.
+            break
+    fit, seen = best_of(fits), data.fish_by_year > 0
     status = {"converged": fit.verdict.converged, "failure": " ".join(fit.verdict.failures)}
-    return status | recovery(fit.year_effect[seen], truth[found.increments.years[seen]]) | fit.growth._asdict()
+    return status | recovery(fit.year_effect[seen], truth[data.years[seen]]) | fit.growth._asdict()
 
 
 def otolith_sample_sizes(
