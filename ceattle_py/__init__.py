@@ -33,7 +33,14 @@ if TYPE_CHECKING:
     from ceattle_py.assessment.simulate import simulate
     from ceattle_py.climate.forcing import make_forcing
     from ceattle_py.climate.store import open_forcing, save_forcing
+    from ceattle_py.crab.acidification import prerecruit_survival
+    from ceattle_py.crab.experiment import calibrate_survival
+    from ceattle_py.crab.fitting import fit_crab
+    from ceattle_py.crab.link import with_prerecruit_survival
+    from ceattle_py.crab.projection import project_crab
+    from ceattle_py.crab.reference_points import crab_reference_points
     from ceattle_py.ecosystem.ecosystem import Ecosystem
+    from ceattle_py.io.crab import load_crab, load_experiment, save_crab
     from ceattle_py.io.examples import example
     from ceattle_py.io.otoliths import load_increments, save_otoliths
     from ceattle_py.io.project import load, save_project
@@ -74,7 +81,14 @@ _HOMES = {
     "assessment.simulate": ("simulate",),
     "climate.forcing": ("make_forcing",),
     "climate.store": ("open_forcing", "save_forcing"),
+    "crab.acidification": ("prerecruit_survival",),
+    "crab.experiment": ("calibrate_survival",),
+    "crab.fitting": ("fit_crab",),
+    "crab.link": ("with_prerecruit_survival",),
+    "crab.projection": ("project_crab",),
+    "crab.reference_points": ("crab_reference_points",),
     "ecosystem.ecosystem": ("Ecosystem",),
+    "io.crab": ("load_crab", "load_experiment", "save_crab"),
     "io.examples": ("example",),
     "io.otoliths": ("load_increments", "save_otoliths"),
     "io.project": ("load", "save_project"),
@@ -118,24 +132,31 @@ __all__ = [
     "__version__",
     "advise",
     "assess",
+    "calibrate_survival",
     "compare",
     "compare_strategies",
+    "crab_reference_points",
     "criteria",
     "diagnose",
     "dynamic_b0",
     "example",
     "fit",
+    "fit_crab",
     "fit_otoliths",
     "forecast_recruitment",
     "growth_index_risk",
     "load",
+    "load_crab",
+    "load_experiment",
     "load_fit",
     "load_increments",
     "make_forcing",
     "mse",
     "open_forcing",
     "otolith_sample_sizes",
+    "prerecruit_survival",
     "project",
+    "project_crab",
     "rank_posteriors",
     "rank_recruitment",
     "reference_points",
@@ -145,6 +166,7 @@ __all__ = [
     "sample",
     "save_advice",
     "save_assessment",
+    "save_crab",
     "save_evaluation",
     "save_fit",
     "save_forcing",
@@ -159,6 +181,7 @@ __all__ = [
     "system_msy",
     "tier3_scenarios",
     "with_derived_mortality",
+    "with_prerecruit_survival",
     "write_report",
     "yield_curves",
 ]

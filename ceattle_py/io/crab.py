@@ -1,0 +1,51 @@
+"""A crab stock and its experiment from a folder of CSV tables, and its fit as files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ceattle_py.crab import experiment
+from ceattle_py.crab.settings import CrabSettings
+from ceattle_py.crab.stock import SCHEMAS, CrabStock
+from ceattle_py.ecosystem.table import Table
+from ceattle_py.errors import InputError, Problems
+from ceattle_py.files import PathLike, atomic
+from ceattle_py.io.otoliths import save_run
+from ceattle_py.io.text import read_table, read_toml
+
+if TYPE_CHECKING:
+    from ceattle_py.crab.fitting import CrabFit
+
+
+def load_crab(folder: PathLike, settings: PathLike | Mapping[str, Any] | None = None) -> CrabStock:
+    """Read and check a crab stock. `settings` is a TOML file or a dictionary, by default the folder's crab.toml."""
+    folder, problems, tables = Path(folder), Problems(), {}
+    if not folder.is_dir():
+        raise InputError(f"{folder}: is not a folder. Give the one that holds {', '.join(SCHEMAS)} as CSV files.")
+    with problems.collect():
+        if isinstance(settings, Mapping):
+            checked = CrabSettings.of(settings)
+        else:
+            path = Path(settings or folder / "crab.toml")
+            checked = CrabSettings.of(read_toml(path), str(path))
+    for name, schema in SCHEMAS.items():
+        with problems.collect():
+            tables[name] = read_table(folder / f"{name}.csv", schema)
+    problems.raise_any()
+    return CrabStock.of(checked, tables)
+
+
+def load_experiment(path: PathLike) -> Table:
+    """Read a survival experiment for `calibrate_survival`: a row for each crab, with `ph`, `day` and `died`."""
+    return read_table(Path(path), experiment.SCHEMA)
+
+
+def save_crab(fit: "CrabFit", folder: PathLike) -> None:
+    """Write crab_fit.nc, parameters.csv, likelihood.csv, and crab.json to say what made them."""
+    with atomic(Path(folder) / "crab_fit.nc") as scratch:
+        try:
+            fit.results.to_netcdf(scratch, engine="netcdf4")
+        except RuntimeError as error:  # how the netCDF library reports a full disk
+            raise OSError(str(error)) from error
+    about = {"settings": fit.stock.settings.model_dump(), "converged": fit.converged, "warnings": fit.warnings}
+    save_run({"parameters": fit.parameters, "likelihood": fit.terms}, about, Path(folder) / "crab.json")

@@ -1,0 +1,1 @@
+"""The settings and the simulated data of examples/king_crab.py."""
