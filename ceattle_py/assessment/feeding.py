@@ -1,8 +1,13 @@
 """Who can eat whom in each year: the inputs of predation, shared by the fit, its results and the projector."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import groupby
+from typing import Any, NamedTuple
 
-from ceattle_py.arrays import Array
+import numpy as np
+
+from ceattle_py.arrays import Array, namespace
 from ceattle_py.assessment.plan import Plan
 from ceattle_py.assessment.schedules import Life, size_preference
 from ceattle_py.assessment.values import Values
@@ -38,3 +43,41 @@ def effective_suitability(suitability: Array, now: Appetite) -> tuple[Array, Arr
     if now.overlap is not None:
         suitability, other = suitability * now.overlap, other + (suitability * (1 - now.overlap)).sum(axis=-1)
     return suitability, other
+
+
+def with_prey(plan: Plan, data: Mapping[Any, np.ndarray]) -> Plan:
+    """The plan with every group that these data let be eaten among its prey. Most old fish never are.
+
+    Younger fish are taken along, so that a gap in the diet table does not call for another compilation.
+    """
+    if not plan.predators:
+        return replace(plan, prey=())
+    groups = plan.groups
+    eaten = (data["diet"] > 0).reshape(-1, groups.size).any(axis=0)
+    eaten |= any(plan.settings.species[name].suitability.form != "diet" for name in plan.predators)
+    eaten |= np.array(plan.prey) if len(plan.prey) == groups.size else False
+    oldest = np.array([groups.age[own][eaten[own]].max(initial=-1) for own in groups.slices.values()])
+    prey = groups.age <= oldest[groups.species]
+    prey[0] = True  # Arrays with no prey at all would have no largest element.
+    return replace(plan, prey=tuple(prey.tolist()))
+
+
+def _runs(plan: Plan) -> list[tuple[bool, int, int]]:
+    """Each stretch of groups that are all prey or all not, with its start and its length."""
+    stretches = [(eaten, list(run)) for eaten, run in groupby(range(len(plan.prey)), plan.prey.__getitem__)]
+    return [(eaten, run[0], len(run)) for eaten, run in stretches]
+
+
+def of_prey(plan: Plan, by_group: Array) -> Array:
+    """(..., prey) from (..., group). Slices, unlike a list of places, have a derivative that is quick."""
+    parts = [by_group[..., start : start + size] for eaten, start, size in _runs(plan) if eaten]
+    return namespace(by_group).concatenate(parts, axis=-1)
+
+
+def of_groups(plan: Plan, by_prey: Array) -> Array:
+    """(..., group) from (..., prey), with 0 for the rest."""
+    xp, parts, taken = namespace(by_prey), [], 0
+    for eaten, _, size in _runs(plan):
+        parts.append(by_prey[..., taken : taken + size] if eaten else xp.zeros((*by_prey.shape[:-1], size)))
+        taken += size * eaten
+    return xp.concatenate(parts, axis=-1)

@@ -1,4 +1,7 @@
-"""The predation solver: M2 depends on numbers, and numbers on M2."""
+"""The predation solver: M2 depends on numbers, and numbers on M2.
+
+Within it, M2, body weight and the last axis of diet, suitability and overlap cover only the plan's prey.
+"""
 
 from typing import Any, NamedTuple
 
@@ -7,7 +10,7 @@ import jax.numpy as jnp
 
 from ceattle_py.arrays import Array
 from ceattle_py.assessment.dynamics import Populations, Rates, populations
-from ceattle_py.assessment.feeding import Appetite, effective_suitability, prey_measure
+from ceattle_py.assessment.feeding import Appetite, effective_suitability, of_groups, of_prey, prey_measure
 from ceattle_py.assessment.plan import Plan
 from ceattle_py.assessment.values import Values
 from ceattle_py.inference.fixed_point import fixed_point
@@ -36,13 +39,15 @@ class Predation(NamedTuple):
 def eat(plan: Plan, mean: Array, suitability: Array, now: Appetite) -> tuple[Array, Array]:
     """M2 and available food from mean numbers, for one year or for all."""
     suitability, other = effective_suitability(suitability, now)
-    food = available_food(prey_measure(plan, mean, now.weight), suitability, now.other_food, other)
+    prey = of_prey(plan, mean)
+    food = available_food(prey_measure(plan, prey, now.weight), suitability, now.other_food, other)
     m2 = predation_mortality(mean, now.ration, suitability, food)
-    return jnp.minimum(m2 * (mean if plan.settings.predation.response == "type_3" else 1.0), MOST_M2), food
+    return jnp.minimum(m2 * (prey if plan.settings.predation.response == "type_3" else 1.0), MOST_M2), food
 
 
 def _suitability(plan: Plan, mean: Array, now: Appetite, diet: Diet) -> Array:
-    return diet_suitability(diet.shares, prey_measure(plan, mean, now.weight), diet.other_food, diet.window)
+    prey = prey_measure(plan, of_prey(plan, mean), now.weight)
+    return diet_suitability(diet.shares, prey, diet.other_food, diet.window)
 
 
 def solve(values: Values, rates: Rates, now: Appetite) -> tuple[Populations, Predation]:
@@ -51,32 +56,34 @@ def solve(values: Values, rates: Rates, now: Appetite) -> tuple[Populations, Pre
     other_food = now.other_food
     if options.suitability_other_food == "first_species":
         other_food = other_food[:, plan.groups.slices[plan.predators[0]].start, None]
-    diet = Diet(values.data["diet"], other_food, values.data["window"])
-    m2, passes = jnp.zeros_like(rates.m1), options.passes
+    diet = Diet(of_prey(plan, values.data["diet"]), other_food, values.data["window"])
+    overlap = None if now.overlap is None else of_prey(plan, now.overlap)
+    now = now._replace(weight=of_prey(plan, now.weight), overlap=overlap)
+    m2, passes = jnp.zeros_like(now.weight), options.passes
 
     def whole_series(m2: Array, inputs: tuple[Rates, Appetite, Diet]) -> Array:
         rates, now, diet = inputs
-        state = populations(plan, rates, jnp.where(m2 < 0, 0.0, m2))  # Acceleration can overshoot below 0.
+        state = populations(plan, rates, of_groups(plan, jnp.where(m2 < 0, 0.0, m2)))  # Acceleration can overshoot.
         mean = mean_numbers(state.numbers, state.z)
         return eat(plan, mean, _suitability(plan, mean, now, diet), now)[0]
 
     if passes != "converged" and options.scheme == "year_by_year":
         state = _year_by_year(plan, rates, now, diet, int(passes))
         m2, food, mean = state.extra
+        m2 = of_prey(plan, m2)
     else:
         if passes == "converged":
             m2, passes = fixed_point(whole_series, m2, (rates, now, diet), *values.data["solver"])
         else:
             # The first pass has no predation, so the numbers see one update fewer than there are passes.
             m2, _ = jax.lax.scan(lambda m2, _: (whole_series(m2, (rates, now, diet)), None), m2, length=int(passes) - 1)
-        state = populations(plan, rates, m2)
+        state = populations(plan, rates, of_groups(plan, m2))
         mean, food = mean_numbers(state.numbers, state.z), None
     settled = mean_numbers(state.numbers, state.z)
     again, latest = eat(plan, settled, _suitability(plan, settled, now, diet), now)
     residual = (jnp.abs(again - m2) * values.data["fitted_years"][:, None]).max()
-    return state, Predation(
-        m2, mean, latest if food is None else food, _suitability(plan, mean, now, diet), residual, passes
-    )
+    suitability = of_groups(plan, _suitability(plan, mean, now, diet))
+    return state, Predation(of_groups(plan, m2), mean, latest if food is None else food, suitability, residual, passes)
 
 
 def _year_by_year(plan: Plan, rates: Rates, now: Appetite, diet: Diet, passes: int) -> Populations:
@@ -88,7 +95,8 @@ def _year_by_year(plan: Plan, rates: Rates, now: Appetite, diet: Diet, passes: i
 
         def within_year(numbers: Array, inputs: Any) -> tuple[Array, Array, Array]:
             mean = numbers * inputs[0]
-            return (*eat(plan, mean, suitability, inputs[1]), mean)
+            m2, food = eat(plan, mean, suitability, inputs[1])
+            return of_groups(plan, m2), food, mean
 
         return populations(plan, rates, m2, within_year, (mean_numbers(1.0, before.z), now)), None
 

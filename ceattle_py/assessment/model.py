@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from copy import copy
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ceattle_py.arrays import double_precision
-from ceattle_py.assessment import inputs, schedules, starts
+from ceattle_py.assessment import feeding, inputs, schedules, starts
 from ceattle_py.assessment.declare import covariate_lead, declare
 from ceattle_py.assessment.plan import Plan, SampleSet
 from ceattle_py.assessment.values import Values
@@ -51,6 +52,7 @@ class Model:
         self.data |= inputs.observation_inputs(ecosystem, self.samples, self.last_year)
         self.data |= inputs.predation_inputs(ecosystem, self.last_year) if predators else {}
         self.data |= {("scored", name): mask for name, mask in registry.scored.items()}
+        self.plan = feeding.with_prey(replace(self.plan, prey=like.plan.prey if like else ()), self.data)
         declared = ParameterSet(registry.blocks.values())
         with double_precision(), np.errstate(all="ignore"):
             # Trying each process once makes a fault name its species, and not a line of compiled code.
@@ -81,6 +83,9 @@ class Model:
         other = copy(self)
         other.data = self.data | dict(data)
         other.__dict__.pop("_evaluate", None)
+        if "diet" in data and (plan := feeding.with_prey(self.plan, other.data)).prey != self.plan.prey:
+            other.plan = plan
+            other.__dict__.pop("compiled", None)
         return other
 
     def values(self, blocks: Mapping[str, np.ndarray]) -> Values:

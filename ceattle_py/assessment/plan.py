@@ -62,6 +62,7 @@ class Plan:
     """Tracing reads a Parameter only through `nodes` and `series`, so values and bounds can change without it.
 
     `predators` is empty in single-species mode. `lead` is how many years before the first the covariates begin.
+    `prey` says for each group whether predation is worked out for it.
     """
 
     settings: Settings
@@ -70,6 +71,7 @@ class Plan:
     series: Mapping[str, Series]
     samples: tuple[SampleSet, ...]
     lead: int
+    prey: tuple[bool, ...] = ()
 
     @cached_property
     def groups(self) -> Groups:
@@ -81,7 +83,7 @@ class Plan:
 
     def key(self) -> str:
         structure = _structure(self.settings, "", self.settings)
-        return repr((structure, self.predators, self.nodes, self.series, self.samples, self.lead))
+        return repr((structure, self.predators, self.nodes, self.series, self.samples, self.lead, self.prey))
 
 
 def _structure(item: object, path: str, settings: Settings) -> object:

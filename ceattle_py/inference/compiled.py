@@ -32,8 +32,9 @@ Arrays: TypeAlias = Mapping[Any, Array]
 Traceable: TypeAlias = Callable[[Arrays, Arrays], tuple[Array, Arrays]]
 """(parameter blocks, data) -> (objective, named arrays to report)."""
 
-# For many small operations, the older code generator compiles a third faster and its code is as quick.
-COMPILER_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+# For many small operations, the older code generator compiles a third faster and its code is as quick. Calls to the
+# YNNPACK library cost more than they save on arrays this small.
+COMPILER_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
 KEPT_IN_MEMORY, KEPT_ON_DISK = 12, 100
 _loaded: OrderedDict[str, "Compiled"] = OrderedDict()
 _lock = threading.Lock()
