@@ -33,8 +33,13 @@ Traceable: TypeAlias = Callable[[Arrays, Arrays], tuple[Array, Arrays]]
 """(parameter blocks, data) -> (objective, named arrays to report)."""
 
 # For many small operations, the older code generator compiles a third faster and its code is as quick. Calls to the
-# YNNPACK library cost more than they save on arrays this small.
-COMPILER_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
+# YNNPACK library, and handing work between threads, cost more than they save on arrays this small.
+COMPILER_OPTIONS: dict[str, Any] = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
+}
 KEPT_IN_MEMORY, KEPT_ON_DISK = 12, 100
 _loaded: OrderedDict[str, "Compiled"] = OrderedDict()
 _lock = threading.Lock()

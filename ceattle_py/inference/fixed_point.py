@@ -10,6 +10,8 @@ import jax.numpy as jnp
 from ceattle_py.arrays import Array
 
 HISTORY = 5
+ADJOINT_SLACK = 10.0
+"""An error in the solution reaches the gradient through the curvature, so it counts for more than the adjoint's."""
 
 
 def iterate(step: Callable[[Array], Array], start: Array, tolerance: Array, max_steps: Array) -> tuple[Array, Array]:
@@ -20,30 +22,32 @@ def iterate(step: Callable[[Array], Array], start: Array, tolerance: Array, max_
     """
 
     def unfinished(state: tuple[Array, ...]) -> Array:
-        count, _, residual, *_ = state
-        return (count < max_steps) & ~(jnp.abs(residual).max() <= tolerance) & ~jnp.isnan(residual[0])
+        count, change, *_ = state
+        return (count < max_steps) & (change > tolerance)
 
     def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        count, x, last_residual, last_image, residuals, images = state
+        count, _, x, last_residual, last_image, residuals, images = state
         image = step(x.reshape(start.shape)).ravel()
         residual = image - x
-        slot = count % HISTORY
         # Restarting when the history is full forgets directions from far away, where the map was different.
-        kept = (jnp.arange(HISTORY) < slot) & (count > 0)
-        overlap = kept * (residuals * (residual - last_residual)).sum(axis=1)
-        direction = residual - last_residual - (overlap[:, None] * residuals).sum(axis=0)
-        length = jnp.sqrt((direction**2).sum())
-        scale = jnp.where((count > 0) & (length > 1e-150), 1 / length, 0.0)
-        residuals = residuals.at[slot].set(scale * direction)
-        images = images.at[slot].set(scale * (image - last_image - (overlap[:, None] * images).sum(axis=0)))
-        weights = (jnp.arange(HISTORY) <= slot) * (residuals * residual).sum(axis=1)
-        return count + 1, image - (weights[:, None] * images).sum(axis=0), residual, image, residuals, images
+        slot = jax.lax.rem(count, HISTORY)
+        overlap = (jnp.arange(HISTORY) < slot) * (residuals @ (residual - last_residual))
+        direction = residual - last_residual - overlap @ residuals
+        square, change = jax.lax.reduce((direction**2, jnp.abs(residual)), (0.0, 0.0), _sum_and_largest, (0,))
+        scale = jnp.where((count > 0) & (square > 1e-300), jax.lax.rsqrt(square), 0.0)
+        residuals = jax.lax.dynamic_update_index_in_dim(residuals, scale * direction, slot, 0)
+        images = jax.lax.dynamic_update_index_in_dim(images, scale * (image - last_image - overlap @ images), slot, 0)
+        weights = (jnp.arange(HISTORY) <= slot) * (residuals @ residual)
+        return count + 1, change, image - weights @ images, residual, image, residuals, images
 
     x, history = start.ravel(), jnp.zeros((HISTORY, start.size))
-    count, _, _, image, _, _ = jax.lax.while_loop(
-        unfinished, advance, (0, x, jnp.full_like(x, 1e100), x, history, history)
-    )
+    count, _, _, _, image, _, _ = jax.lax.while_loop(unfinished, advance, (0, jnp.inf, x, x, x, history, history))
     return image.reshape(start.shape), count
+
+
+def _sum_and_largest(one: tuple[Array, Array], other: tuple[Array, Array]) -> tuple[Array, Array]:
+    """Two reductions in one sweep, which is quicker than each alone."""
+    return one[0] + other[0], jnp.maximum(one[1], other[1])
 
 
 @partial(jax.custom_vjp, nondiff_argnums=(0,))
@@ -67,7 +71,7 @@ def _backward(step: Callable[[Array, Any], Array], saved: Any, cotangents: Any) 
     x, inputs, tolerance, max_steps = saved
     cotangent = cotangents[0]
     _, pull_back = jax.vjp(step, x, inputs)
-    size = jnp.maximum(jnp.abs(cotangent).max(), 1.0)
+    size = ADJOINT_SLACK * jnp.maximum(jnp.abs(cotangent).max(), 1.0)
     adjoint, _ = iterate(lambda w: cotangent + pull_back(w)[0], cotangent, tolerance * size, max_steps)
     # Where the solver fails its result is refused anyway, but the gradient should stay finite.
     adjoint = jnp.where(jnp.isfinite(adjoint).all(), adjoint, cotangent)
