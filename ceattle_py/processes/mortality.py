@@ -15,9 +15,8 @@ def mean_numbers(numbers: Array, z: Array) -> Array:
     """Mean abundance over a year, from start-of-year `numbers` and total mortality `z` [1/yr]."""
     xp = namespace(numbers, z)
     # Compiled expm1 takes six times as long as exp, so a series guards against rounding where z is small.
-    small = z < 0.01
-    series = 1 - z * (1 / 2 - z * (1 / 6 - z * (1 / 24 - z * (1 / 120 - z / 720))))
-    return numbers * xp.where(small, series, (1 - xp.exp(-z)) / xp.where(small, 1.0, z))
+    small = z < 1e-4
+    return numbers * xp.where(small, 1 - z / 2 + z * z / 6, (1 - xp.exp(-z)) / xp.where(small, 1.0, z))
 
 
 def catch_at_age(numbers: Array, f: Array, z: Array) -> Array:

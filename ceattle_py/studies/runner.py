@@ -26,6 +26,8 @@ WORTH_WORKERS = 10.0
 LEAST_QUEUED = 256
 """Tasks kept on a scheduler, so that an adaptive cluster sees a reason to grow."""
 TRIES, DIED = 3, "Its worker process died, perhaps for lack of memory. Use fewer workers."
+ONE_THREAD = {"PJRT_NPROC": "1", "JAX_CPU_ENABLE_ASYNC_DISPATCH": "0", "OPENBLAS_NUM_THREADS": "1"}
+"""Each worker has one core, so handing work to other threads would only take time from its neighbours."""
 _unpacked: dict[str, Any] = {}
 _unpacking = threading.Lock()
 
@@ -149,7 +151,7 @@ def _on_workers(packed: bytes, tasks: list[tuple[str, Any]], workers: int) -> It
     left, deaths = dict(tasks), Counter[str]()
     while left:
         pool = loky.get_reusable_executor(
-            max_workers=workers, timeout=60, initializer=_end_with, initargs=(os.getpid(),)
+            max_workers=workers, timeout=60, initializer=_end_with, initargs=(os.getpid(),), env=ONE_THREAD
         )
         with suppress(BrokenExecutor):
             for label, future in _finished(pool, packed, list(left.items()), lambda: workers + 1):
