@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 UNSOLVED = 1e-5
 """A predation residual [1/yr] above which a search treats the point as impossible."""
+SEARCH_SLACK = 1000.0
+"""On the predation tolerance during a search. The error is smooth in the parameters, so it cancels in a Hessian."""
 
 
 class Model:
@@ -106,19 +108,22 @@ class Model:
     def _evaluate(self) -> Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]:
         return self.compiled.bind(self.data)
 
-    def _bound(self, appetite: float) -> Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]:
-        return self._evaluate if appetite == 1 else self.compiled.bind(self.data | {"appetite": np.array(appetite)})
-
     def report(self, full: np.ndarray, appetite: float = 1.0) -> dict[Any, np.ndarray]:
         """Every reported array at a full parameter vector, with the "objective" and its full "gradient"."""
-        value, gradient, report = self._bound(appetite)(full)
+        evaluate = self._evaluate if appetite == 1 else self.compiled.bind(self.data | {"appetite": np.array(appetite)})
+        value, gradient, report = evaluate(full)
         return self.compiled.report.unpack(report) | {"objective": np.array(value), "gradient": gradient}
 
     def objective(self, parameters: ParameterSet | None = None, appetite: float = 1.0) -> Objective:
         """The objective of the free parameters. `appetite` scales every ration, so 0 turns predation off."""
         parameters, layout = parameters or self.parameters, self.compiled.report
-        evaluate = self._bound(appetite)
         must_settle = bool(self.plan.predators) and self.plan.settings.predation.passes == "converged"
+        changed = {"appetite": np.array(appetite)} if self.plan.predators else {}
+        # The Laplace approximation takes differences of differences, and needs every digit.
+        if must_settle and not parameters.has_role("random").any():
+            tolerance, passes = self.data["solver"]
+            changed["solver"] = np.array([min(SEARCH_SLACK * tolerance, UNSOLVED / 10), passes])
+        evaluate = self.compiled.bind(self.data | changed) if changed else self._evaluate
 
         def objective(free: np.ndarray) -> Evaluation:
             value, gradient, report = evaluate(parameters.expand(free))

@@ -22,7 +22,7 @@ HINDCAST_MEAN = "hindcast_mean"
 class PredationOptions(Spec):
     passes: Literal["converged"] | Annotated[StrictInt, Field(ge=1, le=200)] = "converged"
     scheme: Literal["whole_series", "year_by_year"] = "whole_series"
-    tolerance: float = Field(default=1e-10, gt=0, le=1e-6)
+    tolerance: float = Field(default=1e-11, gt=0, le=1e-6)
     max_passes: int = Field(default=150, ge=1, le=10_000)
     response: Literal["type_2", "type_3"] = "type_2"
     suitability_years: tuple[int, int] | None = None

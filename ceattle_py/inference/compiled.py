@@ -35,6 +35,7 @@ Traceable: TypeAlias = Callable[[Arrays, Arrays], tuple[Array, Arrays]]
 # For many small operations, the older code generator compiles a third faster and its code is as quick. Calls to the
 # YNNPACK library, and handing work between threads, cost more than they save on arrays this small.
 COMPILER_OPTIONS: dict[str, Any] = {
+    "xla_backend_optimization_level": 1,  # Higher levels take longer and gain nothing.
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_multi_thread_eigen": False,

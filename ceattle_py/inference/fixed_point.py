@@ -9,7 +9,7 @@ import jax.numpy as jnp
 
 from ceattle_py.arrays import Array
 
-HISTORY = 5
+HISTORY = 16
 ADJOINT_SLACK = 10.0
 """An error in the solution reaches the gradient through the curvature, so it counts for more than the adjoint's."""
 
