@@ -24,6 +24,7 @@ class Ecosystem:
     tables : pandas tables (or dictionaries of columns) by name, in thousands of fish, kg, tonnes and deg C
     source : what to call the settings in messages
     notes : what a reader had to assume or leave out
+    checksums : the SHA-256 of each file that was read, by name
     """
 
     def __init__(
@@ -32,10 +33,12 @@ class Ecosystem:
         tables: Mapping[str, Any],
         source: str = "settings",
         notes: Iterable[str] = (),
+        checksums: Mapping[str, str] | None = None,
     ) -> None:
         problems = Problems()
         self._given = keys.plain(settings)
         self.source, self.notes = source, tuple(dict.fromkeys(notes))
+        self.checksums: Mapping[str, str] = MappingProxyType(dict(checksums or {}))
         with problems.collect():
             self.settings: Settings = keys.validate(self._given, source)
         problems.add(
@@ -51,7 +54,7 @@ class Ecosystem:
         """Things in the input that are allowed but may be slips."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Ecosystem, (self._given, dict(self.tables), self.source, self.notes)
+        return Ecosystem, (self._given, dict(self.tables), self.source, self.notes, dict(self.checksums))
 
     @property
     def given(self) -> dict[str, Any]:
@@ -88,11 +91,13 @@ class Ecosystem:
 
     def set(self, changes: Mapping[str, Any]) -> "Ecosystem":
         """A copy with settings changed by dotted key, as in {"species.cod.growth": my_growth}."""
-        return Ecosystem(keys.assign(self._given, changes), self.tables, self.source, self.notes) if changes else self
+        if not changes:
+            return self
+        return Ecosystem(keys.assign(self._given, changes), self.tables, self.source, self.notes, self.checksums)
 
     def with_tables(self, **tables: Any) -> "Ecosystem":
         """A copy with these data tables replaced."""
-        return Ecosystem(self._given, {**self.tables, **tables}, self.source, self.notes)
+        return Ecosystem(self._given, {**self.tables, **tables}, self.source, self.notes, self.checksums)
 
     def with_forcing(self, forcing: Any) -> "Ecosystem":
         """A copy with the scenarios of a forcing Dataset, and any covariates of its hindcast that this input lacks.

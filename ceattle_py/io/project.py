@@ -19,6 +19,7 @@ from ceattle_py.io.draft import Draft
 from ceattle_py.io.rceattle.read import read_workbook
 from ceattle_py.io.text import read_table, read_toml
 from ceattle_py.io.toml import project_text
+from ceattle_py.sources import noting
 
 READERS = {".xlsx": read_workbook, ".ctl": read_admb}
 
@@ -35,14 +36,20 @@ def load(path: PathLike, settings: Mapping[str, Any] | None = None, *, preset: s
     changes = dict(settings or {}) | ({"preset": preset} if preset else {})
     if not file.is_file():
         raise InputError(f"{file}: there is no such file. Give a project folder, a .toml, an .xlsx or a .ctl file.")
-    if file.suffix.lower() == ".toml":
-        return _load_project(file, changes)
-    draft = _import(file)
-    return _checked(assign(draft.settings, changes), draft.tables(), draft.source, draft.notes, Path())
+    with noting() as checksums:
+        if file.suffix.lower() == ".toml":
+            return _load_project(file, changes, checksums)
+        draft = _import(file)
+        return _checked(assign(draft.settings, changes), draft.tables(), draft.source, draft.notes, Path(), checksums)
 
 
 def _checked(
-    settings: dict[str, Any], tables: dict[str, Table], source: str, notes: list[str], folder: Path
+    settings: dict[str, Any],
+    tables: dict[str, Table],
+    source: str,
+    notes: list[str],
+    folder: Path,
+    checksums: dict[str, str],
 ) -> Ecosystem:
     """The Ecosystem, with any forcing file merged in first, because it may supply covariates that the model needs."""
     forcing, last, projection = settings.pop("forcing", None), settings.get("last_year"), settings.get("projection")
@@ -53,7 +60,7 @@ def _checked(
             raise InputError(f"{source}: 'forcing' must be a file name in quotes.")
         kept = projection.get("scenario") if isinstance(projection, dict) else None
         tables = tables | with_forcing(tables, forcing_table(open_forcing(folder / forcing)), last, kept)
-    return Ecosystem(settings, tables, source, notes)
+    return Ecosystem(settings, tables, source, notes, checksums)
 
 
 def _import(file: Path) -> Draft:
@@ -64,7 +71,7 @@ def _import(file: Path) -> Draft:
     return READERS[file.suffix.lower()](file)
 
 
-def _load_project(file: Path, changes: dict[str, Any]) -> Ecosystem:
+def _load_project(file: Path, changes: dict[str, Any], checksums: dict[str, str]) -> Ecosystem:
     own = read_toml(file)
     about_files = {key: changes.pop(key) for key in list(changes) if key.split(".")[0] in ("source", "tables", "units")}
     own = assign(own, about_files)
@@ -102,7 +109,7 @@ def _load_project(file: Path, changes: dict[str, Any]) -> Ecosystem:
         if other.name not in read
     ]
     folder = Path() if "forcing" in changes else file.parent
-    return _checked(settings, draft.tables() | tables, str(file), [*draft.notes, *unread], folder)
+    return _checked(settings, draft.tables() | tables, str(file), [*draft.notes, *unread], folder, checksums)
 
 
 def _merged(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,14 +12,12 @@ import numpy as np
 from ceattle_py.ecosystem.table import Schema, Table
 from ceattle_py.errors import InputError
 from ceattle_py.files import from_text
+from ceattle_py.sources import read_bytes
 
 
 def read_text(path: Path) -> str:
     """The file's text, with any byte-order mark honoured and line ends made plain."""
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    data = read_bytes(path)
     try:
         text = data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
     except UnicodeDecodeError:

@@ -1,5 +1,6 @@
 """The cells of a workbook, under one set of names, with errors that name the sheet, row and column."""
 
+import io
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 from ceattle_py.ecosystem.table import BLANKS
 from ceattle_py.errors import InputError, choices
 from ceattle_py.io.rceattle.names import ADDED_FIELDS, NEWER_FIELDS, OLDER_FIELDS, SHEETS, UNSUPPORTED_FIELDS
+from ceattle_py.sources import read_bytes
 
 REQUIRED: Any = object()
 RENAMED = {old.lower(): new.lower() for old, new in (OLDER_FIELDS | NEWER_FIELDS).items()}
@@ -136,7 +138,7 @@ class Workbook:
     def __init__(self, path: Path) -> None:
         self.path = path
         try:
-            with CalamineWorkbook.from_path(path) as book:
+            with CalamineWorkbook.from_filelike(io.BytesIO(read_bytes(path))) as book:
                 names = [name for name in book.sheet_names if name != "meta_data"]
                 self._cells = {
                     name.strip().lower(): book.get_sheet_by_name(name).to_python(skip_empty_area=False)
