@@ -22,7 +22,8 @@ from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.plan import SERIES
 from ceattle_py.assessment.simulate import draw_data, stream
 from ceattle_py.inference.parameters import ParameterSet
-from ceattle_py.processes.growth import combine_sexes, length_probabilities, von_bertalanffy_weight
+from ceattle_py.processes.growth import combine_sexes, von_bertalanffy_weight
+from ceattle_py.processes.length import length_probabilities
 from ceattle_py.processes.recruitment import ricker
 
 SEED = 2021

@@ -20,7 +20,7 @@ from ceattle_py.advice.projector import Projector
 from ceattle_py.assessment import observations, schedules
 from ceattle_py.assessment.model import Model
 from ceattle_py.inference.compiled import compilations
-from ceattle_py.processes.growth import grown, grown_smoothly
+from ceattle_py.processes.length import grown, grown_smoothly
 from ceattle_py.report.growth_index import error_bands, lost_yield
 from ceattle_py.studies.growth_index import replicate
 from ceattle_py.studies.growth_index.design import Design, with_index

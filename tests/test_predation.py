@@ -91,3 +91,17 @@ def test_no_diet_means_single_mode_only():
     assert list(ct.assess(toy.stock()).advice) == ["single"]
     with pytest.raises(ct.InputError, match="needs diet data"):
         ct.fit(toy.stock(), "multi")
+
+
+def test_prey_added_after_the_model_was_built_are_eaten(multi):
+    model, oldest = multi.model, multi.model.plan.groups.slices["herring"].stop - 1
+    assert not model.plan.prey[oldest] and model.with_data({"diet": 0 * model.data["diet"]}).plan is model.plan
+    diet = model.data["diet"].copy()
+    diet[-1, oldest] = 0.01
+    assert model.with_data({"diet": diet}).plan.prey[oldest]
+
+
+def test_a_search_and_the_results_have_the_same_objective(multi):
+    searched, reported = multi.model.objective()(multi.estimates.free), multi.model.report(multi.estimates.full)
+    assert searched.value == pytest.approx(reported["objective"], abs=1e-6)
+    np.testing.assert_allclose(searched.gradient, multi.estimates.reduce(reported["gradient"]), atol=1e-4)

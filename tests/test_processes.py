@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from ceattle_py.processes import growth, mortality, predation, ration, recruitment, selectivity
+from ceattle_py.processes import growth, length, mortality, predation, ration, recruitment, selectivity
 
 seeds = st.integers(0, 10_000)
 quick = settings(max_examples=30, derandomize=True, deadline=None, database=None)
@@ -24,9 +24,9 @@ def test_weight_solves_the_von_bertalanffy_equation():
 
 def test_length_bins_hold_every_fish_and_keep_the_mean():
     edges = np.arange(0.0, 100)
-    chance = growth.length_probabilities(np.array([2.0, 40.3]), np.array([3.0, 4.0]), edges)
+    chance = length.length_probabilities(np.array([2.0, 40.3]), np.array([3.0, 4.0]), edges)
     np.testing.assert_allclose(chance.sum(axis=-1), 1)
-    assert chance[1] @ growth.bin_midpoints(edges) == pytest.approx(40.3)
+    assert chance[1] @ length.bin_midpoints(edges) == pytest.approx(40.3)
 
 
 def test_appetite_curves_pass_through_their_defining_points():
@@ -88,3 +88,9 @@ def test_nonparametric_selectivity_has_mean_one_and_a_flat_tail():
     curve = np.exp(selectivity.log_nonparametric_selectivity(np.log([1.0, 2.0, 3.0]), 5))
     np.testing.assert_allclose(curve, np.array([1, 2, 3, 3, 3]) / 2.4)
     assert selectivity.shape_penalty(np.array([0.0, 2.0, 1.0]), 20, 10) == pytest.approx(20 * 1 + 10 * 9)
+
+
+def test_mean_numbers_are_exact_for_any_mortality():
+    z = np.geomspace(1e-14, 50, 200)
+    np.testing.assert_allclose(mortality.mean_numbers(1.0, z), -np.expm1(-z) / z, rtol=2e-12)
+    assert mortality.mean_numbers(3.0, np.zeros(1)) == 3

@@ -11,7 +11,7 @@ from ceattle_py.advice.climate_recruitment import climate_curves, forecast
 from ceattle_py.advice.future import futures
 from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.advice.outlook import outlook
-from ceattle_py.advice.projector import Harvest, Projector
+from ceattle_py.advice.projector import BOUNDLESS, Harvest, Projector
 from ceattle_py.advice.reference_points import points_table
 from ceattle_py.advice.references import References
 from ceattle_py.advice.result import Advice
@@ -46,9 +46,7 @@ def checked_rows(references: References) -> tuple[Rows, Reasons, list[str]]:
         for key, row in rows.items()
         for i in np.flatnonzero(np.isnan(row))
     }
-    reasons |= {
-        (key, i): "a stock-recruit curve has no density dependence" for key in EVERYTHING for i in projector.boundless
-    }
+    reasons |= {(key, i): BOUNDLESS for key in EVERYTHING for i in projector.boundless}
     try:
         summary.abc_harvest(references, projector)
     except UnsolvedRule as error:
@@ -82,12 +80,7 @@ def advise(fit: Fit, *, forcing: xr.Dataset | None = None) -> Advice:
             np.where(np.isnan(rows[key]), np.nan, ahead.values[0, :, t]) for t, key in enumerate(FROM_ABC[3:])
         )
         paths.attrs["outlook_recruitment"] = climate.attrs["recruitment"]
-    warnings = [
-        caution
-        for name, own in references.projector.recruits.items()
-        if own.curve
-        for caution in own.curve.cautions(name)
-    ]
+    warnings = []
     if references.targets.unsolved and fit.mode == "multi":
         warnings.append(
             "The other stocks' advice assumes that each unsolved stock is fished at the limit its search reached."

@@ -15,10 +15,8 @@ from ceattle_py.advice.climate_recruitment import climate_curves
 from ceattle_py.advice.economics import EFFORT, MONEY, Market
 from ceattle_py.advice.equilibrium import Equilibrium
 from ceattle_py.advice.future import Future
-from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.advice.projector import Projector
 from ceattle_py.advice.reference_points import ECONOMIC_POINTS, POINTS
-from ceattle_py.advice.references import References
 from ceattle_py.advice.roots import each_rate, solve_rates
 from ceattle_py.arrays import safe_ratio
 from ceattle_py.assessment.result import Fit
@@ -76,9 +74,7 @@ def reference_points_by_year(
     if rates is not None and not all(0 <= rate < np.inf for rate in rates):
         raise InputError("rates: must be finite and not negative.")
     future, when = _years(fit, years, forcing, scenarios)
-    estimated = References(Hindcast.of(fit))
-    if problems := estimated.projector.failures():
-        raise InputError(*problems)
+    estimated = msy.bounded_references(fit)
     curves, found, fished = climate_curves(estimated.hindcast)[0], [], estimated.projector.fished
     for hindcast, errors in uncertainty.hindcasts(fit, parameter_draws, seed):
         projectors = [Projector(hindcast, future, curves, errors, quantile) for quantile in options["cohort_quantile"]]

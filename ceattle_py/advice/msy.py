@@ -13,6 +13,7 @@ from ceattle_py.advice.economics import EFFORT, MONEY, Market
 from ceattle_py.advice.equilibrium import Equilibrium, Steady
 from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.advice.projection import describe
+from ceattle_py.advice.projector import BOUNDLESS
 from ceattle_py.advice.references import References
 from ceattle_py.advice.roots import of_one_species, only
 from ceattle_py.advice.uncertainty import by_draw
@@ -22,7 +23,6 @@ from ceattle_py.errors import InputError, choices
 Gain = Callable[[np.ndarray, Steady], np.ndarray]
 """(rates, the equilibrium at them) -> what each species contributes."""
 CURVE_POINTS = 61
-BOUNDLESS = "a stock-recruit curve has no density dependence"
 
 
 class Peak(NamedTuple):

@@ -26,6 +26,7 @@ from ceattle_py.inference.curvature import threads
 from ceattle_py.processes.predation import MOST_M2
 
 RUNS_PER_THREAD = 16
+BOUNDLESS = "a stock-recruit curve has no density dependence"
 
 
 class Harvest(NamedTuple):

@@ -8,7 +8,7 @@ import pandas as pd
 from ceattle_py.advice import msy
 from ceattle_py.advice.economics import EFFORT, MONEY, Market
 from ceattle_py.advice.equilibrium import Equilibrium
-from ceattle_py.advice.projector import Harvest
+from ceattle_py.advice.projector import BOUNDLESS, Harvest
 from ceattle_py.advice.references import References
 from ceattle_py.advice.rules import UnsolvedRule, rule_harvest
 from ceattle_py.advice.uncertainty import by_draw
@@ -61,7 +61,7 @@ def points_table(references: References) -> pd.DataFrame:
     peaks, reasons = msy.peak_points(Equilibrium(projector), references.targets.f[None], market)
     for i, name in enumerate(projector.groups.names):
         found = {
-            key: (peak[0, i], msy.BOUNDLESS if i in projector.boundless else str(reasons[key][0, i]))
+            key: (peak[0, i], BOUNDLESS if i in projector.boundless else str(reasons[key][0, i]))
             for key, peak in peaks.items()
             if projector.fished[i]
         }

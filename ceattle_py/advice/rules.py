@@ -11,7 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from ceattle_py.advice import kernel
 from ceattle_py.advice.dynamic import never_fished
-from ceattle_py.advice.projector import Harvest, Projector
+from ceattle_py.advice.projector import BOUNDLESS, Harvest, Projector
 from ceattle_py.advice.references import References
 from ceattle_py.advice.roots import Root
 from ceattle_py.ecosystem import harvest
@@ -106,7 +106,7 @@ def rule_harvest(
 
 def _solved(root: Root, i: int, what: str, references: References) -> float:
     if i in root.unsolved or (what == "Ftarget" and i in references.projector.boundless):
-        reason = root.unsolved.get(i, "a stock-recruit curve has no density dependence")
+        reason = root.unsolved.get(i, BOUNDLESS)
         raise UnsolvedRule(
             f"The harvest rule of {references.projector.groups.names[i]} needs {what}, which was not found: {reason}."
         )

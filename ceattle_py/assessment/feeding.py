@@ -53,7 +53,7 @@ def with_prey(plan: Plan, data: Mapping[Any, np.ndarray]) -> Plan:
     if not plan.predators:
         return replace(plan, prey=())
     groups = plan.groups
-    eaten = (data["diet"] > 0).reshape(-1, groups.size).any(axis=0)
+    eaten: Array = (data["diet"] > 0).reshape(-1, groups.size).any(axis=0)
     eaten |= any(plan.settings.species[name].suitability.form != "diet" for name in plan.predators)
     eaten |= np.array(plan.prey) if len(plan.prey) == groups.size else False
     oldest = np.array([groups.age[own][eaten[own]].max(initial=-1) for own in groups.slices.values()])

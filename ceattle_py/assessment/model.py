@@ -13,7 +13,6 @@ from ceattle_py.assessment import feeding, inputs, schedules, starts
 from ceattle_py.assessment.declare import covariate_lead, declare
 from ceattle_py.assessment.plan import Plan, SampleSet
 from ceattle_py.assessment.values import Values
-from ceattle_py.cache import source_digest
 from ceattle_py.ecosystem import samples
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.options import Mode
@@ -24,6 +23,7 @@ from ceattle_py.inference.parameters import ParameterSet
 if TYPE_CHECKING:
     from ceattle_py.inference.compiled import Compiled
 
+Report = dict[Any, np.ndarray]
 UNSOLVED = 1e-5
 """A predation residual [1/yr] above which a search treats the point as impossible."""
 SEARCH_SLACK = 1000.0
@@ -98,8 +98,7 @@ class Model:
         from ceattle_py.assessment.objective import hindcast
         from ceattle_py.inference.compiled import compile_objective
 
-        key = self.plan.key() + source_digest("assessment", "ecosystem", "processes", "inference", "arrays.py")
-        functions = self.plan.user_functions
+        key, functions = self.plan.key(), self.plan.user_functions
         return compile_objective(
             partial(hindcast, self.plan), self.parameters.split(), self.active, self.data, key, keep=functions
         )
@@ -108,7 +107,7 @@ class Model:
     def _evaluate(self) -> Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]:
         return self.compiled.bind(self.data)
 
-    def report(self, full: np.ndarray, appetite: float = 1.0) -> dict[Any, np.ndarray]:
+    def report(self, full: np.ndarray, appetite: float = 1.0) -> Report:
         """Every reported array at a full parameter vector, with the "objective" and its full "gradient"."""
         evaluate = self._evaluate if appetite == 1 else self.compiled.bind(self.data | {"appetite": np.array(appetite)})
         value, gradient, report = evaluate(full)
@@ -117,7 +116,7 @@ class Model:
     def objective(self, parameters: ParameterSet | None = None, appetite: float = 1.0) -> Objective:
         """The objective of the free parameters. `appetite` scales every ration, so 0 turns predation off."""
         parameters, layout = parameters or self.parameters, self.compiled.report
-        must_settle = bool(self.plan.predators) and self.plan.settings.predation.passes == "converged"
+        must_settle = self.plan.must_settle
         changed = {"appetite": np.array(appetite)} if self.plan.predators else {}
         # The Laplace approximation takes differences of differences, and needs every digit.
         if must_settle and not parameters.has_role("random").any():

@@ -1,6 +1,5 @@
 """From an estimate to a labelled Fit."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -9,23 +8,19 @@ import pandas as pd
 import xarray as xr
 
 from ceattle_py.arrays import double_precision, safe_ratio
-from ceattle_py.assessment import feeding, inputs, schedules
-from ceattle_py.assessment.model import Model
+from ceattle_py.assessment import feeding, schedules
+from ceattle_py.assessment.fitted import fitted_tables
+from ceattle_py.assessment.guards import cautions, guards
+from ceattle_py.assessment.model import Model, Report
 from ceattle_py.assessment.plan import SERIES
 from ceattle_py.assessment.result import Fit
 from ceattle_py.assessment.values import Values
-from ceattle_py.ecosystem import grids
 from ceattle_py.ecosystem.groups import Groups
-from ceattle_py.ecosystem.samples import kept_bins, scoring
-from ceattle_py.errors import spans
 from ceattle_py.inference.estimate import Estimate
 from ceattle_py.inference.parameters import FIXED, ParameterSet, to_natural
 from ceattle_py.processes.mortality import mean_numbers
-from ceattle_py.processes.predation import LEAST_PREY, MOST_M2
-from ceattle_py.processes.recruitment import curve_caution
 from ceattle_py.version import FORMAT_VERSION, __version__
 
-Report = dict[Any, np.ndarray]
 VARIABLES = {
     "ssb": ("t", "female spawning biomass"),
     "biomass": ("t", "total biomass at the start of the year"),
@@ -93,7 +88,7 @@ def result(model: Model, parameters: ParameterSet, estimate: Estimate) -> Fit:
     names = parameters.names
     covariance = None if estimate.covariance is None else pd.DataFrame(estimate.covariance, names, names)
     terms = [(*key[1:], float(value)) for key, value in report.items() if isinstance(key, tuple) and key[0] == "term"]
-    warnings = (*verdict.cautions, *_warnings(model, dataset, table))
+    warnings = (*verdict.cautions, *cautions(model, dataset, table))
     fit = Fit(
         model.ecosystem,
         model.mode,
@@ -184,126 +179,3 @@ def _parameter_table(parameters: ParameterSet, estimate: Estimate) -> pd.DataFra
     return pd.DataFrame(dict(zip(("parameter", "value", "se", "status", "scale"), columns, strict=True))).set_index(
         "parameter"
     )
-
-
-def fitted_tables(model: Model, report: Report) -> dict[str, pd.DataFrame]:
-    """Each observation beside its prediction. `fit` says whether it was scored."""
-    ecosystem, settings, data = model.ecosystem, model.plan.settings, model.data
-    parts: dict[str, list[dict[str, Any]]] = {
-        "catch": [],
-        "index": [],
-        "compositions": [],
-        "diet": [],
-        "weight_samples": [],
-    }
-    for table, name in (
-        (table, name) for table in ("catch", "index") for name in settings.fleets if ("year", table, name) in data
-    ):
-        rows = inputs.fleet_rows(ecosystem, table, name)
-        known = (rows["log_sd"] > 0) | (getattr(settings.fleets[name], f"{table}_sd") is not None)
-        parts[table].append(
-            {
-                "fleet": name,
-                "year": rows["year"],
-                "age": rows["age"],
-                "observed": rows[table],
-                "predicted": report["predicted", table, name],
-            }
-            | {"log_sd": np.where(known, report["log_sd", table, name], np.nan), "fit": data["scored", table, name] > 0}
-        )
-    for name in (name for name in settings.species if ("size", "weight_samples", name) in data):
-        rows, cells = inputs.weight_cells(ecosystem, name)
-        columns: dict[str, Any] = {key: rows[key] for key in ("species", "sex", "year", "age")}
-        columns |= {"observed": rows["weight"]}
-        columns |= {key: report[key, "weight_samples", name][cells] for key in ("predicted", "log_sd")}
-        parts["weight_samples"].append(columns | {"fit": data["size", "weight_samples", name][cells] > 0})
-    for found in model.samples:
-        observed, pool = inputs.pooled_proportions(found, rule := scoring(settings, found.fleet, found.kind)[1])
-        limits = rule.pool_lengths if found.kind == "length" else rule.pool_ages
-        bins = kept_bins(found.bins, limits)
-        heads = {key: found.heads[key][:, None] for key in ("year", "month", "sample", "sex", "sample_size", "length")}
-        columns = {"fleet": found.fleet, "kind": found.kind, **heads, "bin": np.tile(bins, 1 + found.joint) * 1.0}
-        columns |= {"sex": np.repeat(["female", "male"], bins.size)} if found.joint else {}
-        columns |= {
-            "observed": observed,
-            "predicted": report["predicted", *found.key] @ pool,
-            "fit": data["scored", *found.key][:, None] > 0,
-        }
-        parts["compositions"].append(
-            {key: np.broadcast_to(value, observed.shape).ravel() for key, value in columns.items()}
-        )
-    for name in (name for name in model.plan.predators if ("counts", "stomachs", name) in data):
-        rows = inputs.stomach_rows(ecosystem, name)
-        stomach, prey = inputs.stomachs_of(rows)[1], rows.groups("prey", "prey_sex", "prey_age")[1]
-        columns = {"observed" if key == "proportion" else key: column for key, column in rows.columns.items()}
-        parts["diet"].append(
-            columns
-            | {
-                "predicted": report["predicted", "stomachs", name][stomach, prey],
-                "fit": data["scored", "stomachs", name][stomach] > 0,
-            }
-        )
-    tables = {name: pd.concat(map(pd.DataFrame, found), ignore_index=True) for name, found in parts.items() if found}
-    return {name: table if name == "diet" else table.astype({"year": int}) for name, table in tables.items()}
-
-
-def guards(model: Model, report: Report, values: Values) -> Iterator[str]:
-    """Reasons why predation at the solution is not that of the model's equations."""
-    if not model.plan.predators:
-        return
-    groups, options, fitted = model.plan.groups, model.plan.settings.predation, model.data["fitted_years"] > 0
-
-    def describe(marked: Any) -> str:
-        return "; ".join(
-            f"{name} ages {spans(groups.age[own][marked[own]])}"
-            for name, own in groups.slices.items()
-            if marked[own].any()
-        )
-
-    if options.passes == "converged" and not report["residual"] <= 100 * options.tolerance:
-        yield (
-            f"The predation solver stopped after {report['passes']:.0f} passes with M2 still changing by "
-            f"{report['residual']:.1e} a year. Raise predation.max_passes, or check ration and other food."
-        )
-    prey = feeding.prey_measure(model.plan, report["mean_numbers"], schedules.life(values).weight)
-    scarce = (prey < LEAST_PREY) & (model.data["window"] > 0)[:, None]
-    eaten = ((model.data["diet"] > 0) & scarce[:, None, :]).any(axis=0)
-    if eaten.any():
-        yield (
-            f"Suitability rests on a guard: the diet of {describe(eaten.any(axis=1))} includes prey that the model has "
-            f"almost none of ({describe(eaten.any(axis=0))}). Check those diet rows."
-        )
-    if (capped := (report["m2"][fitted] >= MOST_M2 * (1 - 1e-9)).any(axis=0)).any():
-        hunters = (report["suitability"][:, capped] > 0).any(axis=1)
-        yield (
-            f"M2 is held at its guard of {MOST_M2:g} a year for {describe(capped)}, eaten by {describe(hunters)}. "
-            "Check ration and diet."
-        )
-
-
-def _warnings(model: Model, dataset: xr.Dataset, table: pd.DataFrame) -> Iterator[str]:
-    ecosystem, settings = model.ecosystem, model.plan.settings
-    passes, residual = settings.predation.passes, dataset.attrs.get("predation_residual", 0.0)
-    if passes != "converged" and residual > 1e-4:
-        yield (
-            f"Predation is not converged after {passes} passes: one more would change M2 by up to {residual:.2g} a "
-            "year."
-        )
-    if model.mode == "multi" and settings.mode == "single":
-        yield (
-            "This input is marked as single-species, so its M may already include predation, which is now counted "
-            "twice."
-        )
-    plain = [name for name in ecosystem.species if not grids.has_biology(ecosystem.tables, name, "m_single")]
-    if model.mode == "single" and settings.mode == "multi" and plain:
-        yield (
-            f"This input is marked as multispecies, so M1 of {', '.join(plain)} leaves predation out, and is too low "
-            "for a single-species fit. Give m_single, or run `assess`, which derives it."
-        )
-    for name, species in settings.species.items():
-        key = (
-            f"species.{name}.recruitment" + (".curve" if getattr(species.recruitment, "curve", None) else "") + ".beta"
-        )
-        if key in table.index and table.loc[key, "status"] == "estimated":
-            ssb = dataset["ssb"].sel(species=name, year=slice(None, model.last_year)).values
-            yield from curve_caution(name, ssb, table.loc[key, "se"] / table.loc[key, "value"])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from ceattle_py.cache import source_digest
 from ceattle_py.ecosystem.groups import Groups
 from ceattle_py.ecosystem.settings import Settings, after_the_fit, walk
 from ceattle_py.inference.parameters import Scale
@@ -81,9 +82,15 @@ class Plan:
     def user_functions(self) -> list[Any]:
         return [spec.function for _, spec in walk(self.settings) if isinstance(spec, Custom)]
 
+    @property
+    def must_settle(self) -> bool:
+        """Whether predation is solved to a tolerance, so that a point where it is not is impossible."""
+        return bool(self.predators) and self.settings.predation.passes == "converged"
+
     def key(self) -> str:
         structure = _structure(self.settings, "", self.settings)
-        return repr((structure, self.predators, self.nodes, self.series, self.samples, self.lead, self.prey))
+        source = source_digest("assessment", "ecosystem", "processes", "inference", "arrays.py")
+        return repr((structure, self.predators, self.nodes, self.series, self.samples, self.lead, self.prey, source))
 
 
 def _structure(item: object, path: str, settings: Settings) -> object:

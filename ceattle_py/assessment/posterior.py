@@ -11,7 +11,6 @@ from ceattle_py.arrays import Array
 from ceattle_py.assessment.model import UNSOLVED, Model
 from ceattle_py.assessment.objective import hindcast
 from ceattle_py.assessment.plan import Plan
-from ceattle_py.cache import source_digest
 from ceattle_py.inference.bounds_map import BoundsMap
 from ceattle_py.inference.compiled import Layout
 from ceattle_py.inference.coordinates import NO_SD, Hierarchy
@@ -32,7 +31,6 @@ def target(model: Model, parameters: ParameterSet) -> Target:
     counted = np.isin(np.arange(parameters.index.size), first) & (parameters.index != FIXED)
     blocks, data = Layout.of(parameters.split()), Layout.of(model.data)
     whole = tuple(key for key, array in model.data.items() if np.asarray(array).dtype.kind == "i")
-    source = source_digest("assessment", "ecosystem", "processes", "inference", "arrays.py")
     logarithms = np.array([block.scale == "log" for block in parameters.owners])
     return Target(
         partial(_potential, model.plan, blocks, data, whole, model.active),
@@ -40,7 +38,7 @@ def target(model: Model, parameters: ParameterSet) -> Target:
         BoundsMap.of(parameters.lower, parameters.upper, logarithms),
         _hierarchy(model.plan, parameters),
         (parameters.full, parameters.index, counted, data.pack(model.data, float)),
-        repr((model.plan.key(), source, blocks.shapes, data.shapes, whole, model.active)),
+        repr((model.plan.key(), blocks.shapes, data.shapes, whole, model.active)),
         tuple(model.plan.user_functions),
     )
 
@@ -57,8 +55,7 @@ def _potential(
     for name, node in plan.nodes.items():
         if node.prior is not None and name in active:
             value -= jnp.where(blocks.get(counted, name), log_slope(node.prior, node.scale, values[name]), 0.0).sum()
-    must_settle = bool(plan.predators) and plan.settings.predation.passes == "converged"
-    return jnp.where(report["residual"] <= UNSOLVED, value, jnp.inf) if must_settle else value
+    return jnp.where(report["residual"] <= UNSOLVED, value, jnp.inf) if plan.must_settle else value
 
 
 def _hierarchy(plan: Plan, parameters: ParameterSet) -> Hierarchy:

@@ -10,16 +10,8 @@ import numpy as np
 from ceattle_py.arrays import Array, namespace, safe_ratio
 from ceattle_py.assessment.values import Values
 from ceattle_py.errors import InputError, spans
-from ceattle_py.processes.growth import (
-    CohortLengthGrowth,
-    IncrementGrowth,
-    LengthGrowth,
-    ObservedWeight,
-    bin_midpoints,
-    combine_sexes,
-    over_lengths,
-    weight_at_length,
-)
+from ceattle_py.processes.growth import CohortLengthGrowth, IncrementGrowth, LengthGrowth, ObservedWeight, combine_sexes
+from ceattle_py.processes.length import bin_midpoints, over_lengths, weight_at_length
 from ceattle_py.processes.mortality import spawners_per_recruit
 from ceattle_py.processes.predation import SizePreference
 from ceattle_py.processes.recruitment import SteepnessCurve

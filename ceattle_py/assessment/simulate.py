@@ -6,12 +6,11 @@ data never changes a draw.
 
 import zlib
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ceattle_py.assessment import inputs
-from ceattle_py.assessment.model import Model
+from ceattle_py.assessment.model import Model, Report
 from ceattle_py.assessment.result import Fit
 from ceattle_py.assessment.values import Values, innovation_sd, marginal_variance
 from ceattle_py.ecosystem.ecosystem import Ecosystem
@@ -22,7 +21,6 @@ from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import FIXED, ParameterSet
 
 Seed = int | tuple[int, ...]
-Report = dict[Any, np.ndarray]
 Drawer = Callable[[int], np.ndarray]
 """Draws the observation with this number."""
 

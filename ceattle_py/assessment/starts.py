@@ -9,8 +9,9 @@ from ceattle_py.assessment import schedules
 from ceattle_py.assessment.plan import Plan
 from ceattle_py.assessment.values import Values
 from ceattle_py.inference.parameters import FIXED, ParameterSet, to_working
-from ceattle_py.processes.growth import bin_midpoints
+from ceattle_py.processes.length import bin_midpoints
 from ceattle_py.processes.mortality import survivorship
+from ceattle_py.processes.recruitment import compensation
 
 Demand = dict[str, tuple[np.ndarray, np.ndarray]]
 """For each fleet, the years it observed and each observation per recruit open to it."""
@@ -126,9 +127,7 @@ def _levels(
         (f"{prefix}.recruitment.curve", getattr(species.recruitment, "curve", None)),
     ):
         if curve is not None and curve.form in ("ricker", "beverton_holt") and phi > 0:
-            ratio = (
-                (5 * USUAL_STEEPNESS) ** 1.25 if curve.form == "ricker" else 4 * USUAL_STEEPNESS / (1 - USUAL_STEEPNESS)
-            )
+            ratio = compensation(curve.form, USUAL_STEEPNESS)
             guesses[f"{key}.alpha"] = ratio / phi
             guesses[f"{key}.beta"] = (np.log(ratio) if curve.form == "ricker" else ratio - 1) / (phi * level)
     guesses |= {

@@ -13,7 +13,7 @@ from ceattle_py.crab.dynamics import exposure, mature_biomass
 from ceattle_py.crab.settings import CrabSettings, Economics
 from ceattle_py.crab.stock import CrabStock
 from ceattle_py.errors import InputError, choices
-from ceattle_py.processes.recruitment import BevertonHolt, Ricker
+from ceattle_py.processes.recruitment import BevertonHolt, Ricker, compensation
 
 CURVES: dict[str, Ricker | BevertonHolt] = {"ricker": Ricker(), "beverton_holt": BevertonHolt()}
 BYCATCH_YEARS = 5
@@ -110,8 +110,7 @@ class StockRecruit:
     @classmethod
     def from_steepness(cls, form: str, steepness: float, r0: float, unfished: float) -> "StockRecruit":
         """With `r0` recruits [thousands] and `unfished` biomass per recruit [t/thousand]."""
-        compensation = (5 * steepness) ** 1.25 if form == "ricker" else 4 * steepness / (1 - steepness)
-        return cls._through(form, compensation / unfished, unfished, r0)
+        return cls._through(form, compensation(form, steepness) / unfished, unfished, r0)
 
     @classmethod
     def with_msy_at_target(cls, form: str, conditions: Conditions) -> "StockRecruit":

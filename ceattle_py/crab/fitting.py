@@ -13,11 +13,9 @@ from ceattle_py.crab.stock import CrabStock
 from ceattle_py.inference.compiled import Layout, compile_objective
 from ceattle_py.inference.curvature import Evaluation
 from ceattle_py.inference.estimate import approach, estimate, single_threaded_algebra
-from ceattle_py.inference.parameters import ParameterSet
 from ceattle_py.inference.verdict import Verdict
 from ceattle_py.version import FORMAT_VERSION, __version__
 
-FURTHER_SEARCHES = 2
 VARIABLES = {
     "mmb": (("year",), "t"),
     "recruitment": (("year",), "thousands"),
@@ -74,13 +72,6 @@ def fit_crab(stock: CrabStock) -> CrabFit:
     with single_threaded_algebra():
         near = approach(objective, start)
         found = estimate(objective, start, near.x, near.hessian)
-        # A chance on its way to 0 or 1 creeps along a ridge, and may need longer to reach its bound.
-        for _ in range(FURTHER_SEARCHES):
-            if found.verdict.converged or found.covariance is None:
-                break
-            step = -found.covariance @ objective(found.x).gradient
-            again = estimate(objective, start, _advance(found.x, step, start), found.curvature)
-            found = again if again.objective <= found.objective else found
     report = compiled.report.unpack(evaluate(start.expand(found.x))[2])
     errors = derived.unpack(np.full(derived.size, np.nan) if found.derived_se is None else found.derived_se)
     se = np.nan if found.covariance is None else np.sqrt(np.diag(found.covariance))
@@ -88,13 +79,6 @@ def fit_crab(stock: CrabStock) -> CrabFit:
     about = {"objective": found.objective, "max_gradient": found.verdict.max_gradient}
     results = labelled(stock, report, errors).assign_attrs(about, converged=int(found.verdict.converged))
     return CrabFit(stock, results, pd.DataFrame(table), _terms(stock, report, data), found.objective, found.verdict)
-
-
-def _advance(x: np.ndarray, step: np.ndarray, parameters: ParameterSet) -> np.ndarray:
-    """As much of a step as the bounds allow. Cutting only the elements that cross would leave the ridge."""
-    room = np.where(step > 0, parameters.upper, parameters.lower) - x
-    share = np.min(room[step != 0] / step[step != 0], initial=1.0)
-    return np.clip(x + share * step, parameters.lower, parameters.upper)
 
 
 def labelled(stock: CrabStock, report: Mapping[str, np.ndarray], errors: Mapping[str, np.ndarray]) -> xr.Dataset:

@@ -13,6 +13,7 @@ from ceattle_py.inference.parameters import ParameterSet
 from ceattle_py.inference.verdict import Verdict, covariance, delta_method, flat_loadings, judge
 
 TETHER = 1.0
+RIDGE_STEPS = 2
 ROUGH = 0.03
 """The gradient per standard deviation at which a preliminary search has done its job."""
 
@@ -66,6 +67,14 @@ def estimate(
     """Minimise from x. If that stalls, the parameters at fault go back to their starting values for one more try."""
     solve = _with_random_effects if parameters.has_role("random").any() else _plain
     result, stuck = solve(objective, parameters, x, curvature, tolerance, errors, say)
+    for _ in range(RIDGE_STEPS if solve is _plain else 0):
+        if result.verdict.converged or result.covariance is None:
+            break
+        onward = _along_ridge(result.x, -result.covariance @ objective(result.x).gradient, parameters)
+        again, stalled = solve(objective, parameters, onward, result.curvature, tolerance, errors, say)
+        if not again.objective <= result.objective:
+            break
+        result, stuck = again, stalled
     if result.verdict.converged or not np.isfinite(result.objective):
         return result
     say("restarting stalled parameters")
@@ -73,6 +82,16 @@ def estimate(
     near = approach(objective, parameters.at(restart))
     again, _ = solve(objective, parameters, near.x, near.hessian, tolerance, errors, say)
     return again if again.objective < result.objective + (1e-3 if again.verdict.converged else 0) else result
+
+
+def _along_ridge(x: np.ndarray, step: np.ndarray, parameters: ParameterSet) -> np.ndarray:
+    """As much of a step as the bounds allow. A search can stall on a ridge just short of a bound.
+
+    Cutting only the elements that cross would leave the ridge.
+    """
+    room = np.where(step > 0, parameters.upper, parameters.lower) - x
+    share = np.min(room[step != 0] / step[step != 0], initial=1.0)
+    return np.clip(x + share * step, parameters.lower, parameters.upper)
 
 
 def _stuck(point: Optimum, bounds: Bounds) -> np.ndarray:

@@ -19,6 +19,11 @@ def beverton_holt(ssb: Array, alpha: Array, beta: Array) -> Array:
     return alpha * ssb / (1 + beta * ssb)
 
 
+def compensation(form: str, steepness: Array) -> Array:
+    """alpha phi: recruits per spawner in a tiny stock over those in an unfished one (Myers and others 1999)."""
+    return (5 * steepness) ** 1.25 if form == "ricker" else 4 * steepness / (1 - steepness)
+
+
 def curve_caution(name: str, ssb: Array, relative_error: float) -> list[str]:
     """A warning if spawning biomass varies too little, or beta is too uncertain, to determine a curve."""
     contrast = ssb.max() / ssb.min()
@@ -88,8 +93,8 @@ class SteepnessCurve(Recruiting):
 
     def coefficients(self, phi: Array, unfished: Array, steepness: Array) -> dict[str, Array]:
         """`alpha` and `beta`, given unfished spawning biomass per recruit [t/thousand]."""
-        compensation = 4 * steepness / (1 - steepness)
-        return {"alpha": compensation / phi, "beta": (compensation - 1) / (phi * unfished)}
+        ratio = compensation("beverton_holt", steepness)
+        return {"alpha": ratio / phi, "beta": (ratio - 1) / (phi * unfished)}
 
     def equilibrium(self, phi: Array, alpha: Array, beta: Array) -> Array:
         return BevertonHolt().equilibrium(phi, alpha, beta)

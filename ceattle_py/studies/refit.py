@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ceattle_py.assessment.fitting import solve
+from ceattle_py.assessment.guards import guards
 from ceattle_py.assessment.model import Model
-from ceattle_py.assessment.outputs import guards
 from ceattle_py.assessment.plan import SERIES
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem

@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from ceattle_py.assessment.fitted import fitted_tables
 from ceattle_py.assessment.fitting import solve
-from ceattle_py.assessment.outputs import fitted_tables
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError, choices
 from ceattle_py.inference.parameters import FIXED

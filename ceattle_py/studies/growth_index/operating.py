@@ -7,9 +7,9 @@ import numpy as np
 from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.arrays import double_precision, safe_ratio
 from ceattle_py.assessment import schedules
+from ceattle_py.assessment.guards import guards
 from ceattle_py.assessment.inputs import Data
 from ceattle_py.assessment.model import Model
-from ceattle_py.assessment.outputs import guards
 from ceattle_py.assessment.simulate import Seed, draw_deviations
 from ceattle_py.inference.parameters import FIXED, ParameterSet
 from ceattle_py.studies.growth_index.design import Design, carried, link_blocks

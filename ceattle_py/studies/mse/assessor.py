@@ -16,8 +16,8 @@ from ceattle_py.advice.rules import UnsolvedRule, read_rules, rule_harvest
 from ceattle_py.arrays import double_precision, safe_ratio
 from ceattle_py.assessment import inputs
 from ceattle_py.assessment.fitting import solve
+from ceattle_py.assessment.guards import guards
 from ceattle_py.assessment.model import Model
-from ceattle_py.assessment.outputs import guards
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.harvest import ConstantF
