@@ -48,7 +48,7 @@ def main(given: argparse.Namespace) -> int:
         links=stock.LINKS,
         # The thesis gives its simulated indices the variance of the real one's innovations.
         variance=fit_ar1(standardised(records.index)).innovation_variance,
-        scenarios=outputs.scenarios(sorted(given.models), given.accuracies),
+        observations=outputs.scenarios(sorted(given.models), given.accuracies),
         progress=partial(print, flush=True),
         **{key: getattr(given, key) for key in ("replicates", "seed", "workers", "scheduler")},
     )

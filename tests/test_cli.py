@@ -6,8 +6,11 @@ import pytest
 import toy
 import xarray as xr
 from command import ceattle, imported
+from typer.testing import CliRunner
 
 import ceattle_py as ct
+from ceattle_py.cli import show
+from ceattle_py.cli.commands import app
 
 
 @pytest.fixture(scope="module")
@@ -18,6 +21,17 @@ def project(tmp_path_factory):
 @pytest.fixture(scope="module")
 def stock(tmp_path_factory):
     return ct.save_project(toy.stock(), tmp_path_factory.mktemp("cli") / "stock")
+
+
+def test_the_help_shows_the_whole_first_line_of_every_command():
+    shown = CliRunner().invoke(app, ["--help"], env={"COLUMNS": "80"}).output
+    assert [
+        line for own in app.registered_commands if (line := own.callback.__doc__.splitlines()[0]) not in shown
+    ] == []
+
+
+def test_a_small_number_is_not_printed_as_zero():
+    assert [show.number(x) for x in (0.00042, 0.0, 0.25, 1234.6)] == ["0.00042", "0.000", "0.250", "1,235"]
 
 
 def test_assess_then_advise_give_the_same_table(project, tmp_path):

@@ -79,7 +79,7 @@ def truth(design):
 
 @pytest.fixture(scope="module")
 def risk(stock):
-    return ct.growth_index_risk(stock, INDEX, links=LINKS, scenarios={"strong": ["exact"]}, replicates=6, workers=1)
+    return ct.growth_index_risk(stock, INDEX, links=LINKS, observations={"strong": ["exact"]}, replicates=6, workers=1)
 
 
 @pytest.mark.parametrize("step", [grown, grown_smoothly])
@@ -243,14 +243,14 @@ def test_a_failed_fit_is_counted_and_drops_its_replicate_and_nothing_compiles_ag
         return None if len(calls) == 1 else search(*arguments)
 
     monkeypatch.setattr(replicate, "_with_index", failing_first)
-    found = ct.growth_index_risk(stock, INDEX, links=LINKS, scenarios={"strong": ["exact"]}, replicates=2, workers=1)
+    found = ct.growth_index_risk(stock, INDEX, links=LINKS, observations={"strong": ["exact"]}, replicates=2, workers=1)
     assert compilations() == before
     assert found.fits["kept"].tolist() == [False, True] * 2 and "1 of 4 fits failed" in repr(found)
     assert not found.converged and "50% of the replicates of 'strong'" in found.failures[0]
     pd.testing.assert_frame_equal(found.estimates, risk.estimates.query("replicate == 2").reset_index(drop=True))
 
     monkeypatch.setattr(replicate, "operate", lambda *_: 1 / 0)
-    lost = ct.growth_index_risk(stock, INDEX, links=LINKS, scenarios={"strong": ["exact"]}, replicates=1, workers=1)
+    lost = ct.growth_index_risk(stock, INDEX, links=LINKS, observations={"strong": ["exact"]}, replicates=1, workers=1)
     assert lost.risks().empty and lost.errors().empty and "no answer" in repr(lost)
     assert lost.fits["failure"].str.contains("ZeroDivisionError").all()
 
@@ -263,8 +263,9 @@ def test_a_failed_fit_is_counted_and_drops_its_replicate_and_nothing_compiles_ag
         ({"links": None}, "only from a Fit"),
         ({"links": {"rate": 0.1}}, "needs 'asymptote' and 'rate'"),
         ({"links": LINKS | {"rate": {"female": 0.1, "male": 0.2}}}, "links.rate: must be a number"),
-        ({"scenarios": {"strng": ["exact"]}}, "Did you mean 'strong'"),
-        ({"scenarios": {"strong": [1.5]}}, "accuracy must be from 0 to 1"),
+        ({"observations": {"strng": ["exact"]}}, "Did you mean 'strong'"),
+        ({"observations": {"strong": [1.5]}}, "accuracy must be from 0 to 1"),
+        ({"observations": ["exact"]}, "must be given by state"),
         ({"species": "cod"}, "Choose from: fish"),
         ({"replicates": 0}, "replicates: must be a whole number"),
         ({"correlation": 1}, "correlation: must be between"),
@@ -300,7 +301,7 @@ def test_a_fitted_prey_in_a_multispecies_model_on_worker_processes():
     fit = ct.fit(template.with_tables(**drawn.tables))
     assert fit.converged and fit.mode == "multi"
     assert_replays(Hindcast.of(fit))
-    arguments = {"species": "herring", "scenarios": {"linked": ["exact"]}, "replicates": 2}
+    arguments = {"species": "herring", "observations": {"linked": ["exact"]}, "replicates": 2}
     found = ct.growth_index_risk(fit, INDEX, workers=2, **arguments)
     assert found.states[["asymptote_link", "rate_link"]].iloc[0].tolist() == pytest.approx([-0.05, 0.1], abs=0.03)
     errors = found.errors().set_index(["observation", "quantity"])["median_absolute_error"]
@@ -333,7 +334,7 @@ def test_the_index_narrows_lost_yield_when_growth_follows_it_and_costs_nothing_w
         records.index,
         links=splitnose.LINKS,
         variance=0.88,
-        scenarios=scenarios,
+        observations=scenarios,
         replicates=30,
     )
     print(found)

@@ -186,8 +186,18 @@ def test_reweighting_finds_overstated_sample_sizes(single):
         np.testing.assert_allclose(table[method], table["current"], rtol=0.1)
 
 
+def test_reweighting_that_cannot_act_is_refused(single, monkeypatch):
+    with pytest.raises(ct.InputError, match="rounds: must be"):
+        ct.reweight(single, rounds=0)
+    with pytest.raises(ct.InputError, match="needs a fit that has converged"):
+        ct.reweight(ct.fit(single.ecosystem.set({"fitting.max_gradient": 1e-30}), start=single))
+    monkeypatch.setattr("ceattle_py.studies.weighting.scored_samples", lambda _: [])
+    with pytest.raises(ct.InputError, match="nothing to reweight"):
+        ct.reweight(single)
+
+
 def test_correlations_by_hand(single):
-    table, index = ct.diagnose(single, "weights").correlations.set_index(["fleet", "data"]), single.fitted["index"]
+    table, index = ct.diagnose(single, "weights").correlations.set_index(["fleet", "kind"]), single.fitted["index"]
     yearly = [
         rows["observed"].corr(rows["predicted"])
         for _, rows in single.fitted["compositions"].query("fleet == 'survey'").groupby("year")

@@ -42,11 +42,13 @@ def changes(preset: str | None, assignments: list[str] | None) -> dict[str, Any]
 
 
 def drawn_from(posterior: Path | None, fit: Any, count: int) -> Any:
-    """The `parameter_draws` of a command: this many from a posterior, or else the count itself."""
+    """The `parameter_draws` of a command: the count itself, or that many from a posterior (200 for a count of 0)."""
+    if posterior is None:
+        return count
     from ceattle_py.io.results import load_draws
     from ceattle_py.studies.posterior import thinned
 
-    return count if posterior is None else thinned(load_draws(posterior, fit), count)
+    return thinned(load_draws(posterior, fit), count or 200)
 
 
 def finish(converged: bool) -> None:

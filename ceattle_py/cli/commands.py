@@ -69,7 +69,10 @@ def convert(
     preset: Preset = None,
     settings: Settings = None,
 ) -> None:
-    """Write an input as a project folder, or as a workbook for Rceattle 4.0."""
+    """Write an input as a project folder or a workbook.
+
+    A TARGET that ends in .xlsx is written as a workbook for Rceattle 4.0.
+    """
     from ceattle_py.cli import show
 
     ecosystem = ct.load(source, changes(preset, settings))
@@ -89,7 +92,10 @@ def fit(
     preset: Preset = None,
     settings: Settings = None,
 ) -> None:
-    """Fit one mode, and write DIR/fit.nc."""
+    """Fit the model in one mode, single or multi.
+
+    Writes DIR/fit.nc and mortality.csv.
+    """
     from ceattle_py.cli import show
 
     ecosystem = _load(source, out, preset, settings)
@@ -108,7 +114,10 @@ def fit(
 def advise(
     source: FitFile, out: Out, forcing: Forcing = None, preset: Preset = None, settings: Settings = None
 ) -> None:
-    """Solve for B0, Ftarget and ABC, and write DIR/advice.csv and DIR/projection.nc."""
+    """Solve a fit for B0, Ftarget and ABC.
+
+    Writes DIR/advice.csv, projection.nc, notes.txt and further tables.
+    """
     from ceattle_py.cli import show
     from ceattle_py.files import require_writable
 
@@ -135,7 +144,10 @@ def assess(
     preset: Preset = None,
     settings: Settings = None,
 ) -> None:
-    """The main job: fit both modes, give advice, and write DIR/report.html."""
+    """The main job: fit both modes, advise and report.
+
+    Writes DIR/report.html, advice.csv, notes.txt and a folder for each mode.
+    """
     from ceattle_py.cli import show
 
     ecosystem = _load(source, out, preset, settings, forcing)
@@ -144,19 +156,16 @@ def assess(
         ct.save_assessment(assessment, out)
         found = {mode: ct.diagnose(own, progress=progress) for mode, own in assessment.fits.items() if diagnostics}
         progress("writing the report")
-        ct.write_report(assessment, out / "report.html", *([found] if found else []))
+        ct.write_report(assessment, out / "report.html", found)
     show.advice(list(assessment.advice.values()), assessment.notes)
+    for mode, own in found.items():
+        show.notes(own.warnings, f"Warning ({mode})")
     print(f"Wrote {out / 'report.html'}, advice.csv, notes.txt and the fits.")
     finish(assessment.converged and all(own.converged for own in found.values()))
 
 
-app.command()(forcing)
-
-
-for command in (project, diagnose, compare, sample, mse):
+for command in (forcing, project, diagnose, compare, sample, mse, otoliths, otolith_samples):
     app.command()(command)
-app.command()(otoliths)
-app.command("otolith-samples")(otolith_samples)
 
 
 def _load(

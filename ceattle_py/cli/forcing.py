@@ -43,7 +43,10 @@ def forcing(
     method: Annotated[str | None, _option("LABEL", "In a cold pool file. By default 'Model July'.")] = None,
     region: Annotated[str | None, _option("LABEL", "In a cold pool file. By default SEBS+northwest.")] = None,
 ) -> None:
-    """Reduce ocean-model files to an annual index for each simulation."""
+    """Reduce ocean-model files to an annual index.
+
+    The index has one series for each simulation. Give FORCING.nc to other commands with --forcing.
+    """
     from ceattle_py.cli import show
     from ceattle_py.climate.forcing import ForcingWarning
     from ceattle_py.climate.store import indices

@@ -38,15 +38,19 @@ def mse(
         Path | None, typer.Option(metavar="PLAN.toml", help="The strategies and sampling. By default, each mode's ABC.")
     ] = None,
     years: Annotated[int | None, typer.Option(help="Years to simulate: 30, unless the plan says.")] = None,
-    replicates: Annotated[int | None, typer.Option(help="For each scenario: 100, unless the plan says.")] = None,
-    seed: Annotated[int | None, typer.Option(help="Of the random draws: 1, unless the plan says.")] = None,
+    replicates: Annotated[int | None, typer.Option(help="Runs of each scenario: 100, unless the plan says.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The seed of the random draws: 1, unless the plan says.")] = None,
     forcing: Forcing = None,
     posterior: Posterior = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     settings: Settings = None,
 ) -> None:
-    """Test management strategies in a closed loop, with FIT.nc as the truth. A run that was stopped resumes."""
+    """Test management strategies in a closed loop.
+
+    FIT.nc is the truth. Writes DIR/decision_table.csv, scores.csv, mse.nc and figures. A run that was stopped resumes
+    when it is started again.
+    """
     from ceattle_py.cli import show
     from ceattle_py.files import require_writable, write_figure
     from ceattle_py.report.strategies import strategy_paths, trade_offs
@@ -58,7 +62,7 @@ def mse(
     }
     climate = ct.open_forcing(forcing) if forcing else None
     truth = ct.load_fit(source, changes(None, settings), forcing=climate)
-    arguments["parameter_draws"] = drawn_from(posterior, truth, arguments.get("parameter_draws", 200 * bool(posterior)))
+    arguments["parameter_draws"] = drawn_from(posterior, truth, arguments.get("parameter_draws", 0))
     show.verdict(truth)
     with show.progress() as progress:
         found = ct.mse(

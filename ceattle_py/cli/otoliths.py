@@ -18,7 +18,10 @@ def otoliths(
         list[str] | None, typer.Option(metavar="NAME", help="Fit only this variant, such as full. May be repeated.")
     ] = None,
 ) -> None:
-    """Estimate a yearly growth index from otolith increments, and write DIR/growth_index.csv and models.csv."""
+    """Estimate a growth index from otolith increments.
+
+    Writes DIR/growth_index.csv, with a value for each year, and models.csv, which ranks the variants.
+    """
     from ceattle_py.cli import show
     from ceattle_py.files import require_writable, write_figure
 
@@ -55,7 +58,10 @@ def otolith_samples(
     seed: Seed = 1,
     workers: Workers = None,
 ) -> None:
-    """Find by simulation how many otoliths a growth index needs, and write DIR/sample_sizes.csv."""
+    """Find how many otoliths a growth index needs.
+
+    Simulates and fits samples of each size, and writes DIR/sample_sizes.csv.
+    """
     from ceattle_py.cli import show
     from ceattle_py.files import require_writable, write_figure
     from ceattle_py.io.otoliths import save_run

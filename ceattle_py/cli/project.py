@@ -34,7 +34,9 @@ def project(
         str | None, typer.Option(metavar="NAME", help="A harvest rule with its defaults, such as tier3.")
     ] = None,
     draws: Annotated[int, typer.Option(help="Recruitment series for each set of parameters; 0 for no noise.")] = 200,
-    parameter_draws: Annotated[int, typer.Option(help="Sets of parameters to draw from the fit.")] = 0,
+    parameter_draws: Annotated[
+        int, typer.Option(help="Sets of parameters to draw: by default none, or 200 from a posterior.")
+    ] = 0,
     posterior: Posterior = None,
     seed: Seed = 1,
     b0: Annotated[Reference, typer.Option(help="The B0 that risk refers to.")] = Reference.naive,
@@ -45,7 +47,10 @@ def project(
     preset: Preset = None,
     settings: Settings = None,
 ) -> None:
-    """Project a fit under a harvest rule and climate scenarios. By default stocks are fished at Ftarget."""
+    """Project a fit under a harvest rule and climates.
+
+    By default stocks are fished at Ftarget. Writes DIR/projection.nc, projection.csv and projection.png.
+    """
     from ceattle_py.cli import show
     from ceattle_py.files import require_writable, write_figure
     from ceattle_py.report.ensembles import scenario_paths
@@ -67,7 +72,7 @@ def project(
         if tier3_scenarios:
             paths = ct.tier3_scenarios(fitted, draws=draws, seed=seed)
         else:
-            sets = drawn_from(posterior, fitted, parameter_draws or 200 * bool(posterior))
+            sets = drawn_from(posterior, fitted, parameter_draws)
             paths = ct.project(
                 fitted, rule=rule, forcing=climate, draws=draws, parameter_draws=sets, seed=seed, b0=b0.value
             )

@@ -19,7 +19,10 @@ def sample(
     seed: Seed = 1,
     settings: Settings = None,
 ) -> None:
-    """Sample the posterior of a fit by NUTS, and write DIR/posterior.nc with tables of parameters, advice and DIC."""
+    """Sample the posterior of a fit by MCMC.
+
+    The sampler is NUTS. Writes DIR/posterior.nc, with tables of the parameters, the advice and DIC.
+    """
     from ceattle_py.cli import show
     from ceattle_py.files import require_writable
     from ceattle_py.studies.criteria import MEANINGS

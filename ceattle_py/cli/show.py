@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
     from ceattle_py import Advice, Diagnostics, Fit
 
+LARGEST_SENSITIVITIES = 8
+
 
 @contextmanager
 def progress() -> Iterator[Callable[[str], None]]:
@@ -31,6 +33,9 @@ def progress() -> Iterator[Callable[[str], None]]:
 
 
 def number(value: float) -> str:
+    """A small value never rounds to a false zero."""
+    if 0 < abs(value) < 0.001:
+        return f"{value:.2g}"
     return "-" if math.isnan(value) else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3f}"
 
 
@@ -106,12 +111,8 @@ def projection(paths: "xr.Dataset") -> None:
     )
     notes([f"Risk is the {paths['risk'].attrs['long_name']}."] if "risk" in paths else [])
     for test in (test for test in ("overfished", "approaching_overfished") if test in paths):
-        notes(
-            [
-                f"{test.replace('_', ' ').capitalize()}: "
-                f"{', '.join(paths['species'].values[paths[test] == 1]) or 'none'}."
-            ]
-        )
+        marked = ", ".join(paths["species"].values[paths[test] == 1]) or "none"
+        notes([f"{test.replace('_', ' ').capitalize()}: {marked}."])
     notes(paths.attrs["warnings"].splitlines(), "Warning")
 
 
@@ -121,11 +122,14 @@ def frame(rows: "pd.DataFrame") -> None:
 
 
 def diagnostics(found: "Diagnostics") -> None:
-    shown = {"retrospective": 100, "residual_tests": 100, "weights": 100, "self_test_summary": 100, "sensitivity": 8}
-    for name, most in shown.items():
-        if len(found.tables.get(name, ())):
-            frame(found.tables[name].head(most))
+    from ceattle_py.studies.stability import SAME_OPTIMUM
+
+    for name in ("retrospective", "residual_tests", "weights", "self_test_summary", "sensitivity"):
+        if len(rows := found.tables.get(name, ())):
+            frame(found.tables[name].head(LARGEST_SENSITIVITIES if name == "sensitivity" else len(rows)))
     if "jitter" in found.tables:
-        same = found.jitter["difference"].abs() < 0.01
-        print(f"Jitter: {same.sum()} of {len(same)} searches returned to the same optimum.")
+        same = found.jitter["converged"] & (found.jitter["difference"].abs() < SAME_OPTIMUM)
+        print(
+            f"Jitter: {same.sum()} of {(found.runs['study'] == 'jitter').sum()} searches returned to the same optimum."
+        )
     notes(found.warnings, "Warning")

@@ -20,7 +20,7 @@ def diagnose(
     source: FitFile,
     out: Out,
     only: Annotated[
-        str | None,
+        list[str] | None,
         typer.Option(
             metavar="NAME,...",
             help="Of residuals, weights, retrospective, jitter, profile, leave_out, self_test, sensitivity.",
@@ -40,18 +40,20 @@ def diagnose(
     scheduler: Scheduler = None,
     settings: Settings = None,
 ) -> None:
-    """Run the diagnostics of a fit, and write each table as CSV, with DIR/diagnostics.html."""
+    """Run retrospectives and other diagnostics of a fit.
+
+    Writes DIR/diagnostics.html, and each table as CSV.
+    """
     from ceattle_py.cli import show
     from ceattle_py.files import require_writable
     from ceattle_py.studies.diagnose import STUDIES
 
     require_writable(out)
-    fitted, studies = (
-        ct.load_fit(source, changes(None, settings)),
-        [name.strip() for name in only.split(",")] if only else STUDIES,
-    )
+    fitted = ct.load_fit(source, changes(None, settings))
+    studies = [name.strip() for name in ",".join(only).split(",")] if only else STUDIES
     show.verdict(fitted)
     with show.progress() as progress:
+        again = None if reweight is None else ct.reweight(fitted, reweight.value, progress=progress)
         found = ct.diagnose(
             fitted,
             studies,
@@ -65,16 +67,15 @@ def diagnose(
             progress=progress,
         )
         ct.save_tables({**found.tables, "runs": found.runs}, out)
-        converged = found.converged
-        if reweight is not None:
-            again = ct.reweight(fitted, reweight.value, progress=progress)
+        if again is not None:
             ct.save_fit(again, out / "reweighted" / "fit.nc")
-            converged &= again.converged
         progress("writing the report")
         ct.write_report(found, out / "diagnostics.html")
     show.diagnostics(found)
     print(f"Wrote {out / 'diagnostics.html'} and {len(found.tables) + 1} tables.")
-    finish(converged)
+    if again is not None:
+        print(f"Wrote {out / 'reweighted' / 'fit.nc'}, with new weights. {again.verdict}")
+    finish(found.converged and (again is None or again.converged))
 
 
 def compare(
@@ -85,7 +86,10 @@ def compare(
     ] = None,
     settings: Settings = None,
 ) -> None:
-    """Compare fits: likelihoods, AIC, series and advice, with their average. Writes DIR/comparison.html."""
+    """Compare fits, and average over them.
+
+    Writes DIR/comparison.html, with tables of likelihoods, AIC, series and advice.
+    """
     from ceattle_py.cli import show
     from ceattle_py.files import require_writable
 
@@ -103,6 +107,8 @@ def compare(
         ct.write_report(found, out / "comparison.html")
     show.frame(found.models)
     show.notes(found.notes)
+    for label, own in found.advices.items():
+        show.notes(own.failures, f"Warning ({label})")
     print(f"Wrote {out / 'comparison.html'}, models.csv, terms.csv, series.csv and model_advice.csv.")
     finish(found.converged)
 

@@ -32,21 +32,21 @@ LIMITS = {
     "sigma_w": (0, 2),
     "sigma_inc": (1e-7, 1e4),
     "max_age": (SHORTEST_RECORD + 1, OLDEST),
-    "minimum_age": (0, 1),
+    "min_age_share": (0, 1),
     "years": (SHORTEST_RECORD + 1, 2000),
-    "autocorrelation": (-0.99, 0.99),
+    "correlation": (-0.99, 0.99),
 }
 
 
 @dataclass(frozen=True)
 class Population:
-    """The truth behind simulated otoliths. `minimum_age`, of the fish that are sampled, is a share of `max_age`."""
+    """The truth behind simulated otoliths. The youngest fish sampled are `min_age_share` of `max_age` old."""
 
     growth: Growth
     max_age: float
-    minimum_age: float = 0.3
+    min_age_share: float = 0.3
     years: float = 150
-    autocorrelation: float = 0.5
+    correlation: float = 0.5
 
     @classmethod
     def of(cls, life_history: str, values: str, changes: Mapping[str, float] | None = None) -> "Population":
@@ -70,10 +70,10 @@ class Population:
         return self.growth._asdict() | {field.name: getattr(self, field.name) for field in fields(self)[1:]}
 
 
-def year_effects(years: int, autocorrelation: float, rng: np.random.Generator) -> np.ndarray:
+def year_effects(years: int, correlation: float, rng: np.random.Generator) -> np.ndarray:
     """An AR(1) series of variance 1 (Eq. 3). It is centred, which takes the place of that equation's bias term."""
-    draws, fresh = rng.normal(size=years), math.sqrt(1 - autocorrelation**2)
-    series = accumulate(lambda last, draw: autocorrelation * last + fresh * draw, draws[0], draws[1:])
+    draws, fresh = rng.normal(size=years), math.sqrt(1 - correlation**2)
+    series = accumulate(lambda last, draw: correlation * last + fresh * draw, draws[0], draws[1:])
     return series - series.mean()
 
 
@@ -88,7 +88,7 @@ def record(population: Population, rng: np.random.Generator) -> tuple[int, int, 
         return int(rng.integers(least, most, endpoint=True))
 
     first_age = uniform(1, max(1, round(0.1 * oldest)))
-    youngest = max(math.ceil(population.minimum_age * oldest - 1e-9), first_age + SHORTEST_RECORD)
+    youngest = max(math.ceil(population.min_age_share * oldest - 1e-9), first_age + SHORTEST_RECORD)
     count = min(uniform(youngest, oldest) - first_age, years - 1)
     return first_age, uniform(1, years - count), count
 
@@ -106,7 +106,7 @@ def grown(growth: Growth, first_age: int, effects: np.ndarray, rng: np.random.Ge
 
 def simulate_increments(population: Population, fish: int, rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray]:
     """A table of simulated increments, and the true effect of each year, counted from year 0."""
-    truth, rows = year_effects(int(population.years) + 1, population.autocorrelation, rng), []
+    truth, rows = year_effects(int(population.years) + 1, population.correlation, rng), []
     for number in range(1, fish + 1):
         age, year, count = record(population, rng)
         increments = grown(population.growth, age, truth[year - 1 : year + count], rng)

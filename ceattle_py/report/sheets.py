@@ -162,7 +162,7 @@ def correlation_sheets(tables: Mapping[str, pd.DataFrame | None]) -> Iterator[Sh
             "Correlations with the data",
             caption,
             frame,
-            ["species", "fleet", "data"],
+            ["species", "fleet", "kind"],
             frame["correlation"],
         )
 

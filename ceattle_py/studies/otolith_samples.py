@@ -100,7 +100,7 @@ def otolith_sample_sizes(
     life_history : "short", "medium" or "long"
     fish : the numbers of otoliths to try
     values : "final" for the author's last simulator, or "table-3.1" for those printed in the thesis
-    settings : changes to the truth, such as {"sigma_inc": 0.01, "minimum_age": 0.5, "max_age": 40}
+    settings : changes to the truth, such as {"sigma_inc": 0.01, "min_age_share": 0.5, "max_age": 40}
     """
     population, sizes = Population.of(life_history, values, settings), sorted(set(np.atleast_1d(fish).tolist()))
     least = [("fish", size, FEWEST_FISH) for size in sizes or [0]] + [("replicates", replicates, 1), ("seed", seed, 0)]

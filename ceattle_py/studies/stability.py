@@ -13,7 +13,7 @@ from ceattle_py.studies.runner import Runner
 
 JITTER_SD = 0.3
 """On each parameter's working scale."""
-SAME = 0.01
+SAME_OPTIMUM = 0.01
 
 
 def jitter(fit: Fit, runner: Runner, jitters: int = 10, seed: int = 1) -> Diagnostics:
@@ -38,7 +38,7 @@ def jitter(fit: Fit, runner: Runner, jitters: int = 10, seed: int = 1) -> Diagno
         "not the optimum."
     ]
     return Diagnostics.of(
-        fit, "jitter", {"jitter": table}, outcomes, better if (table["difference"] < -SAME).any() else ()
+        fit, "jitter", {"jitter": table}, outcomes, better if (table["difference"] < -SAME_OPTIMUM).any() else ()
     )
 
 

@@ -42,7 +42,7 @@ def correlations(fit: Fit) -> pd.DataFrame:
     ]
     fleets = fit.ecosystem.settings.fleets
     return pd.DataFrame(
-        [(fleets[row[0]].species, *row) for row in rows], columns=["species", "fleet", "data", "correlation"]
+        [(fleets[row[0]].species, *row) for row in rows], columns=["species", "fleet", "kind", "correlation"]
     )
 
 
@@ -87,6 +87,15 @@ def reweight(
     """Refit with each fleet's composition weight set by the method, up to `rounds` times or until none moves by 2%."""
     if method not in METHODS:
         raise InputError(f"There is no method '{method}'. {choices(method, METHODS)}")
+    if not (isinstance(rounds, int) and rounds >= 1):
+        raise InputError(f"rounds: must be a whole number of at least 1, but is {rounds}.")
+    if not fit.converged:
+        raise InputError(f"Reweighting needs a fit that has converged. {fit.verdict}")
+    if composition_weights(fit)[method].isna().all():
+        raise InputError(
+            "There is nothing to reweight: no fleet has enough compositions with a weight. Those with a "
+            "Dirichlet-multinomial likelihood weight themselves."
+        )
     for count in range(rounds):
         table = composition_weights(fit).dropna(subset=method)
         if not fit.converged or np.allclose(table[method].astype(float), table["current"].astype(float), rtol=0.02):

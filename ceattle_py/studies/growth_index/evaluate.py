@@ -44,7 +44,7 @@ def growth_index_risk(
     links: Mapping[str, float | Mapping[str, float]] | None = None,
     correlation: float | None = None,
     variance: float | None = None,
-    scenarios: Mapping[str, Sequence[Observation]] = SCENARIOS,
+    observations: Mapping[str, Sequence[Observation]] = SCENARIOS,
     replicates: int = 100,
     years: int = 50,
     overfished: float = 0.25,
@@ -65,15 +65,15 @@ def growth_index_risk(
     links : the change in ln `asymptote` and ln `rate` for one sd of the index, each a number or {female, male}.
         By default they are estimated from the stock's data
     correlation, variance : of the simulated indices. By default those of an AR(1) fit to the index
-    scenarios : for each state of nature to run, how the index is observed: "exact", "recent", "wrong", "white_noise",
-        or the share of its variance that is true
+    observations : for each state of nature to run, how the index is observed: "exact", "recent", "wrong",
+        "white_noise", or the share of its variance that is true
     years : for which the estimated MSY is then caught
     overfished : the share of B0 below which the stock counts as overfished at their end
     workers, scheduler : local processes, or a Dask client or its address
     """
     runner, plain = Runner(workers, progress, scheduler), stock.ecosystem if isinstance(stock, Fit) else stock
     _check_numbers(replicates, years, overfished, seed, correlation, variance)
-    scenarios, index = checked(scenarios), standardised(index)
+    scenarios, index = checked(observations), standardised(index)
     if isinstance(stock, Fit) and not (stock.converged and stock.last_year == plain.settings.last_year):
         raise InputError("stock: must be a fit to all its years that converged. Mend the fit, or pass its input.")
     model = stock.model if isinstance(stock, Fit) else Model(plain, plain.default_mode)

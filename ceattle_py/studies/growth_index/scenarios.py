@@ -49,23 +49,25 @@ def label(observation: Observation) -> str:
     return observation if isinstance(observation, str) else f"accuracy_{observation:g}"
 
 
-def checked(scenarios: Mapping[str, Sequence[Observation]]) -> dict[str, list[Observation]]:
+def checked(observations: Mapping[str, Sequence[Observation]]) -> dict[str, list[Observation]]:
     """The user's scenarios without repeats. Raises every fault in them at once."""
+    if not isinstance(observations, Mapping):
+        raise InputError("observations: must be given by state of nature, as in {'linked': ['exact', 0.6]}.")
     found = {
         state: list({label(x): x for x in ([own] if isinstance(own, str | float | int) else own)}.values())
-        for state, own in scenarios.items()
+        for state, own in observations.items()
     }
-    problems = [] if found else [f"scenarios: names no state. {choices('', SCENARIOS)}"]
+    problems = [] if found else [f"observations: names no state. {choices('', SCENARIOS)}"]
     for state, own in found.items():
         if state not in SCENARIOS:
-            problems.append(f"scenarios: there is no state '{state}'. {choices(state, SCENARIOS)}")
+            problems.append(f"observations: there is no state '{state}'. {choices(state, SCENARIOS)}")
         if not own:
-            problems.append(f"scenarios.{state}: names no observation. {choices('', OBSERVATIONS)}")
+            problems.append(f"observations.{state}: names no observation. {choices('', OBSERVATIONS)}")
         for x in own:
             if isinstance(x, str) and x not in OBSERVATIONS:
-                problems.append(f"scenarios.{state}: there is no observation '{x}'. {choices(x, OBSERVATIONS)}")
+                problems.append(f"observations.{state}: there is no observation '{x}'. {choices(x, OBSERVATIONS)}")
             elif not isinstance(x, str) and not 0 <= x <= 1:
-                problems.append(f"scenarios.{state}: an accuracy must be from 0 to 1, but is {x}.")
+                problems.append(f"observations.{state}: an accuracy must be from 0 to 1, but is {x}.")
     if problems:
         raise InputError(*problems)
     return found
