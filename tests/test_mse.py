@@ -18,7 +18,7 @@ import ceattle_py as ct
 from ceattle_py.assessment.fitting import solve
 from ceattle_py.inference.compiled import compilations
 from ceattle_py.inference.tracking import updated
-from ceattle_py.studies.mse import assessor, loop
+from ceattle_py.studies.mse import assessor, loop, manager
 from ceattle_py.studies.mse.plan import read_plan
 
 YEARS = 25
@@ -71,7 +71,7 @@ def test_a_correct_estimator_with_little_noise_brings_interacting_stocks_to_thei
 def test_a_warm_refit_finds_the_optimum_of_a_full_search(single, monkeypatch):
     seen, assess = [], assessor.assess
     monkeypatch.setattr(
-        loop, "assess", lambda own, model, before: seen.append((model, assess(own, model, before))) or seen[-1][1]
+        manager, "assess", lambda own, model, before: seen.append((model, assess(own, model, before))) or seen[-1][1]
     )
     run(single, {"abc": {"interval": 3}})
     model, found = seen[-1]
@@ -122,7 +122,7 @@ def test_failed_assessments_are_counted_and_the_last_limit_stands(single, monkey
     def failing(own, model, before):
         return assessor.Assessed(before, None, "No fit.") if model.last_year == 2030 else assess(own, model, before)
 
-    monkeypatch.setattr(loop, "assess", failing)
+    monkeypatch.setattr(manager, "assess", failing)
     found = run(single, {"abc": {"interval": 5}})
     limit = found.paths["limit"].squeeze()
     assert (limit.sel(year=slice(2030, 2035)) == limit.sel(year=2030)).all() and limit.sel(year=2036) != limit.sel(

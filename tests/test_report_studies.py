@@ -32,7 +32,7 @@ def test_every_study_is_reported_tidily(studies, tmp_path, monkeypatch):
     assert 'id="advice"' not in page and "Predation mortality" not in page
     for part in STUDIES:
         assert f". {part.title}</h3>" in page.replace("&#39;", "'")
-    assert len(pd.read_csv(tmp_path / "tables/single_runs.csv")) == len(studies.runs)
+    assert len(pd.read_csv(tmp_path / "diagnostics_tables/single_runs.csv")) == len(studies.runs)
     for figure in drawn[: sum(isinstance(part, Section) for part in STUDIES)]:
         assert_tidy(figure)
 
@@ -77,7 +77,7 @@ def test_comparison_has_each_model_and_the_average(assessment, tmp_path):
     page = ct.write_report(comparison, tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<i>" not in page and ">average</th>" in page and "AIC and weights" in page
     for name in ("models", "likelihood", "advice", "series"):
-        assert {"<i>", "'=A1"} <= set(pd.read_csv(tmp_path / f"tables/{name}.csv")["model"])
+        assert {"<i>", "'=A1"} <= set(pd.read_csv(tmp_path / f"comparison_tables/{name}.csv")["model"])
     figure = figures.compared_series(comparison)
     assert legend(figure) == ["<i>", "=A1", "Model average"]
     assert_tidy(figure)

@@ -13,6 +13,7 @@ from command import ceattle
 import ceattle_py as ct
 from ceattle_py.inference.compiled import compilations
 from ceattle_py.studies.refit import refit, variant
+from ceattle_py.studies.residuals import _tests
 from ceattle_py.studies.runner import Runner
 from ceattle_py.studies.sensitivity import fixed_inputs
 from ceattle_py.studies.weighting import composition_weights
@@ -125,6 +126,8 @@ def test_the_runner_hands_back_every_warning_error_and_dead_worker():
     ]
     assert stages[-1] == "test: 3 of 3"
     assert "worker process died" in Runner(2).map("test", task, os.getpid(), {"fine": "fine", "die": "die"})[1].error
+    unsendable = Runner(2).map("test", lambda *_: (x for x in ()), None, {"here": 1, "there": 2})[1]
+    assert "pickle" in unsendable.error and "died" not in unsendable.error
 
 
 def test_failed_runs_are_listed_and_left_out(single):
@@ -143,6 +146,14 @@ def test_residuals_of_a_correct_model_are_standard_normal(multi):
     z = found.residuals["residual"]
     assert scipy.stats.shapiro(z).pvalue > 0.01 and 0.85 < z.std() < 1.05 and abs(z.mean()) < 0.1
     assert found.residual_tests["normality_p"].min() > 0.05 / len(found.residual_tests)
+
+
+def test_ages_at_length_are_correlated_with_the_year_before_and_not_with_the_next_length():
+    rng, cells = np.random.default_rng(1), [(year, length) for year in range(40) for length in range(6)]
+    rows = pd.DataFrame(cells, columns=["year", "at_length"]).assign(sex="both", bin=1)
+    by_year, by_length = np.where(rows["year"] % 4 < 2, 1, -1), rows["at_length"] - 2.5
+    assert _tests(rows.assign(residual=by_length + rng.normal(size=len(rows))))[3] < 1e-3
+    assert _tests(rows.assign(residual=by_year + rng.normal(size=len(rows))))[3] > 1e-3
 
 
 def test_index_residuals_allow_for_random_effects():

@@ -4,7 +4,6 @@ from matplotlib.figure import Figure
 
 from ceattle_py.errors import InputError
 from ceattle_py.report import layout
-from ceattle_py.report.refits import SERIES
 from ceattle_py.report.sources import Names, chosen, fits_of, unique
 from ceattle_py.studies.compare import AVERAGE, Comparison
 
@@ -15,7 +14,7 @@ def compared_series(comparison: Comparison, species: Names = None, quantity: str
     """Each model's `quantity` (ssb, biomass, recruitment or f), and their average with its 95% interval."""
     if not isinstance(comparison, Comparison):
         raise InputError(f"This needs the result of compare(), not a {type(comparison).__name__}.")
-    (key,), fits = chosen(quantity, list(SERIES), "quantity"), fits_of(comparison.advices)
+    (key,), fits = chosen(quantity, list(layout.SERIES), "quantity"), fits_of(comparison.advices)
     table = comparison.series[comparison.series["quantity"] == key]
     names, styles = chosen(species, unique(table["species"]), "species"), layout.styles(fits) | {AVERAGE: MEAN}
     average = layout.key({"Model average": MEAN}) * bool((table["model"] == AVERAGE).any())
@@ -28,5 +27,5 @@ def compared_series(comparison: Comparison, species: Names = None, quantity: str
             axes.plot(year, value, **styles[label])
             if label == AVERAGE:
                 layout.band(axes, year, value, se, layout.GREY)
-        layout.finish(axes, *SERIES[key])
+        layout.finish(axes, *layout.SERIES[key])
     return figure

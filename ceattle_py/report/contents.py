@@ -13,7 +13,7 @@ from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError, choices
 from ceattle_py.report import sections, sheets, tables
 from ceattle_py.report.comparisons import compared_series
-from ceattle_py.report.refits import SERIES
+from ceattle_py.report.layout import SERIES
 from ceattle_py.report.sections import Section
 from ceattle_py.report.sheets import Sheet
 from ceattle_py.report.sources import MODES, advices_of, fits_of, last_fit, species_of, study_table
@@ -47,6 +47,11 @@ class Contents:
     advice: list[tables.AdviceTable] = field(default_factory=list)
     basis: str = ""
     notes: Sequence[str] = ()
+
+    @property
+    def folder(self) -> str:
+        """Each kind of report has its own, so that reports in one place do not overwrite each other's tables."""
+        return "tables" if self.kind == "Assessment" else f"{self.kind.lower()}_tables"
 
     def frames(self) -> dict[str, pd.DataFrame]:
         """Every table, by the stem of its file."""

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
 from ceattle_py.crab.experiment import Calibration
 from ceattle_py.crab.fitting import CrabFit
@@ -23,7 +22,7 @@ SHOWN = {
     "f35": ("F35%", RATE, 1.0),
 }
 """The title, axis label and divisor of each reference point."""
-BANDS = {"90% interval": (0.05, 0.18), "50% interval": (0.25, 0.4)}
+BANDS = {"90% interval": (0.9, 0.18), "50% interval": (0.5, 0.4)}
 CURVE_NAMES = {"ricker": "Ricker", "beverton_holt": "Beverton-Holt"}
 
 
@@ -60,7 +59,7 @@ def bootstrap_parameters(calibration: Calibration) -> Figure:
 
 def embryo_survival(survival: xr.DataArray, baseline: float) -> Figure:
     """The share of embryos that recruit, from (year, replicate) relative survival."""
-    figure, (axes,) = layout.panels(["Embryos that recruit"], _fan_legend(), plot=3.0)
+    figure, (axes,) = layout.panels(["Embryos that recruit"], layout.fan_legend(BANDS, layout.FITTED), plot=3.0)
     _fan(axes, survival["year"], 1e6 * baseline * survival, "replicate")
     _finish(axes, "Spawning year", "Recruits per million embryos")
     return figure
@@ -102,7 +101,7 @@ def equilibrium_curves(by_curve: Mapping[str, xr.Dataset]) -> Figure:
 
 def random_yields(landings: Mapping[str, xr.DataArray]) -> Figure:
     """A panel for each titled set of (rate, draw) landings."""
-    figure, panels = layout.panels(list(landings), _fan_legend())
+    figure, panels = layout.panels(list(landings), layout.fan_legend(BANDS, layout.FITTED))
     for axes, values in zip(panels, landings.values(), strict=True):
         _fan(axes, values["rate"], values / 1e3, "draw")
         _finish(axes, RATE, "Yield (thousand t)")
@@ -139,7 +138,7 @@ def against_year(points: xr.Dataset, shown: list[int]) -> Figure:
 
 def bootstrap_against_year(points: xr.Dataset) -> Figure:
     """Reference points on (year, replicate)."""
-    figure, panels = layout.panels([title for title, _, _ in SHOWN.values()], _fan_legend())
+    figure, panels = layout.panels([title for title, _, _ in SHOWN.values()], layout.fan_legend(BANDS, layout.FITTED))
     for axes, (name, (_, label, unit)) in zip(panels, SHOWN.items(), strict=True):
         _fan(axes, points["year"], points[name] / unit, "replicate")
         _finish(axes, "Spawning year", label)
@@ -158,15 +157,7 @@ def _effort_legend() -> layout.Legend:
 
 
 def _fan(axes: Axes, x: xr.DataArray, values: xr.DataArray, over: str) -> None:
-    for tail, alpha in BANDS.values():
-        low, high = values.quantile([tail, 1 - tail], over, skipna=False)
-        axes.fill_between(x, low, high, color=layout.BLUE, alpha=alpha, linewidth=0)
-    axes.plot(x, values.median(over, skipna=False), color=layout.INK, linewidth=1.3)
-
-
-def _fan_legend() -> layout.Legend:
-    bands = [(name, Patch(color=layout.BLUE, alpha=alpha, linewidth=0)) for name, (_, alpha) in BANDS.items()]
-    return [*layout.key({"Median": {"color": layout.INK}}), *bands]
+    layout.fan(axes, x, values.transpose(over, ...).values, BANDS, layout.FITTED)
 
 
 def _finish(axes: Axes, x: str, y: str) -> None:

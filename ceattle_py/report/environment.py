@@ -21,19 +21,14 @@ CLASSES = {
 def temperature(source: Fits, covariates: Names = None) -> Figure:
     """Temperature over the fitted years, with its mean and one standard deviation either side."""
     fit, names = last_fit(source), chosen(covariates, temperatures(source), "temperature")
-    guides: dict[str, layout.Style] = {
-        "Mean": {"color": layout.GREY, "linewidth": 0.8},
-        "± 1 SD": {"color": layout.GREY, "linewidth": 0.8, "linestyle": "--"},
-    }
-    figure, panels = layout.panels(names, layout.key(CLASSES | guides))
+    figure, panels = layout.panels(names, layout.key(CLASSES | layout.SPREAD))
     for axes, name in zip(panels, names, strict=True):
         series = _series(fit, name)
         axes.plot(series.index, series.to_numpy(), color=layout.INK, linewidth=0.9)
         for kind, style in CLASSES.items():
             own = series[_classes(series) == kind]
             axes.plot(own.index, own.to_numpy(), **style)
-        for step in (-1, 0, 1):
-            layout.rule(axes, series.mean() + step * series.std(ddof=0), "--" if step else "-")
+        layout.spread_rules(axes, series)
         layout.finish_signed(axes, "Year", "Temperature (°C)")
     return figure
 

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
 from ceattle_py.report import layout
 from ceattle_py.studies.growth_index.result import GrowthIndexRisk
@@ -12,7 +11,6 @@ from ceattle_py.studies.growth_index.scenarios import NO_INDEX
 
 NAMES = {"ssb": "Spawning biomass", "recruitment": "Recruitment"}
 BANDS = {"95% of replicates": (0.95, 0.15), "50%": (0.5, 0.35)}
-"""The share of replicates in each band, and its opacity."""
 MOST_ERROR = 3.0
 
 
@@ -23,19 +21,13 @@ def error_bands(
 
     `panels` gives the (state, observation) under each title.
     """
-    median: layout.Style = {"color": layout.INK, "linewidth": 1.2}
-    legend = layout.key({"Median": median})
-    legend += [(name, Patch(color=layout.BLUE, alpha=alpha, linewidth=0)) for name, (_, alpha) in BANDS.items()]
-    figure, drawn = layout.panels(list(panels), legend, columns, plot=1.4)
+    figure, drawn = layout.panels(list(panels), layout.fan_legend(BANDS, layout.FITTED), columns, plot=1.4)
     years = risk.series["year"].values
     for axes, (state, observation) in zip(drawn, panels.values(), strict=True):
         errors = risk.series[series].sel(state=state, observation=observation).dropna("replicate", how="all").values
         layout.rule(axes, 0)
         if len(errors):
-            for share, alpha in BANDS.values():
-                low, high = np.quantile(errors, [(1 - share) / 2, (1 + share) / 2], axis=0)
-                axes.fill_between(years, low, high, color=layout.BLUE, alpha=alpha, linewidth=0)
-            axes.plot(years, np.median(errors, axis=0), **median)
+            layout.fan(axes, years, errors, BANDS, layout.FITTED)
     ends = np.array([axes.get_ylim() for axes in drawn])
     for axes, (_, top) in zip(drawn, ends, strict=True):
         axes.set_ylim(max(ends.min(), -1.05), min(ends.max(), MOST_ERROR))

@@ -22,7 +22,9 @@ DPI = 170
 
 
 def write_report(source: Source, path: PathLike, diagnostics: Mapping[str, Diagnostics] | None = None) -> Path:
-    """Write a report to `path`, and each of its tables as CSV in a `tables` folder beside it.
+    """Write a report to `path`, and each of its tables as CSV in a folder beside it.
+
+    The folder is `tables` for an Assessment, and otherwise `diagnostics_tables` or `comparison_tables`.
 
     Parameters
     ----------
@@ -34,7 +36,7 @@ def write_report(source: Source, path: PathLike, diagnostics: Mapping[str, Diagn
     found = contents(source, diagnostics)
     page = render(found)
     for name, frame in found.frames().items():
-        write_csv(Path(path).parent / "tables" / f"{name}.csv", frame)
+        write_csv(Path(path).parent / found.folder / f"{name}.csv", frame)
     write_text(path, page)
     return Path(path)
 
@@ -50,6 +52,7 @@ def render(found: Contents) -> str:
     fits = list(fits_of(found.models).values())
     return environment.get_template("report.html").render(
         kind=found.kind,
+        folder=found.folder,
         settings=fits[0].ecosystem.settings,
         presets=unique(fit.ecosystem.settings.preset for fit in fits),
         last_year=max(fit.last_year for fit in fits),

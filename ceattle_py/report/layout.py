@@ -16,6 +16,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -23,12 +24,17 @@ from ceattle_py.assessment.result import Fit
 
 Style = dict[str, Any]
 Legend = Sequence[tuple[str, Artist]]
+Bands = Mapping[str, tuple[float, float]]
+"""By label, the share of the draws that a band holds, and its opacity."""
 
 # Okabe and Ito's colours, less the yellow. Dashes repeat the distinction for a page printed in grey.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 BLUE, RED, GREEN, ORANGE = COLOURS[0], COLOURS[1], COLOURS[2], COLOURS[4]
 INK, GREY, PALE = "#222222", "#666666", "#C8C8C8"
 DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5)), (0, (8, 2)))
+FITTED: Style = {"color": INK, "linewidth": 1.3}
+GUIDE: Style = {"color": GREY, "linewidth": 0.8}
+SPREAD = {"Mean": GUIDE, "± 1 SD": GUIDE | {"linestyle": "--"}}
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Text properties that keep a user's dollar signs from being read as mathematics."""
 
@@ -36,6 +42,13 @@ WIDTH, LEFT, RIGHT, BELOW, LINE = 9.0, 0.72, 0.2, 0.5, 0.17
 POINTS = 9.5
 Z95 = 1.959964
 HEADROOM = 4.0
+SERIES = {
+    "ssb": ("Spawning biomass", "t"),
+    "biomass": ("Total biomass", "t"),
+    "recruitment": ("Recruits", "thousands"),
+    "f": ("F", "1/yr"),
+}
+"""The axis label and unit of each series that studies compare."""
 MULTIPLES = {
     "t": ("t", "thousand t", "million t", "billion t"),
     "thousands": ("thousands", "millions", "billions", "trillions"),
@@ -88,7 +101,7 @@ def key(styles: Mapping[str, Style]) -> list[tuple[str, Artist]]:
     return [(label, sample(**style)) for label, style in styles.items()]
 
 
-def styles(fits: Mapping[str, Fit]) -> dict[str, dict[str, Any]]:
+def styles(fits: Mapping[str, Fit]) -> dict[str, Style]:
     """Line properties by label. Where single stands against multi, multi is solid whatever their order."""
     places = [int(fit.mode == "single" and len(fits) > 1) for fit in fits.values()]
     places = places if len(set(places)) == len(places) else list(range(len(places)))
@@ -120,6 +133,19 @@ def band(axes: Axes, x: np.ndarray, value: np.ndarray, se: np.ndarray, colour: s
     low, high = interval(value, np.sqrt(np.log1p(cv**2)))
     if np.isfinite(high).any():
         axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
+
+
+def fan(axes: Axes, x: Any, draws: Any, bands: Bands, median: Style, colour: str = BLUE) -> None:
+    """The median and middle shares of (draw, x) values. Where any draw is missing, nothing is drawn."""
+    for share, alpha in bands.values():
+        low, high = np.quantile(draws, [(1 - share) / 2, (1 + share) / 2], axis=0)
+        axes.fill_between(x, low, high, color=colour, alpha=alpha, linewidth=0)
+    axes.plot(x, np.median(draws, axis=0), **median)
+
+
+def fan_legend(bands: Bands, median: Style) -> list[tuple[str, Artist]]:
+    shades = [(name, Patch(color=BLUE, alpha=alpha, linewidth=0)) for name, (_, alpha) in bands.items()]
+    return [*key({"Median": median}), *shades]
 
 
 def finish(axes: Axes, quantity: str, unit: str, remarks: Sequence[str] = (), x: str = "Year") -> None:
@@ -162,7 +188,13 @@ def continuous(axes: Axes, ticks: int = 4) -> None:
 
 def rule(axes: Axes, y: float, dashes: Any = "-") -> None:
     """A horizontal guide. It is not a line of the axes, so it does not count as data."""
-    axes.hlines(y, 0, 1, transform=axes.get_yaxis_transform(), color=GREY, linewidth=0.8, linestyles=dashes)
+    axes.hlines(y, 0, 1, transform=axes.get_yaxis_transform(), linestyles=dashes, **GUIDE)
+
+
+def spread_rules(axes: Axes, values: Any) -> None:
+    """Guides at the mean of some values and one standard deviation either side, as SPREAD names them."""
+    for step in (-1, 0, 1):
+        rule(axes, np.nanmean(values) + step * np.nanstd(values), "--" if step else "-")
 
 
 def label(axes: Axes, x: str, y: str, remarks: Sequence[str] = ()) -> None:

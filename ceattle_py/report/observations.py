@@ -1,7 +1,5 @@
 """Figures of the data beside the model's predictions."""
 
-from typing import Any
-
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,7 +8,7 @@ from ceattle_py.assessment.result import Fit
 from ceattle_py.report import layout
 from ceattle_py.report.sources import Fits, Names, chosen, fits_of, unique
 
-POINT: dict[str, Any] = {"marker": "o", "markersize": 3, "linestyle": "none", "color": layout.INK}
+POINT = layout.dots(layout.INK, size=3)
 POINTS = {True: ("Observed", POINT), False: ("Observed, not fitted", POINT | {"markerfacecolor": "white"})}
 
 
@@ -31,12 +29,12 @@ def _fits(source: Fits, table: str, names: list[str]) -> Figure:
     fits = fits_of(source)
     shown = {name: [fit for fit in fits.values() if name in _fleets(fit, table)][-1] for name in names}
     observed = {name: _rows(fit, table, name) for name, fit in shown.items()}
-    kinds = [
+    kinds = dict(
         kind for scored, kind in POINTS.items() if any((rows["fit"] == scored).any() for rows in observed.values())
-    ]
+    )
     figure, panels = layout.panels(
         [f"{name}\n{fit.ecosystem.settings.fleets[name].species}" for name, fit in shown.items()],
-        [*layout.fit_legend(fits), *((label, layout.sample(**style)) for label, style in kinds)],
+        [*layout.fit_legend(fits), *layout.key(kinds)],
     )
     for axes, name in zip(panels, names, strict=True):
         _draw_observed(axes, observed[name])

@@ -18,7 +18,6 @@ from ceattle_py.report.sources import Fits, Names, chosen, fits_of
 
 ADULT_AGE, SMOOTHING_YEARS = 4, 11
 TOTAL: layout.Style = {"color": layout.INK, "linewidth": 1.8, "zorder": 1.9}
-MEAN: layout.Style = {"color": layout.GREY, "linewidth": 0.8}
 
 
 def food_web(source: Fits) -> Figure:
@@ -67,7 +66,7 @@ def prey_eaten(source: Fits, species: Names = None) -> Figure:
     """Biomass of each prey eaten in a year, in total and by predator, with the mean of the total."""
     fit = predation_fit(source)
     names, styles, eaten = chosen(species, eaten_species(fit), "species that is eaten"), _styles(fit, 1.1), _eaten(fit)
-    legend = [*layout.key({"Total": TOTAL, "Mean": MEAN}), *_eaten_by(styles)]
+    legend = [*layout.key({"Total": TOTAL, "Mean": layout.GUIDE}), *_eaten_by(styles)]
     figure, panels = layout.panels([layout.flagged(name, fit.converged) for name in names], legend)
     for axes, name in zip(panels, names, strict=True):
         own, years = eaten.sel(species=name), eaten["year"].values
@@ -85,16 +84,15 @@ def adult_ration(source: Fits, species: Names = None) -> Figure:
     names, settings = chosen(species, predators(fit), "predator"), fit.ecosystem.settings.species
     ages = [int(np.clip(ADULT_AGE, settings[name].first_age, settings[name].last_age)) for name in names]
     trend: layout.Style = {"color": layout.ORANGE, "linewidth": 2}
-    styles = {"Ration": layout.line(0), f"{SMOOTHING_YEARS}-year running mean": trend, "Mean": MEAN}
+    styles = {"Ration": layout.line(0), f"{SMOOTHING_YEARS}-year running mean": trend}
     titles = [layout.flagged(f"{name}, ages {age}+", fit.converged) for name, age in zip(names, ages, strict=True)]
-    figure, panels = layout.panels(titles, layout.key(styles | {"± 1 SD": MEAN | {"linestyle": "--"}}))
+    figure, panels = layout.panels(titles, layout.key(styles | layout.SPREAD))
     for axes, name, age in zip(panels, names, ages, strict=True):
         own = fit.dataset[["ration", "mean_numbers"]].sel(species=name, age=slice(age, None))
         ration = own["ration"].weighted(own["mean_numbers"].fillna(0)).mean(["sex", "age"]).to_series()
         axes.plot(ration.index, ration.to_numpy(), **layout.line(0))
         axes.plot(ration.index, ration.rolling(SMOOTHING_YEARS, center=True, min_periods=1).mean().to_numpy(), **trend)
-        for step in (-1, 0, 1):
-            layout.rule(axes, ration.mean() + step * ration.std(ddof=0), "--" if step else "-")
+        layout.spread_rules(axes, ration)
         layout.finish(axes, "Ration", "kg/fish/yr")
     return figure
 

@@ -1,9 +1,6 @@
 """Figures of the projections behind the advice."""
 
-from typing import Any
-
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -14,9 +11,8 @@ from ceattle_py.report.sources import Advices, Names, advices_of, chosen, fits_o
 STRATEGIES = {"unfished": ("Unfished", layout.GREEN), "f_target": ("At Ftarget", layout.ORANGE)}
 LEVELS = {"b0": ("B0", (0, (5, 2))), "b_target": ("Btarget", (0, (1, 1.5)))}
 RECENT = 20
-FITTED: dict[str, Any] = {"color": layout.INK, "linewidth": 1.3}
-BOLD: dict[str, Any] = {"linewidth": 2.2, "zorder": 2.2}
-THIN: dict[str, Any] = {"linewidth": 0.6, "alpha": 0.5}
+BOLD: layout.Style = {"linewidth": 2.2, "zorder": 2.2}
+THIN: layout.Style = {"linewidth": 0.6, "alpha": 0.5}
 
 
 def projected_biomass(source: Advices, species: Names = None) -> Figure:
@@ -63,14 +59,14 @@ def _draw_outlook(axes: Axes, advice: Advice, name: str, style: layout.Style) ->
     axes.vlines(years[-1] + 0.5, 0, 1, transform=axes.get_xaxis_transform(), color=layout.GREY, linewidth=0.7)
 
 
-def _legend(several_scenarios: bool) -> list[tuple[str, Artist]]:
-    styles = {"Fitted": FITTED} | {label: {"color": colour, **BOLD} for label, colour in STRATEGIES.values()}
+def _legend(several_scenarios: bool) -> layout.Legend:
+    styles = {"Fitted": layout.FITTED} | {label: {"color": colour, **BOLD} for label, colour in STRATEGIES.values()}
     styles |= {"Other scenarios": {"color": layout.GREY, **THIN}} if several_scenarios else {}
     styles |= {label: _level(dashes) for label, dashes in LEVELS.values()}
-    return [(label, layout.sample(**style)) for label, style in styles.items()]
+    return layout.key(styles)
 
 
-def _level(dashes: object) -> dict[str, Any]:
+def _level(dashes: object) -> layout.Style:
     return {"color": layout.INK, "linewidth": 0.9, "linestyle": dashes, "zorder": 2.4}
 
 
@@ -78,7 +74,7 @@ def _draw(axes: Axes, advice: Advice, name: str) -> list[str]:
     """Draw one species, and return a remark on the reference points that it lacks."""
     fitted, se = (advice.fit.dataset[key].sel(species=name) for key in ("ssb", "ssb_se"))
     layout.band(axes, fitted["year"].values, fitted.values, se.values, layout.GREY)
-    axes.plot(fitted["year"].values, fitted.values, **FITTED)
+    axes.plot(fitted["year"].values, fitted.values, **layout.FITTED)
     years = np.append(advice.fit.last_year, advice.projection["year"].values)
     for strategy, (_, colour) in STRATEGIES.items():
         paths = advice.projection["ssb"].sel(strategy=strategy, species=name)

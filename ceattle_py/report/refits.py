@@ -1,7 +1,5 @@
 """Figures of the studies that refit a model. A run that did not converge is drawn in grey, or as a cross."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -14,12 +12,7 @@ from ceattle_py.report.sources import Names, chosen, listed, study_table, unique
 from ceattle_py.studies.diagnostics import Diagnostics
 from ceattle_py.studies.refit import QUANTITIES
 
-SERIES = {
-    "ssb": ("Spawning biomass", "t"),
-    "biomass": ("Total biomass", "t"),
-    "recruitment": ("Recruits", "thousands"),
-    "f": ("F", "1/yr"),
-}
+SELF_TEST_BANDS = {"90% of replicates": (0.9, 0.15), "50%": (0.5, 0.35)}
 SHOWN = ("ssb", "recruitment", "f")
 FULL: layout.Style = {"color": layout.INK, "linewidth": 1.6}
 FAILED: layout.Style = {"color": "#999999", "linewidth": 0.9, "linestyle": ":"}
@@ -32,7 +25,7 @@ def retrospective(diagnostics: Diagnostics, species: Names = None) -> Figure:
     figure, panels = _overlaid(diagnostics, table.assign(run="To " + table["last_year"].astype(str)), names)
     rho = diagnostics.retrospective.set_index(["species", "quantity"])["mohns_rho"]
     for (name, key), axes in panels.items():
-        layout.finish(axes, *SERIES[key], [f"Mohn's rho {rho[name, key]:+.3f}"] * bool(pd.notna(rho[name, key])))
+        layout.finish(axes, *layout.SERIES[key], [f"Mohn's rho {rho[name, key]:+.3f}"] * bool(pd.notna(rho[name, key])))
     return figure
 
 
@@ -42,7 +35,7 @@ def leave_out(diagnostics: Diagnostics, species: Names = None) -> Figure:
     table = diagnostics.leave_out
     figure, panels = _overlaid(diagnostics, table.assign(run="Without " + table["left_out"]), names)
     for (_, key), axes in panels.items():
-        layout.finish(axes, *SERIES[key])
+        layout.finish(axes, *layout.SERIES[key])
     return figure
 
 
@@ -94,33 +87,20 @@ def self_test(diagnostics: Diagnostics, species: Names = None) -> Figure:
     names = chosen(species, listed(diagnostics, "self_test", "species"), "species with a self-test")
     table = diagnostics.self_test.astype({"truth": float, "estimate": float, "year": int})
     table = table.assign(error=100 * (table["estimate"] / table["truth"].where(table["truth"] > 0) - 1))
-    bands = {
-        f"{share}% of replicates": {"color": layout.BLUE, "linewidth": 7, "alpha": alpha}
-        for share, alpha in ((50, 0.36), (90, 0.2))
-    }
-    figure, panels = _grid(names, {"Median": layout.line(0)} | bands)
+    figure, panels = _grid(names, layout.fan_legend(SELF_TEST_BANDS, layout.line(0)))
     for (name, key), axes in panels.items():
-        errors = table[(table["species"] == name) & (table["quantity"] == key)].groupby("year")["error"]
-        median = errors.median()
-        for tail in (0.05, 0.25):
-            axes.fill_between(
-                median.index,
-                errors.quantile(tail),
-                errors.quantile(1 - tail),
-                color=layout.BLUE,
-                alpha=0.2,
-                linewidth=0,
-            )
-        axes.plot(median.index, median.to_numpy(), **layout.line(0))
+        rows = table[(table["species"] == name) & (table["quantity"] == key)]
+        errors = rows.pivot(index="replicate", columns="year", values="error")
+        layout.fan(axes, errors.columns, errors.to_numpy(), SELF_TEST_BANDS, layout.line(0))
         layout.rule(axes, 0)
-        layout.finish_signed(axes, "Year", f"{SERIES[key][0]} error (%)")
+        layout.finish_signed(axes, "Year", f"{layout.SERIES[key][0]} error (%)")
     return figure
 
 
-def _grid(names: list[str], styles: Mapping[str, layout.Style]) -> tuple[Figure, dict[tuple[str, str], Axes]]:
+def _grid(names: list[str], legend: layout.Legend) -> tuple[Figure, dict[tuple[str, str], Axes]]:
     """A row for each species and a column for each quantity."""
     cells = [(name, key) for name in names for key in SHOWN]
-    figure, panels = layout.panels([name for name, _ in cells], layout.key(styles), len(SHOWN))
+    figure, panels = layout.panels([name for name, _ in cells], legend, len(SHOWN))
     return figure, dict(zip(cells, panels, strict=True))
 
 
@@ -130,7 +110,7 @@ def _overlaid(
     fit, converged = diagnostics.fit, table.groupby("run")["converged"].all()
     styles = {run: layout.line(i, 1.1) if converged[run] else FAILED for i, run in enumerate(unique(table["run"]))}
     legend = {layout.flagged(run, converged[run]): style for run, style in styles.items()}
-    figure, panels = _grid(names, {layout.flagged("Full fit", fit.converged): FULL} | legend)
+    figure, panels = _grid(names, layout.key({layout.flagged("Full fit", fit.converged): FULL} | legend))
     for (name, key), axes in panels.items():
         value, se = (fit.dataset[QUANTITIES[key] + end].sel(species=name).values for end in ("", "_se"))
         layout.band(axes, fit.dataset["year"].values, value, se, layout.GREY)

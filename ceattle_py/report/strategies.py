@@ -5,10 +5,11 @@ from matplotlib.figure import Figure
 
 from ceattle_py.advice.strategies import Period, checked_periods
 from ceattle_py.report import layout
+from ceattle_py.report.ensembles import overlaid_paths
+from ceattle_py.report.sources import chosen
 from ceattle_py.studies.mse.result import StrategyEvaluation
 
 MARKERS = "osD^vP"
-BANDED = 4
 
 
 def trade_offs(evaluation: StrategyEvaluation, period: Period | None = None) -> Figure:
@@ -47,23 +48,7 @@ def trade_offs(evaluation: StrategyEvaluation, period: Period | None = None) -> 
 
 def strategy_paths(evaluation: StrategyEvaluation, scenario: str | None = None) -> Figure:
     """True spawning biomass and catch under each strategy, in one scenario: by default the last."""
-    scenario = scenario or str(evaluation.paths["scenario"].values[-1])
-    paths, history = evaluation.paths.sel(scenario=scenario), evaluation.truth.dataset
-    names, strategies = paths["species"].values.tolist(), paths["strategy"].values.tolist()
-    fitted: layout.Style = {"color": layout.INK, "linewidth": 1.3}
-    legend = layout.key({"Fitted": fitted}) + layout.key({name: layout.line(i) for i, name in enumerate(strategies)})
-    cells = [(key, name) for key in ("ssb", "catch") for name in names]
-    figure, panels = layout.panels([f"{name}, {scenario}" for _, name in cells], legend, min(max(len(names), 2), 3))
-    banded = len(strategies) <= BANDED
-    for axes, (key, name) in zip(panels, cells, strict=True):
-        axes.plot(history["year"].values, history[key].sel(species=name).values, **fitted)
-        for i, strategy in enumerate(strategies):
-            low, middle, high = np.quantile(paths[key].sel(strategy=strategy, species=name), [0.05, 0.5, 0.95], axis=0)
-            axes.plot(paths["year"].values, middle, **layout.line(i))
-            if banded:
-                axes.fill_between(
-                    paths["year"].values, low, high, color=layout.line(i)["color"], alpha=0.1, linewidth=0
-                )
-        quantity = "Spawning biomass" if key == "ssb" else "Catch"
-        layout.finish(axes, quantity, "t", ["Medians" + " and 90% of replicates" * banded])
-    return figure
+    known = evaluation.paths["scenario"].values.tolist()
+    (scenario,) = chosen(scenario or known[-1], known, "scenario")
+    paths = evaluation.paths.sel(scenario=scenario)
+    return overlaid_paths(paths, evaluation.truth, "strategy", "replicate", f", {scenario}")

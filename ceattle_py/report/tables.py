@@ -90,10 +90,8 @@ def _advice_table(records: dict[Any, Any], species: list[str], modes: list[str])
     reasons: list[str] = []
 
     def row(key: str) -> Row:
-        unit, cells = (
-            QUANTITIES[key][0],
-            [_cell(records.get((name, mode, key)), reasons) for name in species for mode in modes],
-        )
+        unit = QUANTITIES[key][0]
+        cells = [_cell(records.get((name, mode, key)), reasons) for name in species for mode in modes]
         return Row(MEANINGS[key], "" if unit == "1" else unit, cells, key in HEADLINES)
 
     rest = tuple(key for key in QUANTITIES if not any(key in keys for keys in LEADING.values()))

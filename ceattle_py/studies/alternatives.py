@@ -12,9 +12,10 @@ from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.advice.references import References
 from ceattle_py.advice.result import Advice
 from ceattle_py.advice.summary import QUANTITIES
-from ceattle_py.assessment.fitting import fit as refit
+from ceattle_py.assessment.fitting import fit as fit_model
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError
+from ceattle_py.studies.refit import HEADLINES
 
 RULES: dict[str, dict[str, Any]] = {
     "Yield at Ftarget": {"advice.abc": "target_yield"},
@@ -24,12 +25,11 @@ RULES: dict[str, dict[str, Any]] = {
         for label, form in (("Sloped", "sloped"), ("Tier 3", "tier3"), ("40-10", "forty_ten"))
     },
 }
-COMPARED = ("b0", "f_target", "abc_next")
 
 
 def _solved(fit: Fit, changes: Mapping[str, Any]) -> Mapping[str, np.ndarray]:
     """The advice with these settings, all NaN if the fit failed or a rule lacks its reference point."""
-    blank = dict.fromkeys(COMPARED, np.full(len(fit.ecosystem.species), np.nan))
+    blank = dict.fromkeys(HEADLINES, np.full(len(fit.ecosystem.species), np.nan))
     if not fit.converged:
         return blank
     changed = fit.set(changes)
@@ -52,7 +52,7 @@ def convention_shifts(advice: Advice) -> pd.DataFrame:
     fit, settings, cases = advice.fit, advice.fit.ecosystem.settings, {}
     if fit.mode == "multi" and settings.predation.passes != "converged":
         exact = fit.ecosystem.set({"predation.passes": "converged", "fitting.standard_errors": False})
-        cases["converged predation"] = _solved(refit(exact, "multi", start=fit), {})
+        cases["converged predation"] = _solved(fit_model(exact, "multi", start=fit), {})
     if fit.mode == "multi" and settings.projection.food == "frozen":
         cases["recomputed food"] = _solved(fit, {"projection.food": "recomputed"})
     table = pd.DataFrame(
@@ -60,7 +60,7 @@ def convention_shifts(advice: Advice) -> pd.DataFrame:
             (change, name, key, QUANTITIES[key][0], getattr(advice, key).values[i], rows[key][i])
             for change, rows in cases.items()
             for i, name in enumerate(fit.ecosystem.species)
-            for key in COMPARED
+            for key in HEADLINES
         ],
         columns=["change", "species", "quantity", "unit", "advised", "changed"],
     )

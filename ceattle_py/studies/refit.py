@@ -16,6 +16,8 @@ from ceattle_py.inference.parameters import ParameterSet
 
 QUANTITIES = {"ssb": "ssb", "biomass": "biomass", "recruitment": "recruitment", "f": "fishing_rate"}
 """The series that studies compare, and their names in a fit."""
+HEADLINES = ("b0", "f_target", "abc_next")
+"""The quantities of the advice that studies compare."""
 
 
 class Refit(NamedTuple):

@@ -15,7 +15,7 @@ from ceattle_py.assessment.simulate import stream
 from ceattle_py.ecosystem.samples import scoring
 from ceattle_py.studies.diagnostics import Diagnostics, stacked
 
-COLUMNS = ["fleet", "kind", "year", "sex", "bin", "residual"]
+COLUMNS = ["fleet", "kind", "year", "sex", "at_length", "bin", "residual"]
 SAMPLE = ["fleet", "kind", "year", "month", "sample", "at_length"]
 
 
@@ -59,7 +59,7 @@ def _index(fit: Fit) -> pd.DataFrame:
         z[order] = scipy.linalg.solve_triangular(
             np.linalg.cholesky(spread[np.ix_(order, order)]), (spread @ z)[order], lower=True
         )
-    return rows.assign(kind="index", sex="both", bin=rows["age"], residual=z)
+    return rows.assign(kind="index", sex="both", at_length=np.nan, bin=rows["age"], residual=z)
 
 
 def _response(fit: Fit, random: np.ndarray, directions: np.ndarray, step: float = 1e-4) -> np.ndarray:
@@ -82,10 +82,8 @@ def _response(fit: Fit, random: np.ndarray, directions: np.ndarray, step: float 
 def _sample(fit: Fit, rows: pd.DataFrame, seed: int) -> pd.DataFrame:
     first = rows.iloc[0]
     prefix, rule = scoring(fit.ecosystem.settings, first["fleet"], first["kind"])
-    parameter, mixed = (
-        float(fit.model.values(fit.blocks).scalar(f"{prefix}.{rule.parameter}")),
-        rule.parameter == "dispersion",
-    )
+    parameter = float(fit.model.values(fit.blocks).scalar(f"{prefix}.{rule.parameter}"))
+    mixed = rule.parameter == "dispersion"
     counts = whole_counts(rows["observed"].to_numpy(), first["sample_size"] * (1 if mixed else parameter))
     expected = rows["predicted"].to_numpy() + 1e-12
     expected = expected / expected.sum()
@@ -113,7 +111,8 @@ def whole_counts(proportions: np.ndarray, size: float) -> np.ndarray:
 def _tests(rows: pd.DataFrame) -> tuple[int, float, float, float]:
     """The count, the root mean square, and the p-values of Shapiro-Wilk and of correlation with the previous year."""
     z = rows["residual"].to_numpy(dtype=float)
-    before = rows.sort_values("year", kind="stable").groupby(["sex", "bin"], dropna=False)["residual"].shift().dropna()
+    series = rows.sort_values("year", kind="stable").groupby(["sex", "at_length", "bin"], dropna=False)
+    before = series["residual"].shift().dropna()
     normal = scipy.stats.shapiro(z[:5000]).pvalue if z.size > 2 else np.nan
     serial = scipy.stats.pearsonr(before, rows["residual"][before.index]).pvalue if before.size > 2 else np.nan
     return z.size, float(np.sqrt(np.mean(z**2))), float(normal), float(serial)

@@ -109,11 +109,12 @@ def attempt(function: Callable[[Any, Any], Any], shared: Any, label: str, task: 
         try:
             result, error = function(shared, task), ""
         except Exception as problem:  # One failed run must not cost the others.
-            result, error = (
-                None,
-                str(problem) if isinstance(problem, InputError) else f"{type(problem).__name__}: {problem}",
-            )
+            result, error = None, _described(problem)
     return Outcome(label, result, error, tuple(dict.fromkeys(str(warning.message) for warning in raised)))
+
+
+def _described(problem: BaseException) -> str:
+    return str(problem) if isinstance(problem, InputError) else f"{type(problem).__name__}: {problem}"
 
 
 def in_worker(packed: bytes, label: str, task: Any) -> Outcome:
@@ -155,9 +156,9 @@ def _on_workers(packed: bytes, tasks: list[tuple[str, Any]], workers: int) -> It
         )
         with suppress(BrokenExecutor):
             for label, future in _finished(pool, packed, list(left.items()), lambda: workers + 1):
-                if future.exception() is None:
+                if not isinstance(fault := future.exception(), BrokenExecutor):
                     del left[label]
-                    yield future.result()
+                    yield future.result() if fault is None else Outcome(label, error=_described(fault))
         for label in list(left)[: workers + 1]:
             deaths[label] += 1
             if deaths[label] == TRIES:

@@ -17,10 +17,9 @@ from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import FIXED
 from ceattle_py.processes.process import Process
 from ceattle_py.studies.diagnostics import Diagnostics, stacked
-from ceattle_py.studies.refit import refit, variant
+from ceattle_py.studies.refit import HEADLINES, refit, variant
 from ceattle_py.studies.runner import Runner, attempt
 
-QUANTITIES = ("b0", "f_target", "abc_next")
 COLUMNS = ["input", "change", "species", "quantity", "direct_pct", "total_pct"]
 STEP = 1e-3
 """The share of the stated change over which the slope is taken."""
@@ -104,20 +103,20 @@ def _slopes(shared: Shared, own: Input) -> pd.DataFrame:
             adjusted = adjusted - fit.covariance.to_numpy() @ (objective(adjusted).gradient - before)
     else:
         estimates = [refit(fit, m, p).estimate for m, p in ((model, moved), (fit.model, fit.estimates))]
-        if not all(estimate.verdict.converged for estimate in estimates):
-            raise InputError(str(estimates[0].verdict))
+        if failed := [estimate.verdict for estimate in estimates if not estimate.verdict.converged]:
+            raise InputError(str(failed[0]))
         adjusted = moved.free + estimates[0].x - estimates[1].x
     percent = {}
     for column, x in (("direct_pct", moved.free), ("total_pct", adjusted)):
         rows = advice_rows(References(Hindcast.at(model, moved.expand(x)), near=references))
         percent[column] = np.concatenate(
-            [100 * (rows[key] / np.where(here[key] > 0, here[key], np.nan) - 1) / STEP for key in QUANTITIES]
+            [100 * (rows[key] / np.where(here[key] > 0, here[key], np.nan) - 1) / STEP for key in HEADLINES]
         )
     names = fit.ecosystem.species
     labels = {
         "input": own.label,
         "change": own.change,
-        "species": names * len(QUANTITIES),
-        "quantity": np.repeat(QUANTITIES, len(names)),
+        "species": names * len(HEADLINES),
+        "quantity": np.repeat(HEADLINES, len(names)),
     }
     return pd.DataFrame(labels | percent).dropna(subset="total_pct")

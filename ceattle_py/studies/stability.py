@@ -55,10 +55,8 @@ def _jittered(fit: Fit, task: tuple[int, int]) -> Run:
 
 def leave_out(fit: Fit, runner: Runner) -> Diagnostics:
     """Refit without each survey in turn, both its index and its compositions. A species' only survey stays."""
-    settings, scored = (
-        fit.ecosystem.settings,
-        {fleet for table in fit.fitted.values() if "fleet" in table for fleet in table["fleet"][table["fit"]]},
-    )
+    settings = fit.ecosystem.settings
+    scored = {fleet for table in fit.fitted.values() if "fleet" in table for fleet in table["fleet"][table["fit"]]}
     surveys = {
         name: [fleet for fleet in settings.fleets_of(name, "survey") if fleet in scored] for name in settings.species
     }

@@ -78,10 +78,6 @@ class Design:
         return self.plain.species.index(self.species)
 
     @cached_property
-    def plain_model(self) -> Model:
-        return Model(self.plain, self.mode)
-
-    @cached_property
     def linked_model(self) -> Model:
         return Model(self.linked, self.mode)
 

@@ -6,13 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ceattle_py.advice import summary
-from ceattle_py.advice.controls import with_given
 from ceattle_py.advice.future import Future
 from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.advice.projector import Projector
-from ceattle_py.advice.references import References
-from ceattle_py.advice.rules import UnsolvedRule, read_rules, rule_harvest
 from ceattle_py.arrays import double_precision, safe_ratio
 from ceattle_py.assessment import inputs
 from ceattle_py.assessment.fitting import solve
@@ -20,13 +16,11 @@ from ceattle_py.assessment.guards import guards
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
-from ceattle_py.ecosystem.harvest import ConstantF
 from ceattle_py.ecosystem.options import HINDCAST_MEAN
 from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import FIXED
-from ceattle_py.inference.tracking import Track, follow
+from ceattle_py.inference.tracking import GUESS, Track, follow
 from ceattle_py.studies.mse.monitor import Records
-from ceattle_py.studies.mse.plan import Strategy
 
 LEAST_HORIZON = 30
 """Years of projection behind a reference point. That leaves room for the longest interval and lag."""
@@ -59,7 +53,7 @@ class Assessor:
     def first_track(self) -> Track:
         names = self.start.estimates.names
         curvature = self.start.curvature(names)
-        return Track(names, self.start.estimates.free, 10 * np.eye(len(names)) if curvature is None else curvature)
+        return Track(names, self.start.estimates.free, GUESS * np.eye(len(names)) if curvature is None else curvature)
 
     def stage(self, year: int) -> Stage:
         if year not in self._stages:
@@ -204,25 +198,3 @@ def _onward(model: Model, x: np.ndarray, new: np.ndarray) -> np.ndarray:
     return np.clip(
         parameters.gather(np.concatenate([b.ravel() for b in blocks.values()])), parameters.lower, parameters.upper
     )
-
-
-def catch_limits(future: Future, hindcast: Hindcast, strategy: Strategy, taken: np.ndarray) -> np.ndarray:
-    """(year, species) limits [t] until the next assessment, after the years whose catch is known to have been `taken`.
-
-    Raises UnsolvedRule if a reference point that the rule needs was not found.
-    """
-    references, settings = References(hindcast, future), hindcast.model.plan.settings
-    projector = references.projector
-    rules = read_rules(settings, strategy.rule)
-    if not any(rules.values()):
-        if references.targets.unsolved or projector.boundless:
-            raise UnsolvedRule("Ftarget was not found.")
-        harvest = summary.abc_harvest(references, projector)
-    else:
-        harvest = rule_harvest({name: rule or ConstantF() for name, rule in rules.items()}, references, projector)
-    known = {
-        name: list(own) for name, own, fished in zip(settings.species, taken.T, projector.fished, strict=True) if fished
-    }
-    cap = np.where(np.arange(projector.years.size) < len(taken), np.inf, strategy.cap or settings.harvest.cap or np.inf)
-    paths = projector.run(with_given(harvest, projector, None, known)._replace(cap=cap))
-    return paths.catch[0, len(taken) : len(taken) + strategy.interval]

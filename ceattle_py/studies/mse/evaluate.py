@@ -16,8 +16,8 @@ from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.errors import InputError, Problems
 from ceattle_py.files import PathLike
-from ceattle_py.studies.mse.assessor import catch_limits
 from ceattle_py.studies.mse.loop import Study, replicate
+from ceattle_py.studies.mse.manager import catch_limits
 from ceattle_py.studies.mse.plan import Strategy, read_plan
 from ceattle_py.studies.mse.result import StrategyEvaluation
 from ceattle_py.studies.mse.store import Store, described
@@ -64,10 +64,8 @@ def mse(
         recruitment_noise=recruitment_noise,
         seed=seed,
     )
-    runner, future = (
-        Runner(workers, progress, scheduler),
-        Future(truth.model, forcing, scenarios, truth.last_year + years),
-    )
+    runner = Runner(workers, progress, scheduler)
+    future = Future(truth.model, forcing, scenarios, truth.last_year + years)
     if not isinstance(parameter_draws, int | np.ndarray):
         raise InputError("parameter_draws: must be a count, or an array of draws.")
     if uncertainty.count(parameter_draws):

@@ -19,14 +19,14 @@ from ceattle_py.advice.projector import Harvest, Projector
 from ceattle_py.advice.references import References
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.result import Fit
-from ceattle_py.assessment.simulate import stream
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.errors import InputError
 from ceattle_py.inference.estimate import single_threaded_algebra
 from ceattle_py.studies.mse import design
-from ceattle_py.studies.mse.assessor import Assessed, Assessor, assess, catch_limits
+from ceattle_py.studies.mse.assessor import Assessor
+from ceattle_py.studies.mse.manager import Manager
 from ceattle_py.studies.mse.monitor import Monitor
-from ceattle_py.studies.mse.plan import Plan, Strategy
+from ceattle_py.studies.mse.plan import Plan
 
 VARIABLES = {
     "limit": ("t", "catch limit"),
@@ -117,60 +117,3 @@ def replicate(study: Study, task: tuple[str, int]) -> xr.Dataset:
     for key, (units, meaning) in VARIABLES.items():
         result[key].attrs = {"units": units, "long_name": meaning}
     return result.assign_attrs(warnings="\n".join(dict.fromkeys(warnings)))
-
-
-class Manager:
-    """Sets the catches of one run. When an assessment fails, the last limits stand until the next one."""
-
-    def __init__(self, strategy: Strategy, assessor: Assessor, monitor: Monitor) -> None:
-        self.strategy, self.assessor, self.monitor, self.truth = strategy, assessor, monitor, monitor.projector
-        self.track, self.known = assessor.first_track, assessor.known_inputs(self.truth)
-        shape = self.truth.years.size, len(self.truth.recruits)
-        self.limits, self.estimates = np.zeros(shape), np.full(shape, np.nan)
-        self.assessed, self.failed = np.zeros((2, shape[0]), dtype=np.int8)
-        self.failures: list[str] = []
-        self.limits[:] = assessor.start.catch.values[:, -1]
-
-    def decide(self, year: int, paths: kernel.Paths) -> np.ndarray:
-        """The (1, species) catch of the year with this number, given the true paths before it."""
-        strategy, truth = self.strategy, self.truth
-        if year % strategy.interval == 0:
-            self._assess(year, paths)
-        z = np.array(
-            [stream(self.monitor.seed, "implementation", name, year).standard_normal() for name in truth.recruits]
-        )
-        sd = strategy.implementation_sd
-        return (self.limits[year] * truth.fished * strategy.implementation_bias * np.exp(sd * z - sd**2 / 2))[None]
-
-    def _assess(self, year: int, paths: kernel.Paths) -> None:
-        seen, assessor = max(year - self.strategy.data_lag, 0), self.assessor
-        last_year = assessor.start.last_year + seen
-        found = Assessed(self.track, Hindcast.of(assessor.start))
-        if seen:
-            found = assess(
-                assessor, assessor.informed(last_year, self.known, self.monitor.observe(paths, seen)), self.track
-            )
-        self.track, self.assessed[year], failure = found.track, 1, found.failure
-        if found.hindcast is not None:
-            if seen:
-                self.estimates[seen - 1] = found.hindcast.ssb[-1]
-            try:
-                limits = catch_limits(
-                    assessor.future(last_year), found.hindcast, self.strategy, paths.catch[0, seen:year]
-                )
-            except InputError as error:
-                failure = str(error)
-            else:
-                failure = "" if np.isfinite(limits).all() else "The catch limit was not a number."
-        if failure:
-            self.failed[year] = 1
-            self.failures.append(failure)
-        else:
-            self.limits[year:] = limits[np.minimum(np.arange(len(self.limits) - year), len(limits) - 1)]
-
-    def record(self) -> dict[str, Any]:
-        by_species = {"limit": self.limits, "estimated_ssb": self.estimates}
-        return {key: (("species", "year"), array.T) for key, array in by_species.items()} | {
-            "assessed": ("year", self.assessed),
-            "failed": ("year", self.failed),
-        }
