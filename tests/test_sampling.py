@@ -123,5 +123,5 @@ def test_too_short_a_run_is_written_and_fails(single, tmp_path):
     assert "Take more draws" in done.stdout and "DIC" in done.stdout and "not the Gelfand-Ghosh" in done.stdout
     assert pd.read_csv(tmp_path / "posterior_criteria.csv", index_col=0).loc[["dic", "ppl"], "value"].notna().all()
     assert len(pd.read_csv(tmp_path / "posterior_parameters.csv")) == single.estimates.size
-    with pytest.raises(ct.InputError, match="chains is 1"):
+    with pytest.raises(ct.InputError, match="chains: must be from 2 to 100, but is 1"):
         ct.sample(single, chains=1)

@@ -1,9 +1,20 @@
 """Everything about an input that can be checked without fitting it, and so without JAX or numba."""
 
+import numpy as np
+
 from ceattle_py.advice.future import futures
+from ceattle_py.assessment.declare import declare
 from ceattle_py.assessment.model import Model
+from ceattle_py.ecosystem import limits
+from ceattle_py.ecosystem.checks import fleet_rows
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.options import Mode
+from ceattle_py.ecosystem.review import Review
+from ceattle_py.ecosystem.settings import Settings
+from ceattle_py.errors import InputError, Problems
+
+BY_CELL = ("biology", "covariates")
+"""The tables whose values the declaration of parameters reads."""
 
 
 def modes(ecosystem: Ecosystem) -> list[Mode]:
@@ -13,6 +24,50 @@ def modes(ecosystem: Ecosystem) -> list[Mode]:
 
 def check(ecosystem: Ecosystem) -> dict[str, Model]:
     """Raise whatever would stop `assess`, without fitting. Returns the model of each mode."""
-    models = {mode: Model(ecosystem, mode) for mode in modes(ecosystem)}
-    futures(next(iter(models.values())))
-    return {str(mode): model for mode, model in models.items()}
+    problems, models = Problems(), {}
+    for mode in modes(ecosystem):
+        with problems.collect():
+            models[str(mode)] = model = Model(ecosystem, mode)
+            limits.require_parameters(model.parameters.size, ecosystem.source)
+    with problems.collect():
+        if models:
+            futures(next(iter(models.values())))
+    problems.raise_any()
+    return models
+
+
+class _SoundPart(Ecosystem):
+    """The species and fleets of a faulty input that are not in doubt. It serves only to declare their parameters."""
+
+    def __init__(self, settings: Settings, found: Review, source: str) -> None:
+        touch = found.doubts.touch
+        species = {name: own for name, own in settings.species.items() if not touch(f"species.{name}")}
+        fleets = {
+            name: own
+            for name, own in settings.fleets.items()
+            if own.species in species and not touch(f"fleets.{name}")
+            # The index rows of a fleet decide whether it has a catchability, and they may be the ones at fault.
+            if not touch("tables.index") or len(fleet_rows(settings, found.tables["index"], name))
+        }
+        self.settings = settings.model_copy(update={"species": species, "fleets": fleets})
+        self.tables = {
+            name: table.take(np.zeros(len(table), bool)) if name in BY_CELL and touch(f"tables.{name}") else table
+            for name, table in found.tables.items()
+        }
+        self.source = source
+
+
+def parameter_problems(found: Review, source: str) -> list[str]:
+    """The faults in the parameters of an input that has other faults too."""
+    if found.settings is None or found.doubts.touch("first_year", "latent", "recruitment", "mortality"):
+        return []
+    part = _SoundPart(found.settings, found, source)
+    try:
+        declare(
+            part, "multi" if part.predators and part.settings.mode != "single" else "single", part.settings.last_year
+        )
+    except InputError as error:
+        own = tuple(f"{source}: {table}." for table in ("species", "fleets", "latent"))
+        # The other messages are about tables, or about sharing with a part that was left out.
+        return [problem for problem in error.problems if problem.startswith(own) and ".same_as: " not in problem]
+    return []

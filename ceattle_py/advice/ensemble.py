@@ -17,6 +17,7 @@ from ceattle_py.advice.references import References
 from ceattle_py.advice.rules import read_rules, rule_harvest
 from ceattle_py.advice.targets import solve_targets
 from ceattle_py.assessment.result import Fit
+from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.harvest import ConstantF
 from ceattle_py.ecosystem.options import CurveChoice
 from ceattle_py.errors import InputError, choices
@@ -84,13 +85,17 @@ def project_each(
     at_age: bool = False,
 ) -> list[xr.Dataset]:
     """`project` for several strategies, which share their draws and the work of setting each one up."""
-    sets, each = uncertainty.count(parameter_draws), max(draws, 1)
-    projection.check_draws(min(draws, sets, 0) or each * max(sets, 1), seed)
+    projection.check_draws(draws, seed)
+    sets, each = len(parameter_draws) if isinstance(parameter_draws, np.ndarray) else parameter_draws, max(draws, 1)
+    limits.require_count("parameter_draws", sets, 0, limits.DRAWS)
+    limits.require(limits.DRAWS, "Use fewer of either.", draws=each, parameter_draws=max(sets, 1))
     if b0 not in (None, *B0_KINDS):
         raise InputError(f"b0: there is no '{b0}'. {choices(b0, B0_KINDS)}")
     if any(own.cap is not None and not own.cap > 0 for own in strategies):
         raise InputError("cap: must be above 0. For no fishing, use f=0.")
-    references, future = References(Hindcast.of(fit)), Future(fit.model, forcing, scenarios, end_year)
+    future = Future(fit.model, forcing, scenarios, end_year)
+    projection.check_size(future, each * max(sets, 1), len(strategies), at_age)
+    references = References(Hindcast.of(fit))
     curves, cases = climate_curves(references.hindcast)[0], len(future.scenarios)
     horizon = Future(fit.model, forcing, future.scenarios) if b0 == "scenario" else None
 

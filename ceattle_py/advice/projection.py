@@ -7,9 +7,11 @@ import xarray as xr
 
 from ceattle_py.advice import kernel
 from ceattle_py.advice.economics import EFFORT, MONEY, Market
+from ceattle_py.advice.future import Future
 from ceattle_py.advice.projector import Projector
 from ceattle_py.assessment.outputs import VARIABLES, age_coordinates, spread_out
-from ceattle_py.errors import InputError, spans
+from ceattle_py.ecosystem import limits
+from ceattle_py.errors import spans
 from ceattle_py.processes.predation import MOST_M2
 from ceattle_py.version import FORMAT_VERSION, __version__
 
@@ -18,12 +20,23 @@ SERIES = {name: VARIABLES[name] for name in ("ssb", "biomass", "recruitment", "c
     "shortfall": ("t", "given catch that the stock could not supply"),
 }
 UNSETTLED = 1e-6
-MOST_DRAWS = 100_000
 
 
 def check_draws(draws: int, seed: int) -> None:
-    if not 0 <= draws <= MOST_DRAWS or seed < 0:
-        raise InputError(f"There may be from 0 to {MOST_DRAWS:,} draws in all, and the seed must not be negative.")
+    limits.require_count("draws", draws, 0, limits.DRAWS)
+    limits.require_count("seed", seed, 0)
+
+
+def check_size(future: Future, draws: int, strategies: int, at_age: bool) -> None:
+    """Refuse an ensemble whose paths would not fit in memory."""
+    remedy, groups = "Use fewer draws, or run the scenarios in parts.", future.model.plan.groups
+    limits.require(limits.SCENARIOS, remedy, scenarios=len(future.scenarios))
+    runs = {"strategies": strategies} if strategies > 1 else {}
+    runs |= {"scenarios": len(future.scenarios), "draws": draws, "years": future.years.size}
+    limits.require(limits.RUN_YEARS, remedy, **runs)
+    limits.require(
+        limits.CELLS, remedy, **runs, **{"groups": groups.size} if at_age else {"species": len(groups.names)}
+    )
 
 
 def labelled(projector: Projector, paths: kernel.Paths, draws: int = 0) -> xr.Dataset:

@@ -1,18 +1,22 @@
 """A whole model input: settings and data tables, checked against each other."""
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from ceattle_py.ecosystem import checks, keys
+from ceattle_py.ecosystem.cautions import cautions
 from ceattle_py.ecosystem.forcing import forcing_table, with_forcing
 from ceattle_py.ecosystem.options import Mode
+from ceattle_py.ecosystem.review import review
 from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.ecosystem.settings import Settings
-from ceattle_py.ecosystem.table import Table, conform
-from ceattle_py.errors import InputError, Problems, choices
+from ceattle_py.ecosystem.slips import slips
+from ceattle_py.ecosystem.table import Table
+from ceattle_py.errors import InputError, choices
 
 
 class Ecosystem:
@@ -35,23 +39,19 @@ class Ecosystem:
         notes: Iterable[str] = (),
         checksums: Mapping[str, str] | None = None,
     ) -> None:
-        problems = Problems()
         self._given = keys.plain(settings)
         self.source, self.notes = source, tuple(dict.fromkeys(notes))
         self.checksums: Mapping[str, str] = MappingProxyType(dict(checksums or {}))
-        with problems.collect():
-            self.settings: Settings = keys.validate(self._given, source)
-        problems.add(
-            *(f"There is no table '{name}'. {choices(name, SCHEMAS)}" for name in tables if name not in SCHEMAS)
-        )
-        conformed = {}
-        for name, schema in SCHEMAS.items():
-            with problems.collect():
-                conformed[name] = conform(Table.of(tables.get(name, {}), f"{name} table"), schema)
-        problems.raise_any()
-        self.tables: Mapping[str, Table] = MappingProxyType(conformed)
-        self.cautions = checks.check(self.settings, self.tables, self._given, source)
+        found = review(self._given, tables, source)
+        if found.problems or found.settings is None:
+            raise InputError(*found.problems)
+        self.settings: Settings = found.settings
+        self.tables: Mapping[str, Table] = MappingProxyType(found.tables)
+
+    @cached_property
+    def cautions(self) -> tuple[str, ...]:
         """Things in the input that are allowed but may be slips."""
+        return (*slips(self.settings, self.tables), *cautions(self.settings, self.tables))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Ecosystem, (self._given, dict(self.tables), self.source, self.notes, dict(self.checksums))

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import Field, StrictInt, model_validator
 
+from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.harvest import Catches, Rule
 from ceattle_py.processes.mortality import MortalityEstimate
 from ceattle_py.processes.parameter import Spec
@@ -112,8 +113,8 @@ class AdviceOptions(Spec):
     floor: float = Field(default=0.35, ge=0, lt=1)
     abc: Literal["target_yield", "long_run_yield", "harvest_rule"] = "target_yield"
     stages: tuple[tuple[str, ...], ...] = ()
-    b0_years: int = Field(default=5, ge=1)
-    target_years: int = Field(default=5, ge=1)
+    b0_years: int = Field(default=5, ge=1, le=limits.PROJECTION_YEARS)
+    target_years: int = Field(default=5, ge=1, le=limits.PROJECTION_YEARS)
     standard_errors: bool = True
     outlook_spread: Literal["sd", "se"] = "sd"
 

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ceattle_py.ecosystem import limits
+from ceattle_py.ecosystem.doubts import Doubts, bins_of
 from ceattle_py.ecosystem.settings import Fleet, Settings, Species, walk
 from ceattle_py.errors import choices
 from ceattle_py.processes.growth import IN_LENGTH
@@ -30,80 +32,97 @@ def needs_every_catch(fleet: Fleet) -> bool:
     return rate == UNSET or (rate.deviations is not None and rate.deviations.form == "free")
 
 
-def broken_references(settings: Settings) -> Iterator[str]:
-    named = [(f"fleets.{name}.species", fleet.species) for name, fleet in settings.fleets.items()]
-    named += [("advice.stages", name) for stage in settings.advice.stages for name in stage]
-    named += [("harvest.catch", name) for name in settings.harvest.catch]
-    for key, spec in walk(settings):
-        named += (
-            [(f"{key}.vulnerability", name) for name in spec.vulnerability] if isinstance(spec, SizePreference) else []
-        )
-    for key, name in named:
-        if name not in settings.species:
-            yield f"{key}: there is no species '{name}'. {choices(name, settings.species)}"
-
-
-def broken_rules(settings: Settings, predators: list[str], given: Mapping[str, Any]) -> Iterator[str]:
-    yield from _option_rules(settings, given)
+def broken_rules(
+    settings: Settings, given: Mapping[str, Any], predators: list[str], doubts: Doubts
+) -> Iterator[tuple[str, str]]:
+    """Each broken rule, after the key of the species, fleet or section that breaks it. Parts in doubt are left out."""
+    for key, name in _species_named(settings):
+        if name not in settings.species and not doubts.touch(key):
+            yield key, f"{key}: there is no species '{name}'. {choices(name, settings.species)}"
+    for message in _option_rules(settings, given, doubts):
+        yield message.partition(": ")[0].partition(" does not act")[0], message
     for name, species in settings.species.items():
-        yield from (f"species.{name}.{message}" for message in _species_rules(species, name in predators))
+        if not doubts.touch(key := f"species.{name}"):
+            predator = name in predators or (None if doubts.touch("tables.diet") else False)
+            yield from ((key, f"{key}.{message}") for message in _species_rules(species, predator))
     for name, fleet in settings.fleets.items():
-        yield from (f"fleets.{name}.{message}" for message in _fleet_rules(fleet, settings.species[fleet.species]))
+        key, needs = f"fleets.{name}", [*bins_of(fleet.species), f"species.{fleet.species}.growth"]
+        if fleet.species in settings.species and not doubts.touch(key, *needs):
+            yield from ((key, f"{key}.{message}") for message in _fleet_rules(fleet, settings.species[fleet.species]))
     for key, spec in walk(settings):
         if isinstance(spec, Custom) and callable(spec.function):
-            offered = ROLE_INPUTS[key.rpartition(".")[2]] | spec.parameters.keys() | spec.covariates.keys()
-            for name in set(spec.required_arguments()) - offered:
-                yield (
-                    f"{key}: nothing supplies the argument '{name}'. Add it to 'parameters' or 'covariates'. "
-                    f"{choices(name, sorted(offered))}"
-                )
-            for name in (spec.parameters.keys() | spec.covariates.keys()) - set(spec.arguments()):
-                yield f"{key}: the function has no argument '{name}'. {choices(name, spec.arguments())}"
-        if isinstance(spec, Deviations):
+            yield from ((key, f"{key}: {message}") for message in _argument_rules(spec, key.rpartition(".")[2]))
+        if isinstance(spec, Deviations) and not doubts.touch("first_year"):
             years = [*(spec.years or ()), *spec.fixed_years, *spec.block_starts, *(y for b in spec.blocks for y in b)]
             if years and not any(settings.first_year <= year <= settings.last_year for year in years):
-                yield f"{key}: none of its years is within {settings.first_year}-{settings.last_year}."
+                yield key, f"{key}: none of its years is within {settings.first_year}-{settings.last_year}."
 
 
-def _option_rules(settings: Settings, given: Mapping[str, Any]) -> Iterator[str]:
-    converged = settings.predation.passes == "converged"
-    for key in ["scheme"] if converged else ["tolerance", "max_passes"]:
-        if key in given.get("predation", {}):
+def _species_named(settings: Settings) -> Iterator[tuple[str, str]]:
+    yield from ((f"fleets.{name}.species", fleet.species) for name, fleet in settings.fleets.items())
+    yield from (("advice.stages", name) for stage in settings.advice.stages for name in stage)
+    yield from (("harvest.catch", name) for name in settings.harvest.catch)
+    for key, spec in walk(settings):
+        if isinstance(spec, SizePreference):
+            yield from ((f"{key}.vulnerability", name) for name in spec.vulnerability)
+
+
+def _argument_rules(process: Custom, role: str) -> Iterator[str]:
+    own = process.parameters.keys() | process.covariates.keys()
+    offered = ROLE_INPUTS[role] | own
+    for name in set(process.required_arguments()) - offered:
+        yield (
+            f"nothing supplies the argument '{name}'. Add it to 'parameters' or 'covariates'. "
+            f"{choices(name, sorted(offered))}"
+        )
+    for name in own - set(process.arguments()):
+        yield f"the function has no argument '{name}'. {choices(name, process.arguments())}"
+
+
+def _option_rules(settings: Settings, given: Mapping[str, Any], doubts: Doubts) -> Iterator[str]:
+    for key in ["scheme"] if settings.predation.passes == "converged" else ["tolerance", "max_passes"]:
+        if not doubts.touch("predation.passes", f"predation.{key}") and key in given.get("predation", {}):
             yield f"predation.{key} does not act when predation.passes is {settings.predation.passes}. Remove it."
-    options = settings.options()
-    for key in ("predation.suitability_years", "projection.reference_years", "projection.recruitment_years"):
-        if options[key] and not settings.first_year <= options[key][0] <= options[key][1] <= settings.last_year:
-            yield f"{key}: must be a first and a last year within {settings.first_year}-{settings.last_year}."
     for name in settings.species:
-        if settings.goal(name)[1] > settings.goal(name)[0]:
-            yield f"species.{name}: its floor is above its target. Lower the floor, or set it to 0."
-    if not settings.recruitment_search.covariates and settings.recruitment_search.model_fields_set & {
-        "max_covariates",
-        "max_correlation",
-    }:
+        goals = [f"{table}.{key}" for table in ("advice", f"species.{name}") for key in ("target", "floor")]
+        if settings.goal(name)[1] > settings.goal(name)[0] and not doubts.touch(*goals):
+            yield f"species.{name}.floor: its floor is above its target. Lower the floor, or set it to 0."
+    search = settings.recruitment_search
+    idle = not search.covariates and search.model_fields_set & {"max_covariates", "max_correlation"}
+    if idle and not doubts.touch("recruitment_search"):
         yield "recruitment_search: does not act without covariates. Name some, or 'all'."
-    ruled = all(
+    ruled = settings.harvest.rule or all(
         own.harvest
         for name, own in settings.species.items()
         if settings.fleets_of(name, "fishery") and own.numbers == "estimated"
     )
-    if settings.advice.abc == "harvest_rule" and not (settings.harvest.rule or ruled):
+    if settings.advice.abc == "harvest_rule" and not ruled and not doubts.touch("harvest.rule", "species"):
         yield "advice.abc: 'harvest_rule' needs harvest.rule, such as { form = 'tier3' }."
     staged = [name for stage in settings.advice.stages for name in stage]
     if len(staged) != len(set(staged)):
         yield "advice.stages: a species may be in only one stage."
-    end = settings.projection.end_year
+    if not doubts.touch("first_year"):
+        yield from _year_rules(settings)
+
+
+def _year_rules(settings: Settings) -> Iterator[str]:
+    options = settings.options()
+    for key in ("predation.suitability_years", "projection.reference_years", "projection.recruitment_years"):
+        if options[key] and not settings.first_year <= options[key][0] <= options[key][1] <= settings.last_year:
+            yield f"{key}: must be a first and a last year within {settings.first_year}-{settings.last_year}."
+    end, most = settings.projection.end_year, settings.last_year + limits.PROJECTION_YEARS
     least = settings.last_year + max(2, settings.advice.b0_years, settings.advice.target_years)
-    if end is not None and not least <= end <= settings.last_year + 1000:
-        yield f"projection.end_year: must be from {least} to {settings.last_year + 1000}."
+    if end is not None and not least <= end <= most:
+        yield f"projection.end_year: must be from {least} to {most}."
 
 
-def _species_rules(species: Species, predator: bool) -> Iterator[str]:
+def _species_rules(species: Species, predator: bool | None) -> Iterator[str]:
+    """`predator` is None if a fault in the diet table leaves that open."""
     if predator and species.ration is None:
         yield "ration: is needed, because the diet table has this species as a predator."
     if predator and species.other_food.value is None and species.other_food.same_as is None:
         yield "other_food: is needed, because the diet table has this species as a predator. Give it in tonnes."
-    if not predator and species.suitability.form != "diet":
+    if predator is False and species.suitability.form != "diet":
         yield "suitability: cannot be fitted, because the diet table has no rows for this predator."
     if species.suitability.form == "diet" and species.stomachs.model_fields_set:
         yield "stomachs: does not act while suitability comes from the diet table. Choose a size preference."

@@ -1,12 +1,13 @@
 """The data tables of a model. A blank year means every year, and a blank sex means both."""
 
+from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.table import Column, Schema
 
 NAME = Column("text")
 YEAR = Column("whole", least=0, most=9999)
 ANY_YEAR = Column("whole", required=False, least=0, most=9999)
-AGE = Column("whole", least=0, most=300)
-ANY_AGE = Column("whole", required=False, least=0, most=300)
+AGE = Column("whole", least=0, most=limits.AGE)
+ANY_AGE = Column("whole", required=False, least=0, most=limits.AGE)
 SEX = Column("text", required=False, default="both", options=("both", "female", "male"))
 MONTH = Column("number", required=False, least=0, most=12)
 AMOUNT = Column("number", least=0)

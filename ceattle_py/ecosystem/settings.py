@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ceattle_py.ecosystem import options
+from ceattle_py.ecosystem import limits, options
 from ceattle_py.ecosystem.harvest import Economics, Rule
 from ceattle_py.processes.growth import Growth, ObservedWeight
 from ceattle_py.processes.maturity import MaturityAtLength
@@ -92,8 +92,8 @@ class Composition(Spec):
 
 
 class Species(Spec):
-    first_age: int = Field(default=1, ge=0, le=300)
-    last_age: int = Field(ge=1, le=300)
+    first_age: int = Field(default=1, ge=0, le=limits.AGE)
+    last_age: int = Field(ge=1, le=limits.AGE)
     sexes: Literal[1, 2] = 1
     spawning_month: float = Field(default=0.0, ge=0, le=12)
     length_bins: tuple[float, ...] = ()
@@ -105,7 +105,7 @@ class Species(Spec):
     weight_sd: Annotated[Parameter, Slot("log", 1.0, estimate=True, scalar=True)] = UNSET
     mortality: Mortality = ResidualMortality.model_construct()
     recruitment: Recruitment = MeanRecruitment.model_construct()
-    recruitment_lag: int | None = Field(default=None, ge=0, le=300)
+    recruitment_lag: int | None = Field(default=None, ge=0, le=limits.AGE)
     projected_recruitment: options.ProjectedRecruitment | None = None
     climate_recruitment: options.CurveChoice | None = None
     target: float | None = Field(default=None, gt=0, lt=1)

@@ -26,4 +26,19 @@ class Draft:
         self.parts.setdefault(table, []).append(Table(flat, source, numbers.ravel()))
 
     def tables(self) -> dict[str, Table]:
-        return {name: Table.stack(parts) for name, parts in self.parts.items()}
+        return {name: _joined(parts) for name, parts in self.parts.items()}
+
+
+def _joined(parts: list[Table]) -> Table:
+    """One table. If its parts come from several sheets or files, each row names its own."""
+    home = parts[0].source
+    if all(part.source == home for part in parts):
+        return Table.stack(parts)
+    places = {part.source: part.source.partition(", ") for part in parts}
+    file = places[home][0]
+    if any(own != file for own, _, _ in places.values()):
+        file, within = " and ".join(dict.fromkeys(own for own, _, _ in places.values())), {s: s for s in places}
+    else:
+        within = {source: rest or source for source, (_, _, rest) in places.items()}
+    rows = [f"{row} of {within[part.source]}" for part in parts for row in part.rows]
+    return Table(Table.stack(parts).columns, file, rows)

@@ -1,6 +1,10 @@
 """Loading any input as an Ecosystem, and writing one as a project folder."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from difflib import get_close_matches
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -9,9 +13,11 @@ import numpy as np
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.forcing import forcing_table, with_forcing
 from ceattle_py.ecosystem.keys import assign
-from ceattle_py.ecosystem.schemas import SCHEMAS
+from ceattle_py.ecosystem.review import review
+from ceattle_py.ecosystem.schemas import SCHEMAS, YEAR
 from ceattle_py.ecosystem.table import Table
-from ceattle_py.errors import InputError, Problems, choices
+from ceattle_py.ecosystem.validation import require_known_format
+from ceattle_py.errors import InputError, choices
 from ceattle_py.files import PathLike, atomic, write_csv, write_text
 from ceattle_py.io import units
 from ceattle_py.io.admb import read_admb
@@ -22,6 +28,7 @@ from ceattle_py.io.toml import project_text
 from ceattle_py.sources import noting
 
 READERS = {".xlsx": read_workbook, ".ctl": read_admb}
+FILE_KEYS = ("source", "tables", "units")
 
 
 def load(path: PathLike, settings: Mapping[str, Any] | None = None, *, preset: str | None = None) -> Ecosystem:
@@ -32,35 +39,74 @@ def load(path: PathLike, settings: Mapping[str, Any] | None = None, *, preset: s
     settings : changes by dotted key, such as {"predation.passes": 20}
     preset : "standard", "admb" or "rceattle-4". Imported files default to their own
     """
-    file = Path(path) / "project.toml" if Path(path).is_dir() else Path(path)
+    file = Path(path) / "project.toml" if os.path.isdir(path) else Path(path)
     changes = dict(settings or {}) | ({"preset": preset} if preset else {})
-    if not file.is_file():
+    if not os.path.isfile(file):
         raise InputError(f"{file}: there is no such file. Give a project folder, a .toml, an .xlsx or a .ctl file.")
     with noting() as checksums:
         if file.suffix.lower() == ".toml":
-            return _load_project(file, changes, checksums)
-        draft = _import(file)
-        return _checked(assign(draft.settings, changes), draft.tables(), draft.source, draft.notes, Path(), checksums)
+            found = _read_project(file, changes)
+        else:
+            draft = _import(file)
+            found = Reading(draft.source, draft.settings, draft.tables(), draft.notes)
+            found.change(changes)
+        found.add_forcing(Path() if "forcing" in changes else file.parent)
+    return found.checked(checksums)
 
 
-def _checked(
-    settings: dict[str, Any],
-    tables: dict[str, Table],
-    source: str,
-    notes: list[str],
-    folder: Path,
-    checksums: dict[str, str],
-) -> Ecosystem:
-    """The Ecosystem, with any forcing file merged in first, because it may supply covariates that the model needs."""
-    forcing, last, projection = settings.pop("forcing", None), settings.get("last_year"), settings.get("projection")
-    if forcing is not None and isinstance(last, int):
+@dataclass
+class Reading:
+    """An input on its way in. A fault is noted and its part put in doubt, so that the rest can still be checked."""
+
+    source: str
+    settings: dict[str, Any]
+    tables: dict[str, Table] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    doubted: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def trying(self, *keys: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.problems += error.problems
+            self.doubted += keys
+
+    def change(self, changes: Mapping[str, Any]) -> None:
+        for key, value in changes.items():
+            with self.trying(str(key)):
+                self.settings = assign(self.settings, {key: value})
+
+    def add_forcing(self, folder: Path) -> None:
+        """Merge in any forcing file. That comes before the checks, because it may supply covariates."""
+        forcing, projection = self.settings.pop("forcing", None), self.settings.get("projection")
+        if forcing is None:
+            return
         from ceattle_py.climate.store import open_forcing
 
-        if not isinstance(forcing, str | PurePath):
-            raise InputError(f"{source}: 'forcing' must be a file name in quotes.")
-        kept = projection.get("scenario") if isinstance(projection, dict) else None
-        tables = tables | with_forcing(tables, forcing_table(open_forcing(folder / forcing)), last, kept)
-    return Ecosystem(settings, tables, source, notes, checksums)
+        with self.trying("tables.covariates", "tables.scenarios"):
+            if not _is_file_name(forcing):
+                raise InputError(f"{self.source}: 'forcing' must be a file name in quotes.")
+            last = self.settings.get("last_year")
+            if not isinstance(last, int | float) or not 0 <= last <= YEAR.most:
+                raise InputError(f"{self.source}: 'forcing' needs last_year as a year, with no quotes.")
+            kept = str(projection.get("scenario")) if isinstance(projection, dict) else None
+            self.tables |= with_forcing(self.tables, forcing_table(open_forcing(folder / forcing)), int(last), kept)
+
+    def checked(self, checksums: Mapping[str, str]) -> Ecosystem:
+        if not self.problems:
+            with suppress(InputError):
+                return Ecosystem(self.settings, self.tables, self.source, self.notes, checksums)
+        # The Ecosystem's own list would lack the faults in reading, and those in the parameters of its model.
+        from ceattle_py.advice.check import parameter_problems
+
+        found = review(self.settings, self.tables, self.source, self.doubted)
+        raise InputError(*dict.fromkeys([*self.problems, *found.problems, *parameter_problems(found, self.source)]))
+
+
+def _is_file_name(name: object) -> bool:
+    return isinstance(name, str | PurePath) and bool(str(name).strip()) and "\0" not in str(name)
 
 
 def _import(file: Path) -> Draft:
@@ -71,45 +117,46 @@ def _import(file: Path) -> Draft:
     return READERS[file.suffix.lower()](file)
 
 
-def _load_project(file: Path, changes: dict[str, Any], checksums: dict[str, str]) -> Ecosystem:
+def _read_project(file: Path, changes: dict[str, Any]) -> Reading:
     own = read_toml(file)
-    about_files = {key: changes.pop(key) for key in list(changes) if key.split(".")[0] in ("source", "tables", "units")}
+    require_known_format(own, str(file))
+    about_files = {key: value for key, value in changes.items() if str(key).split(".")[0] in FILE_KEYS}
     own = assign(own, about_files)
     origin, named, declared = own.pop("source", None), own.pop("tables", {}), own.pop("units", {})
-    if (
-        not isinstance(origin, str | None)
-        or not isinstance(named, dict)
-        or not all(isinstance(v, str) for v in named.values())
+    if not (
+        (origin is None or _is_file_name(origin))
+        and isinstance(named, dict)
+        and all(map(_is_file_name, named.values()))
     ):
         raise InputError(f"{file}: 'source' and each entry of [tables] must be a file name in quotes.")
     draft = Draft(str(file)) if origin is None else _import(file.parent / origin)
-    problems, tables = Problems(), {}
-    problems.add(
-        *(
-            f"{file}: tables.{name}: there is no such table. {choices(name, SCHEMAS)}"
-            for name in named
-            if name not in SCHEMAS
-        )
-    )
+    found = Reading(str(file), _merged(draft.settings, own), notes=draft.notes)
+    found.change({key: value for key, value in changes.items() if key not in about_files})
+    _read_tables(found, file, named)
+    with found.trying():
+        if origin is not None and not units.are_own(declared):
+            raise InputError(
+                f"{file}: units: a project that points at '{origin}' takes its units from there. Remove [units]."
+            )
+        units.convert(declared, found.settings, found.tables, str(file))
+    found.tables = draft.tables() | found.tables
+    return found
+
+
+def _read_tables(found: Reading, file: Path, named: Mapping[str, Any]) -> None:
+    for name in (name for name in named if name not in SCHEMAS):
+        found.problems.append(f"{file}: tables.{name}: there is no such table. {choices(name, SCHEMAS)}")
+        found.doubted += [f"tables.{meant}" for meant in get_close_matches(name, SCHEMAS, n=1)]
     for name, schema in SCHEMAS.items():
-        with problems.collect():
+        with found.trying(f"tables.{name}"):
             if name in named or (file.parent / f"{name}.csv").exists():
-                tables[name] = read_table(file.parent / named.get(name, f"{name}.csv"), schema)
-    problems.raise_any()
-    if origin is not None and declared != {key: units.OWN_UNITS.get(key) for key in declared}:
-        raise InputError(
-            f"{file}: units: a project that points at '{origin}' takes its units from there. Remove [units]."
-        )
-    settings = assign(_merged(draft.settings, own), changes)
-    units.convert(declared, settings, tables, str(file))
-    read = {f"{name}.csv" for name in SCHEMAS} | set(named.values())
-    unread = [
+                found.tables[name] = read_table(file.parent / named.get(name, f"{name}.csv"), schema)
+    read = {f"{name}.csv" for name in SCHEMAS} | set(map(str, named.values()))
+    found.notes += [
         f"{other}: is not one of the model's tables, and is not read."
         for other in sorted(file.parent.glob("*.csv"))
         if other.name not in read
     ]
-    folder = Path() if "forcing" in changes else file.parent
-    return _checked(settings, draft.tables() | tables, str(file), [*draft.notes, *unread], folder, checksums)
 
 
 def _merged(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

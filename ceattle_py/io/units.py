@@ -21,6 +21,10 @@ FACTORS = {
 OWN_UNITS = {quantity: next(iter(factors)) for quantity, factors in FACTORS.items()}
 
 
+def are_own(declared: object) -> bool:
+    return isinstance(declared, Mapping) and all(OWN_UNITS.get(key) == unit for key, unit in declared.items())
+
+
 def convert(declared: object, settings: dict[str, Any], tables: dict[str, Table], source: str) -> None:
     """Bring a project's own settings and tables, in place, to tonnes, kg per fish and thousands of fish."""
     factor = _factors(declared, source)
@@ -33,7 +37,10 @@ def convert(declared: object, settings: dict[str, Any], tables: dict[str, Table]
     for key in ("catch", "index", "weight", "weight_samples", "numbers"):
         name = key.removesuffix("_samples")
         if key in tables and (factor[name] != 1 or factor["numbers"] != 1):
-            table = conform(tables[key], SCHEMAS[key])
+            try:
+                table = conform(tables[key], SCHEMAS[key])
+            except InputError:
+                continue  # The checks that follow list its faults with all the others.
             scale = (
                 np.where(np.isin(table["fleet"], counted), factor["numbers"], factor[name])
                 if "fleet" in table.columns
@@ -66,4 +73,4 @@ def _scaled(parameter: Any, factor: float) -> Any:
         return {key: _scaled(value, factor) if key in amounts else value for key, value in parameter.items()}
     if isinstance(parameter, list):
         return [_scaled(value, factor) for value in parameter]
-    return parameter * factor if isinstance(parameter, int | float) else parameter
+    return parameter * factor if type(parameter) in (int, float) and abs(parameter) < 1e300 else parameter

@@ -5,6 +5,7 @@ from typing import Any
 
 from ceattle_py.assessment.fitting import Progress, quiet
 from ceattle_py.assessment.result import Fit
+from ceattle_py.ecosystem import limits
 from ceattle_py.errors import InputError, choices
 from ceattle_py.studies.diagnostics import Diagnostics
 from ceattle_py.studies.profile import Profiles, profile
@@ -47,8 +48,10 @@ def diagnose(
         [studies] if isinstance(studies, str) else list(dict.fromkeys(studies)),
         Runner(workers, progress, scheduler),
     )
-    if seed < 0:
-        raise InputError("seed: must not be negative.")
+    limits.require_count("seed", seed, 0)
+    for study, name, count in (("jitter", "jitters", jitters), ("self_test", "replicates", replicates)):
+        if study in names:
+            limits.require_count(name, count, 1, limits.REFITS)
     for name in [name for name in names if name not in STUDIES] or [""] * (not names):
         raise InputError(f"There is no study '{name}'. {choices(name, STUDIES)}")
 

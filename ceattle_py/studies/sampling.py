@@ -15,6 +15,7 @@ from ceattle_py.advice.uncertainty import parameter_draws
 from ceattle_py.assessment.fitting import Progress, quiet
 from ceattle_py.assessment.plan import SERIES
 from ceattle_py.assessment.result import Fit
+from ceattle_py.ecosystem import limits
 from ceattle_py.errors import InputError
 from ceattle_py.inference.estimate import single_threaded_algebra
 from ceattle_py.inference.parameters import to_natural
@@ -41,8 +42,10 @@ def sample(
     A parameter with no prior is flat on its working scale, within its bounds. The advice is solved afresh for
     `advice_draws` of the draws. Chains that fail their checks are returned, not raised: see `converged`.
     """
-    least = {"chains": (chains, 2), "draws": (draws, 10), "warmup": (warmup, 20), "advice_draws": (advice_draws, 0)}
-    _check(least | {"seed": (seed, 0)}, target_acceptance)
+    least = {"draws": (draws, 10), "warmup": (warmup, 20), "advice_draws": (advice_draws, 0)}
+    _check(least, chains, seed, target_acceptance)
+    kept = fit.estimates.size + len(SERIES) * fit.ssb.size
+    limits.require(limits.CELLS, "Use fewer draws.", chains=chains, draws=draws, values=kept)
     from ceattle_py.assessment.posterior import target
     from ceattle_py.inference.nuts import Effort, run_chains
 
@@ -69,12 +72,13 @@ def sample(
     return Posterior(fit, found, working, record, summarise(found["parameters"]), advice, seconds)
 
 
-def _check(least: dict[str, tuple[int, int]], target_acceptance: float) -> None:
+def _check(least: dict[str, tuple[int, int]], chains: int, seed: int, target_acceptance: float) -> None:
     if not (find_spec("numpyro") and find_spec("arviz")):
         raise InputError("Sampling needs numpyro and ArviZ. Install this package again with its [bayes] extra.")
     for name, (value, lowest) in least.items():
-        if value < lowest:
-            raise InputError(f"{name} is {value}. Make it at least {lowest}.")
+        limits.require_count(name, value, lowest, limits.DRAWS)
+    limits.require_count("chains", chains, 2, limits.CHAINS)
+    limits.require_count("seed", seed, 0)
     if not 0 < target_acceptance < 1:
         raise InputError(f"target_acceptance is {target_acceptance}. Choose a value between 0 and 1.")
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.options import Mode
 from ceattle_py.errors import InputError, choices
 
@@ -56,9 +57,9 @@ class Sampling(Part):
 
 
 class Plan(Part):
-    strategies: Mapping[str, Strategy] = Field(min_length=1, max_length=1000)
-    years: int = Field(ge=2, le=200)
-    replicates: int = Field(ge=1, le=100_000)
+    strategies: Mapping[str, Strategy] = Field(min_length=1, max_length=limits.STRATEGIES)
+    years: int = Field(ge=2, le=limits.CLOSED_LOOP_YEARS)
+    replicates: int = Field(ge=1, le=limits.DRAWS)
     sampling: Sampling
     recruitment_noise: float = Field(ge=0, le=5)
     seed: int = Field(ge=0)
@@ -66,9 +67,12 @@ class Plan(Part):
 
 def read_plan(**given: Any) -> Plan:
     try:
-        return Plan.model_validate(given)
+        plan = Plan.model_validate(given)
     except ValidationError as error:
         raise InputError(*map(_explain, error.errors())) from None
+    sizes = {"strategies": len(plan.strategies), "replicates": plan.replicates, "years": plan.years}
+    limits.require(limits.RUN_YEARS, "Use fewer replicates, or run the strategies in parts.", **sizes)
+    return plan
 
 
 def _explain(problem: Any) -> str:

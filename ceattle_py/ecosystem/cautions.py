@@ -1,0 +1,84 @@
+"""Cautions about input that is allowed, but is left unused or filled in."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ceattle_py.ecosystem import grids, rules
+from ceattle_py.ecosystem.checks import fleet_rows, predators
+from ceattle_py.ecosystem.grids import Tables
+from ceattle_py.ecosystem.groups import suitability_window
+from ceattle_py.ecosystem.options import HINDCAST_MEAN
+from ceattle_py.ecosystem.settings import Settings, walk
+from ceattle_py.errors import spans
+from ceattle_py.processes.parameter import Parameter
+
+
+def _unused(settings: Settings, tables: Tables) -> Iterator[str]:
+    for name, fleet in settings.fleets.items():
+        if name in tables["selectivity"]["fleet"] and fleet.selectivity.form != "given":
+            yield f"{tables['selectivity'].source}: rows of {name} are not used, because its form is not 'given'."
+    for name, species in settings.species.items():
+        if name in tables["numbers"]["species"] and species.numbers != "given":
+            yield f"{tables['numbers'].source}: rows of {name} are not used, because its numbers are estimated."
+        shares = [fleet.projected_share for fleet in settings.fleets_of(name, "fishery").values()]
+        if any(share is not None for share in shares) and abs(sum(share or 0 for share in shares) - 1) > 1e-6:
+            yield f"The projected_share of {name}'s fisheries do not sum to 1, which rescales every F in its advice."
+    for name in sorted(set(tables["overlap"]["scenario"]) - {"", HINDCAST_MEAN, *tables["scenarios"]["scenario"]}):
+        yield f"{tables['overlap'].source}: there is no scenario '{name}', so its rows are not used."
+    for key, spec in walk(settings):
+        if isinstance(spec, Parameter) and spec.prior and spec.estimate is False:
+            yield f"{key} is fixed, so its prior only adds a constant to the objective."
+
+
+def cautions(settings: Settings, tables: Tables) -> Iterator[str]:
+    yield from _unused(settings, tables)
+    yield from _missing_years(settings, tables)
+    for table in ("catch", "index", "compositions"):
+        outside = np.setdiff1d(tables[table]["year"], settings.years)
+        if outside.size:
+            yield f"{tables[table].source}: rows for {spans(outside)} lie outside the model's years and are not used."
+    for name in predators(settings, tables):
+        own = tables["diet"].where(predator=name)
+        if settings.species[name].suitability.form != "diet":
+            continue
+        if (own.blank("predator_age") | own.blank("prey_age")).any():
+            yield (
+                f"{own.source}: rows of {name} that pool ages are not used, because its suitability comes from its "
+                "diet."
+            )
+        unsampled = np.setdiff1d(settings.years[suitability_window(settings)], own["year"])
+        if unsampled.size and not own.blank("year").any():
+            yield (
+                f"{own.source}: {name} has no diet in {spans(unsampled)}. Those years count as no predation in its "
+                "mean suitability; narrow predation.suitability_years to avoid that."
+            )
+    for name, lags in grids.covariate_lags(settings, fitted=True).items():
+        years = np.unique([settings.years - lag for lag in lags])
+        gaps = years[np.isnan(grids.series(tables["covariates"], name, years))]
+        if gaps.size and name not in settings.latent and settings.covariates.fill != "error":
+            yield (
+                f"The covariate '{name}' takes its {settings.covariates.fill} value in {spans(gaps)} (covariates.fill)."
+            )
+
+
+def _missing_years(settings: Settings, tables: Tables) -> Iterator[str]:
+    """Gaps that the model fills without being asked."""
+    for name, fleet in settings.fleets.items():
+        rows = fleet_rows(settings, tables["catch"], name)
+        gaps = spans(np.setdiff1d(settings.years, rows["year"]))
+        if gaps and len(rows) and not rules.needs_every_catch(fleet):
+            yield (
+                f"{rows.source}: {name} has no catch in {gaps}, and the model still fishes there. Give each year's "
+                "catch, with 0 for no fishing."
+            )
+    for name in settings.species:
+        for series in grids.weight_series(settings, name):
+            rows = tables["weight"].where(species=name, series=series)
+            gaps_at = np.setdiff1d(settings.years, rows["year"])
+            inner = gaps_at[np.isin(gaps_at - 1, rows["year"]) & np.isin(gaps_at + 1, rows["year"])]
+            if inner.size and gaps_at.size < settings.years.size / 10:
+                yield (
+                    f"{rows.source}: series '{series}' of {name} skips {spans(inner)}, so its rows with no year apply "
+                    "there. Add the missing rows if that is not meant."
+                )
