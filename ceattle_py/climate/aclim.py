@@ -37,6 +37,8 @@ def read_stations(file: Any, path: Path, request: Request) -> Series:
         raise InputError(f"{path}, '{request.variable}': is never filled in station files. Use --below THRESHOLD.")
     name = stored_name(request, [name for name, own in file.variables.items() if own.ndim == 2], path)
     values, years = read_on(file, name, "year", "station"), read_on(file, "year", "year")
+    if ((years < 0) | (years > 9999)).any():
+        raise InputError(f"{path}, 'year': has values outside 0-9999. Give calendar years.")
     stations = pd.DataFrame(
         {
             "year": years.repeat(values.shape[1]),

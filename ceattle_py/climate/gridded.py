@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ceattle_py.climate.grid import Grid, region_weights, vertical_settings
-from ceattle_py.climate.netcdf import attribute, opened, read_times, unpacked, variable
+from ceattle_py.climate.netcdf import attribute, opened, read_times, require_streamable, unpacked, variable
 from ceattle_py.climate.regions import is_below, ratio, weighted_sums
 from ceattle_py.climate.request import WHOLE_YEAR, Request
 from ceattle_py.climate.series import Series, described
@@ -23,6 +23,7 @@ OPTIONS = ("months", "allow_partial", "units", "strata", "polygon", "grid", "fie
 
 def read_gridded(file: Any, path: Path, request: Request) -> Series:
     source = _source(file, path, request)
+    require_streamable(source)
     layer = _layer(source, path, request)
     banded = source.ndim == 4 and layer != "highest"
     request.allow(path, "this gridded variable", *OPTIONS, *(["vtransform"] if banded else []))

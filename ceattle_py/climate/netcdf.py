@@ -1,5 +1,7 @@
 """Reading netCDF values, labels and times as ocean models write them."""
 
+import math
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,14 +14,19 @@ import pandas as pd
 
 from ceattle_py.climate.request import Request
 from ceattle_py.errors import InputError, choices
+from ceattle_py.tabular.limits import require_at_most
 
 HUGE = 1e30  # unwritten entries read as 9.97e36, and ROMS marks land with 1e37
+MOST_VALUES = 50_000_000  # in one level of a grid, or in a variable that is read whole
+MOST_RECORDS = 1_000_000
+MOST_LABELS = 100_000
+MOST_PACKING = 2_000  # values for each byte of a file. Deflate packs at most 1,032 bytes into one
 SAME_CALENDAR = {"gregorian": "standard", "proleptic_gregorian": "standard", "365_day": "noleap", "366_day": "all_leap"}
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[Any]:
-    if not path.is_file():
+    if not os.path.isfile(path):
         raise InputError(f"{path}: is not a file. Check the path.")
     try:
         with netCDF4.Dataset(path) as file:
@@ -28,12 +35,32 @@ def opened(path: Path) -> Iterator[Any]:
             file.set_auto_chartostring(False)
             # A classic file that was cut short reads as zeros, without complaint.
             classic = file.data_model.startswith("NETCDF3")
-            if classic and path.stat().st_size < sum(own.size * own.dtype.itemsize for own in file.variables.values()):
+            if classic and path.stat().st_size < sum(size(own) * own.dtype.itemsize for own in file.variables.values()):
                 raise OSError("it is cut short")
             yield file
     except (OSError, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot be read as netCDF ({reason}). Give a whole netCDF or .csv file.") from None
+
+
+def size(source: Any) -> int:
+    """The number of values that a variable declares. The library's own count can overflow."""
+    return math.prod(map(int, source.shape))
+
+
+def require_size(source: Any, count: int, most: int, what: str) -> None:
+    require_at_most(f"{source.group().filepath()}, '{source.name}'", count, most, what)
+
+
+def require_streamable(source: Any) -> None:
+    """Refuse a gridded variable whose levels would not fit in memory, or that is mostly declared but never written."""
+    require_size(source, math.prod(map(int, source.shape[-2:])), MOST_VALUES, "cells in one level")
+    path = source.group().filepath()
+    if size(source) > max(MOST_VALUES, MOST_PACKING * os.path.getsize(path)):
+        raise InputError(
+            f"{path}, '{source.name}': declares {size(source):,} values, far more than a file of this size can hold. "
+            "Give a file that the model has finished writing."
+        )
 
 
 def attribute(holder: Any, name: str, default: Any = None) -> Any:
@@ -66,6 +93,7 @@ def unpacked(source: Any, raw: np.ndarray) -> np.ndarray:
 
 
 def read(source: Any) -> np.ndarray:
+    require_size(source, size(source), MOST_VALUES, "values")
     return unpacked(source, np.asarray(source[...]))
 
 
@@ -81,6 +109,7 @@ def read_on(file: Any, name: str, *dimensions: str) -> np.ndarray:
 
 
 def labels(source: Any) -> list[str]:
+    require_size(source, size(source), MOST_LABELS, "values")
     raw = source[...]
     return [str(label).strip() for label in (netCDF4.chartostring(raw) if raw.dtype.kind == "S" else raw)]
 
@@ -96,6 +125,7 @@ def read_times(source: Any, request: Request) -> tuple[pd.DataFrame, str]:
         units = f"{units} since {request.time_origin}"
     elif request.time_origin is not None:
         raise InputError(f"{place}: --time-origin cannot act, because the units are '{units}'. Leave that out.")
+    require_size(source, size(source), MOST_RECORDS, "records")
     calendar, numbers = str(attribute(source, "calendar", "standard")).lower(), read(source).ravel()
     if not numbers.size or np.isnan(numbers).any():
         raise InputError(f"{place}: is empty or has a missing time. Remove the unfinished records.")

@@ -9,6 +9,7 @@ import numpy as np
 
 from ceattle_py.climate.request import Numbers
 from ceattle_py.errors import InputError
+from ceattle_py.tabular.decoding import decode
 
 SEBS = (10, 20, 31, 32, 41, 42, 43, 50, 61, 62, 82, 90)
 NAMED = {"sebs+northwest": SEBS, "sebs-northwest": SEBS[:-2], "northern": (70, 71, 81)}
@@ -99,10 +100,11 @@ def _polygons(node: Any) -> list[Any]:
 
 def read_polygons(path: Path) -> list[list[np.ndarray]]:
     """Each polygon of a GeoJSON file as its rings, each (vertex, 2) in degrees east and north."""
+    text = decode(path).text
     try:
-        shapes = _polygons(json.loads(path.read_text(encoding="utf-8-sig")))
+        shapes = _polygons(json.loads(text))
         polygons = [[np.array(ring, dtype=float)[:, :2] for ring in shape] for shape in shapes]
-    except (OSError, ValueError, KeyError, TypeError, IndexError) as error:
+    except (ValueError, LookupError, TypeError, OverflowError, RecursionError) as error:
         raise InputError(f"{path}: cannot be read as GeoJSON ({error}). Give a Polygon or MultiPolygon.") from None
     for ring in (ring for polygon in polygons for ring in polygon):
         if len(ring) < 3 or ring.shape[1] < 2 or not (np.abs(ring) <= (360, 90)).all():

@@ -7,11 +7,12 @@ from typing import Any, Literal
 import numpy as np
 
 from ceattle_py.errors import InputError, Problems, choices
+from ceattle_py.tabular.header import folded
+from ceattle_py.tabular.numerals import BLANKS, not_a_number, number
 
 SHOWN = 5
 """Rows named for each kind of problem, before the rest are only counted."""
-BLANKS = {"", "na", "nan", "n/a", "#n/a", "null"}
-FLAGS = {"true": 1.0, "yes": 1.0, "1": 1.0, "1.0": 1.0, "false": 0.0, "no": 0.0, "0": 0.0, "0.0": 0.0}
+FLAGS = dict.fromkeys(("true", "t", "yes"), 1.0) | dict.fromkeys(("false", "f", "no"), 0.0)
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,15 @@ class Table:
         shaped = {name: np.broadcast_to(values, len(self)) for name, values in columns.items()}
         return Table(self.columns | shaped, self.source, self.rows)
 
+    def spelt_as(self, names: Iterable[str]) -> "Table":
+        """With these names for the columns that differ from one of them, and from no other, only in case or spaces."""
+        wanted, columns = set(names), self.columns
+        for name in wanted - set(columns):
+            own, rivals = ([key for key in keys if folded(key) == folded(name)] for keys in (columns, wanted))
+            if len(own) == len(rivals) == 1:
+                columns = {name if key in own else key: values for key, values in columns.items()}
+        return Table(columns, self.source, self.rows)
+
     def blank(self, name: str) -> np.ndarray:
         values = self[name]
         return values == "" if values.dtype.kind == "U" else np.isnan(values)
@@ -93,12 +103,13 @@ class Table:
         _, first, group = np.unique(code, return_index=True, return_inverse=True)
         return first, group
 
-    def faults(self, wrong: np.ndarray, column: str, remedy: str) -> list[str]:
-        """A message for each of the first rows marked `wrong`."""
+    def faults(self, wrong: np.ndarray, column: str, remedy: str | np.ndarray) -> list[str]:
+        """A message for each of the first rows marked `wrong`, with one remedy for all or one for each row."""
         found = np.flatnonzero(wrong)
         found = found[np.sort(np.unique(self.rows[found], return_index=True)[1])]
         messages = [
-            f"{self.source}, row {self.rows[i]}, column {column}: {_show(self[column][i])} {remedy}"
+            f"{self.source}, row {self.rows[i]}, column {column}: {_show(self[column][i])} "
+            f"{remedy if isinstance(remedy, str) else remedy[i]}"
             for i in found[:SHOWN]
         ]
         return messages + [f"{self.source}, column {column}: {found.size - SHOWN} more rows like those."] * (
@@ -114,6 +125,8 @@ class Table:
             if wrong.any()
             else ""
         )
+        if not all(str(value).isascii() for value in self[column][wrong][:SHOWN]):
+            hint += " If its letters look wrong, the file is in another code page: save it as UTF-8."
         return self.faults(wrong, column, f"is not {what}. {hint}")
 
     def frame(self, schema: Schema) -> Any:
@@ -166,8 +179,11 @@ def _typed(raw: Table, name: str, column: Column) -> np.ndarray:
         values, unreadable = _numbers(cells, column.kind == "flag")
         blank = np.isnan(values) & ~unreadable
         limits = f"from {column.least:g} to {column.most:g}" if column.most < np.inf else f"at least {column.least:g}"
+        reasons = np.full(len(raw), "is not true or false.", dtype=object)
+        if column.kind != "flag":
+            reasons[unreadable] = [not_a_number(_text(cell)) for cell in cells[unreadable]]
         problems = [
-            *raw.faults(unreadable, name, "is not true or false." if column.kind == "flag" else "is not a number."),
+            *raw.faults(unreadable, name, reasons),
             *raw.faults((values % 1 > 0) & (column.kind == "whole"), name, "is not a whole number."),
             *raw.faults((values < column.least) | (values > column.most), name, f"must be {limits}."),
         ]
@@ -191,10 +207,8 @@ def _numbers(cells: np.ndarray, flags: bool) -> tuple[np.ndarray, np.ndarray]:
 def _number(text: str, flag: bool) -> float:
     if text in BLANKS:
         return np.nan
-    try:
-        return FLAGS[text] if flag else np.inf if "_" in text else float(text)
-    except (KeyError, ValueError):
-        return np.inf
+    value = FLAGS[text] if flag and text in FLAGS else number(text)
+    return np.inf if value is None else value
 
 
 def _text(cell: object) -> str:

@@ -1,5 +1,6 @@
 """The input files of the ADMB CEATTLE program."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -34,9 +35,8 @@ class Control:
         """The file that the control file names in this place, counting from 1."""
         named, root = self.files[number - 1].replace("\\", "/"), self.path.resolve().parent.parent
         bare = named.rpartition("/")[2]
-        return next(
-            (p for p in (root / named, root / "dat_input_files" / bare, self.path.parent / bare) if p.is_file()), None
-        )
+        places = (root / named, root / "dat_input_files" / bare, self.path.parent / bare)
+        return next(filter(os.path.isfile, places), None)
 
     def open(self, number: int, what: str) -> Tokens:
         if (path := self.find(number)) is None:
@@ -47,6 +47,7 @@ class Control:
         return Tokens(path)
 
 
+@np.errstate(over="ignore", invalid="ignore")  # What overflows is refused by name when it is checked.
 def read_admb(path: Path) -> Draft:
     control = _control(path)
     draft = Draft(str(path))

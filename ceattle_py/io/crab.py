@@ -1,8 +1,13 @@
 """A crab stock and its experiment from a folder of CSV tables, and its fit as files."""
 
-from collections.abc import Mapping
+import os
+import re
+import warnings
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ceattle_py.crab import experiment
 from ceattle_py.crab.settings import CrabSettings
@@ -12,6 +17,7 @@ from ceattle_py.errors import InputError, Problems
 from ceattle_py.files import PathLike, atomic
 from ceattle_py.io.otoliths import save_run
 from ceattle_py.io.text import read_table, read_toml
+from ceattle_py.tabular.decoding import InputWarning
 
 if TYPE_CHECKING:
     from ceattle_py.crab.fitting import CrabFit
@@ -20,7 +26,7 @@ if TYPE_CHECKING:
 def load_crab(folder: PathLike, settings: PathLike | Mapping[str, Any] | None = None) -> CrabStock:
     """Read and check a crab stock. `settings` is a TOML file or a dictionary, by default the folder's crab.toml."""
     folder, problems, tables = Path(folder), Problems(), {}
-    if not folder.is_dir():
+    if not os.path.isdir(folder):
         raise InputError(f"{folder}: is not a folder. Give the one that holds {', '.join(SCHEMAS)} as CSV files.")
     with problems.collect():
         if isinstance(settings, Mapping):
@@ -32,7 +38,35 @@ def load_crab(folder: PathLike, settings: PathLike | Mapping[str, Any] | None = 
         with problems.collect():
             tables[name] = read_table(folder / f"{name}.csv", schema)
     problems.raise_any()
-    return CrabStock.of(checked, tables)
+    tables["year_settings"] = tables["year_settings"].spelt_as(_year_columns(checked))
+    stock = CrabStock.of(checked, tables)
+    _check_stage_order(stock.tables["prerecruit_stages"])
+    return stock
+
+
+def _year_columns(settings: CrabSettings) -> Iterator[str]:
+    """The columns of year_settings that the settings name."""
+    named = [settings.mortality_blocks, settings.directed.highgrading]
+    for fleet in settings.fleets.values():
+        named += [fleet.open, fleet.effort, fleet.selectivity_blocks]
+    for survey in settings.surveys.values():
+        named += [survey.selectivity_blocks, survey.catchability_blocks]
+    return filter(None, named)
+
+
+def _check_stage_order(stages: Table) -> None:
+    """The order of these rows is the order of life. Only the stages' names can show that it has been lost."""
+    names, remedy = stages["stage"].tolist(), "List the stages in the order in which a crab passes through them."
+    latest: dict[str, int] = {}
+    backward = np.zeros(len(names), dtype=bool)
+    for i, name in enumerate(names):
+        if match := re.fullmatch(r"(\D*)([0-9]+)", name):
+            backward[i] = int(match[2]) < latest.get(match[1], 0)
+            latest[match[1]] = int(match[2])
+    if backward.any():
+        raise InputError(*stages.faults(backward, "stage", f"comes after a later stage. {remedy}"))
+    if len(latest) > 1 and names == sorted(names):
+        warnings.warn(f"{stages.source}: is in alphabetical order. {remedy}", InputWarning, stacklevel=3)
 
 
 def load_experiment(path: PathLike) -> Table:

@@ -1,6 +1,5 @@
 """Otolith increments from CSV, and the results of their fit as CSV."""
 
-import hashlib
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ceattle_py.files import PathLike, write_csv, write_text
 from ceattle_py.io.text import read_table
 from ceattle_py.otoliths.increments import SCHEMA, Increments
+from ceattle_py.sources import noting
 from ceattle_py.version import FORMAT_VERSION, __version__
 
 if TYPE_CHECKING:
@@ -17,8 +17,9 @@ if TYPE_CHECKING:
 
 def load_increments(path: PathLike) -> Increments:
     """Read and check a CSV file with `fish_id`, `year`, `increment_mm`, and `age` or `cohort`. Others are ignored."""
-    table = read_table(Path(path), SCHEMA)
-    return Increments.of(table, hashlib.sha256(Path(path).read_bytes()).hexdigest())
+    with noting() as checksums:
+        table = read_table(Path(path), SCHEMA)
+    return Increments.of(table, checksums[Path(path).name])
 
 
 def save_otoliths(fit: "OtolithFit", folder: PathLike) -> None:

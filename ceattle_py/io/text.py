@@ -1,9 +1,8 @@
-"""Reading text files and CSV tables as people save them."""
+"""Text files, TOML files and CSV tables, as the rest of the package takes them."""
 
-import codecs
-import csv
-import io
+import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,47 +10,58 @@ import numpy as np
 
 from ceattle_py.ecosystem.table import Schema, Table
 from ceattle_py.errors import InputError
-from ceattle_py.files import from_text
-from ceattle_py.sources import read_bytes
+from ceattle_py.tabular.decoding import decode
+from ceattle_py.tabular.delimited import read_cells
+
+MOST_TOML_BYTES = 5_000_000
+DEEPEST = 30
+"""Levels of tables and lists in a TOML file."""
+LONG_KEY = re.compile(rf"^[ \t\[]*+(?:[^.=#,\n]++\.){{{DEEPEST}}}[^=#,\n]*+(?:=|$)", re.MULTILINE)
+"""The parser's time grows with the square of a key's parts, so these are refused before it starts."""
 
 
 def read_text(path: Path) -> str:
-    """The file's text, with any byte-order mark honoured and line ends made plain."""
-    data = read_bytes(path)
-    try:
-        text = data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise InputError(f"{path}: is not a text file. Save it as UTF-8 text.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return decode(path).text
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    file = decode(path, MOST_TOML_BYTES)
     try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
+        if LONG_KEY.search(file.text):
+            raise RecursionError
+        settings = tomllib.loads(file.text)
+        file.confirm(list(_strings(settings, path)))
+    except RecursionError:
+        raise InputError(f"{path}: nests tables or lists more than {DEEPEST} deep. Check its brackets.") from None
+    except InputError:
+        raise
+    except ValueError as error:
         raise InputError(f"{path}: is not valid TOML: {error}.") from None
+    return settings
+
+
+def _strings(value: Any, path: Path, depth: int = 0) -> Iterator[str]:
+    """Every key and string. On the way, refuses what the parser lets through but no setting can hold."""
+    if depth > DEEPEST:
+        raise RecursionError
+    if isinstance(value, int) and abs(value) >= 2**63:
+        raise InputError(f"{path}: has a whole number too large for TOML. Write it with an exponent, as in 1e20.")
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in [*value, *value.values()] if isinstance(value, dict) else value:
+            yield from _strings(item, path, depth + 1)
 
 
 def read_table(path: Path, schema: Schema) -> Table:
-    """A CSV file as columns of text, with the line number of each row."""
-    reader = csv.reader(io.StringIO(read_text(path)))
-    try:
-        lines = [(reader.line_num, cells) for row in reader if any(cells := [from_text(cell.strip()) for cell in row])]
-    except csv.Error as error:
-        raise InputError(f"{path}, row {reader.line_num}: {error}. Check the quotation marks.") from None
-    if not lines:
+    """A CSV file as columns of text, with the line number of each row. `conform` gives them their types."""
+    cells = read_cells(path, schema.columns)
+    if not cells.columns:
         raise InputError(f"{path}: is empty. It needs a header row: {', '.join(schema.columns)}.")
-    header = [name.lower() if name.lower() in schema.columns else name for name in lines[0][1]]
-    while not header[-1]:
-        header.pop()
-    for name in {name for name in header if header.count(name) > 1}:
-        raise InputError(f"{path}: two columns are named '{name}'. Rename or remove one.")
-    for number, cells in lines[1:]:
-        if any(cells[len(header) :]) or len(cells) < len(header):
-            raise InputError(
-                f"{path}, row {number}: has {len(cells)} cells, but the header has {len(header)}. Check the commas."
-            )
-    columns = {name: np.array([cells[i] for _, cells in lines[1:]], dtype=str) for i, name in enumerate(header)}
-    return Table(columns, str(path), [number for number, _ in lines[1:]])
+    own = {name: schema.columns[name] for name in cells.columns if name in schema.columns}
+    names = {name: cells.names(name, column.required) for name, column in own.items() if column.kind == "text"}
+    numbers = cells.numbers([name for name in (cells.columns if schema.open else own) if name not in names])
+    # As fixed-width text, one long cell would set the width of its whole column.
+    columns = {name: np.array(values, dtype=object) for name, values in (cells.columns | numbers).items()}
+    columns |= {name: np.array(values, dtype=str) for name, values in names.items()}
+    return Table(columns, str(path), np.array(cells.rows, dtype=int))

@@ -1,14 +1,16 @@
 """An ADMB input file: one stream of tokens, in which only position counts."""
 
 import math
-import re
 from collections.abc import Iterable
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from ceattle_py.errors import InputError
-from ceattle_py.io.text import read_text
+from ceattle_py.tabular.decoding import decode
+from ceattle_py.tabular.limits import LONGEST_NAME, MOST_CELLS, require_at_most
+from ceattle_py.tabular.numerals import decimal_marks, not_a_number, number, with_points
 
 CHECK_NUMBER = 12345
 SHIFTED = "A value is probably missing or extra somewhere before it."
@@ -18,9 +20,16 @@ class Tokens:
     """Reads named fields in order. Every error names the file, the line and the field."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.lines, self.position = path, read_text(path).split("\n"), 0
-        by_line = [line.partition("#")[0].split() for line in self.lines]
+        self.path, self.position, self._file = path, 0, decode(path)
+        # A spreadsheet that saved the file may have put semicolons between cells, and quotation marks around them.
+        text = self._file.text.replace(";", " ").replace('"', " ")
+        require_at_most(path, len(text.split(maxsplit=MOST_CELLS)), MOST_CELLS, "values")
+        lines = text.split("\n")
+        self._filled = [line for line in lines if line.strip()]
+        by_line = [line.partition("#")[0].split() for line in lines]
         self.tokens = [token for line in by_line for token in line]
+        if any("," in token for token in self.tokens) and decimal_marks(self.tokens) == {","}:
+            self.tokens = with_points([self.tokens])[0]
         self._line_ends = np.cumsum([len(line) for line in by_line])
 
     def line(self, position: int) -> int:
@@ -39,14 +48,12 @@ class Tokens:
 
     def numbers(self, field: str, *shape: int) -> np.ndarray:
         start, words = self.position, self.words(field, math.prod(int(size) for size in shape))
-        try:
-            values = np.array(words, dtype=float)
-        except ValueError:
-            values = np.array(
-                [float(w) if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", w) else np.nan for w in words]
+        values = np.array([number(word) for word in words], dtype=float)
+        for i in np.flatnonzero(np.isnan(values))[:1]:
+            hint = (
+                "Put spaces between values, and use one decimal mark." if "," in words[i] else "Start a comment with #."
             )
-        for i in np.flatnonzero(~np.isfinite(values))[:1]:
-            raise self.error(field, f"'{words[i][:40]}' is not a number. Start a comment with #.", start + i)
+            raise self.error(field, f"'{words[i][:40]}' {not_a_number(words[i])} {hint}", start + i)
         return values.reshape(shape)
 
     def wholes(self, field: str, *shape: int, least: int = 0, most: int = 100_000) -> np.ndarray:
@@ -83,8 +90,10 @@ class Tokens:
 
     def labels(self, marker: str, count: int, fallback: str) -> list[str]:
         """Names from the comment line after `marker`, or numbered ones if it does not hold `count` distinct names."""
-        for line, following in zip(self.lines, self.lines[1:], strict=False):
-            names = [name.strip() for name in following.split("#") if name.strip()]
-            if line.startswith(marker) and len(set(names)) == len(names) == count:
-                return names
-        return [f"{fallback}_{number + 1}" for number in range(count)]
+        for line, following in pairwise(self._filled):
+            if "".join(line.lower().split()).startswith(marker.lower()):
+                names = [name.strip() for name in following.split("#") if name.strip()]
+                if len(set(names)) == len(names) == count and all(len(name) <= LONGEST_NAME for name in names):
+                    self._file.confirm(names)
+                    return names
+        return [f"{fallback}_{place + 1}" for place in range(count)]

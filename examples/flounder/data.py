@@ -12,6 +12,7 @@ import pandas as pd
 import ceattle_py as ct
 from ceattle_py.assessment.simulate import draw_data, draw_deviations
 from ceattle_py.inference.parameters import to_working
+from ceattle_py.tabular.delimited import read_cells
 from flounder import models
 from flounder.models import AGES, F_AT_AGE, M1, RECRUITMENT
 
@@ -41,22 +42,21 @@ def published(folder: Path | None) -> pd.Series:
     """The paper's values by model and quantity, if the folder has them."""
     if folder is None or not (folder / "published.csv").is_file():
         return pd.Series(dtype=float)
-    return _columns(folder / "published.csv", ["case", "quantity", "value"]).set_index(["case", "quantity"])["value"]
+    return _columns(folder / "published.csv", ["value"], ("case", "quantity")).set_index(["case", "quantity"])["value"]
 
 
-def _columns(path: Path, names: list[str]) -> pd.DataFrame:
-    try:
-        table = pd.read_csv(path)
-    except (OSError, ValueError) as error:
-        raise ct.InputError(f"{path}: cannot be read ({error}).") from error
-    if missing := [name for name in names if name not in table]:
+def _columns(path: Path, numeric: list[str], text: tuple[str, ...] = ()) -> pd.DataFrame:
+    """These columns, with NaN where a numeric one has no number."""
+    cells = read_cells(path, [*text, *numeric])
+    if missing := [name for name in (*text, *numeric) if name not in cells.columns]:
         raise ct.InputError(f"{path}: needs the columns {', '.join(missing)}.")
-    return table[names]
+    numbers = {name: pd.to_numeric(values, errors="coerce") for name, values in cells.numbers(numeric).items()}
+    return pd.DataFrame({name: cells.names(name, required=False) for name in text} | numbers)
 
 
 def _complete(path: Path, axes: dict[str, np.ndarray], names: list[str]) -> pd.DataFrame:
     """A number in each named column, for every combination of the axes."""
-    table = _grid(axes).merge(_columns(path, [*axes, *names]).apply(pd.to_numeric, errors="coerce"), how="left")
+    table = _grid(axes).merge(_columns(path, [*axes, *names]), how="left")
     wrong = ~np.isfinite(table[names]).all(axis=1) | table.duplicated(list(axes))
     if wrong.any():
         place = ", ".join(f"{axis} {table.loc[wrong.idxmax(), axis]:g}" for axis in axes)

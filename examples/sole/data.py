@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ceattle_py.errors import InputError, choices, spans
+from ceattle_py.tabular.delimited import read_cells
+from ceattle_py.tabular.numerals import BLANKS, number
 
 SPECIES = "sole"
 YEARS, AGES = np.arange(1975, 2021), np.arange(1, 21)
@@ -22,22 +24,23 @@ Tables = dict[str, pd.DataFrame]
 
 
 def read(folder: Path, name: str, *numeric: str, text: tuple[str, ...] = ()) -> pd.DataFrame:
-    """These columns of NAME.csv, with the sexes spelt out."""
+    """These columns of NAME.csv, sorted, with the sexes spelt out."""
     path = folder / f"{name}.csv"
-    try:
-        rows = pd.read_csv(path)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', None) or error}).") from error
+    cells = read_cells(path, (*text, *numeric))
     for column in (*text, *numeric):
-        if column not in rows:
-            raise InputError(f"{path}: has no column '{column}'. {choices(column, rows.columns)}")
-        if column in numeric and not pd.api.types.is_numeric_dtype(rows[column]):
-            raise InputError(f"{path}: the column '{column}' must hold numbers.")
+        if column not in cells.columns:
+            raise InputError(f"{path}: has no column '{column}'. {choices(column, cells.columns)}")
+    rows = pd.DataFrame({column: cells.names(column) for column in text})
+    for column, values in cells.numbers(numeric).items():
+        for row, cell in zip(cells.rows, values, strict=True):
+            if number(cell) is None and cell.lower() not in BLANKS:
+                raise InputError(f"{path}, row {row}: the column '{column}' must hold numbers, not '{cell[:60]}'.")
+        rows[column] = pd.to_numeric(values, errors="coerce")
     if "sex" in text:
         if set(rows["sex"]) != set(SEXES):
             raise InputError(f"{path}: the column 'sex' must hold both F and M, and nothing else.")
         rows["sex"] = rows["sex"].map(SEXES)
-    return rows[list(dict.fromkeys((*text, *numeric)))]
+    return rows.sort_values(list(rows), ignore_index=True)
 
 
 def read_tables(folder: Path, temperature: str = TEMPERATURE) -> Tables:

@@ -43,17 +43,27 @@ def read(context: Context) -> None:
 
 
 def _latest(
-    rows: Iterable[Row], owner: Callable[[Row], tuple[Any, Stock]], after: str
+    context: Context, rows: Iterable[Row], owner: Callable[[Row], tuple[Any, Stock]], after: str
 ) -> Iterator[tuple[Any, Stock, dict[str, Any], np.ndarray]]:
     """For each owner, sex and year, the last row that sets it. Year 0, or no year, means every year."""
     kept: dict[Any, dict[int, tuple[Stock, Row]]] = {}
+    replaced: list[int] = []
     for row in rows:
         (key, stock), year = owner(row), row.whole("Year", 0)
         for sex in stock.sexes_of(row):
+            earlier = kept.get((key, sex), {})
+            for _, lost in (item for own, item in earlier.items() if year in (0, own)):
+                if not np.array_equal(*(r.values(after, stock.ages.size) for r in (lost, row)), equal_nan=True):
+                    replaced.append(lost.line)
             if year == 0:
                 kept[key, sex] = {}
             if year >= 0:
                 kept.setdefault((key, sex), {})[year] = stock, row
+    if replaced:
+        context.draft.notes.append(
+            f"{row.sheet.source}: rows {spans(replaced)} are not used, because later rows set the same years. As in "
+            "Rceattle the last row wins, and Year 0 sets every year."
+        )
     for (key, sex), by_year in kept.items():
         for year, (stock, row) in by_year.items():
             values = row.values(after, stock.ages.size)
@@ -73,7 +83,10 @@ def _by_species(context: Context) -> Callable[[Row], tuple[Any, Stock]]:
 def _growth(context: Context) -> None:
     sheet, draft = context.book.sheet("weight"), context.draft
     for (name, index), stock, place, weight in _latest(
-        sheet, lambda r: ((context.stock(r).name, r.whole("Wt_index")), context.stock(r)), sheet.last_of("Year", "Sex")
+        context,
+        sheet,
+        lambda r: ((context.stock(r).name, r.whole("Wt_index")), context.stock(r)),
+        sheet.last_of("Year", "Sex"),
     ):
         draft.add("weight", sheet.source, species=name, series=stock.weight_series(index), **place, weight=weight)
     for stock in context.stocks:
@@ -105,7 +118,9 @@ def _at_age(context: Context) -> None:
             )
     m1 = {
         (name, place["sex"]): dict(zip(place["age"], rates, strict=True))
-        for name, _, place, rates in _latest(mortality, _by_species(context), mortality.last_of("Species", "Sex"))
+        for name, _, place, rates in _latest(
+            context, mortality, _by_species(context), mortality.last_of("Species", "Sex")
+        )
     }
     for number, stock in enumerate(context.stocks):
         for row in (row for row in (maturity.rows[number], ratio.rows[number]) if context.stock(row) is not stock):
@@ -204,7 +219,7 @@ def _numbers(context: Context) -> None:
         return
     sheet = context.book.sheet("NByageFixed")
     rows = [row for row in sheet if context.stock(row).given and row.whole("Year") > 0]
-    for name, _, place, numbers in _latest(rows, _by_species(context), sheet.last_of("Year", "Sex")):
+    for name, _, place, numbers in _latest(context, rows, _by_species(context), sheet.last_of("Year", "Sex")):
         context.draft.add("numbers", sheet.source, species=name, **place, numbers=numbers)
 
 
@@ -234,7 +249,7 @@ def _selectivity(context: Context) -> None:
 def _predators(context: Context) -> None:
     book, draft = context.book, context.draft
     diet, sheet = book.sheet("diet_data"), book.sheet("ration_data")
-    foraging = list(_latest(sheet, _by_species(context), sheet.last_of("Year", "Sex")))
+    foraging = list(_latest(context, sheet, _by_species(context), sheet.last_of("Year", "Sex")))
     energetics = book.energetics.rows
     rows = [(context.stock(row, "Pred"), row) for row in diet if row.whole("Year", 0) >= 0]
     for number, stock in enumerate(context.stocks):

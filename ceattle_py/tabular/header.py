@@ -1,0 +1,55 @@
+"""Finding the header of a table among its first rows. Text files and the sheets of a workbook share this."""
+
+from collections.abc import Collection, Sequence
+
+from ceattle_py.errors import InputError
+from ceattle_py.tabular.numerals import BLANKS, number
+
+Line = tuple[int, list[str]]
+"""A row that is not blank: its number in the user's file, and its cells."""
+SEARCHED = 100
+"""The header is among this many rows."""
+
+
+def folded(name: str) -> str:
+    """What is left of a column's name when letter case and stray spaces do not count."""
+    return "_".join(name.replace("_", " ").lower().split())
+
+
+def matches(cells: Sequence[str], known: Collection[str]) -> int:
+    """How many of the `known` names a row holds."""
+    return len(set(map(folded, cells)).intersection(map(folded, known)))
+
+
+def find_header(lines: Sequence[Line], known: Collection[str]) -> int:
+    """The place in `lines` of the row with most `known` names, or with none, of the first of the fullest rows."""
+    scores = [matches(cells, known) for _, cells in lines[:SEARCHED]]
+    if not any(scores):
+        filled = [sum(map(bool, cells)) for _, cells in lines[:SEARCHED]]
+        return next((place for place, count in enumerate(filled) if count > 1), 0)
+    place = scores.index(max(scores))
+    # A title may use the same words. The header is then the one nearer to the values.
+    for later in range(place + 1, len(scores)):
+        if any(_kinds(lines[later][1])):
+            break
+        place = later if scores[later] == scores[place] else place
+    return place
+
+
+def require_only_titles(source: str, lines: Sequence[Line], header: int, across: str = "row") -> None:
+    """Refuse values above the header, where sorting a table with its header leaves them."""
+    below = _kinds(lines[header + 1][1]) if header + 1 < len(lines) else []
+    fewest = max(2, (len(below) - below.count(None)) // 2 + 1)
+    for line, cells in lines[:header]:
+        kinds = _kinds(cells)
+        alike = all(a == b for a, b in zip(kinds, below, strict=False) if None not in (a, b))
+        if any(kinds) and alike and len(kinds) >= len(below) and len(kinds) - kinds.count(None) >= fewest:
+            raise InputError(
+                f"{source}, {across} {line}: looks like values, but comes before the header in {across} "
+                f"{lines[header][0]}. Move the header to the start, or remove this {across}."
+            )
+
+
+def _kinds(cells: Sequence[str]) -> list[bool | None]:
+    """True for a number, False for text and None for a blank."""
+    return [None if cell.lower() in BLANKS else number(cell.replace(",", ".")) is not None for cell in cells]
