@@ -64,7 +64,7 @@ LAYOUTS = {
     "spaces": lambda rows: joined(each(lambda cell: f" {cell}\xa0", rows)),
     "blank rows": lambda rows: joined([line for row in rows for line in ([], [""] * len(row), row)]) + "\n \n",
     "margins": lambda rows: joined([["", *row, "", ""] for row in rows]),
-    "title": lambda rows: f"Catch by fleet and year; draft\nUpdated,2024\n\n{joined(rows)}",
+    "title": lambda rows: f"Catch by fleet and year; draft\n2024,draft\n\n{joined(rows)}",
     "write.csv": lambda rows: as_r(rows, ",", True),
     "write.csv2": lambda rows: as_r(rows, ";", True),
     "write.table": lambda rows: as_r(rows, " ", False),

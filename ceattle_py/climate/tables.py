@@ -76,7 +76,7 @@ def _value_names(request: Request) -> list[str]:
 
 
 def _with_points(table: pd.DataFrame, cells: Cells, *names: str) -> pd.DataFrame:
-    return pd.DataFrame({**table, **cells.numbers(names)})
+    return pd.DataFrame({**table, **cells.numbers(names)}, table.index)
 
 
 def _refuse(column: pd.Series, wrong: pd.Series, path: Path, expected: str) -> None:
