@@ -203,7 +203,7 @@ def test_bad_increments_are_refused(table, message, tmp_path, capsys):
         (["--life-history", "lng"], "Did you mean 'long'"),
         (["--set", "sigma=1"], "no setting 'sigma'"),
         (["--set", "sigma_inc=-1"], "sigma_inc: must be a number from"),
-        (["--fish", "1"], "fish: must be a whole number of at least 4"),
+        (["--fish", "1"], "fish: must be from 4 to 10,000"),
     ],
 )
 def test_bad_designs_are_refused(flags, message, tmp_path, capsys):

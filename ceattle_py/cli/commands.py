@@ -164,8 +164,9 @@ def assess(
     finish(assessment.converged and all(own.converged for own in found.values()))
 
 
-for command in (forcing, project, diagnose, compare, sample, mse, otoliths, otolith_samples):
+for command in (forcing, project, diagnose, compare, sample, mse, otoliths):
     app.command()(command)
+app.command("otolith-samples")(otolith_samples)
 
 
 def _load(

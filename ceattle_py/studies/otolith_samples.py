@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ceattle_py.assessment.fitting import Progress, quiet
-from ceattle_py.errors import InputError
+from ceattle_py.ecosystem import limits
 from ceattle_py.otoliths.derivatives import Derivatives
 from ceattle_py.otoliths.growth import Growth
 from ceattle_py.otoliths.increments import FEWEST_INCREMENTS, Increments
@@ -19,6 +19,7 @@ from ceattle_py.studies.runner import Runner
 THRESHOLD = 0.77
 """The accuracy at which an index helps an assessment. Chapter 2 finds it for a correlation; chapter 3 asks it of R2."""
 FEWEST_FISH = -(-FEWEST_INCREMENTS // SHORTEST_RECORD)
+MOST_FISH = 10_000
 SIZES = (20, 50, 100)
 SCORES = ["r2", "correlation", "rmse", "years_with_data"]
 
@@ -103,12 +104,11 @@ def otolith_sample_sizes(
     settings : changes to the truth, such as {"sigma_inc": 0.01, "min_age_share": 0.5, "max_age": 40}
     """
     population, sizes = Population.of(life_history, values, settings), sorted(set(np.atleast_1d(fish).tolist()))
-    least = [("fish", size, FEWEST_FISH) for size in sizes or [0]] + [("replicates", replicates, 1), ("seed", seed, 0)]
-    if wrong := [(name, value, low) for name, value, low in least if value < low or value % 1]:
-        raise InputError(
-            *(f"{name}: must be a whole number of at least {low}, but is {value}." for name, value, low in wrong)
-        )
-    tasks = {f"{size} fish, replicate {i}": (int(size), i) for size in sizes for i in range(1, replicates + 1)}
+    for size in sizes or [0]:
+        limits.require_count("fish", size, FEWEST_FISH, MOST_FISH)
+    limits.require_count("replicates", replicates, 1, limits.REFITS)
+    limits.require_count("seed", seed, 0)
+    tasks = {f"{size} fish, replicate {i}": (size, i) for size in sizes for i in range(1, replicates + 1)}
     outcomes = Runner(workers, progress).map("simulated otoliths", _replicate, (population, seed), tasks)
     rows = [
         {"n_fish": size, "replicate": number} | (outcome.result or {"converged": False, "failure": outcome.error})

@@ -8,6 +8,7 @@ import pandas as pd
 from ceattle_py.assessment.fitted import fitted_tables
 from ceattle_py.assessment.fitting import solve
 from ceattle_py.assessment.result import Fit
+from ceattle_py.ecosystem import limits
 from ceattle_py.errors import InputError, choices
 from ceattle_py.inference.parameters import FIXED
 from ceattle_py.studies.diagnostics import Diagnostics, finished, stacked
@@ -26,8 +27,9 @@ def retrospective(fit: Fit, runner: Runner, peels: int = 5) -> Diagnostics:
     log error of forecast indices over that of repeating the last observation, so below 1 is skill.
     """
     most = fit.last_year - fit.ecosystem.settings.first_year - 4
-    if not 1 <= peels <= most:
-        raise InputError(f"peels: must be from 1 to {most}, so that each peel keeps five years, but is {peels}.")
+    limits.require_count("peels", peels, 1)
+    if peels > most:
+        raise InputError(f"peels: must be at most {max(most, 0)}, so that each peel keeps five years, but is {peels}.")
     tasks = {f"to {year}": year for year in range(fit.last_year - 1, fit.last_year - peels - 1, -1)}
     outcomes = runner.map("retrospective", _peel, fit, tasks)
     runs = finished(outcomes, tasks)

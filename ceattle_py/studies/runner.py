@@ -18,11 +18,13 @@ import cloudpickle
 import loky
 
 from ceattle_py.assessment.fitting import Progress, quiet
+from ceattle_py.ecosystem import limits
 from ceattle_py.errors import InputError
 from ceattle_py.inference import curvature
 
 WORTH_WORKERS = 10.0
 """Seconds of work left at which starting worker processes costs less than it saves."""
+MOST_WORKERS = 1024
 LEAST_QUEUED = 256
 """Tasks kept on a scheduler, so that an adaptive cluster sees a reason to grow."""
 TRIES, DIED = 3, "Its worker process died, perhaps for lack of memory. Use fewer workers."
@@ -55,8 +57,8 @@ class Runner:
     scheduler: Any = None
 
     def __post_init__(self) -> None:
-        if self.workers is not None and not 1 <= self.workers <= 1024:
-            raise InputError(f"workers: must be from 1 to 1024, but is {self.workers}.")
+        if self.workers is not None:
+            limits.require_count("workers", self.workers, 1, MOST_WORKERS)
         if self.scheduler is not None and self.workers is not None:
             raise InputError("workers: counts local processes, so it cannot go with a scheduler. Leave one out.")
         if self.scheduler is not None and not find_spec("distributed"):

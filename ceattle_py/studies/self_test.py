@@ -5,7 +5,6 @@ import pandas as pd
 
 from ceattle_py.assessment.result import Fit
 from ceattle_py.assessment.simulate import draw_data
-from ceattle_py.errors import InputError
 from ceattle_py.studies.diagnostics import Diagnostics, finished, stacked
 from ceattle_py.studies.refit import QUANTITIES, Run, as_fitted, refit, variant
 from ceattle_py.studies.runner import Runner
@@ -18,8 +17,6 @@ def self_test(fit: Fit, runner: Runner, replicates: int = 20, seed: int = 1) -> 
 
     The summary is for the last year: the median relative error, and how often the 95% interval covers the truth.
     """
-    if not 1 <= replicates <= 10_000:
-        raise InputError(f"replicates: must be from 1 to 10,000, but is {replicates}.")
     tasks = {str(number): (seed, number) for number in range(1, replicates + 1)}
     outcomes, truth = runner.map("self-test", _replicate, fit, tasks), as_fitted(fit)
     frames = (

@@ -6,7 +6,6 @@ import pandas as pd
 from ceattle_py.assessment.fitting import solve
 from ceattle_py.assessment.result import Fit
 from ceattle_py.assessment.simulate import stream
-from ceattle_py.errors import InputError
 from ceattle_py.studies.diagnostics import Diagnostics, finished, stacked
 from ceattle_py.studies.refit import QUANTITIES, Refit, Run, refit, variant
 from ceattle_py.studies.runner import Runner
@@ -18,8 +17,6 @@ SAME_OPTIMUM = 0.01
 
 def jitter(fit: Fit, runner: Runner, jitters: int = 10, seed: int = 1) -> Diagnostics:
     """Search again from random points around the estimates, with no memory of the fit's curvature."""
-    if not 1 <= jitters <= 10_000:
-        raise InputError(f"jitters: must be from 1 to 10,000, but is {jitters}.")
     tasks = {str(number): (seed, number) for number in range(1, jitters + 1)}
     outcomes, ssb = runner.map("jitter", _jittered, fit, tasks), fit.ssb.values.ravel()
     rows = [

@@ -8,6 +8,7 @@ import pandas as pd
 from ceattle_py.assessment.fitting import Progress, quiet
 from ceattle_py.assessment.fitting import fit as fit_model
 from ceattle_py.assessment.result import Fit
+from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.samples import scoring
 from ceattle_py.errors import InputError, choices
 from ceattle_py.studies.diagnostics import Diagnostics
@@ -87,8 +88,7 @@ def reweight(
     """Refit with each fleet's composition weight set by the method, up to `rounds` times or until none moves by 2%."""
     if method not in METHODS:
         raise InputError(f"There is no method '{method}'. {choices(method, METHODS)}")
-    if not (isinstance(rounds, int) and rounds >= 1):
-        raise InputError(f"rounds: must be a whole number of at least 1, but is {rounds}.")
+    limits.require_count("rounds", rounds, 1)
     if not fit.converged:
         raise InputError(f"Reweighting needs a fit that has converged. {fit.verdict}")
     if composition_weights(fit)[method].isna().all():

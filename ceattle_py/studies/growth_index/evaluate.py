@@ -11,6 +11,7 @@ from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.assessment.fitting import Progress, fit, quiet
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.result import Fit
+from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.errors import InputError, choices
 from ceattle_py.processes.parameter import SEXES
@@ -105,14 +106,11 @@ def growth_index_risk(
 def _check_numbers(
     replicates: int, years: int, overfished: float, seed: int, correlation: float | None, variance: float | None
 ) -> None:
-    whole = (("replicates", replicates, 1, 10_000), ("years", years, 1, 1000), ("seed", seed, 0, 2**32))
-    problems = [
-        f"{name}: must be a whole number from {low} to {high:,}, but is {value}."
-        for name, value, low, high in whole
-        if not (isinstance(value, int | np.integer) and low <= value <= high)
-    ]
+    limits.require_count("replicates", replicates, 1, limits.REFITS)
+    limits.require_count("years", years, 1, limits.PROJECTION_YEARS)
+    limits.require_count("seed", seed, 0)
     real = (("overfished", overfished, 0, 1), ("correlation", correlation, -1, 1), ("variance", variance, 0, 100))
-    problems += [
+    problems = [
         f"{name}: must be between {low} and {high}, but is {value}."
         for name, value, low, high in real
         if value is not None and not low < value < high
