@@ -1,10 +1,12 @@
 """Writing files whole or not at all."""
 
 import os
+import re
 import shutil
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,29 +14,54 @@ from ceattle_py.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+ABANDONED = 24 * 3600
+"""Seconds after which scratch is taken to be left by a run that was killed."""
+
+
+@contextmanager
+def as_input_error(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror or error}). Free some space, close any program that has it "
+            "open, or choose another place."
+        ) from error
+
+
+@contextmanager
+def scratch_for(target: Path) -> Iterator[Path]:
+    """Yield a hidden, unused path beside `target`, and remove what is left there afterwards."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    pattern = re.compile(rf"\.{re.escape(target.stem)}\.[0-9a-f]{{8}}\.part{re.escape(target.suffix)}")
+    with suppress(OSError):
+        for name in filter(pattern.fullmatch, os.listdir(target.parent)):
+            if time.time() - os.path.getmtime(target.parent / name) > ABANDONED:
+                _remove(target.parent / name)
+    scratch = target.with_name(f".{target.stem}.{uuid.uuid4().hex[:8]}.part{target.suffix}")
+    try:
+        yield scratch
+    finally:
+        _remove(scratch)
+
+
+def _remove(path: Path) -> None:
+    if os.path.isdir(path):
+        shutil.rmtree(path, ignore_errors=True)
+    with suppress(OSError):
+        path.unlink()
 
 
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path for a file or folder, which takes the place of `path` if the block succeeds."""
     target = Path(os.path.abspath(path))
-    scratch = target.with_name(f".{target.stem}.{uuid.uuid4().hex[:8]}.part{target.suffix}")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
+    with as_input_error(path), scratch_for(target) as scratch:
         yield scratch
         if scratch.is_file():
             with scratch.open("rb+") as written:
                 os.fsync(written.fileno())
         os.replace(scratch, target)
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror or error}). Free some space or choose another place."
-        ) from error
-    finally:
-        if os.path.isdir(scratch):
-            shutil.rmtree(scratch, ignore_errors=True)
-        elif os.path.exists(scratch):
-            scratch.unlink()
 
 
 def require_writable(folder: PathLike) -> None:

@@ -9,11 +9,12 @@ from ceattle_py.advice import kernel
 from ceattle_py.advice.economics import EFFORT, MONEY, Market
 from ceattle_py.advice.future import Future
 from ceattle_py.advice.projector import Projector
+from ceattle_py.assessment.origin import origin
 from ceattle_py.assessment.outputs import VARIABLES, age_coordinates, spread_out
 from ceattle_py.ecosystem import limits
 from ceattle_py.errors import spans
 from ceattle_py.processes.predation import MOST_M2
-from ceattle_py.version import FORMAT_VERSION, __version__
+from ceattle_py.record import as_attributes, digest
 
 SERIES = {name: VARIABLES[name] for name in ("ssb", "biomass", "recruitment", "catch")} | {
     "f": ("1/yr", "multiplier on selectivity"),
@@ -75,14 +76,14 @@ def labelled(projector: Projector, paths: kernel.Paths, draws: int = 0) -> xr.Da
 
 
 def describe(projector: Projector) -> dict[str, Any]:
-    model = projector.hindcast.model
+    model, future = projector.hindcast.model, projector.future
+    climate = {"scenarios": future.scenarios, "scenario_table": digest(future.rows.columns)}
     return {
         "mode": model.mode,
         "food": projector.settings.projection.food if model.plan.predators else "none",
         "reference_years": spans(projector.hindcast.years[projector.reference]),
         "recruitment": "; ".join(f"{name}: {own.description}" for name, own in projector.recruits.items()),
-        "format_version": FORMAT_VERSION,
-        "package_version": __version__,
+        **as_attributes(origin({model.mode: model.ecosystem}, climate)),
     }
 
 

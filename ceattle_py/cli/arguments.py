@@ -1,5 +1,7 @@
 """Arguments that several commands share."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -45,10 +47,20 @@ def drawn_from(posterior: Path | None, fit: Any, count: int) -> Any:
     """The `parameter_draws` of a command: the count itself, or that many from a posterior (200 for a count of 0)."""
     if posterior is None:
         return count
-    from ceattle_py.io.results import load_draws
-    from ceattle_py.studies.posterior import thinned
+    from ceattle_py.studies.posterior import load_draws, thinned
 
     return thinned(load_draws(posterior, fit), count or 200)
+
+
+@contextmanager
+def saving(out: Path, name: str, about: dict[str, Any] | None = None) -> Iterator[Path]:
+    """Yield a folder for a command's files, which all go into `out` together."""
+    from ceattle_py.cli import show
+    from ceattle_py.folders import mixtures, together
+
+    with together(out, name, about) as folder:
+        yield folder
+    show.notes(mixtures(out), "Warning")
 
 
 def finish(converged: bool) -> None:

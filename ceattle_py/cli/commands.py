@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import ceattle_py as ct
-from ceattle_py.cli.arguments import FitFile, Forcing, Input, ModeName, Out, Preset, Settings, changes, finish
+from ceattle_py.cli.arguments import FitFile, Forcing, Input, ModeName, Out, Preset, Settings, changes, finish, saving
 from ceattle_py.cli.forcing import forcing
 from ceattle_py.cli.mse import mse
 from ceattle_py.cli.otoliths import otolith_samples, otoliths
@@ -96,6 +96,7 @@ def fit(
 
     Writes DIR/fit.nc and mortality.csv.
     """
+    from ceattle_py.assessment.origin import origin
     from ceattle_py.cli import show
 
     ecosystem = _load(source, out, preset, settings)
@@ -103,8 +104,9 @@ def fit(
         fitted = ct.fit(
             ecosystem, None if mode is None else "multi" if mode is ModeName.multi else "single", progress=progress
         )
-    ct.save_fit(fitted, out / "fit.nc")
-    ct.save_tables({"mortality": fitted.mortality_table()}, out)
+    with saving(out, "fit", origin(fitted)) as folder:
+        ct.save_fit(fitted, folder / "fit.nc")
+        ct.save_tables({"mortality": fitted.mortality_table()}, folder)
     show.fit(fitted)
     print(f"Wrote {out / 'fit.nc'} and mortality.csv.")
     finish(fitted.converged)
@@ -127,7 +129,8 @@ def advise(
     with show.progress() as progress:
         progress("solving for B0, Ftarget and ABC")
         advice = ct.advise(fitted)
-    ct.save_advice(advice, out)
+    with saving(out, "advice") as folder:
+        ct.save_advice(advice, folder)
     show.advice([advice])
     print(f"Wrote advice.csv, projection.nc, notes.txt and further tables in {out}.")
     finish(advice.converged)
@@ -153,10 +156,11 @@ def assess(
     ecosystem = _load(source, out, preset, settings, forcing)
     with show.progress() as progress:
         assessment = ct.assess(ecosystem, progress=progress)
-        ct.save_assessment(assessment, out)
         found = {mode: ct.diagnose(own, progress=progress) for mode, own in assessment.fits.items() if diagnostics}
         progress("writing the report")
-        ct.write_report(assessment, out / "report.html", found)
+        with saving(out, "assessment") as folder:
+            ct.save_assessment(assessment, folder)
+            ct.write_report(assessment, folder / "report.html", found)
     show.advice(list(assessment.advice.values()), assessment.notes)
     for mode, own in found.items():
         show.notes(own.warnings, f"Warning ({mode})")

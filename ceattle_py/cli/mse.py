@@ -17,6 +17,7 @@ from ceattle_py.cli.arguments import (
     changes,
     drawn_from,
     finish,
+    saving,
 )
 
 PLAN_KEYS = (
@@ -68,9 +69,10 @@ def mse(
         found = ct.mse(
             truth, **arguments, forcing=climate, out=out, workers=workers, scheduler=scheduler, progress=progress
         )
-        ct.save_evaluation(found, out)
-        write_figure(out / "trade_offs.png", trade_offs(found))
-        write_figure(out / "paths.png", strategy_paths(found))
+        with saving(out, "mse") as folder:
+            ct.save_evaluation(found, folder)
+            write_figure(folder / "trade_offs.png", trade_offs(found))
+            write_figure(folder / "paths.png", strategy_paths(found))
     print(found)
     print(f"Wrote mse.nc, scores.csv, decision_table.csv, fits.csv, notes.txt and two figures in {out}.")
     finish(found.converged)

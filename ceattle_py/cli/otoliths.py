@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import ceattle_py as ct
-from ceattle_py.cli.arguments import Out, Seed, Workers, changes, finish
+from ceattle_py.cli.arguments import Out, Seed, Workers, changes, finish, saving
 
 
 def otoliths(
@@ -30,12 +30,13 @@ def otoliths(
     show.notes(increments.notes)
     with show.progress() as progress:
         found = ct.fit_otoliths(increments, model, progress=progress)
-        ct.save_otoliths(found, out)
         progress("drawing the figures")
         from ceattle_py.report.otoliths import growth_index, increment_fits, increment_residuals
 
-        for draw in (growth_index, increment_fits, increment_residuals):
-            write_figure(out / f"{draw.__name__}.png", draw(found))
+        with saving(out, "otoliths") as folder:
+            ct.save_otoliths(found, folder)
+            for draw in (growth_index, increment_fits, increment_residuals):
+                write_figure(folder / f"{draw.__name__}.png", draw(found))
     print(found)
     show.notes([f"The index is that of {found.index_model}."] if found.index_model else [])
     show.notes(found.warnings, "Warning")
@@ -81,8 +82,9 @@ def otolith_samples(
             progress=progress,
         )
     about = {"input": "simulated", "options": study.options, "converged": study.converged}
-    save_run({"sample_sizes": study.summary, "replicates": study.replicates}, about, out / "sample_sizes.json")
-    write_figure(out / "sample_sizes.png", sample_sizes(study))
+    with saving(out, "sample_sizes") as folder:
+        save_run({"sample_sizes": study.summary, "replicates": study.replicates}, about, folder / "sample_sizes.json")
+        write_figure(folder / "sample_sizes.png", sample_sizes(study))
     print(study)
     show.notes([f"The shares are of all replicates, and count those that converged and scored above {THRESHOLD}."])
     show.notes([] if study.converged else ["Some fits did not converge. replicates.csv says why."], "Warning")

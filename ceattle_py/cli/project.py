@@ -17,6 +17,7 @@ from ceattle_py.cli.arguments import (
     changes,
     drawn_from,
     finish,
+    saving,
 )
 
 
@@ -51,6 +52,7 @@ def project(
 
     By default stocks are fished at Ftarget. Writes DIR/projection.nc, projection.csv and projection.png.
     """
+    from ceattle_py.assessment.origin import with_origin
     from ceattle_py.cli import show
     from ceattle_py.files import require_writable, write_figure
     from ceattle_py.report.ensembles import scenario_paths
@@ -77,8 +79,12 @@ def project(
                 fitted, rule=rule, forcing=climate, draws=draws, parameter_draws=sets, seed=seed, b0=b0.value
             )
             paths["risk"] = ct.risk(paths, below)
-        ct.save_projection(paths, out)
-        write_figure(out / "projection.png", scenario_paths(paths, fitted))
+        drawn = {"draws": draws, "parameter_draws": parameter_draws, "posterior": posterior}
+        risk = {"b0": b0.value, "below": below}
+        paths = with_origin(paths, fitted, {"rule": rule, "tier3_scenarios": tier3_scenarios, **drawn, **risk})
+        with saving(out, "projection") as folder:
+            ct.save_projection(paths, folder)
+            write_figure(folder / "projection.png", scenario_paths(paths, fitted))
     show.projection(paths)
     print(f"Wrote projection.nc, projection.csv and projection.png in {out}.")
     finish(bool(paths.attrs["converged"]))

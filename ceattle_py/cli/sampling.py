@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import ceattle_py as ct
-from ceattle_py.cli.arguments import FitFile, Out, Seed, Settings, changes, finish
+from ceattle_py.cli.arguments import FitFile, Out, Seed, Settings, changes, finish, saving
 
 
 def sample(
@@ -41,10 +41,11 @@ def sample(
             seed=seed,
             progress=progress,
         )
-    ct.save_posterior(found, out / "posterior.nc")
     criteria = ct.criteria(found)
     tables = {"posterior_parameters": found.summary, "posterior_advice": found.advice, "posterior_criteria": criteria}
-    ct.save_tables(tables, out)
+    with saving(out, "posterior", found.record) as folder:
+        ct.save_posterior(found, folder / "posterior.nc")
+        ct.save_tables(tables, folder)
     print(found)
     score = criteria.set_index("quantity")["value"]
     dic, error, effective = score[["dic", "dic_se", "effective_parameters"]]

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import ceattle_py as ct
-from ceattle_py.cli.arguments import FitFile, Out, Scheduler, Seed, Settings, Workers, changes, finish
+from ceattle_py.cli.arguments import FitFile, Out, Scheduler, Seed, Settings, Workers, changes, finish, saving
 
 
 class Method(StrEnum):
@@ -44,8 +44,10 @@ def diagnose(
 
     Writes DIR/diagnostics.html, and each table as CSV.
     """
+    from ceattle_py.assessment.origin import origin
     from ceattle_py.cli import show
     from ceattle_py.files import require_writable
+    from ceattle_py.record import checksum
     from ceattle_py.studies.diagnose import STUDIES
 
     require_writable(out)
@@ -66,11 +68,16 @@ def diagnose(
             scheduler=scheduler,
             progress=progress,
         )
-        ct.save_tables({**found.tables, "runs": found.runs}, out)
-        if again is not None:
-            ct.save_fit(again, out / "reweighted" / "fit.nc")
+        counts = {"peels": peels, "jitters": jitters, "replicates": replicates}
+        flags = {"studies": studies, **counts, "profiles": profile, "reweight": reweight}
+        about = origin({fitted.mode: fitted, **({} if again is None else {"reweighted": again})}, flags, seed)
+        about["input_checksums"][source.name] = checksum(source)  # It may be the last run's reweighted fit.
         progress("writing the report")
-        ct.write_report(found, out / "diagnostics.html")
+        with saving(out, "diagnostics", about) as folder:
+            ct.save_tables({**found.tables, "runs": found.runs}, folder)
+            if again is not None:
+                ct.save_fit(again, folder / "reweighted" / "fit.nc")
+            ct.write_report(found, folder / "diagnostics.html")
     show.diagnostics(found)
     print(f"Wrote {out / 'diagnostics.html'} and {len(found.tables) + 1} tables.")
     if again is not None:
@@ -90,6 +97,7 @@ def compare(
 
     Writes DIR/comparison.html, with tables of likelihoods, AIC, series and advice.
     """
+    from ceattle_py.assessment.origin import origin
     from ceattle_py.cli import show
     from ceattle_py.files import require_writable
 
@@ -101,10 +109,10 @@ def compare(
         raise ct.InputError(f"--weights {weights}: needs one number for each of {', '.join(fits)}.") from None
     with show.progress() as progress:
         found = ct.compare(fits, given, progress=progress)
-        ct.save_tables(
-            {"model_advice" if name == "advice" else name: table for name, table in found.tables.items()}, out
-        )
-        ct.write_report(found, out / "comparison.html")
+        tables = {"model_advice" if name == "advice" else name: table for name, table in found.tables.items()}
+        with saving(out, "comparison", origin(fits, {"weights": given})) as folder:
+            ct.save_tables(tables, folder)
+            ct.write_report(found, folder / "comparison.html")
     show.frame(found.models)
     show.notes(found.notes)
     for label, own in found.advices.items():

@@ -1,15 +1,27 @@
 """The forcing file: annual indices on (scenario, year), as CF netCDF."""
 
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from ceattle_py.errors import InputError
-from ceattle_py.files import PathLike, atomic
+from ceattle_py.files import PathLike
+from ceattle_py.record import checksum, record
+from ceattle_py.sources import read_bytes
+from ceattle_py.stored import opened, read_dataset, save_dataset
 from ceattle_py.version import FORMAT_VERSION, __version__
 
 AXES = ("scenario", "year")
 HINDCAST = "hindcast"
 REMEDY = "Write one with `ceattle forcing`."
+IF_EDITED = "If that was meant, save it with `ct.save_forcing`, or remove its global attribute 'sealed'."
+LARGE, ENDS = 1 << 27, 1 << 22
+"""Of a file with more bytes than the first, only this much of each end is hashed. Most of it is never read."""
 
 
 def indices(dataset: xr.Dataset) -> list[str]:
@@ -39,16 +51,10 @@ def checked(dataset: xr.Dataset, place: str) -> xr.Dataset:
 
 def open_forcing(path: PathLike) -> xr.Dataset:
     """Read a file written by `ceattle forcing` or `save_forcing`, whole."""
-    try:
-        dataset = xr.load_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
-    except (OSError, ValueError, RuntimeError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"{path}: cannot be read as a forcing file ({reason}). Check the path. {REMEDY}") from None
-    version = dataset.attrs.get("format_version")
-    if not isinstance(version, int | np.integer):
-        raise InputError(f"{path}: is not a forcing file, because it has no format_version. {REMEDY}")
-    if version > FORMAT_VERSION:
-        raise InputError(f"{path}: has format {version}, and this version reads {FORMAT_VERSION}. Upgrade ceattle-py.")
+    with opened(path, "forcing file", REMEDY, IF_EDITED) as file:
+        dataset = read_dataset(file)
+    read_bytes(Path(path))  # So that a project that names the file notes its checksum.
+    dataset.encoding["source"] = str(path)
     return checked(dataset, str(path))
 
 
@@ -56,11 +62,22 @@ def stamped(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.assign_attrs(Conventions="CF-1.8", format_version=FORMAT_VERSION, source=f"ceattle-py {__version__}")
 
 
+def origin(files: Iterable[Path], arguments: Mapping[str, Any]) -> dict[str, str]:
+    """The attributes by which an index says what it was made from."""
+    checksums: dict[str, str] = {}
+    for path in files:
+        found = checksum(path) if path.stat().st_size <= LARGE else _checksum_of_ends(path)
+        checksums[path.name if checksums.get(path.name, found) == found else f"{path.parent.name}/{path.name}"] = found
+    about = record(input_checksums=checksums, arguments={key: x for key, x in arguments.items() if x is not None})
+    return {key: json.dumps(about[key]) for key in ("input_checksums", "arguments")} | {"package_version": __version__}
+
+
+def _checksum_of_ends(path: Path) -> str:
+    with path.open("rb") as file:
+        head, size = file.read(ENDS), file.seek(-ENDS, 2) + ENDS
+        return f"{size} bytes, with ends {hashlib.sha256(head + file.read()).hexdigest()}"
+
+
 def save_forcing(dataset: xr.Dataset, path: PathLike) -> None:
     """Write float variables on (scenario, year), each with `units`, as a forcing file."""
-    forcing = stamped(checked(dataset, f"The dataset for {path}")).drop_encoding()
-    with atomic(path) as scratch:
-        try:
-            forcing.to_netcdf(scratch, engine="netcdf4")
-        except RuntimeError as error:  # how the netCDF library reports a full disk
-            raise OSError(str(error)) from error
+    save_dataset(stamped(checked(dataset, f"The dataset for {path}")).drop_encoding(), path)

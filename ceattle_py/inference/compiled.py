@@ -24,9 +24,7 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from ceattle_py.arrays import Array
-from ceattle_py.cache import cache_folder
-from ceattle_py.errors import InputError
-from ceattle_py.files import atomic
+from ceattle_py.cache import cache_folder, read_entry, write_entry
 
 Arrays: TypeAlias = Mapping[Any, Array]
 Traceable: TypeAlias = Callable[[Arrays, Arrays], tuple[Array, Arrays]]
@@ -41,7 +39,7 @@ COMPILER_OPTIONS: dict[str, Any] = {
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
 }
-KEPT_IN_MEMORY, KEPT_ON_DISK = 12, 100
+KEPT_IN_MEMORY = 12
 _loaded: OrderedDict[str, "Compiled"] = OrderedDict()
 _lock = threading.Lock()
 _compilations = 0
@@ -179,26 +177,19 @@ def _machine() -> tuple[str, ...]:
 
 
 def _read(path: Path) -> Compiled | None:
+    if (stored := read_entry(path)) is None:
+        return None
     try:
-        stored = path.read_bytes()
-        if hashlib.sha256(stored[32:]).digest() != stored[:32]:
-            return None
-        # Pickle is safe here: this is the user's own cache, never a file that someone sent.
-        (code, inputs, outputs), shapes = pickle.loads(stored[32:])
+        # Pickle is safe here: this is the user's private cache, never a file that someone sent.
+        (code, inputs, outputs), shapes = pickle.loads(stored)
         executable = serialize_executable.deserialize_and_load(
             code, inputs, outputs, backend="cpu", execution_devices=jax.devices("cpu")[:1]
         )
     except Exception:  # Whatever is wrong with a cache entry, compiling again mends it.
         return None
-    with suppress(OSError):
-        path.touch()
     return Compiled(executable, Layout(shapes))
 
 
 def _write(path: Path, compiled: Compiled) -> None:
-    with suppress(InputError, OSError, ValueError, RuntimeError):
-        stored = pickle.dumps((serialize_executable.serialize(compiled.executable), compiled.report.shapes))
-        with atomic(path) as scratch:
-            scratch.write_bytes(hashlib.sha256(stored).digest() + stored)
-        for stale in sorted(path.parent.iterdir(), key=os.path.getmtime)[:-KEPT_ON_DISK]:
-            stale.unlink()
+    with suppress(ValueError, RuntimeError):
+        write_entry(path, pickle.dumps((serialize_executable.serialize(compiled.executable), compiled.report.shapes)))

@@ -1,18 +1,22 @@
 """Draws from a posterior, and whether they can be trusted."""
 
+import json
 import warnings
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ceattle_py.assessment.origin import fit_id, origin
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError
-from ceattle_py.files import PathLike, atomic
+from ceattle_py.files import PathLike
 from ceattle_py.inference.parameters import to_natural
-from ceattle_py.version import FORMAT_VERSION, __version__
+from ceattle_py.record import Record, as_attributes
+from ceattle_py.stored import opened, read_dataset, save_dataset
 
 MAX_R_HAT, MIN_EFFECTIVE, MAX_DIVERGENT = 1.01, 400, 0.01
 """The first two are those of Vehtari and others (2021)."""
@@ -33,6 +37,7 @@ class Posterior:
     summary : each parameter's mean, sd, quantiles, R-hat and effective sample sizes
     advice : the mean, sd and quantiles of each quantity of the advice, and the share of draws in which it was `solved`
     seconds : the processor time of all chains, with their tuning but without compilation
+    arguments, seed : those of `sample`
     """
 
     fit: Fit
@@ -42,6 +47,13 @@ class Posterior:
     summary: pd.DataFrame
     advice: pd.DataFrame
     seconds: float
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+    seed: int | None = None
+
+    @property
+    def record(self) -> Record:
+        """The versions, input checksums, options and seed behind these draws."""
+        return origin(self.fit, self.arguments, self.seed)
 
     @property
     def failures(self) -> list[str]:
@@ -153,8 +165,7 @@ def save_posterior(posterior: Posterior, path: PathLike) -> None:
         "converged": int(posterior.converged),
         "failures": "\n".join(posterior.failures),
         "warnings": "\n".join(posterior.warnings),
-        "format_version": FORMAT_VERSION,
-        "package_version": __version__,
+        **as_attributes(posterior.record),
     }
     groups = {
         "/": xr.Dataset(attrs=about),
@@ -162,8 +173,16 @@ def save_posterior(posterior: Posterior, path: PathLike) -> None:
         "working": posterior.working.to_dataset(name="parameters"),
         "sample_stats": posterior.statistics,
     }
-    with atomic(path) as scratch:
-        try:
-            xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="netcdf4")
-        except RuntimeError as error:  # How the netCDF library reports a full disk.
-            raise OSError(str(error)) from error
+    save_dataset(xr.DataTree.from_dict(groups), path)
+
+
+def load_draws(path: PathLike, fit: Fit) -> np.ndarray:
+    """The (chain, draw, parameter) working-scale draws of a posterior.nc, which must have been sampled from `fit`."""
+    with opened(path, "posterior", "Give the posterior.nc that `ceattle sample` wrote.") as file:
+        working, converged = read_dataset(file["working"])["parameters"], file.converged
+        (sampled,) = (model["fit_id"] for model in json.loads(file.models).values())
+    if sampled != fit_id(fit) or working["parameter"].values.tolist() != fit.estimates.names:
+        raise InputError(f"{path}: was sampled from another fit. Give that fit, or sample this one.")
+    if not converged:
+        raise InputError(f"{path}: failed its checks, so its draws should not be used. Sample again with more draws.")
+    return working.values

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,9 +9,13 @@ import xarray as xr
 
 from ceattle_py.advice import strategies
 from ceattle_py.advice.strategies import Period, Score
+from ceattle_py.assessment.origin import origin
 from ceattle_py.assessment.result import Fit
 from ceattle_py.files import PathLike, write_text
-from ceattle_py.io.results import save_dataset, save_tables
+from ceattle_py.folders import together
+from ceattle_py.io.results import save_tables
+from ceattle_py.record import as_attributes, from_attributes
+from ceattle_py.stored import save_dataset
 
 ALL = "all species"
 MOST_FAILED = 0.05
@@ -104,10 +107,12 @@ def _management(paths: xr.Dataset, periods: Sequence[Period] | None) -> Iterator
 
 
 def save_evaluation(evaluation: StrategyEvaluation, folder: PathLike) -> None:
-    """Write mse.nc, scores.csv, decision_table.csv, fits.csv and notes.txt."""
-    notes = [*evaluation.failures, *evaluation.warnings]
-    attributes = {"converged": int(evaluation.converged), "warnings": "\n".join(notes)}
-    save_dataset(evaluation.paths.assign_attrs(attributes), Path(folder) / "mse.nc")
+    """Write mse.nc, scores.csv, decision_table.csv, fits.csv, notes.txt and mse.json."""
+    notes, run = [*evaluation.failures, *evaluation.warnings], from_attributes(evaluation.paths.attrs)
+    about = origin(evaluation.truth, run["arguments"], run["seed"])
+    attributes = as_attributes(about) | {"converged": int(evaluation.converged), "warnings": "\n".join(notes)}
     tables = {"scores": evaluation.scores(), "decision_table": evaluation.decision_table(), "fits": evaluation.fits}
-    save_tables(tables, folder)
-    write_text(Path(folder) / "notes.txt", "".join(f"{line}\n" for line in notes))
+    with together(folder, "mse", about) as scratch:
+        save_dataset(evaluation.paths.assign_attrs(attributes), scratch / "mse.nc")
+        save_tables(tables, scratch)
+        write_text(scratch / "notes.txt", "".join(f"{line}\n" for line in notes))

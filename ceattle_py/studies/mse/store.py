@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import marshal
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,8 @@ from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.errors import InputError
 from ceattle_py.files import PathLike, write_text
-from ceattle_py.io.results import save_dataset
+from ceattle_py.record import digest
+from ceattle_py.stored import Unreadable, opened, read_dataset, require_readable_format, save_dataset
 from ceattle_py.version import FORMAT_VERSION, __version__
 
 
@@ -30,8 +30,7 @@ def described(item: Any) -> Any:
     if isinstance(item, xr.Dataset):
         return described({name: variable.values for name, variable in item.variables.items()})
     if isinstance(item, np.ndarray):
-        plain = "\0".join(map(str, item.ravel())).encode() if item.dtype.kind in "OU" else item.tobytes()
-        return hashlib.sha256(plain).hexdigest()[:16]
+        return digest({"": item})[:16]
     if isinstance(item, Mapping | BaseModel):
         return {str(key): described(value) for key, value in dict(item).items()}
     if isinstance(item, list | tuple):
@@ -39,8 +38,8 @@ def described(item: Any) -> Any:
     if callable(item):
         code = getattr(item, "__code__", None)
         constants = [x for x in code.co_consts if not hasattr(x, "co_code")] if code else []
-        digest = hashlib.sha256(code.co_code + marshal.dumps(repr(constants))).hexdigest()[:16] if code else ""
-        return f"{getattr(item, '__name__', type(item).__name__)} {digest}"
+        body = hashlib.sha256(code.co_code + repr(constants).encode()).hexdigest()[:16] if code else ""
+        return f"{getattr(item, '__name__', type(item).__name__)} {body}"
     return item.item() if isinstance(item, np.generic) else item
 
 
@@ -55,31 +54,42 @@ class Store:
     """One file for each finished replicate, beside a record of the `settings` that they all share."""
 
     def __init__(self, folder: PathLike, settings: Mapping[str, Any]) -> None:
-        self.folder, record = Path(folder) / "replicates", Path(folder) / "replicates" / "settings.json"
+        self.folder = Path(folder) / "replicates"
+        record = self.folder / "settings.json"
         now = {"format_version": FORMAT_VERSION, "package_version": __version__} | described(settings)
-        remedy = "Restore the settings, or name a new folder."
-        if record.exists() and any(self.folder.glob("[0-9]*.nc")):
-            try:
-                changed = differences(json.loads(record.read_text(encoding="utf-8")), json.loads(json.dumps(now)))
-            except (OSError, ValueError):
-                raise InputError(
-                    f"{record}: cannot be read, so its replicates are unknown. Name a new folder."
-                ) from None
-            if changed:
-                raise InputError(
-                    f"{folder}: holds replicates of a study that differs in {', '.join(changed[:6])}. {remedy}"
-                )
-        elif any(self.folder.glob("[0-9]*.nc")):
-            raise InputError(f"{record}: is missing, so its replicates are unknown. Name a new folder.")
-        else:
+        self.study = hashlib.sha256(json.dumps(now, sort_keys=True).encode()).hexdigest()[:16]
+        if not any(self.folder.glob("[0-9]*.nc")):
             write_text(record, json.dumps(now, indent=1))
+        elif changed := differences(_read_settings(record), json.loads(json.dumps(now))):
+            raise InputError(
+                f"{folder}: holds replicates of a study that differs in {', '.join(changed[:6])}. Restore the "
+                "settings, or name a new folder."
+            )
 
     def save(self, label: str, dataset: xr.Dataset) -> None:
-        save_dataset(dataset, self.folder / f"{label}.nc")
+        # Two studies that start at once both find the folder empty, so each replicate says whose it is.
+        save_dataset(dataset.assign_attrs(replicate=f"{self.study} {label}"), self.folder / f"{label}.nc")
 
     def load(self, label: str) -> xr.Dataset | None:
-        """None if that replicate is not there, or not whole."""
+        """None if that replicate is not there, or is damaged: it is then run again."""
+        path, remedy = self.folder / f"{label}.nc", "Delete it to run that replicate again, or name a new folder."
         try:
-            return xr.load_dataset(self.folder / f"{label}.nc", engine="netcdf4").drop_encoding()
-        except (OSError, RuntimeError, ValueError):
+            with opened(path, "replicate", remedy) as file:
+                dataset = read_dataset(file)
+        except Unreadable:
             return None
+        if dataset.attrs.pop("replicate", None) != f"{self.study} {label}":
+            raise InputError(f"{path}: is not replicate {label} of this study. {remedy}")
+        return dataset
+
+
+def _read_settings(record: Path) -> dict[str, Any]:
+    try:
+        settings = json.loads(record.read_text(encoding="utf-8"))
+        version = int(settings["format_version"])
+    except (OSError, ValueError, TypeError, LookupError, OverflowError, RecursionError):
+        raise InputError(
+            f"{record}: is missing or damaged, so its replicates are unknown. Name a new folder."
+        ) from None
+    require_readable_format(version, record)
+    return settings

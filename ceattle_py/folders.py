@@ -1,0 +1,139 @@
+"""Writing a folder of results as one, so that it is never a silent mixture of two runs.
+
+The folder cannot simply be swapped for a new one, since it may hold the user's own files and other commands' results.
+A run is written to scratch, and then moved in. Its record, NAME.json, lists its files for the run that replaces it.
+"""
+
+import itertools
+import json
+import os
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from ceattle_py.errors import InputError
+from ceattle_py.files import PathLike, as_input_error, scratch_for, write_text
+from ceattle_py.record import checksum
+
+UNFINISHED, MIXED = "UNFINISHED-RUN", "MIXED-RUNS.txt"
+EXPLANATION = (
+    "A run was stopped while it moved its results into the folder above, so some are missing there.\n"
+    "They are whole, in the folder 'new'. The next run that writes to the folder above moves them in first.\n"
+)
+
+
+@contextmanager
+def together(folder: PathLike, name: str, about: dict[str, Any] | None = None) -> Iterator[Path]:
+    """Yield a scratch folder. If the block succeeds, its files replace those of the last run of this `name`.
+
+    `about` is written as NAME.json, over the keys of any such record that the block wrote.
+    """
+    target = Path(os.path.abspath(folder))
+    with as_input_error(folder), scratch_for(target / name) as scratch:
+        new = scratch / "new"  # Two levels down, where a search for */fit.nc does not find it.
+        new.mkdir(parents=True)
+        try:
+            yield new
+            record = new / f"{name}.json"
+            files = {file: checksum(new / file) for file in _files(new) if file != record.name}
+            write_text(record, json.dumps(_read(record) | (about or {}) | {"files": files}, indent=1) + "\n")
+            write_text(scratch / "README.txt", EXPLANATION)
+        except InputError as error:
+            raise InputError(*(line.replace(str(new), str(folder)) for line in error.problems)) from error
+        with _locked(target):
+            _move_in(target)
+            _require_room(target, _files(new))
+            os.rename(scratch, target / UNFINISHED)
+            _move_in(target)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Let one run at a time move files in. The system lifts the lock if the process dies."""
+    with ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):  # Some network drives have no locks.
+                stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+                fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
+
+
+def _require_room(folder: Path, files: list[str]) -> None:
+    """Find what would stop the move half way, while the earlier results are still whole."""
+    for path in (folder / file for file in files):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if path.is_dir() or not os.access(path.parent, os.W_OK):
+            raise InputError(f"{path}: is a folder, or lies in one that is read-only. Choose another place.")
+        if sys.platform == "win32" and path.exists():
+            path.open("ab").close()  # Fails while Excel has it open.
+
+
+def _move_in(folder: Path) -> None:
+    """Put a waiting run in place. All old files go before any new one comes, and it may be stopped and repeated."""
+    waiting = folder / UNFINISHED
+    if not waiting.is_dir() or waiting.is_symlink():
+        return
+    new = waiting / "new"
+    records = _records(new)
+    files = sorted(_files(new), key=records.__contains__)  # The record comes last.
+    for name, record in records.items():
+        inputs = str(record.get("input_checksums"))
+        for file, listed in _records(folder).get(name, {"files": {}})["files"].items():
+            # A record may be anyone's. A file that has changed, or that the new run read, is not its to remove.
+            path = folder / file
+            if _inside(path, folder) and path.is_file() and checksum(path) == listed and listed not in inputs:
+                path.unlink()
+    for file in files:
+        (folder / file).unlink(missing_ok=True)
+    for file in files:
+        (folder / file).parent.mkdir(parents=True, exist_ok=True)
+        shutil.move(new / file, folder / file)
+    (folder / MIXED).unlink(missing_ok=True)
+    if lines := mixtures(folder):
+        write_text(folder / MIXED, "".join(f"{line}\n" for line in lines))
+    shutil.rmtree(waiting)
+
+
+def mixtures(folder: PathLike) -> list[str]:
+    """Which runs in a folder do not belong together. One command never removes the results of another."""
+    found = []
+    for (name, one), (other_name, other) in itertools.combinations(_records(Path(folder)).items(), 2):
+        fits, other_fits = _fit_ids(one), _fit_ids(other)
+        shared = [file for file, listed in one["files"].items() if other["files"].get(file, listed) != listed]
+        start = f"The results listed in {name} and in {other_name}"
+        if fits and other_fits and not fits & other_fits:
+            found.append(f"{start} come from different fits. Run the earlier command again, or use two folders.")
+        elif shared:
+            found.append(f"{start} both have {', '.join(shared[:3])}, and the later one was kept. Use two folders.")
+    return found
+
+
+def _fit_ids(record: dict[str, Any]) -> set[str]:
+    models = record["models"].values() if isinstance(record.get("models"), dict) else ()
+    return {str(model["fit_id"]) for model in models if isinstance(model, dict) and "fit_id" in model}
+
+
+def _records(folder: Path) -> dict[str, dict[str, Any]]:
+    found = {path.name: _read(path) for path in sorted(folder.glob("[!.]*.json"))}
+    return {name: own for name, own in found.items() if "package_version" in own and isinstance(own.get("files"), dict)}
+
+
+def _read(path: Path) -> dict[str, Any]:
+    with suppress(OSError, ValueError, RecursionError):
+        if path.is_file() and path.stat().st_size < 20e6 and isinstance(found := json.loads(path.read_bytes()), dict):
+            return found
+    return {}
+
+
+def _inside(path: Path, folder: Path) -> bool:
+    return "\0" not in str(path) and Path(os.path.realpath(path)).is_relative_to(os.path.realpath(folder))
+
+
+def _files(folder: Path) -> list[str]:
+    paths = [] if folder.is_symlink() else sorted(folder.rglob("*"))
+    return [path.relative_to(folder).as_posix() for path in paths if path.is_file()]
