@@ -20,7 +20,7 @@ AXES = ("scenario", "year")
 HINDCAST = "hindcast"
 REMEDY = "Write one with `ceattle forcing`."
 IF_EDITED = "If that was meant, save it with `ct.save_forcing`, or remove its global attribute 'sealed'."
-LARGE, ENDS = 1 << 27, 1 << 22
+LARGE, ENDS = 1 << 25, 1 << 20
 """Of a file with more bytes than the first, only this much of each end is hashed. Most of it is never read."""
 
 
