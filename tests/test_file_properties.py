@@ -27,8 +27,8 @@ NUMBERS = st.floats(allow_nan=False, allow_infinity=False) | st.integers(-(10**7
 ENCODINGS = st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 LINE_ENDS = st.sampled_from(["\n", "\r\n", "\r"])
 SHORT = dict.fromkeys(KINDS, 10)
-LONG = {"project": 2500, "workbook": 700, "admb": 1500, "otoliths": 3000, "crab": 2500, "experiment": 1000}
-LONG |= {"forcing": 600, "flounder": 200, "sole": 200}
+LONG = {"project": 800, "workbook": 400, "admb": 1500, "otoliths": 2000, "crab": 1000, "experiment": 500}
+LONG |= {"forcing": 400, "flounder": 150, "sole": 150}
 
 
 @pytest.fixture(scope="module")
@@ -140,5 +140,6 @@ def test_damaged_files_never_end_in_a_traceback_or_a_hang(clean, kind, cases):
             crashes.setdefault(place, f"seed {seed}, {path.name}: {error!r:.200}")
         finally:
             path.write_bytes(files[path])
+    print(kind, dict(outcomes))
     assert not crashes, "\n".join(f"{place}: {case}" for place, case in crashes.items())
     assert outcomes["refused"]

@@ -53,7 +53,8 @@ def _latest(
         for sex in stock.sexes_of(row):
             earlier = kept.get((key, sex), {})
             for _, lost in (item for own, item in earlier.items() if year in (0, own)):
-                if not np.array_equal(*(r.values(after, stock.ages.size) for r in (lost, row)), equal_nan=True):
+                old, new = lost.values(after, stock.ages.size), row.values(after, stock.ages.size)
+                if not np.array_equal(old, new, equal_nan=True):
                     replaced.append(lost.line)
             if year == 0:
                 kept[key, sex] = {}
