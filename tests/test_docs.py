@@ -1,34 +1,35 @@
-"""The reference pages name everything that a user can write or read, and their minimal project is valid."""
+"""The manual names everything that a user can write or read, and nothing that does not exist."""
 
+import ast
+import inspect
 import re
+import tomllib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 import pytest
+from manual import COMMANDS, PAGES, ROOT, anchors, blocks, commands, flags, flags_in, prose, read, spans
 
 import ceattle_py as ct
 from ceattle_py.advice.check import check
 from ceattle_py.advice.summary import QUANTITIES
 from ceattle_py.assessment.outputs import VARIABLES
-from ceattle_py.cli.commands import app
 from ceattle_py.ecosystem.options import PRESETS
 from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.io.units import FACTORS
 from ceattle_py.processes.parameter import Spec
 
-DOCS = Path(__file__).parent.parent / "docs"
-INPUT, RESULTS = ((DOCS / name).read_text(encoding="utf-8") for name in ("input.md", "results.md"))
+INPUT = read("docs/input.md")
 
 
 def missing(names: Iterable[str], text: str) -> list[str]:
     """The names that are in no inline code span of the text. Prose and examples do not count."""
-    spans = re.findall(r"`([^`\n]+)`", re.sub(r"```.*?```", "", text, flags=re.DOTALL))
-    return sorted(set(names) - set(re.findall(r"[\w-]+", " ".join(spans))))
+    return sorted(set(names) - set(re.findall(r"[\w-]+", " ".join(spans(text)))))
 
 
-def section(title: str) -> str:
-    return INPUT.split(f"\n## {title}\n")[1].split("\n## ")[0]
+def section(title: str, text: str = INPUT) -> str:
+    return text.split(f"\n## {title}\n")[1].split("\n## ")[0]
 
 
 def rows(text: str) -> dict[str, list[str]]:
@@ -95,7 +96,83 @@ def test_every_unit_is_described() -> None:
     assert not missing([*FACTORS, *(unit for units in FACTORS.values() for unit in units)], INPUT)
 
 
-def test_every_result_command_and_public_name_is_described() -> None:
-    commands = [command.name or command.callback.__name__ for command in app.registered_commands]
-    assert not missing([*QUANTITIES, *VARIABLES, *ct.__all__], RESULTS)
-    assert not [name for name in commands if f"`ceattle {name} " not in RESULTS]
+def test_every_result_is_described() -> None:
+    assert not missing([*QUANTITIES, *VARIABLES], read("docs/results.md"))
+
+
+def test_the_api_page_has_exactly_the_public_names() -> None:
+    names = section("Names", read("docs/api.md"))
+    assert not missing(ct.__all__, names)
+    first_cells = " ".join(re.findall(r"^\| (`.*?) \|", names, flags=re.MULTILINE))
+    assert {span.partition("(")[0] for span in spans(first_cells)} <= set(ct.__all__)
+    for name, arguments in re.findall(r"`(\w+)\((.*?)\)`", first_cells):
+        shown = re.findall(r"(?:^|, )([a-z_]+)", arguments)
+        assert [key for key in inspect.signature(getattr(ct, name)).parameters if key in shown] == shown, name
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_each_command_lists_exactly_its_flags(command: str) -> None:
+    page = read("docs/commands.md")
+    text = section(command, page)
+    usage, table = spans(text)[0], " ".join(re.findall(r"^\| (`.*?) \|", text, flags=re.MULTILINE))
+    assert usage.startswith(f"ceattle {command} ")
+    assert flags_in(usage) | flags_in(table) == flags(command)
+    assert flags_in(usage) <= flags_in(section("Shared flags", page))
+
+
+def test_the_glossary_has_the_units_of_the_results() -> None:
+    listed = re.findall(r"^\| [^|]+ \| `(\w+)` \| ([^|]+) \|", read("docs/glossary.md"), flags=re.MULTILINE)
+    units = {name: entry[0] for name, entry in (VARIABLES | QUANTITIES).items()}
+    shared = {name: unit for name, unit in listed if name in units}
+    assert {"ssb", "m2", "abc_next"} <= shared.keys() and shared == {name: units[name] for name in shared}
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_every_link_resolves(page: str) -> None:
+    broken = []
+    for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose(read(page))):
+        name, _, anchor = link.partition("#")
+        target = (ROOT / page).parent / (name or Path(page).name)
+        if not target.exists() or (anchor and anchor not in anchors(target.read_text(encoding="utf-8"))):
+            broken.append(link)
+    assert not broken
+
+
+def test_every_page_and_example_is_listed() -> None:
+    assert not [page for page in PAGES if page.startswith("docs/") and f"({page})" not in read("README.md")]
+    assert not [path for path in ROOT.glob("examples/*.py") if f"({path.name})" not in read("examples/README.md")]
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_commands_scripts_and_flags_exist(page: str) -> None:
+    lines = [words for block in blocks(page) if block.language == "sh" for words in commands(block.code)]
+    lines += [span.split() for span in spans(read(page)) if re.match(r"(ceattle|python) \w", span)]
+    for program, name, *rest in (words for words in lines if words[0] in ("ceattle", "python")):
+        if not name.startswith("-"):
+            known = flags(name) if program == "ceattle" else flags_in(read(name))
+            assert flags_in(" ".join(rest)) <= known | {"--help"}, name
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_code_parses_and_uses_names_and_keywords_that_exist(page: str) -> None:
+    assert set(re.findall(r"\bct\.(\w+)", read(page))) <= {*ct.__all__, "NAME"}
+    for language, code in blocks(page):
+        if language == "toml":
+            assert tomllib.loads(code)
+        for node in ast.walk(ast.parse(code)) if language == "python" else ():
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("ceattle_py"):
+                module = __import__(node.module, fromlist=[alias.name for alias in node.names])
+                assert all(hasattr(module, alias.name) for alias in node.names)
+            if isinstance(node, ast.Call) and re.fullmatch(r"ct\.\w+", ast.unparse(node.func)):
+                keywords = dict.fromkeys(keyword.arg for keyword in node.keywords if keyword.arg)
+                inspect.signature(getattr(ct, node.func.attr)).bind(*node.args, **keywords)
+
+
+def test_ci_runs_the_readmes_test_command() -> None:
+    install, test = commands(blocks("README.md")[1].code)[-2:]
+    in_ci = [[word for word in words if word != "--quiet"] for words in commands(read(".ci/run"))]
+    assert test[0] == "pytest" and test in in_ci and install in in_ci
+
+
+def test_the_citation_has_this_version() -> None:
+    assert f"\nversion: {ct.__version__}\n" in read("CITATION.cff")
