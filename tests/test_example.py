@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from manual import blocks
+from matplotlib.image import imread
 from scipy.stats import norm
 
 import ceattle_py as ct
@@ -31,8 +33,8 @@ def assessed(bering):
 def run(monkeypatch, capsys, tmp_path):
     """Run a script with --out in this process, which has the model compiled already, and return its folder and text."""
 
-    def run(script):
-        monkeypatch.setattr(sys, "argv", [script, "--out", str(tmp_path / "out")])
+    def run(script, *flags):
+        monkeypatch.setattr(sys, "argv", [script, "--out", str(tmp_path / "out"), *flags])
         runpy.run_path(str(ROOT / script), run_name="__main__")
         return tmp_path / "out", capsys.readouterr().out
 
@@ -110,6 +112,13 @@ def test_the_ocean_file_averages_to_the_covariate(bering):
     np.testing.assert_allclose(yearly, covariates["bottom_temperature"], atol=0.01)
 
 
+def test_the_readmes_python(assessed):
+    (code,) = (block.code for block in blocks("README.md") if block.language == "python")
+    exec(code, names := {})
+    assert names["paths"].sizes["draw"] == 200
+    np.testing.assert_allclose(names["advice"].abc_next, assessed.advice["multi"].abc_next, rtol=1e-4)
+
+
 def test_abc_calculation_gives_the_advice_of_the_main_job(run, assessed):
     out, printed = run("examples/abc_calculation.py")
     abc = pd.read_csv(out / "advice.csv").query("quantity == 'abc_next'")["value"]
@@ -150,3 +159,17 @@ def test_own_growth_finds_the_temperature_effect_and_projects_it(run, bering):
 
     ssb = xr.load_dataset(out / "projection.nc")["ssb"].sel(species="arrowtooth", year=slice(2081, 2100)).mean("year")
     assert ssb.sel(scenario="high_warming") < ssb.sel(scenario="low_warming")
+
+
+def test_overview_figure_draws_the_readmes_figure(run):
+    out, printed = run("examples/overview_figure.py")
+    assert "simulated" in printed and imread(out / "overview.png").shape == imread(ROOT / "docs/overview.png").shape
+
+
+@pytest.mark.slow
+def test_single_species_management_keeps_to_its_cap(run):
+    out, printed = run("examples/single_species_management.py", "--replicates", "1", "--years", "2")
+    limits = xr.load_dataset(out / "mse.nc")["limit"].sum("species")
+    assert limits.sel(strategy="single-species, capped").max() == pytest.approx(2e6)
+    assert limits.sel(strategy="single-species").max() > 2e6
+    assert "simulated" in printed and (out / "trade_offs.png").read_bytes().startswith(b"\x89PNG")
