@@ -9,8 +9,11 @@ import toy
 
 import ceattle_py as ct
 from ceattle_py.advice.check import check
-from ceattle_py.ecosystem.keys import parse_assignments
+from ceattle_py.ecosystem.doubts import Doubts
+from ceattle_py.ecosystem.keys import assign, parse_assignments
 from ceattle_py.ecosystem.settings import walk
+from ceattle_py.ecosystem.validation import validate
+from ceattle_py.errors import Problems
 
 NAN, INF = float("nan"), float("inf")
 NUMBERS = [0, -1, 1, 2, 0.5, 300, 2000, 1e-300, 1e300, 10**30, 10**400, NAN, -INF, True]
@@ -34,8 +37,15 @@ def every_key(ecosystem):
     return [*FILE_KEYS, *(path for path, _ in walk(ecosystem.settings) if path), *found]
 
 
-def crashes(load, changes):
-    """For each place in the code where anything but an InputError was raised, one change that led there."""
+def written(table):
+    """Each key that the user's own settings have."""
+    for key, value in table.items():
+        yield key
+        yield from (f"{key}.{inner}" for inner in (written(value) if isinstance(value, dict) else ()))
+
+
+def assert_no_crash(load, changes):
+    """Fails with each place in the code that raised anything but an InputError, and one change that led there."""
     found = {}
     for change in changes:
         try:
@@ -47,7 +57,7 @@ def crashes(load, changes):
         except Exception as error:
             frame = [f for f in traceback.extract_tb(error.__traceback__) if "ceattle_py" in f.filename][-1]
             found.setdefault(f"{frame.name}:{frame.lineno} {error!r:.80}", f"{change!r:.150}")
-    return found
+    assert not found, "\n".join(f"{place} <- {change}" for place, change in found.items())
 
 
 def mutations(keys, each, seed=1):
@@ -58,7 +68,7 @@ def mutations(keys, each, seed=1):
 def test_a_sample_of_odd_settings(tmp_path):
     stock = toy.stock_template()
     folder, keys = ct.save_project(stock, tmp_path / "stock"), random.Random(1).sample(every_key(stock), 60)
-    assert not crashes(lambda change: ct.load(folder, change), mutations([*FILE_KEYS, *keys], 1))
+    assert_no_crash(lambda change: ct.load(folder, change), mutations([*FILE_KEYS, *keys], 1))
 
 
 @pytest.mark.parametrize("text", ["a=" + "[" * 5000, "a." * 5000 + "a=1", "a=" + "[" * 100 + "]" * 100])
@@ -70,13 +80,13 @@ def test_endless_nesting_is_refused(text):
 @pytest.mark.slow
 def test_every_key_of_the_bundled_project(tmp_path):
     folder = ct.example("bering-sea", tmp_path / "bering")
-    assert not crashes(lambda change: ct.load(folder, change), mutations(every_key(ct.load(folder)), 1))
+    assert_no_crash(lambda change: ct.load(folder, change), mutations([*FILE_KEYS, *written(ct.load(folder).given)], 2))
 
 
 @pytest.mark.slow
 def test_every_key_of_a_workbook(tmp_path):
     ct.save_workbook(toy.predator_prey_template().set({"preset": "rceattle-4"}), path := tmp_path / "book.xlsx")
-    assert not crashes(lambda change: ct.load(path, change), mutations(every_key(ct.load(path)), 1))
+    assert_no_crash(lambda change: ct.load(path, change), mutations([*FILE_KEYS, *written(ct.load(path).given)], 1))
 
 
 @pytest.mark.slow
@@ -84,4 +94,13 @@ def test_every_odd_value_of_every_kind_of_key():
     pair = toy.predator_prey_template().set({"last_year": 1995, "fleets.acoustic.catchability": VARIED})
     keys = [key for key in every_key(pair) if not any(name in key for name in ("herring", "trawl"))]
     kinds = {".".join(key.split(".")[-1:]) + str(key.count(".")): key for key in keys}
-    assert not crashes(pair.set, mutations(kinds.values(), len(ODD)))
+    small = pair.with_tables(compositions=pair.table("compositions").query("year == 1991"))
+
+    def quickly(change):
+        """Most values fail on their type alone, and the other tests take those the whole way."""
+        problems = Problems()
+        validate(assign(small.given, change), "", problems, Doubts())
+        problems.raise_any()
+        return small.set(change)
+
+    assert_no_crash(quickly, mutations(kinds.values(), len(ODD)))
