@@ -156,8 +156,8 @@ def _experiment(folder):
     _save(folder, experiment=toy.grid(ph=[8.0, 7.8, 7.5], day=[30, 60.5], died=["TRUE", "FALSE"]))
 
 
-def _experiment_values(table):
-    return sorted(zip(*typed(table, experiment.SCHEMA, "experiment").columns.values(), strict=True))
+def _load_experiment(folder):
+    return typed(ct.load_experiment(folder / "experiment.csv"), experiment.SCHEMA, "experiment")
 
 
 def _forcing(folder):
@@ -225,7 +225,7 @@ KINDS = {
         lambda found: [found.fish_id, found.first_age, found.years, found.increment_mm],
     ),
     "crab": Kind(_crab, ct.load_crab, design.arrays),
-    "experiment": Kind(_experiment, lambda folder: ct.load_experiment(folder / "experiment.csv"), _experiment_values),
+    "experiment": Kind(_experiment, _load_experiment, lambda table: sorted(zip(*table.columns.values(), strict=True))),
     "forcing": Kind(_forcing, _load_forcing, _forcing_values),
     "flounder": Kind(_flounder, _load_flounder, _frames),
     "sole": Kind(_sole, lambda folder: sole.read_tables(folder).values(), _frames),

@@ -1,6 +1,7 @@
 """Laws of the readers over generated files, and what they do with damaged ones. Every run is seeded."""
 
 import random
+import re
 import signal
 import traceback
 import warnings
@@ -16,11 +17,14 @@ from input_files import KINDS, joined, write_all
 import ceattle_py as ct
 from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.ecosystem.table import conform
+from ceattle_py.io.rceattle import sheets
 from ceattle_py.io.text import read_table
 from ceattle_py.io.tokens import Tokens
 from ceattle_py.tabular.numerals import Ambiguous, number, with_points
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
+needs_timer = pytest.mark.skipif(not hasattr(signal, "SIGVTALRM"), reason="the watchdog needs a Unix timer")
+NUMBER = re.compile(r"(?<![\w\"])-?\d[\d.]*")
 SCENARIOS = SCHEMAS["scenarios"]
 NAMES = st.text("ab é北,;\t\"'1.\n", max_size=6).map(lambda middle: f"s{middle}s")
 NUMBERS = st.floats(allow_nan=False, allow_infinity=False) | st.integers(-(10**7), 10**7).map(lambda n: n / 1000)
@@ -113,23 +117,16 @@ def watchdog(cpu_seconds=20):
         signal.signal(signal.SIGVTALRM, earlier)
 
 
-@pytest.mark.skipif(not hasattr(signal, "SIGVTALRM"), reason="the watchdog needs a Unix timer")
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize(
-    "cases", [pytest.param(SHORT, id="short"), pytest.param(LONG, id="long", marks=pytest.mark.slow)]
-)
-def test_damaged_files_never_end_in_a_traceback_or_a_hang(clean, kind, cases):
-    files = {path: path.read_bytes() for path in sorted((clean / kind).iterdir())}
-    weights = [len(files) if path.suffix == ".toml" else 1 for path in files]
+def require_no_crash(kind, folder, cases):
+    """Load the folder once for each case, which a generator sets up and describes."""
     crashes, outcomes = {}, Counter()
-    for seed in range(cases[kind]):
-        rng = random.Random(seed)
-        path = rng.choices(list(files), weights)[0]
-        path.write_bytes(damaged(files[path], path.suffix, rng))
+    for case in cases:
         try:
             with watchdog(), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                KINDS[kind].load(clean / kind)
+                loaded = KINDS[kind].load(folder)
+                if isinstance(loaded, ct.Ecosystem):
+                    loaded.remarks()
             outcomes["read"] += 1
         except ct.InputError:
             outcomes["refused"] += 1
@@ -137,9 +134,62 @@ def test_damaged_files_never_end_in_a_traceback_or_a_hang(clean, kind, cases):
             frames = traceback.extract_tb(error.__traceback__)
             own = [frame for frame in frames if "site-packages" not in frame.filename][-3:]
             place = " > ".join(f"{frame.name}:{frame.lineno}" for frame in own)
-            crashes.setdefault(place, f"seed {seed}, {path.name}: {error!r:.200}")
-        finally:
-            path.write_bytes(files[path])
+            crashes.setdefault(place, f"{case}: {error!r:.200}")
     print(kind, dict(outcomes))
     assert not crashes, "\n".join(f"{place}: {case}" for place, case in crashes.items())
     assert outcomes["refused"]
+
+
+@needs_timer
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("cases", [SHORT, pytest.param(LONG, marks=pytest.mark.slow)], ids=["short", "long"])
+def test_damaged_files_never_end_in_a_traceback_or_a_hang(clean, kind, cases):
+    files = {path: path.read_bytes() for path in sorted((clean / kind).iterdir())}
+    weights = [len(files) if path.suffix == ".toml" else 1 for path in files]
+
+    def damage():
+        for seed in range(cases[kind]):
+            rng = random.Random(seed)
+            path = rng.choices(list(files), weights)[0]
+            path.write_bytes(damaged(files[path], path.suffix, rng))
+            yield f"seed {seed}, {path.name}"
+            path.write_bytes(files[path])
+
+    require_no_crash(kind, clean / kind, damage())
+
+
+@needs_timer
+@pytest.mark.slow
+def test_each_field_of_a_workbook_at_its_extremes(clean, monkeypatch):
+    cells = sheets.read_sheets(clean / "workbook" / "model.xlsx")
+    monkeypatch.setattr(sheets, "read_sheets", lambda _: cells)
+
+    def extremes():
+        for name, rows in cells.items():
+            downward = name in ("control", "bioenergetics_control")
+            places = [(row, 1, row[0]) for row in rows[1:]] * downward
+            places = places or [(row, i, rows[0][i]) for row in rows[1:2] for i in range(len(row))]
+            for row, i, field in places if name.endswith("control") else places[:7]:
+                usual = row[i]
+                for row[i] in ("", 0.0, -1.0, 9999.0, 1e308) if name.endswith("control") else (0.0, -1.0, 9999.0):
+                    yield f"{name}, {field} = {row[i]}"
+                row[i] = usual
+
+    require_no_crash("workbook", clean / "workbook", extremes())
+
+
+@needs_timer
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["admb", "crab"])
+def test_each_line_of_a_file_at_its_extremes(clean, kind):
+    def extremes():
+        for path in (path for path in sorted((clean / kind).iterdir()) if path.suffix != ".csv"):
+            text = path.read_text(encoding="utf-8")
+            lines = text.splitlines()
+            for i, line in enumerate(lines):
+                for value in ("0", "-1", "1e308", "1e-320") if NUMBER.search(line.partition("#")[0]) else ():
+                    path.write_text("\n".join([*lines[:i], NUMBER.sub(value, line), *lines[i + 1 :]]), encoding="utf-8")
+                    yield f"{path.name}, line {i + 1} = {value}"
+            path.write_text(text, encoding="utf-8")
+
+    require_no_crash(kind, clean / kind, extremes())
