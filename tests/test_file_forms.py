@@ -290,3 +290,10 @@ def test_doubtful_values_of_admb_files_are_refused(copy, old, new, message):
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(ct.InputError, match=rf"main.dat, line \d+.*{message}"):
         ct.load(path.with_name("model.ctl"))
+
+
+def test_a_workbook_cannot_end_before_it_starts(sheets, tmp_path):
+    control = [[row[0], 2030, *row[2:]] if row[0] == "styr" else row for row in sheets["control"]]
+    save_sheets(sheets | {"control": control}, tmp_path / "model.xlsx")
+    with pytest.raises(ct.InputError, match="row endyr: 1994 is not a whole number from 2030"):
+        ct.load(tmp_path / "model.xlsx")

@@ -17,7 +17,8 @@ def read_workbook(path: Path) -> Draft:
     if not book.control.rows:
         raise InputError(f"{book.control.source}: has no column for a species. Add one.")
     first, draft = book.control.rows[0], Draft(str(path))
-    context = Context(book, draft, np.arange(first.whole("styr", least=0), first.whole("endyr", least=0) + 1))
+    start = first.whole("styr", least=0)
+    context = Context(book, draft, np.arange(start, first.whole("endyr", least=start) + 1))
     draft.settings = {
         "name": f"Rceattle workbook {path.name}",
         "preset": "rceattle-4",
