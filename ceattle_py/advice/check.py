@@ -27,8 +27,7 @@ def check(ecosystem: Ecosystem) -> dict[str, Model]:
     problems, models = Problems(), {}
     for mode in modes(ecosystem):
         with problems.collect():
-            models[str(mode)] = model = Model(ecosystem, mode)
-            limits.require_parameters(model.parameters.size, ecosystem.source)
+            models[str(mode)] = Model(ecosystem, mode)
     with problems.collect():
         if models:
             futures(next(iter(models.values())))

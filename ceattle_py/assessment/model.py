@@ -13,7 +13,7 @@ from ceattle_py.assessment import feeding, inputs, schedules, starts
 from ceattle_py.assessment.declare import covariate_lead, declare
 from ceattle_py.assessment.plan import Plan, SampleSet
 from ceattle_py.assessment.values import Values
-from ceattle_py.ecosystem import samples
+from ceattle_py.ecosystem import limits, samples
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.options import Mode
 from ceattle_py.errors import InputError, choices
@@ -56,6 +56,7 @@ class Model:
         self.data |= {("scored", name): mask for name, mask in registry.scored.items()}
         self.plan = feeding.with_prey(replace(self.plan, prey=like.plan.prey if like else ()), self.data)
         declared = ParameterSet(registry.blocks.values())
+        limits.require_parameters(declared.size, ecosystem.source)
         with double_precision(), np.errstate(all="ignore"):
             # Trying each process once makes a fault name its species, and not a line of compiled code.
             trial = self.values(declared.split())

@@ -54,6 +54,8 @@ def diagnose(
             limits.require_count(name, count, 1, limits.REFITS)
     for name in [name for name in names if name not in STUDIES] or [""] * (not names):
         raise InputError(f"There is no study '{name}'. {choices(name, STUDIES)}")
+    if profiles and "profile" not in names:
+        raise InputError("profiles: are given, but the profile study is not chosen. Add it, or leave them out.")
 
     def jobs(runner: Runner) -> dict[str, Callable[[], Diagnostics]]:
         return {

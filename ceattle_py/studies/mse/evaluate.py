@@ -13,6 +13,7 @@ from ceattle_py.advice.future import Future
 from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.assessment.fitting import Progress, fit, quiet, with_derived_mortality
 from ceattle_py.assessment.result import Fit
+from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.errors import InputError, Problems
 from ceattle_py.files import PathLike
@@ -66,6 +67,8 @@ def mse(
     )
     runner = Runner(workers, progress, scheduler)
     future = Future(truth.model, forcing, scenarios, truth.last_year + years)
+    sizes = {"strategies": len(plan.strategies), "scenarios": len(future.scenarios), "replicates": replicates}
+    limits.require(limits.RUN_YEARS, "Use fewer replicates, or run the strategies in parts.", **sizes, years=years)
     if not isinstance(parameter_draws, int | np.ndarray):
         raise InputError("parameter_draws: must be a count, or an array of draws.")
     if uncertainty.count(parameter_draws):

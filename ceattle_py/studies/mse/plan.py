@@ -70,8 +70,6 @@ def read_plan(**given: Any) -> Plan:
         plan = Plan.model_validate(given)
     except ValidationError as error:
         raise InputError(*map(_explain, error.errors())) from None
-    sizes = {"strategies": len(plan.strategies), "replicates": plan.replicates, "years": plan.years}
-    limits.require(limits.RUN_YEARS, "Use fewer replicates, or run the strategies in parts.", **sizes)
     return plan
 
 
