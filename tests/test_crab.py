@@ -291,4 +291,5 @@ def test_the_example_runs_on_simulated_data_and_says_so(tmp_path, capsys):
     assert min(results["steepness_ricker"], results["steepness_beverton_holt"]) > 0.2
     assert {path.name for path in tmp_path.glob("*.png")} == {f"figure_{n}.png" for n in range(3, 12)}
     assert xr.load_dataset(tmp_path / "crab_fit.nc").attrs["converged"] == 1
-    assert json.loads((tmp_path / "crab.json").read_text())["format_version"] >= 1
+    about = json.loads((tmp_path / "crab.json").read_text())
+    assert about["format_version"] >= 1 and about["models"]["crab"]["tables"].keys() == SCHEMAS.keys()

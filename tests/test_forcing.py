@@ -18,6 +18,7 @@ from ceattle_py.cli.forcing import forcing
 from ceattle_py.climate import gridded
 from ceattle_py.climate.regions import STRATUM_AREA
 from ceattle_py.climate.store import indices
+from ceattle_py.record import checksum
 
 pytestmark = pytest.mark.filterwarnings("ignore::ceattle_py.climate.forcing.ForcingWarning")
 ROOT = Path(__file__).parent.parent
@@ -276,6 +277,10 @@ def test_the_command_writes_and_extends_a_forcing():
     assert "Warning: There is no hindcast" in done.stdout and "ph [1]" in done.stdout
     assert indices(both) == ["bottom_temperature", "ph"] and list(both.scenario.values) == ["hindcast", "warm"]
     assert both.ph.sel(scenario="warm", year=2050) == 7.8 and both.bottom_temperature.units == "degC"
+    assert (
+        checksum(Path("t.csv")) in both.ph.input_checksums
+        and '"layer": "bottom5m"' in both.bottom_temperature.arguments
+    )
     with netCDF4.Dataset("f.nc") as file:
         assert file["year"].dtype.kind == file["ph_records"].dtype.kind == "i" and file.format_version == 1
     with pytest.raises(ct.InputError, match="already has 'ph'"):

@@ -189,6 +189,7 @@ def test_a_killed_run_resumes_on_two_processes_to_the_same_results(single, seria
 
     ceattle(*words, "--workers", 2)
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "out" / "mse.nc"), serial.paths)
+    assert '"cap": 4000' in xr.load_dataset(tmp_path / "out" / "mse.nc").attrs["arguments"]
     assert first.stat().st_mtime_ns == written and (tmp_path / "out" / "trade_offs.png").exists()
     assert pd.read_csv(tmp_path / "out" / "fits.csv")["assessed"].tolist() == [30, 30]
 

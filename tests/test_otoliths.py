@@ -139,7 +139,7 @@ def test_the_command_writes_tables_figures_and_their_origin(written):
     assert set(models["model"]) == set(variants.VARIANTS) and models["aicc"].is_monotonic_increasing
     k = models["n_fixed"]
     assert models["aicc"].values == pytest.approx((2 * models["nll"] + 2 * k + 2 * k * (k + 1) / (16 - k - 1)).values)
-    assert about["input_sha256"] == hashlib.sha256((written / "in.csv").read_bytes()).hexdigest()
+    assert about["input_checksums"]["in.csv"] == hashlib.sha256((written / "in.csv").read_bytes()).hexdigest()
     assert (about["format_version"], about["package_version"]) == (1, ct.__version__)
     assert pd.read_csv(written / "fitted.csv")["fish_id"].str.startswith("'=").all()
     assert len(list(written.glob("*.png"))) == 3
@@ -226,7 +226,7 @@ def test_the_sample_size_command(tmp_path):
     assert run("otolith-samples", "--out", tmp_path, "--fish", 24, "--replicates", 1, "--workers", 1, *flags) == 0
     summary, about = pd.read_csv(tmp_path / "sample_sizes.csv"), (tmp_path / "sample_sizes.json").read_text()
     assert summary["converged"].tolist() == [1] and summary["median_r2"][0] > 0.77
-    assert json.loads(about)["options"].items() >= SETTINGS.items() and (tmp_path / "sample_sizes.png").exists()
+    assert json.loads(about)["arguments"].items() >= SETTINGS.items() and (tmp_path / "sample_sizes.png").exists()
 
 
 @cache

@@ -122,6 +122,8 @@ def test_too_short_a_run_is_written_and_fails(single, tmp_path):
     done = ceattle("sample", tmp_path / "fit.nc", "--out", tmp_path, *flags, status=3)
     assert "Take more draws" in done.stdout and "DIC" in done.stdout and "not the Gelfand-Ghosh" in done.stdout
     assert pd.read_csv(tmp_path / "posterior_criteria.csv", index_col=0).loc[["dic", "ppl"], "value"].notna().all()
+    about = xr.load_dataset(tmp_path / "posterior.nc").attrs
+    assert about["seed"] == 1 and '"warmup": 50' in about["arguments"]
     assert len(pd.read_csv(tmp_path / "posterior_parameters.csv")) == single.estimates.size
     with pytest.raises(ct.InputError, match="chains: must be from 2 to 100, but is 1"):
         ct.sample(single, chains=1)

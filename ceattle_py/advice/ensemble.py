@@ -16,6 +16,7 @@ from ceattle_py.advice.projector import Harvest, Projector
 from ceattle_py.advice.references import References
 from ceattle_py.advice.rules import read_rules, rule_harvest
 from ceattle_py.advice.targets import solve_targets
+from ceattle_py.assessment.origin import with_origin
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.harvest import ConstantF
@@ -69,7 +70,9 @@ def project(
     at_age : also return numbers and M2 at age
     """
     strategy = Strategy(f, catch, rule, cap)
-    return project_each(fit, [strategy], forcing, scenarios, end_year, draws, parameter_draws, seed, b0, at_age)[0]
+    paths = project_each(fit, [strategy], forcing, scenarios, end_year, draws, parameter_draws, seed, b0, at_age)[0]
+    drawn = {"draws": draws, "parameter_draws": parameter_draws}
+    return with_origin(paths, fit, {**strategy._asdict(), **drawn, "end_year": end_year, "b0": b0})
 
 
 def project_each(

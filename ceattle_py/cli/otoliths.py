@@ -65,7 +65,7 @@ def otolith_samples(
     """
     from ceattle_py.cli import show
     from ceattle_py.files import require_writable, write_figure
-    from ceattle_py.io.otoliths import save_run
+    from ceattle_py.record import record
     from ceattle_py.report.otoliths import sample_sizes
     from ceattle_py.studies.otolith_samples import SIZES, THRESHOLD
 
@@ -81,9 +81,9 @@ def otolith_samples(
             workers=workers,
             progress=progress,
         )
-    about = {"input": "simulated", "options": study.options, "converged": study.converged}
-    with saving(out, "sample_sizes") as folder:
-        save_run({"sample_sizes": study.summary, "replicates": study.replicates}, about, folder / "sample_sizes.json")
+    about = record(arguments=study.options, seed=seed) | {"input": "simulated", "converged": study.converged}
+    with saving(out, "sample_sizes", about) as folder:
+        ct.save_tables({"sample_sizes": study.summary, "replicates": study.replicates}, folder)
         write_figure(folder / "sample_sizes.png", sample_sizes(study))
     print(study)
     show.notes([f"The shares are of all replicates, and count those that converged and scored above {THRESHOLD}."])

@@ -14,7 +14,7 @@ from ceattle_py.climate.regions import parse_strata
 from ceattle_py.climate.request import WHOLE_YEAR, Numbers, Request, parse_months, parse_years, require_choice
 from ceattle_py.climate.series import COVERAGE, Series, annual, joined
 from ceattle_py.climate.simulations import Files, Paths, expanded, listed, members, read_file
-from ceattle_py.climate.store import AXES, HINDCAST, checked, indices, open_forcing, stamped
+from ceattle_py.climate.store import AXES, HINDCAST, checked, indices, open_forcing, origin, stamped
 from ceattle_py.climate.units import limits
 from ceattle_py.errors import InputError, spans
 from ceattle_py.files import PathLike
@@ -122,12 +122,15 @@ def make_forcing(
         _require_free(name, earlier)
     season = f", months {spans(request.months or WHOLE_YEAR)}" if first.calendar else ""
     cautions = list(dict.fromkeys(cautions))
+    read = [*dict.fromkeys(series.path for series in every), *(request.grid or ()), request.polygon]
+    adjusted = {"hindcast": hindcast, "bias": bias, "bias_years": reference, "scale": scale, "scale_years": baseline}
     attributes = {
         "units": "1" if scale in ("zscore", "ratio") else first.units,
         "long_name": f"{first.quantity}, {first.region}{season}",
         "files": "\n".join(dict.fromkeys(series.path.name for series in every)),
         "adjustments": "\n".join(steps),
         "warnings": "\n".join(cautions),
+        **origin(filter(None, read), vars(request) | adjusted),
     }
     for caution in cautions:
         warnings.warn(caution, ForcingWarning, stacklevel=2)

@@ -1,7 +1,7 @@
 """A crab stock's settings and tables, checked against each other."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -45,10 +45,11 @@ def pool_bins(values: np.ndarray, frequency: np.ndarray, size_class: np.ndarray)
 
 @dataclass(frozen=True, eq=False)
 class CrabStock:
-    """Settings, and the tables of `SCHEMAS`."""
+    """Settings, the tables of `SCHEMAS`, and the SHA-256 of any files that they were read from."""
 
     settings: CrabSettings
     tables: Mapping[str, Table]
+    checksums: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, settings: Mapping[str, Any] | CrabSettings, tables: Mapping[str, Any]) -> "CrabStock":

@@ -4,6 +4,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,9 +15,12 @@ from ceattle_py.crab.settings import CrabSettings
 from ceattle_py.crab.stock import SCHEMAS, CrabStock
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError, Problems
-from ceattle_py.files import PathLike, atomic
-from ceattle_py.io.otoliths import save_run
+from ceattle_py.files import PathLike, write_csv
+from ceattle_py.folders import together
 from ceattle_py.io.text import read_table, read_toml
+from ceattle_py.record import as_attributes, digest, record
+from ceattle_py.sources import noting
+from ceattle_py.stored import save_dataset
 from ceattle_py.tabular.decoding import InputWarning
 
 if TYPE_CHECKING:
@@ -28,20 +32,21 @@ def load_crab(folder: PathLike, settings: PathLike | Mapping[str, Any] | None = 
     folder, problems, tables = Path(folder), Problems(), {}
     if not os.path.isdir(folder):
         raise InputError(f"{folder}: is not a folder. Give the one that holds {', '.join(SCHEMAS)} as CSV files.")
-    with problems.collect():
+    with noting() as checksums, problems.collect():
         if isinstance(settings, Mapping):
             checked = CrabSettings.of(settings)
         else:
             path = Path(settings or folder / "crab.toml")
             checked = CrabSettings.of(read_toml(path), str(path))
     for name, schema in SCHEMAS.items():
-        with problems.collect():
+        with noting() as read, problems.collect():
             tables[name] = read_table(folder / f"{name}.csv", schema)
+        checksums |= read
     problems.raise_any()
     tables["year_settings"] = tables["year_settings"].spelt_as(_year_columns(checked))
     stock = CrabStock.of(checked, tables)
     _check_stage_order(stock.tables["prerecruit_stages"])
-    return stock
+    return replace(stock, checksums=checksums)
 
 
 def _year_columns(settings: CrabSettings) -> Iterator[str]:
@@ -76,10 +81,13 @@ def load_experiment(path: PathLike) -> Table:
 
 def save_crab(fit: "CrabFit", folder: PathLike) -> None:
     """Write crab_fit.nc, parameters.csv, likelihood.csv, and crab.json to say what made them."""
-    with atomic(Path(folder) / "crab_fit.nc") as scratch:
-        try:
-            fit.results.to_netcdf(scratch, engine="netcdf4")
-        except RuntimeError as error:  # how the netCDF library reports a full disk
-            raise OSError(str(error)) from error
-    about = {"settings": fit.stock.settings.model_dump(), "converged": fit.converged, "warnings": fit.warnings}
-    save_run({"parameters": fit.parameters, "likelihood": fit.terms}, about, Path(folder) / "crab.json")
+    stock = fit.stock
+    model = {
+        "tables": {name: digest(table.columns) for name, table in stock.tables.items()},
+        "settings": stock.settings,
+    }
+    about = record(input_checksums=stock.checksums, models={"crab": model})
+    with together(folder, "crab", about | {"converged": fit.converged, "warnings": fit.warnings}) as scratch:
+        save_dataset(fit.results.assign_attrs(as_attributes(about)), scratch / "crab_fit.nc")
+        write_csv(scratch / "parameters.csv", fit.parameters)
+        write_csv(scratch / "likelihood.csv", fit.terms)

@@ -69,7 +69,9 @@ def sample(
     record = xr.Dataset({key: (tuple(axes), value) for key, value in statistics.items()}, axes)
     progress("solving the advice")
     advice = _advice(fit, thinned(free, advice_draws) if advice_draws else free[0, :0], seed)
-    return Posterior(fit, found, working, record, summarise(found["parameters"]), advice, seconds)
+    counts = {"chains": chains, "draws": draws, "warmup": warmup, "advice_draws": advice_draws}
+    arguments = {**counts, "target_acceptance": target_acceptance}
+    return Posterior(fit, found, working, record, summarise(found["parameters"]), advice, seconds, arguments, seed)
 
 
 def _check(least: dict[str, tuple[int, int]], chains: int, seed: int, target_acceptance: float) -> None:

@@ -12,11 +12,13 @@ from ceattle_py.advice import uncertainty
 from ceattle_py.advice.future import Future
 from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.assessment.fitting import Progress, fit, quiet, with_derived_mortality
+from ceattle_py.assessment.origin import origin
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.errors import InputError, Problems
 from ceattle_py.files import PathLike
+from ceattle_py.record import as_attributes
 from ceattle_py.studies.mse.loop import Study, replicate
 from ceattle_py.studies.mse.manager import catch_limits
 from ceattle_py.studies.mse.plan import Strategy, read_plan
@@ -98,7 +100,9 @@ def mse(
     warnings += [f"{line} ({count} of {len(parts) * len(kept)} runs)" for line, count in counts.most_common(20)]
     warnings += [] if truth.converged else [f"The operating model's fit has failed. {truth.verdict}"]
     paths = _joined(parts, {"scenario": future.scenarios, "replicate": np.array(kept) + 1})
-    return StrategyEvaluation(truth, paths.assign_attrs(seed=seed), reasons, tuple(dict.fromkeys(warnings)))
+    arguments = described({key: x for key, x in (settings | dict(plan)).items() if key not in ("truth", "seed")})
+    about = as_attributes(origin(truth, arguments, seed))
+    return StrategyEvaluation(truth, paths.assign_attrs(about), reasons, tuple(dict.fromkeys(warnings)))
 
 
 def _joined(parts: Sequence[Sequence[xr.Dataset]], axes: Mapping[str, Any]) -> xr.Dataset:
