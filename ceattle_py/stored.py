@@ -22,7 +22,7 @@ from ceattle_py.version import FORMAT_VERSION, __version__
 SEAL = b"\nceattle sha256 "
 SEAL_SIZE = len(SEAL) + 64
 SEALED = "sealed"
-"""The attribute that tells a file which has lost its checksum from one that never had any."""
+"""The attribute that tells a reader of the file what its last bytes are."""
 
 
 class Unreadable(InputError):
@@ -77,10 +77,10 @@ def require_readable_format(version: int, place: PathLike) -> None:
 
 
 @contextmanager
-def opened(path: PathLike, kind: str, remedy: str, if_edited: str = "") -> Iterator[Any]:
+def opened(path: PathLike, kind: str, remedy: str, editable: bool = False) -> Iterator[Any]:
     """Yield a file of this `kind` as a netCDF4 Dataset. Whatever the block then fails to find in it is bad input.
 
-    With `if_edited`, which says how to go on with an edited file, one that was made by other means is accepted too.
+    An `editable` kind of file is accepted without a checksum too, as another program would have saved it.
     """
     if not os.path.isfile(path):
         raise Unreadable(f"{path}: there is no such file. Check the path to the {kind}. {remedy}")
@@ -91,8 +91,8 @@ def opened(path: PathLike, kind: str, remedy: str, if_edited: str = "") -> Itera
             if not isinstance(version, int | np.integer) or version < 1:
                 raise InputError(f"{path}: is not a {kind}, because it has no format_version. {remedy}")
             require_readable_format(int(version), path)
-            if not sealed and (SEALED in file.ncattrs() or not if_edited):
-                raise InputError(f"{path}: was changed after it was written. {if_edited or remedy}")
+            if not (sealed or editable):
+                raise InputError(f"{path}: was changed after it was written. {remedy}")
             file.set_auto_mask(False)
             yield file
     except InputError:

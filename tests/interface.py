@@ -29,6 +29,13 @@ from ceattle_py.processes.parameter import Slot
 SNAPSHOT = Path(__file__).parent / "fixtures" / "interface.txt"
 FILE_KEYS = ("source", "tables", "units", "forcing")
 """The keys of project.toml that `load` takes out before it checks the settings."""
+ENGINE = {
+    "ct.Fit": ("model", "estimates", "blocks", "by_group", "curvature"),
+    "ct.Ecosystem": ("tables",),
+    "ct.Diagnostics": ("of", "joined"),
+    "ct.OtolithFit": ("increments", "variants"),
+}
+"""Members that the package's own modules share. docs/formats.md says that they may change."""
 
 
 def shown(value):
@@ -70,7 +77,7 @@ def members(name, cls):
     for base in reversed(cls.__mro__):
         found |= vars(base) if base.__module__.startswith("ceattle_py") else {}
     for key, member in found.items():
-        if not key.startswith("_"):
+        if not key.startswith("_") and key not in ENGINE.get(name, ()):
             is_method = inspect.isroutine(member) and not isinstance(member, cached_property)
             yield f"{name}.{key}: {'method' if is_method else 'attribute'}"
             yield from parameters(f"{name}.{key}", getattr(cls, key)) if is_method else ()

@@ -15,7 +15,6 @@ from ceattle_py.advice.future import Future
 from ceattle_py.advice.projection import check_size
 from ceattle_py.assessment.model import Model
 from ceattle_py.ecosystem import limits
-from ceattle_py.studies.mse.plan import read_plan
 
 CAPS = {"RLIMIT_AS": 2**31, "RLIMIT_CPU": 60}
 """Bytes and seconds. The largest inputs below would need terabytes."""
@@ -61,14 +60,6 @@ def refuse_each():
         "2,001 scenarios is over": lambda: stock.with_forcing(forcing(2001, 2)),
         "parameters is over the limit of 30,000": lambda: check(many.set({"fleets.*.selectivity": by_age})),
         "130 scenarios x 100,000 draws x 300 years": lambda: check_size(future, 100_000, 1, False),
-        "1,000 strategies x 100,000 replicates x 200 years": lambda: read_plan(
-            strategies={str(i): {} for i in range(1000)},
-            years=200,
-            replicates=100_000,
-            sampling={},
-            recruitment_noise=1,
-            seed=1,
-        ),
     }
     for message, build in cases.items():
         with pytest.raises(ct.InputError, match=message):

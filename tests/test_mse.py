@@ -222,3 +222,8 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(single, seria
         killer.join(1)
     assert killed and found.converged
     xr.testing.assert_equal(found.paths, serial.paths)
+
+
+def test_a_study_too_large_to_hold_is_refused_at_once(single):
+    with pytest.raises(ct.InputError, match="1,000 strategies x 1 scenarios x 100,000 replicates x 200 years"):
+        ct.mse(single, {str(i): {} for i in range(1000)}, years=200, replicates=100_000)

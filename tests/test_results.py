@@ -126,10 +126,9 @@ def test_files_of_another_kind_are_refused_and_never_run(kind, stored, tmp_path)
     assert (tmp_path / "ran").exists()
 
 
-def test_an_edited_forcing_opens_by_either_remedy(stored, tmp_path):
+def test_an_edited_forcing_opens_however_it_was_saved(stored, tmp_path):
     edited = xr.load_dataset(stored / "forcing.nc").isel(year=slice(5))
     ct.save_forcing(edited, tmp_path / "one.nc")
-    del edited.attrs["sealed"]
     edited.to_netcdf(tmp_path / "two.nc")
     assert [ct.open_forcing(tmp_path / name).sizes["year"] for name in ("one.nc", "two.nc")] == [5, 5]
 

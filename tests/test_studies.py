@@ -269,6 +269,17 @@ def test_comparing_and_averaging(assessment):
     assert (value[2], se[2]) == pytest.approx((value[:2].mean(), np.hypot(se[:2], value[:2] - value[2]).mean()))
 
 
+def test_fits_with_other_sample_sizes_get_no_aic(single):
+    halved = single.ecosystem.table("compositions").eval("sample_size = sample_size / 2")
+    found = ct.compare({"a": single, "b": ct.fit(single.ecosystem.with_tables(compositions=halved))})
+    assert found.models["aic"].isna().all() and found.models["weight"].tolist() == [0.5, 0.5]
+
+
+def test_profiles_that_would_not_run_are_refused(single):
+    with pytest.raises(ct.InputError, match="the profile study is not chosen"):
+        ct.diagnose(single, "residuals", profiles=["species.fish.recruitment.mean"])
+
+
 def test_fits_to_different_data_get_no_aic(single):
     found = ct.compare({"a": single, "b": ct.fit(ct.simulate(single, 2))})
     assert (

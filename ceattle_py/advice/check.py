@@ -5,7 +5,6 @@ import numpy as np
 from ceattle_py.advice.future import futures
 from ceattle_py.assessment.declare import declare
 from ceattle_py.assessment.model import Model
-from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.checks import fleet_rows
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.options import Mode

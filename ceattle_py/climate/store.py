@@ -19,7 +19,6 @@ from ceattle_py.version import FORMAT_VERSION, __version__
 AXES = ("scenario", "year")
 HINDCAST = "hindcast"
 REMEDY = "Write one with `ceattle forcing`."
-IF_EDITED = "If that was meant, save it with `ct.save_forcing`, or remove its global attribute 'sealed'."
 LARGE, ENDS = 1 << 25, 1 << 20
 """Of a file with more bytes than the first, only this much of each end is hashed. Most of it is never read."""
 
@@ -51,7 +50,7 @@ def checked(dataset: xr.Dataset, place: str) -> xr.Dataset:
 
 def open_forcing(path: PathLike) -> xr.Dataset:
     """Read a file written by `ceattle forcing` or `save_forcing`, whole."""
-    with opened(path, "forcing file", REMEDY, IF_EDITED) as file:
+    with opened(path, "forcing file", REMEDY, editable=True) as file:
         dataset = read_dataset(file)
     read_bytes(Path(path))  # So that a project that names the file notes its checksum.
     dataset.encoding["source"] = str(path)

@@ -92,9 +92,13 @@ def _series(fit: Fit) -> pd.DataFrame:
 def _scoring(fit: Fit) -> list[object]:
     """Everything that must be equal for two objectives to be likelihoods of the same data."""
     settings, values = fit.ecosystem.settings, fit.model.values(fit.blocks)
+    # Without its constants, a likelihood can be lowered at will by a larger sd.
+    columns = ["observed", "sample_size"] + ["log_sd"] * (not settings.likelihood.constants)
     data = [
-        np.sort(table["observed"][table["fit"]].to_numpy()).round(9).tobytes()
+        np.sort(table[column][table["fit"]].to_numpy(float)).round(9).tobytes()
         for _, table in sorted(fit.fitted.items())
+        for column in columns
+        if column in table
     ]
     rules = [scoring(settings, found.fleet, found.kind) for found in fit.model.samples]
     forms = [

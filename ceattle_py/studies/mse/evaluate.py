@@ -98,7 +98,6 @@ def mse(
     parts = [[done[f"{i + 1}-{n + 1}"] for n in kept] for i in range(len(future.scenarios))]
     counts = Counter(line for own in parts for part in own for line in part.attrs["warnings"].splitlines())
     warnings += [f"{line} ({count} of {len(parts) * len(kept)} runs)" for line, count in counts.most_common(20)]
-    warnings += [] if truth.converged else [f"The operating model's fit has failed. {truth.verdict}"]
     paths = _joined(parts, {"scenario": future.scenarios, "replicate": np.array(kept) + 1})
     arguments = described({key: x for key, x in (settings | dict(plan)).items() if key not in ("truth", "seed")})
     about = as_attributes(origin(truth, arguments, seed))

@@ -51,6 +51,7 @@ class StrategyEvaluation:
     def failures(self) -> list[str]:
         share = self.fits.groupby("strategy", sort=False)[["assessed", "failed"]].sum().eval("failed / assessed")
         return [
+            *([] if self.truth.converged else [f"The operating model's fit has failed. {self.truth.verdict}"]),
             *self.lost,
             *(f"{x:.0%} of the assessments of {name} failed." for name, x in share.items() if x > MOST_FAILED),
         ]
