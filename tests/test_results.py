@@ -17,7 +17,7 @@ import ceattle_py as ct
 from ceattle_py.cli.commands import app
 from ceattle_py.files import atomic
 from ceattle_py.record import checksum, from_attributes
-from ceattle_py.stored import seal
+from ceattle_py.stored import SEAL, seal
 from ceattle_py.studies.mse.store import Store
 from ceattle_py.studies.posterior import load_draws
 
@@ -95,13 +95,17 @@ def test_a_file_that_is_cut_short_or_has_any_bit_changed_is_refused(kind):
         damaged.append(whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :])
     for content in damaged:
         path.write_bytes(content)
+        if read is ct.open_forcing and content[: size - 80] == whole[:-80] and content[-80:-64] != SEAL:
+            xr.testing.assert_equal(read(path), WARM)  # Only the checksum is lost, as when another program saves it.
+            continue
         with pytest.raises(ct.InputError, match=r"is not a whole|was changed after"):
             read(path)
 
 
 def test_edited_and_newer_files_are_refused(kind):
     path, read = kind
-    for version, message in ((1, "was changed after it was written"), (2, "Upgrade"), ("one", "no format_version")):
+    refused = {2: "Upgrade", "one": "no format_version"}
+    for version, message in (refused if read is ct.open_forcing else {1: "was changed after"} | refused).items():
         with netCDF4.Dataset(path, "a") as file:
             file.setncatts({"format_version": version, "title": "edited"})
         with pytest.raises(ct.InputError, match=message):
