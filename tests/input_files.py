@@ -84,10 +84,11 @@ def _tables(loaded):
 
 
 def _project(folder):
-    """With blank cells in a column of text and one of numbers."""
+    """With blank cells in a column of text and one of numbers, and two index rows in each year."""
     pair = ecosystem()
     overlap = {"predator": "cod", "prey": "herring", "scenario": "", "year": YEARS, "overlap": [0.5, 0.6, 0.7, 0.8]}
-    ct.save_project(pair, folder)
+    index = pd.concat([pair.table("index"), _varied(pair.table("index").assign(month=9.0), "index")])
+    ct.save_project(pair.with_tables(index=index), folder)
     _save(folder, overlap=pd.DataFrame(overlap))
 
 

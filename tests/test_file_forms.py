@@ -137,10 +137,6 @@ def test_encodings_and_line_ends(copy, expected, kind, form):
 def test_layouts_of_a_table(copy, expected, kind, form):
     for path in (folder := copy(kind)).glob("*.csv"):
         path.write_text(LAYOUTS[form](rows_of(path)), encoding="utf-8")
-    if (kind, form) == ("project", "upper case"):
-        (folder / "covariates.csv").write_text(
-            (folder / "covariates.csv").read_text().replace("TEMPERATURE", "temperature")
-        )
     np.testing.assert_equal(KINDS[kind].read(folder), expected[kind])
 
 

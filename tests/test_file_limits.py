@@ -121,3 +121,11 @@ def test_sizes_in_an_admb_file_cannot_exceed_what_it_holds(tmp_path):
     admb(tmp_path / "model.ctl", "4 4\n4 4\n", "4 4\n100000 100000\n")
     with pytest.raises(ct.InputError, match="ends before the 100000 values of catch years"):
         ct.load(tmp_path / "model.ctl")
+
+
+def test_a_forcing_file_is_measured_before_it_is_loaded(tmp_path):
+    ocean(tmp_path / "a.nc", 1, 10**6, 10**6)
+    with netCDF4.Dataset(tmp_path / "a.nc", "a") as file:
+        file.format_version = 1
+    with pytest.raises(ct.InputError, match="more values than the limit"):
+        ct.open_forcing(tmp_path / "a.nc")

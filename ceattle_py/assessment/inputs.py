@@ -12,6 +12,7 @@ from ceattle_py.ecosystem import grids
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.groups import Groups, diet_matrix, suitability_window
 from ceattle_py.ecosystem.samples import Samples, pooling, scoring
+from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.ecosystem.settings import Composition, Settings
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.inference.densities import multinomial_coefficient
@@ -85,10 +86,10 @@ def predation_inputs(ecosystem: Ecosystem, last_year: int) -> Data:
 
 
 def fleet_rows(ecosystem: Ecosystem, table: str, fleet: str) -> Table:
-    """A fleet's catch or index rows within the model's years, in order of year."""
+    """A fleet's catch or index rows within the model's years, in order of year, whatever their order in the file."""
     rows = ecosystem.tables[table].where(fleet=fleet)
     rows = rows.take(np.isin(rows["year"], ecosystem.years))
-    return rows.take(np.argsort(rows["year"], kind="stable"))
+    return rows.take(rows.groups(*SCHEMAS[table].key)[0])
 
 
 def weight_cells(ecosystem: Ecosystem, name: str) -> tuple[Table, tuple[np.ndarray, ...]]:

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ceattle_py.climate.netcdf import MOST_VALUES, size
 from ceattle_py.errors import InputError
 from ceattle_py.files import PathLike
 from ceattle_py.record import checksum, record
 from ceattle_py.sources import read_bytes
 from ceattle_py.stored import opened, read_dataset, save_dataset
+from ceattle_py.tabular.limits import require_at_most
 from ceattle_py.version import FORMAT_VERSION, __version__
 
 AXES = ("scenario", "year")
@@ -51,6 +53,7 @@ def checked(dataset: xr.Dataset, place: str) -> xr.Dataset:
 def open_forcing(path: PathLike) -> xr.Dataset:
     """Read a file written by `ceattle forcing` or `save_forcing`, whole."""
     with opened(path, "forcing file", REMEDY, editable=True) as file:
+        require_at_most(path, sum(map(size, file.variables.values())), MOST_VALUES, "values")
         dataset = read_dataset(file)
     read_bytes(Path(path))  # So that a project that names the file notes its checksum.
     dataset.encoding["source"] = str(path)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ceattle_py.ecosystem import checks, rules
+from ceattle_py.ecosystem import checks, grids, rules
 from ceattle_py.ecosystem.doubts import Doubted, Doubts, SoundTables
 from ceattle_py.ecosystem.labels import unknown_labels
 from ceattle_py.ecosystem.schemas import SCHEMAS
@@ -37,6 +37,9 @@ def review(given: Mapping[str, Any], raw: Mapping[str, Any], source: str, doubte
         problems.add(*(f"{source}: {message}" for message in oversize))
         settings = None
     if settings is not None:
+        read = [*grids.covariate_lags(settings), *(latent.observed for latent in settings.latent.values())]
+        tables["covariates"] = tables["covariates"].spelt_as(read)
+        tables["scenarios"] = tables["scenarios"].spelt_as([*read, *tables["covariates"].columns])
         broken = list(rules.broken_rules(settings, given, checks.predators(settings, tables), doubts))
         problems.add(*(f"{source}: {message}" for _, message in broken))
         for name in (name for name, schema in SCHEMAS.items() if not schema.open):

@@ -35,6 +35,9 @@ SIZES = {
 
 
 def peak_megabytes():
+    """On Linux, getrusage would count the peak of the parent process too."""
+    if (status := Path("/proc/self/status")).exists():
+        return int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) / 1e3
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
