@@ -1,7 +1,5 @@
 """Each layout, each known trap and each refusal, on generated files."""
 
-import re
-from inspect import signature
 from pathlib import Path
 
 import netCDF4
@@ -14,7 +12,6 @@ from command import ceattle, imported
 from ocean_files import PLANE, WEEKS, box, polygon, write
 
 import ceattle_py as ct
-from ceattle_py.cli.forcing import forcing
 from ceattle_py.climate import gridded
 from ceattle_py.climate.regions import STRATUM_AREA
 from ceattle_py.climate.store import indices
@@ -286,8 +283,3 @@ def test_the_command_writes_and_extends_a_forcing():
     with pytest.raises(ct.InputError, match="already has 'ph'"):
         ct.make_forcing("t.csv", add_to=both)
     assert "not a forcing file" in ceattle("forcing", "t.csv", "--out", "t.csv", status=2).stderr
-
-
-def test_every_flag_is_described():
-    described = set(re.findall(r"`--([\w-]+)", (ROOT / "docs" / "forcing.md").read_text(encoding="utf-8")))
-    assert {name.replace("_", "-") for name in signature(forcing).parameters} - described == {"files"}

@@ -407,3 +407,10 @@ def test_pooled_diet_rows_need_a_size_preference(book):
     assert rows["prey_age"].isna().all() and set(rows["average"][rows["predator_age"].isna()]) == {"abundance", "plain"}
     assert model.data["size", "stomachs", "cod"].tolist() == [300] * 3
     assert_written_back(book, model)
+
+
+@pytest.mark.parametrize("sheet", ["maturity", "sex_ratio", "M1_base"])
+def test_a_percentage_at_age_is_named_by_its_own_sheet_row_and_column(book, sheet):
+    column = [key for key in book[sheet][0] if key not in ("Species", "Sex")][1]
+    book[sheet][0][column] = 55
+    book.refused(f"{sheet}, row 2, column {column}: '55' must be from 0")

@@ -46,8 +46,8 @@ def standard_errors(
     with single_threaded_algebra():
         parts = _from_the_fit(fit, references, quantities, here), _from_the_curves(references, checked, here)
     errors = {key: np.sqrt(parts[0][key] + parts[1][key]) for key in here}
-    # What no estimate bears on has no standard error, which is not the same as one of 0.
-    return {key: np.where(error > 1e-6 * np.abs(here[key]), error, np.nan) for key, error in errors.items()}
+    # What no estimate bears on, or a constraint holds, has no standard error, which is not the same as one of 0.
+    return {key: np.where(error > 1e-4 * np.abs(here[key]), error, np.nan) for key, error in errors.items()}
 
 
 def _from_the_fit(fit: Fit, references: References, quantities: Callable[[References], Rows], here: Rows) -> Rows:

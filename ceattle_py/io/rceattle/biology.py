@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ceattle_py.ecosystem.grids import fill_gaps, series
+from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.errors import InputError, Problems, spans
 from ceattle_py.io.rceattle import names
 from ceattle_py.io.rceattle.context import Context, Stock
@@ -108,6 +109,16 @@ def _growth(context: Context) -> None:
             settings["length_bins"] = stock.lengths
 
 
+def _out_of_range(context: Context, rows: Iterable[Row], after: str, name: str) -> Iterator[str]:
+    """Three sheets make one table, so their values are checked here, while each still has its own place."""
+    column = SCHEMAS["biology"].columns[name]
+    for row in rows:
+        values = row.values(after, context.stock(row).ages.size)
+        for i in np.flatnonzero((values < column.least) | (values > column.most))[:1]:
+            field = row.sheet.header[row.sheet.fields[after.lower()] + 1 + i]
+            yield str(row.error(field, f"'{values[i]:g}' must be from {column.least:g} to {column.most:g}."))
+
+
 def _at_age(context: Context) -> None:
     book, draft = context.book, context.draft
     maturity, ratio, mortality = (book.sheet(name) for name in ("maturity", "sex_ratio", "M1_base"))
@@ -117,6 +128,13 @@ def _at_age(context: Context) -> None:
                 f"{sheet.source}: has {len(sheet.rows)} rows, but needs one for each of the {len(context.stocks)} "
                 "species."
             )
+    problems = [
+        *_out_of_range(context, maturity.rows[: len(context.stocks)], "Species", "maturity"),
+        *_out_of_range(context, ratio.rows[: len(context.stocks)], "Species", "female_fraction"),
+        *_out_of_range(context, mortality.rows, mortality.last_of("Species", "Sex"), "m1"),
+    ]
+    if problems:
+        raise InputError(*problems)
     m1 = {
         (name, place["sex"]): dict(zip(place["age"], rates, strict=True))
         for name, _, place, rates in _latest(
