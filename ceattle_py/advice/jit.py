@@ -1,21 +1,30 @@
-"""Compiling with numba, cached in the user's cache folder when there is one."""
+"""Compiling with numba, cached in the user's cache folder when there is one.
 
+numba's own cache files have no checksum, and are never mended once damaged. So they are kept together as one entry of
+the package's cache, and numba is given a fresh copy of them, in a scratch folder, only if that entry is whole.
+"""
+
+import atexit
 import hashlib
 import inspect
 import pickle
+import shutil
 import sys
+import tempfile
+import threading
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.serialize import dumps
 
 from ceattle_py.cache import cache_folder, read_entry, source_digest, write_entry
 
 # Reordering sums lets them vectorise. NaN and infinity keep their meaning. Counting references to arrays would cost
 # more than the arithmetic does, and without it (_nrt) a kernel may not allocate.
 OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}, "_nrt": False}
+_lock = threading.Lock()
 
 
 def inner(function: Callable[..., Any]) -> Any:
@@ -23,49 +32,64 @@ def inner(function: Callable[..., Any]) -> Any:
     return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)
 
 
-class _Entries:
-    """Takes the place of numba's own cache files, which have no checksum, and are never mended once damaged."""
-
-    def __init__(self, folder: Path, function: Callable[..., Any]) -> None:
-        self.folder = folder
-        source = source_digest(inspect.getfile(function), __file__)
-        self.identity = function.__qualname__, source, numba.__version__, sys.version
-
-    def _path(self, key: object) -> Path:
-        return self.folder / hashlib.sha256(repr((self.identity, key)).encode()).hexdigest()[:32]
-
-    def load(self, key: object) -> Any:
-        stored = read_entry(self._path(key))
-        return None if stored is None else pickle.loads(stored)
-
-    def save(self, key: object, compiled: Any) -> None:
-        write_entry(self._path(key), dumps(compiled))
-
-
 def entry(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A function that Python calls. A cache that cannot be read or written costs only time."""
-    plain, folder = numba.njit(**OPTIONS)(function), cache_folder("numba")
-    if folder is None:
-        return plain
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        cached = numba.njit(cache=True, **OPTIONS)(function)
-        cached._cache._cache_file = _Entries(folder, function)
-    except (OSError, RuntimeError, AttributeError):  # numba found no room, or keeps its cache in another way.
-        return plain
-    finally:
-        numba.config.CACHE_DIR = before
+    """A function that Python calls. It is cached for the types of its first arguments, which later ones should share.
 
-    chosen: list[Any] = []  # Asking a dispatcher what it has compiled costs more than a short projection does.
+    A cache that cannot be read or written costs only time.
+    """
+    plain, dispatcher = numba.njit(**OPTIONS)(function), None
 
     def call(*arguments: Any) -> Any:
-        if not chosen:
-            try:
-                cached.compile(tuple(map(numba.typeof, arguments)))
-                chosen.append(cached)
-            except Exception:  # A real fault in the code is raised again just below.
-                chosen.append(plain)
-        return chosen[0](*arguments)
+        nonlocal dispatcher
+        if dispatcher is None:
+            with _lock:
+                dispatcher = dispatcher or _through_cache(function, arguments) or plain
+        try:
+            return dispatcher(*arguments)
+        except OSError:  # Before running anything, numba compiled for other types and had no room for the code.
+            return plain(*arguments)
 
     call.dispatcher = plain  # type: ignore[attr-defined]
     return call
+
+
+def _through_cache(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    """`function` loaded for these arguments, or compiled and stored. None if the cache cannot be used."""
+    if (folder := cache_folder("numba")) is None:
+        return None
+    with suppress(Exception):  # A real fault in the code is raised again when it is compiled without the cache.
+        signature, source = tuple(map(numba.typeof, arguments)), inspect.getfile(function)
+        code = function.__qualname__, source, source_digest(source, __file__)
+        identity = code, signature, numba.__version__, sys.version
+        stored = folder / hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
+        with tempfile.TemporaryDirectory(".part", ".", folder, ignore_cleanup_errors=True) as scratch:
+            atexit.register(shutil.rmtree, scratch, ignore_errors=True)  # Other types make numba create it again.
+            dispatcher = _caching_in(scratch, function)
+            numba_folder = Path(dispatcher.stats.cache_path)
+            if not numba_folder.is_relative_to(scratch):  # The user's numba settings chose a folder with no checksum.
+                return None
+            _unpack(stored, numba_folder)
+            dispatcher.compile(signature)
+            if not dispatcher.stats.cache_hits:
+                _pack(numba_folder, stored)
+        return dispatcher
+    return None
+
+
+def _caching_in(folder: str, function: Callable[..., Any]) -> Any:
+    """numba reads its cache setting as it wraps a function, so the user's own setting is back at once."""
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+    try:
+        return numba.njit(cache=True, **OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+def _pack(folder: Path, stored: Path) -> None:
+    write_entry(stored, pickle.dumps({file.name: file.read_bytes() for file in folder.iterdir()}))
+
+
+def _unpack(stored: Path, folder: Path) -> None:
+    if (packed := read_entry(stored)) is not None:
+        for name, content in pickle.loads(packed).items():
+            (folder / name).write_bytes(content)

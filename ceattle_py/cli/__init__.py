@@ -18,19 +18,19 @@ def _quick_imports() -> Iterator[None]:
     usual = gc.get_threshold()
     gc.set_threshold(30_000)  # The collector would keep visiting their many lasting objects.
     atexit.register(gc.freeze)
-    hidden = "dask" not in sys.modules and not any(word.startswith("--scheduler") for word in sys.argv)
-    if hidden:
-        sys.modules["dask"] = None  # type: ignore[assignment]  # xarray imports all of it if it is there.
     try:
         yield
     finally:
         gc.set_threshold(*usual)
-        if hidden:
-            del sys.modules["dask"]
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    """The file and line that raised a warning mean nothing to someone who ran a command."""
+    print(f"Warning: {message}", file=sys.stderr)
 
 
 def main() -> None:
-    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    warnings.showwarning = _show_warning
     try:
         with _quick_imports():
             from ceattle_py.cli.commands import app

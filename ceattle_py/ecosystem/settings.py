@@ -8,6 +8,23 @@ from pydantic import Field, model_validator
 
 from ceattle_py.ecosystem import limits, options
 from ceattle_py.ecosystem.harvest import Economics, Rule
+from ceattle_py.ecosystem.options import (
+    AdviceOptions,
+    CovariateOptions,
+    CurveChoice,
+    FittingOptions,
+    HarvestOptions,
+    InitialOptions,
+    LikelihoodOptions,
+    Mode,
+    MortalityOptions,
+    PredationOptions,
+    Preset,
+    ProjectedRecruitment,
+    ProjectionOptions,
+    RecruitmentOptions,
+    RecruitmentSearch,
+)
 from ceattle_py.processes.growth import Growth, ObservedWeight
 from ceattle_py.processes.maturity import MaturityAtLength
 from ceattle_py.processes.mortality import Mortality, ResidualMortality
@@ -106,8 +123,8 @@ class Species(Spec):
     mortality: Mortality = ResidualMortality.model_construct()
     recruitment: Recruitment = MeanRecruitment.model_construct()
     recruitment_lag: int | None = Field(default=None, ge=0, le=limits.AGE)
-    projected_recruitment: options.ProjectedRecruitment | None = None
-    climate_recruitment: options.CurveChoice | None = None
+    projected_recruitment: ProjectedRecruitment | None = None
+    climate_recruitment: CurveChoice | None = None
     target: float | None = Field(default=None, gt=0, lt=1)
     floor: float | None = Field(default=None, ge=0, lt=1)
     harvest: Rule | None = None
@@ -172,27 +189,28 @@ class Latent(Spec):
 
 
 class Settings(Spec):
+    # From Python 3.14, `options` in an annotation here would mean the method below, and not the module.
     format_version: int = Field(default=FORMAT_VERSION, ge=1)
     name: str = "Unnamed model"
     description: str = ""
-    preset: options.Preset = "standard"
-    mode: options.Mode | None = None
+    preset: Preset = "standard"
+    mode: Mode | None = None
     first_year: Year
     last_year: Year
     species: Mapping[str, Species] = Field(min_length=1)
     fleets: Mapping[str, Fleet] = Field(min_length=1)
     latent: Mapping[str, Latent] = Field(default_factory=dict)
-    predation: options.PredationOptions = Field(default_factory=options.PredationOptions)
-    mortality: options.MortalityOptions = Field(default_factory=options.MortalityOptions)
-    recruitment: options.RecruitmentOptions = Field(default_factory=options.RecruitmentOptions)
-    initial: options.InitialOptions = Field(default_factory=options.InitialOptions)
-    likelihood: options.LikelihoodOptions = Field(default_factory=options.LikelihoodOptions)
-    covariates: options.CovariateOptions = Field(default_factory=options.CovariateOptions)
-    fitting: options.FittingOptions = Field(default_factory=options.FittingOptions)
-    projection: options.ProjectionOptions = Field(default_factory=options.ProjectionOptions)
-    recruitment_search: options.RecruitmentSearch = Field(default_factory=options.RecruitmentSearch)
-    harvest: options.HarvestOptions = Field(default_factory=options.HarvestOptions)
-    advice: options.AdviceOptions = Field(default_factory=options.AdviceOptions)
+    predation: PredationOptions = Field(default_factory=PredationOptions)
+    mortality: MortalityOptions = Field(default_factory=MortalityOptions)
+    recruitment: RecruitmentOptions = Field(default_factory=RecruitmentOptions)
+    initial: InitialOptions = Field(default_factory=InitialOptions)
+    likelihood: LikelihoodOptions = Field(default_factory=LikelihoodOptions)
+    covariates: CovariateOptions = Field(default_factory=CovariateOptions)
+    fitting: FittingOptions = Field(default_factory=FittingOptions)
+    projection: ProjectionOptions = Field(default_factory=ProjectionOptions)
+    recruitment_search: RecruitmentSearch = Field(default_factory=RecruitmentSearch)
+    harvest: HarvestOptions = Field(default_factory=HarvestOptions)
+    advice: AdviceOptions = Field(default_factory=AdviceOptions)
 
     @model_validator(mode="after")
     def _years_ordered(self) -> Self:

@@ -20,6 +20,7 @@ from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
+import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
 
@@ -101,6 +102,17 @@ class Compiled:
         return evaluate
 
 
+@cache
+def accepted_options() -> dict[str, Any]:
+    """Those of COMPILER_OPTIONS that the installed JAX has. They come and go between releases, and only save time."""
+    accepted = {}
+    for name, value in COMPILER_OPTIONS.items():
+        with suppress(jax.errors.JaxRuntimeError):
+            jax.jit(lambda: None).lower().compile({name: value})
+            accepted[name] = value
+    return accepted
+
+
 def compilations() -> int:
     """How many objectives this process has compiled. Those loaded from the cache do not count."""
     return _compilations
@@ -161,7 +173,7 @@ def _compile(function: Traceable, blocks: Layout, active: tuple[str, ...], real:
         return jnp.concatenate([jnp.ravel(objective), *slopes]), jnp.concatenate([np.zeros(0), *reported])
 
     arguments = np.zeros(blocks.size), np.zeros(real.size), np.zeros(whole.size, np.int32)
-    executable = jax.jit(flat, keep_unused=True).lower(*arguments).compile(COMPILER_OPTIONS)
+    executable = jax.jit(flat, keep_unused=True).lower(*arguments).compile(accepted_options())
     _compilations += 1
     return Compiled(executable, Layout(shapes))
 
@@ -172,7 +184,7 @@ def _machine() -> tuple[str, ...]:
     features = platform.processor()
     with suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         features = next(line for line in lines if line.startswith(("flags", "Features")))
-    versions = jax.__version__, jax.lib.__version__, platform.python_version()
+    versions = jax.__version__, jaxlib.__version__, platform.python_version()
     return platform.machine(), features, os.environ.get("XLA_FLAGS", ""), *versions
 
 

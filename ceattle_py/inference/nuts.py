@@ -18,7 +18,7 @@ from numpyro.infer.util import ParamInfo
 from ceattle_py.arrays import Array
 from ceattle_py.errors import InputError
 from ceattle_py.inference.bounds_map import BoundsMap
-from ceattle_py.inference.compiled import COMPILER_OPTIONS, Compiled, Layout, cached
+from ceattle_py.inference.compiled import Compiled, Layout, accepted_options, cached
 from ceattle_py.inference.coordinates import Coordinates, Hierarchy, Warp, approximate
 from ceattle_py.inference.curvature import Evaluation, threads
 
@@ -123,7 +123,7 @@ class _Sampler:
 
         def compiled(function: Callable[..., Any], example: Callable[[], tuple[Any, ...]], *about: object) -> Any:
             def build() -> Compiled:
-                return Compiled(jax.jit(function).lower(*example()).compile(COMPILER_OPTIONS), Layout({}))
+                return Compiled(jax.jit(function).lower(*example()).compile(accepted_options()), Layout({}))
 
             return cached((target.key, self.start.size, numpyro.__version__, *about), build, target.keep).executable
 
