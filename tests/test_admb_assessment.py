@@ -9,7 +9,7 @@ import ceattle_py as ct
 from ceattle_py.assessment.model import Model
 from ceattle_py.studies.alternatives import convention_shifts
 
-pytestmark = needs_shared
+pytestmark = [pytest.mark.long, needs_shared]
 SPECIES = ["pollock", "cod", "arrowtooth"]
 LABELS = {"single": "ssm", "multi": "msm"}
 # The published row, our quantity, and the relative and absolute tolerance.

@@ -23,6 +23,7 @@ def stock(tmp_path_factory):
     return ct.save_project(toy.stock(), tmp_path_factory.mktemp("cli") / "stock")
 
 
+@pytest.mark.portable
 def test_the_help_shows_the_whole_first_line_of_every_command():
     shown = CliRunner().invoke(app, ["--help"], env={"COLUMNS": "80"}).output
     assert [
@@ -34,6 +35,7 @@ def test_a_small_number_is_not_printed_as_zero():
     assert [show.number(x) for x in (0.00042, 0.0, 0.25, 1234.6)] == ["0.00042", "0.000", "0.250", "1,235"]
 
 
+@pytest.mark.portable
 def test_assess_then_advise_give_the_same_table(project, tmp_path):
     done = ceattle("assess", project, "--out", tmp_path / "all")
     assert "f_target" in done.stdout and "fitting with predation" in done.stderr
@@ -46,6 +48,7 @@ def test_assess_then_advise_give_the_same_table(project, tmp_path):
     assert xr.load_dataset(tmp_path / "again/projection.nc")["ssb"].attrs["units"] == "t"
 
 
+@pytest.mark.long
 def test_a_fit_that_fails_is_written_and_exits_with_3(stock, tmp_path):
     done = ceattle("fit", stock, "--out", tmp_path, "--set", "fitting.max_gradient=1e-30", status=3)
     assert "NOT CONVERGED" in done.stdout and "The gradient exceeds" in done.stdout
@@ -53,6 +56,7 @@ def test_a_fit_that_fails_is_written_and_exits_with_3(stock, tmp_path):
     ceattle("advise", tmp_path / "fit.nc", "--out", tmp_path, status=3)
 
 
+@pytest.mark.portable
 def test_bad_input_exits_with_2_and_lists_every_problem(project, tmp_path):
     done = ceattle("check", project, "--set", "advice.target=2", "--set", "predation.pases=3", status=2)
     assert "2 problems" in done.stderr
@@ -60,6 +64,7 @@ def test_bad_input_exits_with_2_and_lists_every_problem(project, tmp_path):
     assert "not a writable folder" in ceattle("fit", project, "--out", project / "catch.csv", status=2).stderr
 
 
+@pytest.mark.portable
 def test_light_commands_import_neither_jax_nor_numba(project, tmp_path):
     for arguments in (
         ["--help"],
@@ -71,6 +76,7 @@ def test_light_commands_import_neither_jax_nor_numba(project, tmp_path):
         assert "ceattle_py" in loaded and not loaded & {"jax", "numba"}
 
 
+@pytest.mark.long
 def test_a_cache_that_cannot_be_written_does_no_harm(stock, tmp_path):
     (tmp_path / "file").touch()
     ceattle("assess", stock, "--out", tmp_path / "out", CEATTLE_CACHE=str(tmp_path / "file/cache"))

@@ -181,6 +181,7 @@ def ricker_stock():
 @pytest.mark.parametrize(
     "source", [ricker_stock, pytest.param(lambda: ct.load(ct.example()), marks=pytest.mark.slow, id="bering")]
 )
+@pytest.mark.long
 def test_intervals_agree_with_a_parametric_bootstrap(source, replicates=100, scatters=4):
     """Each replicate refits to new data, draws recruits about the fitted curve, refits that, and solves afresh."""
     fit = ct.fit(source().set({"projection.recruitment": "ricker", "advice.standard_errors": True}))
@@ -205,6 +206,7 @@ def test_intervals_agree_with_a_parametric_bootstrap(source, replicates=100, sca
     assert len(found) > 0.9 * replicates * scatters and (np.abs(np.log(ratio)) < np.log(1.35)).all(), ratio
 
 
+@pytest.mark.long
 def test_the_project_command(multi, tmp_path):
     ct.save_fit(multi, tmp_path / "fit.nc")
     save_forcing(forcing(), tmp_path / "ocean.nc")

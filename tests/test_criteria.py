@@ -14,7 +14,7 @@ from ceattle_py.studies.posterior import summarise
 
 Q = "fleets.survey.catchability"
 # Most parameters here do not vary, so they have no R-hat.
-pytestmark = pytest.mark.filterwarnings("ignore:invalid value encountered:RuntimeWarning:arviz")
+pytestmark = [pytest.mark.portable, pytest.mark.filterwarnings("ignore:invalid value encountered:RuntimeWarning:arviz")]
 
 
 def posterior_of(fit, free):

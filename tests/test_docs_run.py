@@ -25,6 +25,7 @@ from ceattle_py.crab.experiment import simulate_experiment
 from ceattle_py.crab.stock import SCHEMAS
 from ceattle_py.otoliths.simulate import Population, simulate_increments
 
+pytestmark = pytest.mark.long
 TUTORIAL = "docs/tutorial.md"
 HAS_R = shutil.which("Rscript") is not None
 SMALL_FLAGS = {

@@ -80,6 +80,7 @@ def test_young_pollock_die_mostly_by_cannibalism(assessed):
     assert fit.m2_by_predator.sel(species="pollock", predator="pollock", age=1).mean() > total / 2
 
 
+@pytest.mark.long
 def test_the_script_reproduces_the_committed_files(run):
     out, _ = run("inputs/simulate_bering_sea.py")
     assert files(out) == files(EXAMPLE)
@@ -119,6 +120,7 @@ def test_the_readmes_python(assessed):
     np.testing.assert_allclose(names["advice"].abc_next, assessed.advice["multi"].abc_next, rtol=1e-4)
 
 
+@pytest.mark.long
 def test_abc_calculation_gives_the_advice_of_the_main_job(run, assessed):
     out, printed = run("examples/abc_calculation.py")
     abc = pd.read_csv(out / "advice.csv").query("quantity == 'abc_next'")["value"]
@@ -126,6 +128,7 @@ def test_abc_calculation_gives_the_advice_of_the_main_job(run, assessed):
     assert "high_warming" in printed
 
 
+@pytest.mark.long
 def test_climate_advice_goes_from_ocean_files_to_an_abc_and_a_figure(run, assessed):
     out, printed = run("examples/climate_advice.py")
     temperature = ct.open_forcing(out / "forcing.nc")["bottom_temperature"]
@@ -141,12 +144,14 @@ def test_climate_advice_goes_from_ocean_files_to_an_abc_and_a_figure(run, assess
     assert "simulated_strong" in printed and (out / "scenarios.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.long
 def test_single_vs_multi_prints_a_comparison_and_draws_it(run):
     out, printed = run("examples/single_vs_multi.py")
     assert all(word in printed for word in ("single", "multi", "arrowtooth", "b0"))
     assert (out / "single_vs_multi.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.long
 def test_own_growth_finds_the_temperature_effect_and_projects_it(run, bering):
     out, _ = run("examples/own_growth.py")
     function = runpy.run_path(str(ROOT / "examples" / "own_growth.py"))["warm_growth"]
@@ -161,6 +166,7 @@ def test_own_growth_finds_the_temperature_effect_and_projects_it(run, bering):
     assert ssb.sel(scenario="high_warming") < ssb.sel(scenario="low_warming")
 
 
+@pytest.mark.long
 def test_overview_figure_draws_the_readmes_figure(run):
     out, printed = run("examples/overview_figure.py")
     assert "simulated" in printed and imread(out / "overview.png").shape == imread(ROOT / "docs/overview.png").shape

@@ -166,6 +166,7 @@ def flipped(content, place):
 
 
 @pytest.mark.parametrize("run", [through_numba, through_jax])
+@pytest.mark.portable
 def test_a_damaged_cache_entry_is_not_run_and_is_mended(run, cache, monkeypatch):
     assert run(monkeypatch) == 6
     (entry,) = filter(Path.is_file, cache.rglob("*"))

@@ -18,7 +18,7 @@ from ceattle_py.ecosystem.table import conform
 from ceattle_py.io.text import read_table, read_toml
 from ceattle_py.tabular.decoding import InputWarning
 
-pytestmark = pytest.mark.filterwarnings("error::ceattle_py.tabular.decoding.InputWarning")
+pytestmark = [pytest.mark.portable, pytest.mark.filterwarnings("error::ceattle_py.tabular.decoding.InputWarning")]
 TABLES = [name for name in KINDS if name not in ("workbook", "admb")]
 NUMBER = re.compile(r"-?\d+(\.\d+)?(e-?\d+)?")
 

@@ -101,6 +101,7 @@ CASES = {
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the caps are set as Linux sets them")
+@pytest.mark.long
 def test_large_files_are_refused_under_a_cap_on_memory_and_time(tmp_path):
     for name, (write, _) in CASES.items():
         write(tmp_path / name)

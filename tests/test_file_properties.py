@@ -22,6 +22,7 @@ from ceattle_py.io.text import read_table
 from ceattle_py.io.tokens import Tokens
 from ceattle_py.tabular.numerals import Ambiguous, number, with_points
 
+pytestmark = pytest.mark.long
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
 needs_timer = pytest.mark.skipif(not hasattr(signal, "SIGVTALRM"), reason="the watchdog needs a Unix timer")
 NUMBER = re.compile(r"(?<![\w\"])-?\d[\d.]*")

@@ -12,6 +12,7 @@ import ceattle_py as ct
 from ceattle_py.assessment.model import Model
 from ceattle_py.version import FORMAT_VERSION
 
+pytestmark = pytest.mark.portable
 FIXTURES = Path(__file__).parent / "fixtures"
 
 

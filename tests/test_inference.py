@@ -10,6 +10,8 @@ from ceattle_py.inference.estimate import estimate
 from ceattle_py.inference.laplace import Marginal
 from ceattle_py.inference.parameters import Block, ParameterSet
 
+pytestmark = pytest.mark.portable
+
 
 def quadratic(hessian, centre):
     return lambda x: Evaluation((x - centre) @ hessian @ (x - centre) / 2, hessian @ (x - centre), x[:1] + x[1:2])

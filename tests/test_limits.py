@@ -67,6 +67,7 @@ def refuse_each():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce a cap on memory")
+@pytest.mark.long
 def test_oversize_input_is_refused_under_a_cap_on_memory_and_time(monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # Each thread reserves address space.
     caps = "; ".join(f"resource.setrlimit(resource.{name}, ({most}, {most}))" for name, most in CAPS.items())

@@ -63,6 +63,7 @@ def test_deviations_belong_to_the_cohort():
     np.testing.assert_allclose(found, np.where(np.eye(30, 8, -4), np.exp(0.31765), 1))
 
 
+@pytest.mark.long
 def test_growth_from_weight_samples_is_recovered_and_carries_into_projections():
     template = warm_template(lambda years: np.sin(years * 1.3))
     rows = toy.grid(species="fish", year=toy.YEARS, age=range(1, 9), weight=1.0, sample_size=25)
@@ -113,6 +114,7 @@ def test_a_link_from_an_experiment_acts_only_in_projections_with_its_uncertainty
     assert (effect.mean().item(), effect.std().item()) == pytest.approx((-0.6, 0.2), rel=0.15)
 
 
+@pytest.mark.long
 def test_catch_and_index_at_age_with_f_by_age_and_year():
     template, ages = toy.stock_template(0), range(8)
     tables = {"catch": toy.grid(fleet="fishery", year=toy.YEARS, age=ages, catch=1e3, log_sd=0.1), "compositions": {}}
@@ -152,6 +154,7 @@ def test_catch_and_index_at_age_with_f_by_age_and_year():
         ("fleets.seine.selectivity.inflection", -0.3),
     ],
 )
+@pytest.mark.long
 def test_each_kind_of_link_carries_into_a_multispecies_projection(multi, key, coefficient):
     link = {"covariate": "warming", "projection_only": True, "coefficient": coefficient}
     base = {"value": 2e6} if "food" in key else {"value": 0.04} if "ration" in key else {}

@@ -21,6 +21,7 @@ from ceattle_py.inference.tracking import updated
 from ceattle_py.studies.mse import assessor, loop, manager
 from ceattle_py.studies.mse.plan import read_plan
 
+pytestmark = pytest.mark.long
 YEARS = 25
 """Every study here runs this long, so that they share their compilations."""
 PLAN = f"""
@@ -200,6 +201,7 @@ def test_a_killed_run_resumes_on_two_processes_to_the_same_results(single, seria
     xr.testing.assert_equal(run(ct.load_fit(tmp_path / "fit.nc"), TWO, 6, out=tmp_path / "out").paths, serial.paths)
 
 
+@pytest.mark.portable
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(single, serial):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}

@@ -15,6 +15,7 @@ from ceattle_py.ecosystem.settings import walk
 from ceattle_py.ecosystem.validation import validate
 from ceattle_py.errors import Problems
 
+pytestmark = pytest.mark.long
 NAN, INF = float("nan"), float("inf")
 NUMBERS = [0, -1, 1, 2, 0.5, 300, 2000, 1e-300, 1e300, 10**30, 10**400, NAN, -INF, True]
 TEXTS = ["", "x", "3", "a\0b", "x" * 5000, "\udcff", datetime.date(2020, 1, 1), None]

@@ -22,6 +22,7 @@ def forcing(**temperatures):
     return xr.Dataset({"temperature": (("scenario", "year"), values)}, {"scenario": list(temperatures), "year": years})
 
 
+@pytest.mark.portable
 def test_the_kernel_replays_a_hindcast(multi, single):
     assert_replays(Hindcast.of(multi))
     assert_replays(Hindcast.of(single))
@@ -29,6 +30,7 @@ def test_the_kernel_replays_a_hindcast(multi, single):
 
 @pytest.mark.parametrize("food", ["recomputed", "frozen"])
 @pytest.mark.parametrize("recruitment", ["mean", "ricker", "beverton_holt"])
+@pytest.mark.portable
 def test_the_kernel_equals_plain_numpy(multi, food, recruitment):
     fit = multi.set({"projection.food": food, "projection.recruitment": recruitment})
     ssb, catch = plain_projection.project(Projector(Hindcast.of(fit), Future(fit.model)), [0.3, 0.2])
@@ -124,6 +126,7 @@ def test_stock_recruit_curves_recover_their_parameters(form, b):
 
 
 @pytest.mark.parametrize("first_age", [0, 2])
+@pytest.mark.long
 def test_your_own_recruitment_is_fitted_and_projected_like_a_built_in(first_age, tmp_path):
     def saturating(ssb, alpha, beta):
         return alpha * ssb / (1 + beta * ssb)

@@ -8,7 +8,7 @@ from reference import RCEATTLE, SHARED, needs_shared, rceattle_blocks, rceattle_
 import ceattle_py as ct
 from ceattle_py.assessment.model import Model
 
-pytestmark = needs_shared
+pytestmark = [pytest.mark.long, needs_shared]
 
 
 @pytest.mark.parametrize("case", RCEATTLE)

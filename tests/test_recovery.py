@@ -11,6 +11,7 @@ import ceattle_py as ct
 from ceattle_py.assessment.model import Model
 from ceattle_py.inference.parameters import FIXED
 
+pytestmark = pytest.mark.long
 FISHERY, SURVEY = "fleets.fishery", "fleets.survey"
 M1, R = "species.fish.mortality.m1", "species.fish.recruitment"
 

@@ -281,6 +281,7 @@ def test_names_stay_text_in_figures_and_advice(assessment):
     assert_tidy(figure)
 
 
+@pytest.mark.long
 def test_names_stay_text_in_the_whole_report_and_its_tables(tmp_path):
     script, formula = "<script>alert(1)</script>", "=1+1"
     advice = ct.advise(ct.fit(toy.predator_prey(prey=script, predator=formula), "multi"))

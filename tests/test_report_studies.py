@@ -11,6 +11,8 @@ from ceattle_py.report import contents, figures, html
 from ceattle_py.report.sections import Section
 from ceattle_py.report.study_sections import STUDIES
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(scope="module")
 def studies(single):

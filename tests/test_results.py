@@ -33,6 +33,7 @@ def saved(multi, tmp_path):
     return tmp_path / "fit.nc"
 
 
+@pytest.mark.portable
 def test_a_fit_opens_with_xarray_alone(saved, multi):
     dataset = xr.load_dataset(saved)
     assert all(dataset[name].dims == ("species", "year") for name in ("ssb", "ssb_se", "biomass", "recruitment"))
@@ -48,6 +49,7 @@ def test_a_fit_opens_with_xarray_alone(saved, multi):
         assert tree["inputs/catch"]["fleet"].values[0] == "seine"
 
 
+@pytest.mark.portable
 def test_a_fit_reads_back_whole(saved, assessment, multi):
     loaded = ct.load_fit(saved)
     xr.testing.assert_identical(loaded.dataset, multi.dataset)

@@ -28,6 +28,7 @@ def draws_of(name, potential, start, bounds, hierarchy):
     return draws.reshape(-1, start.size)
 
 
+@pytest.mark.long
 def test_draws_follow_normals_cut_by_every_kind_of_bound():
     lower, upper = np.array([-np.inf, 0.5, -np.inf, -1, 0.5, -np.inf]), np.array([np.inf, np.inf, 0, 2, np.inf, 1])
     bounds = BoundsMap.of(lower, upper, np.arange(6) > 3)
@@ -38,6 +39,7 @@ def test_draws_follow_normals_cut_by_every_kind_of_bound():
     np.testing.assert_allclose(bounds.inside(bounds.outside(draws))[0], draws)
 
 
+@pytest.mark.long
 def test_an_sd_that_starts_in_the_neck_of_a_funnel_has_its_exact_posterior():
     """x[0] is ln sd, with a standard normal prior. The others are deviations, each seen once with its own error."""
     error = np.repeat([0.7, 3.0, 30.0], [2, 6, 12])
@@ -87,6 +89,7 @@ def test_without_priors_the_posterior_under_predation_is_the_objective(multi):
     assert float(value) == pytest.approx(multi.objective, rel=1e-9)
 
 
+@pytest.mark.long
 def test_the_posterior_finds_a_planted_climate_effect_and_no_other(tmp_path):
     rng, years = np.random.default_rng(3), toy.YEARS
     covariates = pd.DataFrame({"year": years, "warmth": rng.normal(size=30), "noise": rng.normal(size=30)})
@@ -116,6 +119,8 @@ def test_the_posterior_finds_a_planted_climate_effect_and_no_other(tmp_path):
     assert opened.sample_stats["diverging"].dtype == bool
 
 
+@pytest.mark.long
+@pytest.mark.portable
 def test_too_short_a_run_is_written_and_fails(single, tmp_path):
     ct.save_fit(single, tmp_path / "fit.nc")
     flags = "--draws", 20, "--warmup", 50, "--advice-draws", 5

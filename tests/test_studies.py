@@ -18,6 +18,8 @@ from ceattle_py.studies.runner import Runner
 from ceattle_py.studies.sensitivity import fixed_inputs
 from ceattle_py.studies.weighting import composition_weights
 
+pytestmark = pytest.mark.long
+
 
 def test_p16_mohns_rho_equals_a_hand_calculation_from_shorter_models(single):
     found = ct.diagnose(single, "retrospective", peels=2)

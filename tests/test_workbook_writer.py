@@ -52,6 +52,7 @@ def assert_same_inputs(ours, theirs):
 
 @needs_shared
 @pytest.mark.parametrize("case", ["bs2017_ms", "goa2018_ms", "goa_pollock", "goa_atf"])
+@pytest.mark.long
 def test_a_real_workbook_comes_back_as_it_was(case, path):
     (mode, settings), original = RCEATTLE[case], workbook(case)
     assert not lost(ct.save_workbook(original, path))
@@ -65,6 +66,7 @@ def test_an_admb_model_lists_the_conventions_that_it_loses(path):
     assert not {"compositions table", "catch table", "index table", "diet table"} & set(keys)
 
 
+@pytest.mark.portable
 def test_a_native_model_keeps_its_objective(path):
     lines = ct.save_workbook(PAIR, path)
     assert not lost(lines) and "msmMode = 1, niter = 3" in lines[0]
