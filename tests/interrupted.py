@@ -2,7 +2,6 @@
 
 import itertools
 import os
-import resource
 import signal
 import sys
 from pathlib import Path
@@ -71,6 +70,8 @@ def raced(root):
 
 def full(root):
     """Save over the results in a folder, on a disk that fills at once, part way, or at the last byte."""
+    import resource  # Windows lacks it, and must still be able to collect the tests.
+
     fit, forcing = ct.load_fit(root / "fit.nc"), ct.open_forcing(root / "forcing.nc")
 
     def save_folder():
