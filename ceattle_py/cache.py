@@ -16,6 +16,8 @@ from pathlib import Path
 
 import platformdirs
 
+from ceattle_py.files import patiently
+
 KEPT_ON_DISK = 100
 
 
@@ -74,7 +76,7 @@ def write_entry(path: Path, content: bytes) -> None:
     with suppress(OSError):
         try:
             scratch.write_bytes(_checksum(path, content) + content)
-            os.replace(scratch, path)
+            patiently(os.replace, scratch, path)
         finally:
             scratch.unlink(missing_ok=True)
         for stale in sorted(filter(Path.is_file, path.parent.iterdir()), key=os.path.getmtime)[:-KEPT_ON_DISK]:
@@ -88,5 +90,5 @@ def source_digest(*parts: str) -> str:
     for part in parts or ("",):
         path = Path(__file__).parent / part
         for file in sorted(path.rglob("*.py")) if path.is_dir() else [path]:
-            digest.update(file.read_bytes())
+            digest.update(file.read_bytes().replace(b"\r\n", b"\n"))  # As Git may check it out on Windows.
     return digest.hexdigest()

@@ -1,21 +1,48 @@
 """Writing files whole or not at all."""
 
+import errno
 import os
 import re
 import shutil
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from ceattle_py.errors import InputError
 
+T = TypeVar("T")
 PathLike: TypeAlias = str | os.PathLike[str]
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 ABANDONED = 24 * 3600
 """Seconds after which scratch is taken to be left by a run that was killed."""
+PAUSES = (0.01, 0.03, 0.1, 0.2, 0.4, 0.8, 1.5, 3.0)
+"""Seconds between tries at a file that another program holds."""
+
+_in_use: set[Path] = set()
+"""The scratch that this process is filling, and will remove afterwards."""
+
+
+class Kept(InputError):
+    """Finished results could not be put in their place. The message says where they are instead."""
+
+
+def _is_held(error: OSError) -> bool:
+    return isinstance(error, PermissionError) or error.errno == errno.EBUSY
+
+
+def patiently(action: Callable[..., T], *arguments: Any) -> T:
+    """Try again while the system refuses. On Windows a virus scanner or sync client holds each new file briefly."""
+    for pause in PAUSES:
+        try:
+            return action(*arguments)
+        except OSError as error:
+            if not _is_held(error):
+                raise
+        time.sleep(pause)
+    return action(*arguments)
 
 
 @contextmanager
@@ -39,10 +66,31 @@ def scratch_for(target: Path) -> Iterator[Path]:
             if time.time() - os.path.getmtime(target.parent / name) > ABANDONED:
                 _remove(target.parent / name)
     scratch = target.with_name(f".{target.stem}.{uuid.uuid4().hex[:8]}.part{target.suffix}")
+    _in_use.add(scratch)
     try:
         yield scratch
     finally:
-        _remove(scratch)
+        if scratch in _in_use:
+            _in_use.remove(scratch)
+            _remove(scratch)
+
+
+def is_scratch(path: Path) -> bool:
+    """Whether a full path lies in a folder of scratch that this process is filling."""
+    return not _in_use.isdisjoint(path.parents)
+
+
+def keep(scratch: Path, prefix: str = "") -> Path:
+    """Save finished scratch from removal, and return where it is: under a visible name, if it can be given one."""
+    kept = scratch.with_name(prefix + ".kept".join(scratch.name[1:].rsplit(".part", 1)))
+    copy: Any = shutil.copytree if scratch.is_dir() else shutil.copyfile
+    for move in (os.rename, copy):  # What cannot be renamed can usually still be read.
+        with suppress(OSError):
+            move(scratch, kept)
+            return kept
+    _remove(kept)
+    _in_use.discard(scratch)
+    return scratch
 
 
 def _remove(path: Path) -> None:
@@ -56,12 +104,40 @@ def _remove(path: Path) -> None:
 def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path for a file or folder, which takes the place of `path` if the block succeeds."""
     target = Path(os.path.abspath(path))
+    if is_scratch(target) and not target.is_dir():
+        # Nobody sees a folder of scratch until it is whole, and each rename is one more that could be refused.
+        with as_input_error(path):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            yield target
+            _flush(target)
+        return
     with as_input_error(path), scratch_for(target) as scratch:
         yield scratch
-        if scratch.is_file():
-            with scratch.open("rb+") as written:
-                os.fsync(written.fileno())
+        try:
+            _flush(scratch)
+            patiently(_replace, scratch, target)
+        except OSError as error:
+            if not _is_held(error):
+                raise
+            raise Kept(
+                f"{path}: cannot be written ({error.strerror or error}). The finished result is kept as "
+                f"{keep(scratch)}. Close any program that has either open, and rename it."
+            ) from error
+
+
+def _flush(path: Path) -> None:
+    if path.is_file():
+        with suppress(PermissionError), path.open("rb+") as written:  # If another program holds it, the system will.
+            os.fsync(written.fileno())
+
+
+def _replace(scratch: Path, target: Path) -> None:
+    try:
         os.replace(scratch, target)
+    except (PermissionError, FileExistsError):
+        if not (scratch.is_dir() and target.is_dir()) or any(target.iterdir()):
+            raise
+        shutil.copytree(scratch, target, dirs_exist_ok=True)  # Windows renames nothing over a folder, even if empty.
 
 
 def require_writable(folder: PathLike) -> None:

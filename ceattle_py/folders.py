@@ -9,19 +9,22 @@ import json
 import os
 import shutil
 import sys
+import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from ceattle_py.errors import InputError
-from ceattle_py.files import PathLike, as_input_error, scratch_for, write_text
+from ceattle_py.files import Kept, PathLike, as_input_error, is_scratch, keep, patiently, scratch_for, write_text
 from ceattle_py.record import checksum
 
-UNFINISHED, MIXED = "UNFINISHED-RUN", "MIXED-RUNS.txt"
+UNFINISHED, MIXED, LOCK = "UNFINISHED-RUN", "MIXED-RUNS.txt", ".ceattle.lock"
+LONGEST_WAIT = 300.0
+"""Seconds to wait for another run to move its files in."""
 EXPLANATION = (
-    "A run was stopped while it moved its results into the folder above, so some are missing there.\n"
-    "They are whole, in the folder 'new'. The next run that writes to the folder above moves them in first.\n"
+    "A run could not move all its results into the folder above. Those missing there are whole, in the folder 'new'.\n"
+    f"If this folder is named {UNFINISHED}, the next run that writes to the folder above moves them in first.\n"
 )
 
 
@@ -32,35 +35,75 @@ def together(folder: PathLike, name: str, about: dict[str, Any] | None = None) -
     `about` is written as NAME.json, over the keys of any such record that the block wrote.
     """
     target = Path(os.path.abspath(folder))
+    if is_scratch(target):  # It is part of a larger run, which will be moved in as one.
+        with as_input_error(folder):
+            target.mkdir(parents=True, exist_ok=True)
+            others = _files(target)
+            yield target
+            _write_record(target / f"{name}.json", about, others)
+        return
     with as_input_error(folder), scratch_for(target / name) as scratch:
         new = scratch / "new"  # Two levels down, where a search for */fit.nc does not find it.
         new.mkdir(parents=True)
         try:
             yield new
-            record = new / f"{name}.json"
-            files = {file: checksum(new / file) for file in _files(new) if file != record.name}
-            write_text(record, json.dumps(_read(record) | (about or {}) | {"files": files}, indent=1) + "\n")
+            _write_record(new / f"{name}.json", about, [])
             write_text(scratch / "README.txt", EXPLANATION)
         except InputError as error:
             raise InputError(*(line.replace(str(new), str(folder)) for line in error.problems)) from error
+        _publish(scratch, target, folder)
+
+
+def _write_record(record: Path, about: dict[str, Any] | None, others: list[str]) -> None:
+    """List the files beside the record, except for the `others`."""
+    names = [file for file in _files(record.parent) if file not in (record.name, *others)]
+    files = {file: patiently(checksum, record.parent / file) for file in names}
+    write_text(record, json.dumps(_read(record) | (about or {}) | {"files": files}, indent=1) + "\n")
+
+
+def _publish(scratch: Path, target: Path, place: PathLike) -> None:
+    """Move a finished run into its folder. Whatever prevents that, the run is not lost."""
+    try:
         with _locked(target):
             _move_in(target)
-            _require_room(target, _files(new))
-            os.rename(scratch, target / UNFINISHED)
+            _require_room(target, _files(scratch / "new"))
+            patiently(os.rename, scratch, target / UNFINISHED)
             _move_in(target)
+    except (OSError, InputError) as error:
+        problem = str(error) if isinstance(error, InputError) else _refusal(error, place)
+        if scratch.exists():
+            kept = keep(scratch, prefix=f"{UNFINISHED}-")
+            raise Kept(f"{problem} The finished results are kept in {kept / 'new'}.") from error
+        raise Kept(
+            f"{problem} The finished results that are missing there are kept in {target / UNFINISHED / 'new'}. "
+            "Move them in, or the next run into that folder will."
+        ) from error
+
+
+def _refusal(error: OSError, place: PathLike) -> str:
+    name = f": {Path(error.filename).name}" if error.strerror and isinstance(error.filename, str | Path) else ""
+    return f"{place}: cannot be written ({error.strerror or error}{name}). Close any program that is using it."
 
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
     """Let one run at a time move files in. The system lifts the lock if the process dies."""
-    with ExitStack() as stack:
-        if sys.platform != "win32":
-            import fcntl
+    import filelock
 
-            with suppress(OSError):  # Some network drives have no locks.
-                stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
-                fcntl.flock(handle, fcntl.LOCK_EX)
+    lock = filelock.FileLock(folder / LOCK, mode=0o666)  # Colleagues may share the folder.
+    try:
+        lock.acquire(timeout=LONGEST_WAIT)
+    except filelock.Timeout:
+        raise InputError(f"{folder}: has been locked by another run for {LONGEST_WAIT:g} s.") from None
+    except (OSError, NotImplementedError):  # Some network drives have no locks.
+        pass
+    try:
         yield
+    finally:
+        # Removed while it is held, so that a run that waits locks a new file. Windows refuses, and filelock does it.
+        with suppress(OSError):
+            (folder / LOCK).unlink()
+        lock.release()
 
 
 def _require_room(folder: Path, files: list[str]) -> None:
@@ -70,7 +113,7 @@ def _require_room(folder: Path, files: list[str]) -> None:
         if path.is_dir() or not os.access(path.parent, os.W_OK):
             raise InputError(f"{path}: is a folder, or lies in one that is read-only. Choose another place.")
         if sys.platform == "win32" and path.exists():
-            path.open("ab").close()  # Fails while Excel has it open.
+            patiently(path.open, "ab").close()  # Fails while Excel has it open.
 
 
 def _move_in(folder: Path) -> None:
@@ -86,17 +129,25 @@ def _move_in(folder: Path) -> None:
         for file, listed in _records(folder).get(name, {"files": {}})["files"].items():
             # A record may be anyone's. A file that has changed, or that the new run read, is not its to remove.
             path = folder / file
-            if _inside(path, folder) and path.is_file() and checksum(path) == listed and listed not in inputs:
-                path.unlink()
+            if file in record["files"]:  # Either it is replaced below, or an earlier try has moved it in.
+                continue
+            removable = _inside(path, folder) and path.is_file() and str(listed) not in inputs
+            if removable and patiently(checksum, path) == listed:
+                patiently(path.unlink)
     for file in files:
-        (folder / file).unlink(missing_ok=True)
+        with suppress(FileNotFoundError):
+            patiently((folder / file).unlink)
     for file in files:
         (folder / file).parent.mkdir(parents=True, exist_ok=True)
-        shutil.move(new / file, folder / file)
-    (folder / MIXED).unlink(missing_ok=True)
-    if lines := mixtures(folder):
-        write_text(folder / MIXED, "".join(f"{line}\n" for line in lines))
-    shutil.rmtree(waiting)
+        patiently(shutil.move, new / file, folder / file)
+    try:
+        with suppress(FileNotFoundError):
+            patiently((folder / MIXED).unlink)
+        if lines := mixtures(folder):
+            write_text(folder / MIXED, "".join(f"{line}\n" for line in lines))
+        patiently(shutil.rmtree, waiting)
+    except (OSError, InputError) as error:
+        warnings.warn(f"{folder}: the results are all in place, but {UNFINISHED} is left ({error}).", stacklevel=1)
 
 
 def mixtures(folder: PathLike) -> list[str]:

@@ -9,6 +9,7 @@ import argparse
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -24,7 +25,9 @@ CAP = 2e6  # t, on the catch of all species together
 
 def write_projection(hindcast: Path, warming: float, path: Path) -> Path:
     """A stand-in for a downscaled climate run: the hindcast's years in random order, with a bias and a trend."""
-    roms = xr.load_dataset(hindcast)
+    # On Windows the netCDF library cannot open a path outside ASCII, so Python reads the file and SciPy writes it.
+    with netCDF4.Dataset("hindcast", memory=hindcast.read_bytes()) as file:
+        roms = xr.open_dataset(xr.backends.NetCDF4DataStore(file)).load()
     past = roms["ocean_time"].dt.year.values
     years = np.arange(past[0], END + 1)
     records = np.arange(past.size).reshape(np.unique(past).size, -1)
@@ -33,7 +36,8 @@ def write_projection(hindcast: Path, warming: float, path: Path) -> Path:
     run["ocean_time"] = pd.to_datetime({"year": year, "month": run["ocean_time"].dt.month.values, "day": 15}).values
     shift = xr.DataArray(BIAS + np.interp(year, [past[-1], END], [0, warming]), dims="ocean_time")
     run["temp"] = (run["temp"] + shift).assign_attrs(roms["temp"].attrs)
-    run.assign_attrs(title=f"Simulated warming of {warming:g} deg C, in the layout of a ROMS file").to_netcdf(path)
+    run.attrs["title"] = f"Simulated warming of {warming:g} deg C, in the layout of a ROMS file"
+    run.to_netcdf(path, engine="scipy")
     return path
 
 

@@ -42,7 +42,7 @@ def main(out: Path | None) -> None:
     if out:
         # Files hold no code. Read this one with ct.load_fit(path, functions={"warm_growth": warm_growth}).
         ct.save_fit(fit, out / "fit.nc")
-        future.to_netcdf(out / "projection.nc")
+        ct.save_projection(future, out)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import sys
 import warnings
 from collections.abc import Iterator
@@ -31,6 +32,9 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 def main() -> None:
     warnings.showwarning = _show_warning
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
+        # On Windows, output sent to a file or pipe is in a code page, which may lack a letter of a name or a path.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with _quick_imports():
             from ceattle_py.cli.commands import app

@@ -1,9 +1,8 @@
 """Second derivatives from differences of the gradient, which needs no second compilation."""
 
-import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -30,13 +29,26 @@ Objective: TypeAlias = Callable[[np.ndarray], Evaluation]
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may use: no more than its affinity, or a container's quota, allows."""
+    import loky
+
+    return loky.cpu_count()
 
 
 def limit_threads(count: int | None) -> None:
     """Use at most this many threads for differences, as the workers of a study should. None means every core."""
     global _threads
     _threads = count
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    before = _threads
+    limit_threads(1)
+    try:
+        yield
+    finally:
+        limit_threads(before)
 
 
 def threads() -> int:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from pydantic import BaseModel
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.errors import InputError
-from ceattle_py.files import PathLike, write_text
+from ceattle_py.files import Kept, PathLike, write_text
 from ceattle_py.record import digest
 from ceattle_py.stored import Unreadable, opened, read_dataset, require_readable_format, save_dataset
 from ceattle_py.version import FORMAT_VERSION, __version__
@@ -68,7 +69,10 @@ class Store:
 
     def save(self, label: str, dataset: xr.Dataset) -> None:
         # Two studies that start at once both find the folder empty, so each replicate says whose it is.
-        save_dataset(dataset.assign_attrs(replicate=f"{self.study} {label}"), self.folder / f"{label}.nc")
+        try:
+            save_dataset(dataset.assign_attrs(replicate=f"{self.study} {label}"), self.folder / f"{label}.nc")
+        except Kept as error:  # The study still has it in memory, so it need not stop.
+            warnings.warn(str(error), stacklevel=1)
 
     def load(self, label: str) -> xr.Dataset | None:
         """None if that replicate is not there, or is damaged: it is then run again."""
