@@ -19,6 +19,7 @@ from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.errors import InputError, Problems
 from ceattle_py.files import PathLike
 from ceattle_py.record import as_attributes
+from ceattle_py.studies.cluster import SchedulerLost
 from ceattle_py.studies.mse.loop import Study, replicate
 from ceattle_py.studies.mse.manager import catch_limits
 from ceattle_py.studies.mse.plan import Strategy, read_plan
@@ -84,13 +85,21 @@ def mse(
         study = Study(truth, plan, _starts(truth, plan.strategies, progress), forcing, parameter_draws)
         progress("compiling the estimation models")
         _try_out(study, next(iter(left.values()))[0])
-        for outcome in runner.stream("replicates", replicate, study, left, warm=True):
-            if outcome.error:
-                lost[outcome.label] = outcome.error
-                continue
-            done[outcome.label] = outcome.result
-            if store:
-                store.save(outcome.label, outcome.result)
+        try:
+            for outcome in runner.stream("replicates", replicate, study, left, warm=True):
+                if outcome.error:
+                    lost[outcome.label] = outcome.error
+                    continue
+                done[outcome.label] = outcome.result
+                if store:
+                    store.save(outcome.label, outcome.result)
+        except SchedulerLost as error:
+            progress_kept = (
+                f"It will go on from the {len(done)} of {len(tasks)} replicates that are saved in {store.folder}."
+                if store
+                else "No replicate was saved. Give a folder as `out`, so that a study can go on where it stopped."
+            )
+            raise SchedulerLost(f"{error} {progress_kept}") from error
     reasons = tuple(f"Replicate {tasks[x][1] + 1} of {tasks[x][0]} was lost: {lost[x]}" for x in tasks if x in lost)
     kept = sorted(set(range(replicates)) - {tasks[label][1] for label in lost})
     if not kept:
