@@ -2,6 +2,7 @@
 
 import json
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -9,6 +10,9 @@ import xarray as xr
 PLANE = ("eta_rho", "xi_rho")
 SINCE_1900 = "seconds since 1900-01-01 00:00:00"
 WEEKS = pd.date_range("2000-01-02 12:00", "2001-12-30 12:00", freq="7D")
+_EDGES = (pd.date_range("2001-01-01", periods=37, freq="MS") - pd.Timestamp("2001-01-01")).days.to_numpy(float)
+MONTHS = np.column_stack([_EDGES[:-1], _EDGES[1:]])  # the start and end of 36 months, in days since 2001
+SEASONS = np.tile([-1, -1.5, -1, 0, 2, 5, 8, 10, 7, 4, 2, 0], 3)[:, None, None]
 
 
 def clock(dates=WEEKS, name="ocean_time"):
@@ -78,6 +82,23 @@ def stations():
         "fracbelow2": (("year", "station"), np.ones((4, 4))),
     }
     return xr.Dataset(fields, {"year": [1970.0, 1971, 1972, 1973]})
+
+
+def cf_file(path, values, name="tos", times=MONTHS[:, 0] + 14, bounds=None, clock=None, kind="f4", **attributes):
+    """Four cells of nearly equal area. `values` are stored as they are, and `clock` holds attributes of time."""
+    with netCDF4.Dataset(path, "w") as file:
+        for axis, centres in {"time": times, "lat": [0, 1e-4], "lon": [190, 191]}.items():
+            file.createDimension(axis, len(centres))
+            file.createVariable(axis, "f8", (axis,))[:] = centres
+        file.createDimension("nv", 2)
+        file["time"].setncatts({"units": "days since 2001-01-01", **(clock or {})})
+        if bounds is not None:
+            file["time"].bounds = "time_bnds"
+            file.createVariable("time_bnds", "f8", ("time", "nv"))[:] = bounds
+        field = file.createVariable(name, kind, ("time", "lat", "lon"))
+        field[:] = np.broadcast_to(values, field.shape)
+        field.setncatts({"units": "degC", **attributes})
+    return path
 
 
 def write(dataset, path, **options):

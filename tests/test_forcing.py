@@ -188,11 +188,11 @@ def test_packed_land_that_looks_like_water_is_masked():
 
 
 def test_large_records_are_read_in_bounded_pieces(monkeypatch):
-    dataset, sizes, unpacked = mock.native(WEEKS[:9]), [], gridded.unpacked
+    dataset, sizes, values_at = mock.native(WEEKS[:9]), [], gridded.values_at
     dataset["temp"] += dataset.pm
     whole = top(dataset)
     monkeypatch.setattr(gridded, "BLOCK_VALUES", 90)
-    monkeypatch.setattr(gridded, "unpacked", lambda source, raw: sizes.append(raw.size) or unpacked(source, raw))
+    monkeypatch.setattr(gridded, "values_at", lambda *where: sizes.append(values_at(*where).size) or values_at(*where))
     assert top(dataset) == pytest.approx(whole) and max(sizes) <= 90
 
 

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceattle_py.climate.netcdf import attribute, labels, read, read_on, read_times, variable
+from ceattle_py.climate.netcdf import labels, quantity_of, read, read_on, variable
 from ceattle_py.climate.regions import STRATUM_AREA, chosen_strata, is_below, ratio, stratified_mean, weighted_sums
 from ceattle_py.climate.request import Request, require_bottom_temperature, stored_name, stored_share
 from ceattle_py.climate.series import Series, described
-from ceattle_py.climate.units import converted, standard_units
+from ceattle_py.climate.times import read_times
+from ceattle_py.climate.units import CELSIUS, Quantity, converted
 from ceattle_py.errors import InputError
 
 
@@ -22,12 +23,12 @@ def read_regions(file: Any, path: Path, request: Request) -> Series:
     notes: list[str] = []
     numbers = read_on(file, "region", "region")
     strata = chosen_strata(request.strata, numbers, path, notes)
-    chosen, units = np.isin(numbers, strata), request.units or attribute(file[name], "units")
-    values = converted(read_on(file, name, "ocean_time", "region")[:, chosen], name, units, path)
-    records, calendar = read_times(variable(file, "ocean_time", 1), request)
+    chosen, quantity = np.isin(numbers, strata), quantity_of(file[name], name, request.units)
+    values = converted(read_on(file, name, "ocean_time", "region")[:, chosen], quantity, path)
+    records, calendar = read_times(variable(file, "ocean_time", 1), file[name], request, notes)
     records["value"] = ratio(weighted_sums(values, read_on(file, "region_area", "region")[chosen]))
     region = f"strata {', '.join(map(str, strata))}"
-    return Series(path, records, name, standard_units(name, units)[0], region, calendar, notes=notes)
+    return Series(path, records, quantity, region, calendar, notes=notes)
 
 
 def read_stations(file: Any, path: Path, request: Request) -> Series:
@@ -46,22 +47,22 @@ def read_stations(file: Any, path: Path, request: Request) -> Series:
             "value": values.ravel(),
         }
     )
-    return survey_series(stations.dropna(subset="year"), name, attribute(file[name], "units"), path, request)
+    return survey_series(stations.dropna(subset="year"), quantity_of(file[name], name, request.units), path, request)
 
 
-def survey_series(stations: pd.DataFrame, name: str, units: str | None, path: Path, request: Request) -> Series:
+def survey_series(stations: pd.DataFrame, quantity: Quantity, path: Path, request: Request) -> Series:
     """The stratified mean of each year, from rows of `year`, `stratum` and `value`."""
     notes: list[str] = []
     strata = chosen_strata(request.strata, set(stations.stratum) & set(STRATUM_AREA), path, notes)
-    stations, units = stations[stations.stratum.isin(strata)], request.units or units
-    stations = stations.assign(value=is_below(converted(stations.value.to_numpy(), name, units, path), request.below))
+    stations = stations[stations.stratum.isin(strata)]
+    stations = stations.assign(value=is_below(converted(stations.value.to_numpy(), quantity, path), request.below))
     rows = [
         (int(year), stratified_mean(own.value.to_numpy(), own.stratum.to_numpy(), strata))
         for year, own in stations.groupby("year")
     ]
-    quantity, units = described(name, standard_units(name, units)[0], request.below)
     region = f"survey stations in strata {', '.join(map(str, strata))}"
-    return Series(path, pd.DataFrame(rows, columns=["year", "value"]), quantity, units, region, notes=notes)
+    records = pd.DataFrame(rows, columns=["year", "value"])
+    return Series(path, records, described(quantity, request.below), region, notes=notes)
 
 
 def read_cold_pool(file: Any, path: Path, request: Request) -> Series:
@@ -73,7 +74,7 @@ def read_cold_pool(file: Any, path: Path, request: Request) -> Series:
     place = (slice(None), _position(file, path, "method", method), _position(file, path, "region", region))
     if request.below is None:
         values = read_on(file, "average_bottom_temp", "time", "method", "region")[place]
-        values = converted(values, "temp", attribute(file["average_bottom_temp"], "units"), path)
+        values = converted(values, quantity_of(file["average_bottom_temp"], "temp", None), path)
     else:
         thresholds = read(variable(file, "threshold", 1)).tolist()
         if request.below not in thresholds:
@@ -81,8 +82,10 @@ def read_cold_pool(file: Any, path: Path, request: Request) -> Series:
             raise InputError(f"{path}: has no share below {request.below:g}. Choose --below from: {stored}.")
         shares = read_on(file, "cold_pool_index", "time", "method", "region", "threshold")
         values = shares[place][:, thresholds.index(request.below)]
-    records = read_times(variable(file, "time", 1), request)[0][["year"]].assign(value=values)
-    return Series(path, records, *described("temp_bottom5m", "degC", request.below), f"{region} ({method})")
+    notes: list[str] = []
+    records = read_times(variable(file, "time", 1), file["cold_pool_index"], request, notes)[0][["year"]]
+    quantity = described(Quantity("temp_bottom5m", CELSIUS), request.below)
+    return Series(path, records.assign(value=values), quantity, f"{region} ({method})", notes=notes)
 
 
 def _position(file: Any, path: Path, axis: str, label: str) -> int:

@@ -15,7 +15,7 @@ from ceattle_py.climate.request import WHOLE_YEAR, Numbers, Request, parse_month
 from ceattle_py.climate.series import COVERAGE, Series, annual, joined
 from ceattle_py.climate.simulations import Files, Paths, expanded, listed, members, read_file
 from ceattle_py.climate.store import AXES, HINDCAST, checked, indices, open_forcing, origin, stamped
-from ceattle_py.climate.units import limits
+from ceattle_py.climate.units import limits, same_units
 from ceattle_py.errors import InputError, spans
 from ceattle_py.files import PathLike
 
@@ -109,7 +109,10 @@ def make_forcing(
 
     if HINDCAST in table and table.shape[1] > 1:
         if bias != "none":
-            table = bias_corrected(table, bias or "delta", reference, limits(first.quantity, first.units), steps)
+            ranges = [limits(series.quantity, table[HINDCAST].to_numpy(), table.to_numpy()) for series in every]
+            # Models name one quantity differently, and any of their names may tell its range.
+            allowed = max(low for low, _ in ranges), min(high for _, high in ranges)
+            table = bias_corrected(table, bias or "delta", reference, allowed, steps)
     elif reference or bias not in (None, "none"):
         raise InputError("--bias: needs a hindcast and a projection. Add what is missing, or give --hindcast NAME.")
     elif HINDCAST not in table and bias is None:
@@ -118,15 +121,15 @@ def make_forcing(
         table = rescaled(table, scale, baseline, steps)
 
     if name is None:
-        name = re.sub(r"\W", "_", first.quantity.replace(".", "p"), flags=re.ASCII)
+        name = re.sub(r"\W", "_", first.quantity.name.replace(".", "p"), flags=re.ASCII)
         _require_free(name, earlier)
     season = f", months {spans(request.months or WHOLE_YEAR)}" if first.calendar else ""
     cautions = list(dict.fromkeys(cautions))
     read = [*dict.fromkeys(series.path for series in every), *(request.grid or ()), request.polygon]
     adjusted = {"hindcast": hindcast, "bias": bias, "bias_years": reference, "scale": scale, "scale_years": baseline}
     attributes = {
-        "units": "1" if scale in ("zscore", "ratio") else first.units,
-        "long_name": f"{first.quantity}, {first.region}{season}",
+        "units": "1" if scale in ("zscore", "ratio") else first.quantity.result_units,
+        "long_name": f"{first.quantity.name}, {first.region}{season}",
         "files": "\n".join(dict.fromkeys(series.path.name for series in every)),
         "adjustments": "\n".join(steps),
         "warnings": "\n".join(cautions),
@@ -154,11 +157,13 @@ def _require_free(name: str, earlier: xr.Dataset | None) -> None:
 
 
 def _require_alike(first: Series, other: Series) -> None:
-    layers = {
-        match[0] for own in (first, other) if (match := re.search(r"(bottom|surface)5m|integrated", own.quantity))
-    }
-    if first.units != other.units or len(layers) > 1 or {first.quantity, other.quantity} == {"tob", "tos"}:
-        held = " but ".join(f"{own.path} gives {own.quantity} [{own.units}]" for own in (first, other))
+    names = {first.quantity.name, other.quantity.name}
+    layers = {match[0] for name in names if (match := re.search(r"(bottom|surface)5m|integrated", name))}
+    alike = same_units(first.quantity.result_units, other.quantity.result_units)
+    if not alike or len(layers) > 1 or names == {"tob", "tos"}:
+        held = " but ".join(
+            f"{series.path} gives {series.quantity.name} [{series.quantity.result_units}]" for series in (first, other)
+        )
         raise InputError(f"{held}. Give the files of one quantity, and add the other with --add.")
 
 

@@ -1,12 +1,13 @@
 """The fields of a grid that do not change: which cells count, their areas, and the vertical coordinate."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ceattle_py.climate.netcdf import attribute, read
+from ceattle_py.climate.netcdf import attribute, place_of, read
 from ceattle_py.climate.regions import SHELF_DEPTH, chosen_strata, inside, read_polygons
 from ceattle_py.climate.request import Request
 from ceattle_py.errors import InputError, choices
@@ -48,7 +49,11 @@ class Grid:
                 naming = f", or name it with --field {role}=NAME" if role in USUAL_NAMES else ""
                 raise InputError(f"{self.path}: has no '{role}' field for {needed_for}. Give --grid FILE{naming}.")
             return None
-        axes, shape, values = self.source.dimensions[-2:], self.source.shape[-2:], read(found)
+        return self.spread(found, read(found))
+
+    def spread(self, found: Any, values: np.ndarray) -> np.ndarray:
+        """Values on the dimensions of the variable `found`, as (row, column)."""
+        axes, shape = self.source.dimensions[-2:], self.source.shape[-2:]
         if found.dimensions == axes[:1]:
             values = values[:, None].repeat(shape[1], axis=1)
         elif found.dimensions == axes[1:]:
@@ -57,7 +62,7 @@ class Grid:
             values = values.T
         if values.shape not in (shape, (1, *shape)):
             raise InputError(
-                f"{found.group().filepath()}, '{found.name}': has shape {found.shape}, but '{self.source.name}' in "
+                f"{place_of(found)}: has shape {found.shape}, but '{self.source.name}' in "
                 f"{self.path} has {shape} cells. Give the grid of this run, cut to the same cells."
             )
         return values.reshape(shape)
@@ -70,32 +75,53 @@ class Grid:
         return next((values.astype(float) for values in stored if values.size and values.dtype.kind in "fiu"), None)
 
 
-def cell_areas(grid: Grid) -> np.ndarray:
+def cell_areas(grid: Grid, notes: list[str]) -> np.ndarray:
     """(row, column), in any unit."""
-    if (grid.request.field or {}).get("area") == "equal":
+    given = (grid.request.field or {}).get("area")
+    if given == "equal":
         return np.ones(grid.source.shape[-2:])
+    measure = None if given else re.search(r"\barea\s*:\s*(\S+)", str(attribute(grid.source, "cell_measures", "")))
+    if measure and (stated := grid.find(measure[1])) is not None:
+        return grid.spread(stated, read(stated))
     if (area := grid.plane("area")) is not None:
         return area
     if grid.find("pm") is not None:
         inverse = grid.plane("pm") * grid.plane("pn", "cell areas")
         return 1 / np.where(inverse > 0, inverse, np.nan)
-    axes = [grid.named("lat"), grid.named("lon")]
-    if all(axis is not None and axis.ndim == 1 for axis in axes):
-        area = np.cos(np.radians(grid.plane("lat")))
-        for degrees in (grid.plane("lat"), grid.plane("lon")):
-            for along in (0, 1):
-                if np.ptp(degrees, axis=along).any():
-                    area = area * np.abs(np.gradient(np.unwrap(degrees, period=360, axis=along), axis=along))
-        return area
+    for file in grid.files:
+        for stated in file.get_variables_by_attributes(standard_name="cell_area"):
+            if stated.dimensions == grid.source.dimensions[-2:]:
+                return grid.spread(stated, read(stated))
+    lat, lon = grid.named("lat"), grid.named("lon")
+    if all(axis is not None and axis.ndim == 1 for axis in (lat, lon)):
+        if measure:
+            notes.append(
+                f"The cell areas '{measure[1]}' are not in the files, so areas come from latitude and longitude. "
+                "Give their file with --grid."
+            )
+        return _extents(grid, lat, is_latitude=True) * _extents(grid, lon, is_latitude=False)
+    wanted = f"'{measure[1]}', which its cell_measures names" if measure else "pm and pn, area_feast or areacello"
     raise InputError(
-        f"{grid.path}: has no cell areas (pm and pn, area_feast or areacello). "
+        f"{grid.path}: has no cell areas ({wanted}). "
         "Give --grid FILE, or --field area=NAME, or --field area=equal for a plain mean."
     )
 
 
+def _extents(grid: Grid, axis: Any, is_latitude: bool) -> np.ndarray:
+    """(row, column) the factor that one axis gives to areas on a sphere: from its bounds, or else its spacing."""
+    bounds = axis.group().variables.get(str(attribute(axis, "bounds", "")))
+    if bounds is not None and bounds.shape == (axis.size, 2) and np.isfinite(edges := read(bounds)).all():
+        edges = np.sin(np.radians(edges)) if is_latitude else np.unwrap(edges, period=360)
+        if (widths := np.ptp(edges, axis=1)).all():
+            return grid.spread(axis, widths)
+    centres = read(axis)
+    widths = np.abs(np.gradient(np.unwrap(centres, period=360))) if np.ptp(centres) else np.ones(centres.size)
+    return grid.spread(axis, widths * np.cos(np.radians(centres)) if is_latitude else widths)
+
+
 def region_weights(grid: Grid, notes: list[str]) -> tuple[np.ndarray, str]:
     """The area of each water cell in the region and 0 elsewhere, as (row, column); and the region in words."""
-    request, area = grid.request, cell_areas(grid)
+    request, area = grid.request, cell_areas(grid, notes)
     counted, region = area > 0, "all water"
     # Packed land can decode to a plausible value, so fill values alone are not trusted.
     if (mask := grid.plane("mask")) is not None:

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from ceattle_py.climate.grid import Grid, region_weights, vertical_settings
-from ceattle_py.climate.netcdf import attribute, opened, read_times, require_streamable, unpacked, variable
+from ceattle_py.climate.netcdf import attribute, opened, quantity_of, require_streamable, values_at, variable
 from ceattle_py.climate.regions import is_below, ratio, weighted_sums
 from ceattle_py.climate.request import WHOLE_YEAR, Request
 from ceattle_py.climate.series import Series, described
-from ceattle_py.climate.units import converted, standard_units
+from ceattle_py.climate.times import read_times
+from ceattle_py.climate.units import converted
 from ceattle_py.climate.vertical import band_mean, band_weights, interface_shares
 from ceattle_py.errors import InputError, choices
 
@@ -27,10 +28,10 @@ def read_gridded(file: Any, path: Path, request: Request) -> Series:
     layer = _layer(source, path, request)
     banded = source.ndim == 4 and layer != "highest"
     request.allow(path, "this gridded variable", *OPTIONS, *(["vtransform"] if banded else []))
-    records, calendar = read_times(_clock(file, source, path, request), request)
-    wanted = np.flatnonzero(records.month.isin(request.months or WHOLE_YEAR)).tolist()
-    name, units = f"{source.name}_{layer}" if layer else source.name, request.units or attribute(source, "units")
     notes: list[str] = []
+    records, calendar = read_times(_clock(file, source, path, request), source, request, notes)
+    wanted = np.flatnonzero(records.month.isin(request.months or WHOLE_YEAR)).tolist()
+    quantity = quantity_of(source, f"{source.name}_{layer}" if layer else source.name, request.units)
     sums = np.zeros((2, len(records)))
     with ExitStack() as stack:
         grid = Grid(path, source, [file, *(stack.enter_context(opened(own)) for own in request.grid or ())], request)
@@ -40,10 +41,10 @@ def read_gridded(file: Any, path: Path, request: Request) -> Series:
             cells = weights[window] > 0
             read, areas = reader(window, cells), weights[window][cells]
             for record in wanted:
-                values = converted(read(record), name, units, f"{path}, record {record}")
+                values = converted(read(record), quantity, f"{path}, record {record}")
                 sums[:, record] += weighted_sums(is_below(values, request.below), areas)
-    quantity, units = described(name, standard_units(name, units)[0], request.below)
-    return Series(path, records.assign(value=ratio(sums)), quantity, units, region, calendar, notes=notes)
+    records["value"] = ratio(sums)
+    return Series(path, records, described(quantity, request.below), region, calendar, notes=notes)
 
 
 def _source(file: Any, path: Path, request: Request) -> Any:
@@ -105,7 +106,7 @@ def _windows(counted: np.ndarray, layers: int) -> Iterator[Window]:
 
 def _level_reader(source: Any) -> Reader:
     level = (-1,) if source.ndim == 4 else ()
-    return lambda window, cells: lambda record: unpacked(source, source[(record, *level, *window)][cells])
+    return lambda window, cells: lambda record: values_at(source, (record, *level, *window))[cells]
 
 
 def _band_reader(grid: Grid, bottom: bool, notes: list[str]) -> Reader:
@@ -123,9 +124,9 @@ def _band_reader(grid: Grid, bottom: bool, notes: list[str]) -> Reader:
         shares = interface_shares(s, curve, hc, h, transform)
 
         def read(record: int) -> np.ndarray:
-            column = h if zeta is None else h + unpacked(zeta, zeta[(record, *window)][cells])
+            column = h if zeta is None else h + values_at(zeta, (record, *window))[cells]
             layers, weights = band_weights(shares, column, bottom)
-            return band_mean(unpacked(source, source[(record, layers, *window)][:, cells]), weights)
+            return band_mean(values_at(source, (record, layers, *window))[:, cells], weights)
 
         return read
 

@@ -1,27 +1,28 @@
-"""Reading netCDF values, labels and times as ocean models write them."""
+"""Reading netCDF values and labels as ocean models write them."""
 
 import math
+import mmap
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote_to_bytes
 
-import cftime
 import netCDF4
 import numpy as np
-import pandas as pd
 
-from ceattle_py.climate.request import Request
+from ceattle_py.climate.masking import decoded
+from ceattle_py.climate.units import Quantity
 from ceattle_py.errors import InputError, choices
 from ceattle_py.tabular.limits import require_at_most
 
-HUGE = 1e30  # unwritten entries read as 9.97e36, and ROMS marks land with 1e37
 MOST_VALUES = 50_000_000  # in one level of a grid, or in a variable that is read whole
-MOST_RECORDS = 1_000_000
 MOST_LABELS = 100_000
 MOST_PACKING = 2_000  # values for each byte of a file. Deflate packs at most 1,032 bytes into one
-SAME_CALENDAR = {"gregorian": "standard", "proleptic_gregorian": "standard", "365_day": "noleap", "366_day": "all_leap"}
+SMALL_FILE = 1 << 20  # [bytes]
+IN_MEMORY = "in-memory-"
+"""Starts the name of a file that is read through memory. Its path follows, escaped to ASCII."""
 
 
 @contextmanager
@@ -29,18 +30,56 @@ def opened(path: Path) -> Iterator[Any]:
     if not os.path.isfile(path):
         raise InputError(f"{path}: is not a file. Check the path.")
     try:
-        with netCDF4.Dataset(path) as file:
-            # The library's own masking obeys valid_min and valid_max, which hide good values of Cs_w.
-            file.set_auto_maskandscale(False)
+        # On Windows the netCDF library cannot open a path that has any other letter.
+        with netCDF4.Dataset(path) if os.path.abspath(path).isascii() else _through_memory(path) as file:
             file.set_auto_chartostring(False)
             # A classic file that was cut short reads as zeros, without complaint.
-            classic = file.data_model.startswith("NETCDF3")
-            if classic and path.stat().st_size < sum(size(own) * own.dtype.itemsize for own in file.variables.values()):
+            if file.data_model.startswith("NETCDF3") and path.stat().st_size < _least_bytes(file):
                 raise OSError("it is cut short")
             yield file
     except (OSError, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot be read as netCDF ({reason}). Give a whole netCDF or .csv file.") from None
+
+
+@contextmanager
+def _through_memory(path: Path) -> Iterator[Any]:
+    """A large file is mapped, so that only the parts that are used are read."""
+    content: bytes | mmap.mmap
+    with path.open("rb") as stream:
+        if os.fstat(stream.fileno()).st_size > SMALL_FILE:
+            content = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+        elif (content := stream.read()).startswith(b"CDF"):
+            # The library reads a classic header in blocks, and fails if the last one passes the end of the memory.
+            content += bytes(SMALL_FILE)
+    try:
+        with netCDF4.Dataset(IN_MEMORY + quote(os.fsencode(path), safe=""), memory=content) as file:
+            yield file
+    finally:
+        if isinstance(content, mmap.mmap):
+            with suppress(BufferError):  # netCDF4 keeps hold of memory that it failed to open.
+                content.close()
+
+
+def _least_bytes(file: Any) -> int:
+    """The header and values of a classic file, without padding (netCDF User Guide, file format specification)."""
+    total = 32 + sum(8 + len(name) for name in file.dimensions)
+    for name, source in file.variables.items():
+        total += 28 + len(name) + 4 * source.ndim + size(source) * source.dtype.itemsize
+    for holder in (file, *file.variables.values()):
+        for name, value in ((name, holder.getncattr(name)) for name in holder.ncattrs()):
+            total += 12 + len(name) + (len(value) if isinstance(value, str | bytes) else value.nbytes)
+    return total
+
+
+def path_of(file: Any) -> str:
+    name = str(file.filepath())
+    return os.fsdecode(unquote_to_bytes(name.removeprefix(IN_MEMORY))) if name.startswith(IN_MEMORY) else name
+
+
+def place_of(source: Any) -> str:
+    """A variable and its file, as a message names them."""
+    return f"{path_of(source.group())}, '{source.name}'"
 
 
 def size(source: Any) -> int:
@@ -49,13 +88,13 @@ def size(source: Any) -> int:
 
 
 def require_size(source: Any, count: int, most: int, what: str) -> None:
-    require_at_most(f"{source.group().filepath()}, '{source.name}'", count, most, what)
+    require_at_most(place_of(source), count, most, what)
 
 
 def require_streamable(source: Any) -> None:
     """Refuse a gridded variable whose levels would not fit in memory, or that is mostly declared but never written."""
     require_size(source, math.prod(map(int, source.shape[-2:])), MOST_VALUES, "cells in one level")
-    path = source.group().filepath()
+    path = path_of(source.group())
     if size(source) > max(MOST_VALUES, MOST_PACKING * os.path.getsize(path)):
         raise InputError(
             f"{path}, '{source.name}': declares {size(source):,} values, far more than a file of this size can hold. "
@@ -69,32 +108,31 @@ def attribute(holder: Any, name: str, default: Any = None) -> Any:
 
 def variable(file: Any, name: str, dimensions: int | None = None) -> Any:
     if name not in file.variables:
-        raise InputError(f"{file.filepath()}: has no variable '{name}'. {choices(name, file.variables)}")
+        raise InputError(f"{path_of(file)}: has no variable '{name}'. {choices(name, file.variables)}")
     if dimensions is not None and file[name].ndim != dimensions:
         raise InputError(
-            f"{file.filepath()}, '{name}': is on {file[name].dimensions}, but {dimensions} dimensions are expected. "
+            f"{path_of(file)}, '{name}': is on {file[name].dimensions}, but {dimensions} dimensions are expected. "
             "Give the file as the model wrote it."
         )
     return file[name]
 
 
-def unpacked(source: Any, raw: np.ndarray) -> np.ndarray:
-    """Stored values of the variable `source` as float64, with NaN where missing."""
-    if raw.dtype.kind not in "fiu":
-        raise InputError(f"{source.group().filepath()}, '{source.name}': is not numeric. Name another variable.")
-    values = raw.astype(float)
-    missing = ~(np.abs(values) < HUGE)
-    for name in ("_FillValue", "missing_value"):
-        marks = np.ravel(attribute(source, name, []))
-        for mark in marks if marks.dtype.kind in "fiu" else ():
-            missing |= raw == (mark.astype(raw.dtype) if raw.dtype.kind == "f" else mark)
-    scale, offset = float(attribute(source, "scale_factor", 1)), float(attribute(source, "add_offset", 0))
-    return np.where(missing, np.nan, values * scale + offset)
+def quantity_of(source: Any, name: str, units: str | None) -> Quantity:
+    """What a variable says of itself, under this `name`. `units`, if given, replace its own."""
+    texts = {key: str(attribute(source, key, "")).strip() for key in ("standard_name", "long_name", "units_metadata")}
+    return Quantity(name, units or str(attribute(source, "units", "")).strip(), **texts)
+
+
+def values_at(source: Any, index: Any) -> np.ndarray:
+    """Part of a variable as float64, with NaN where missing."""
+    if not isinstance(source.datatype, np.dtype) or source.dtype.kind not in "fiu":
+        raise InputError(f"{place_of(source)}: is not numeric. Name another variable.")
+    return decoded(source, index)
 
 
 def read(source: Any) -> np.ndarray:
     require_size(source, size(source), MOST_VALUES, "values")
-    return unpacked(source, np.asarray(source[...]))
+    return values_at(source, ...)
 
 
 def read_on(file: Any, name: str, *dimensions: str) -> np.ndarray:
@@ -102,7 +140,7 @@ def read_on(file: Any, name: str, *dimensions: str) -> np.ndarray:
     source = variable(file, name)
     if sorted(source.dimensions) != sorted(dimensions):
         raise InputError(
-            f"{file.filepath()}, '{name}': is on {source.dimensions}, but {dimensions} is expected. "
+            f"{path_of(file)}, '{name}': is on {source.dimensions}, but {dimensions} is expected. "
             "Name another variable, or give the file as the model wrote it."
         )
     return read(source).transpose([source.dimensions.index(own) for own in dimensions])
@@ -110,31 +148,6 @@ def read_on(file: Any, name: str, *dimensions: str) -> np.ndarray:
 
 def labels(source: Any) -> list[str]:
     require_size(source, size(source), MOST_LABELS, "values")
+    source.set_auto_maskandscale(False)
     raw = source[...]
     return [str(label).strip() for label in (netCDF4.chartostring(raw) if raw.dtype.kind == "S" else raw)]
-
-
-def read_times(source: Any, request: Request) -> tuple[pd.DataFrame, str]:
-    """The `day` since 1900, `year` and `month` of each record, and the calendar in which days are counted."""
-    place, units = f"{source.group().filepath()}, '{source.name}'", str(attribute(source, "units", "")).strip()
-    if " since " not in units:
-        if not units:
-            raise InputError(f"{place}: has no units. Add them, such as 'seconds since 1900-01-01'.")
-        if request.time_origin is None:
-            raise InputError(f"{place}: counts in '{units}' from no stated date. Give --time-origin YYYY-MM-DD.")
-        units = f"{units} since {request.time_origin}"
-    elif request.time_origin is not None:
-        raise InputError(f"{place}: --time-origin cannot act, because the units are '{units}'. Leave that out.")
-    require_size(source, size(source), MOST_RECORDS, "records")
-    calendar, numbers = str(attribute(source, "calendar", "standard")).lower(), read(source).ravel()
-    if not numbers.size or np.isnan(numbers).any():
-        raise InputError(f"{place}: is empty or has a missing time. Remove the unfinished records.")
-    try:
-        dates = cftime.num2date(numbers, units, calendar)
-        days = np.asarray(cftime.date2num(dates, "days since 1900-01-01", calendar), dtype=float)
-    except (ValueError, TypeError, OverflowError) as error:
-        raise InputError(
-            f"{place}: cannot be read as '{units}' in the {calendar} calendar ({error}). Correct the units or origin."
-        ) from None
-    frame = pd.DataFrame({"day": days, "year": [date.year for date in dates], "month": [date.month for date in dates]})
-    return frame, SAME_CALENDAR.get(calendar, calendar)

@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ceattle_py.climate.units import Quantity
 from ceattle_py.errors import InputError, spans
 
 COVERAGE = 0.9
+ALIKE = 1.15  # the ratio of lengths up to which records count equally, as the months of a year do
 MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 
 
@@ -16,26 +18,28 @@ MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 class Series:
     """One file's regional values for one simulation.
 
-    `records` has `year` and `value`. If there is a `calendar` it also has `month`, and `day` since 1900.
+    `records` has `year` and `value`. If there is a `calendar` it also has `month`, `day` since 1900, and
+    perhaps the `length` of each record [days]. `member` and `experiment` are as CMIP labels a run.
     Records outside the chosen months may be left as NaN: only their times are used, to find the spacing.
     """
 
     path: Path
     records: pd.DataFrame
-    quantity: str
-    units: str
+    quantity: Quantity
     region: str
     calendar: str | None = None
     simulation: str | None = None
+    member: str | None = None
+    experiment: str | None = None
     notes: list[str] = field(default_factory=list)
 
 
-def described(name: str, units: str, below: float | None) -> tuple[str, str]:
-    """The quantity and units of a variable, or of its share below a threshold."""
+def described(quantity: Quantity, below: float | None) -> Quantity:
+    """The quantity itself, or its share below a threshold."""
     if below is None:
-        return name, units
-    of = "" if name in ("temp_bottom5m", "model_bottom_temp") else f"_{name}"
-    return f"fracbelow{below:g}{of}", "1"
+        return quantity
+    of = "" if quantity.name in ("temp_bottom5m", "model_bottom_temp") else f"_{quantity.name}"
+    return Quantity(f"fracbelow{below:g}{of}", "1")
 
 
 def joined(parts: list[Series], notes: list[str]) -> pd.DataFrame:
@@ -74,9 +78,20 @@ def annual(records: pd.DataFrame, months: tuple[int, ...]) -> pd.DataFrame:
     if "day" not in records:
         return records.set_index("year")[["value"]].assign(count=1, complete=True)
     used = records[records.month.isin(months) & records.value.notna()]
-    table = used.value.groupby(used.year + (used.month > months[-1])).agg(value="mean", count="size")
-    if len(records) < 2:
-        return table.assign(complete=False)
-    expected = sum(MONTH_DAYS[month - 1] for month in months) / np.median(np.diff(records.day))
-    # A short window may hold no more than the whole part of `expected`, even with no gap.
-    return table.assign(complete=table["count"] >= min(COVERAGE * expected, np.floor(expected)))
+    years = used.year + (used.month > months[-1])
+    lengths = used.get("length", pd.Series(np.nan, used.index))
+    by_year = lengths.groupby(years)
+    uneven = lengths.notna().groupby(years).transform("all") & (
+        by_year.transform("max") > ALIKE * by_year.transform("min")
+    )
+    weights = lengths.where(uneven, 1.0)
+    means = (used.value * weights).groupby(years).sum() / weights.groupby(years).sum()
+    table = pd.DataFrame({"value": means, "count": by_year.size()})
+    window = sum(MONTH_DAYS[month - 1] for month in months)
+    complete = by_year.sum() >= COVERAGE * window
+    if len(records) > 1:
+        expected = window / np.median(np.diff(records.day))
+        # A short window may hold no more than the whole part of `expected`, even with no gap.
+        counted = table["count"] >= min(COVERAGE * expected, np.floor(expected))
+        complete |= counted & ~uneven.groupby(years).any()
+    return table.assign(complete=complete)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ceattle_py.climate.conventions import CONVENTIONS, for_disk, from_disk
 from ceattle_py.climate.netcdf import MOST_VALUES, size
 from ceattle_py.errors import InputError
 from ceattle_py.files import PathLike
@@ -32,6 +33,7 @@ def indices(dataset: xr.Dataset) -> list[str]:
 
 def checked(dataset: xr.Dataset, place: str) -> xr.Dataset:
     """The dataset with its axes in order and its years sorted, if it is a forcing."""
+    dataset = from_disk(dataset)  # xarray may have read it, and not `open_forcing`
     for axis in AXES:
         if axis not in dataset.indexes:
             raise InputError(f"{place}: is not a forcing, because it has no '{axis}' coordinate. {REMEDY}")
@@ -47,7 +49,10 @@ def checked(dataset: xr.Dataset, place: str) -> xr.Dataset:
             raise InputError(f"{place}, variable '{name}': has no units attribute. Add one; '1' means unitless.")
         if np.isinf(dataset[name].values).any():
             raise InputError(f"{place}, variable '{name}': has an infinite value. Use NaN where a value is missing.")
-    return dataset.assign_coords(scenario=np.array(dataset["scenario"].values, dtype=str))
+    types = {"scenario": str, "year": int}
+    return dataset.assign_coords(
+        {axis: (axis, np.array(dataset[axis].values, dtype=kind), dataset[axis].attrs) for axis, kind in types.items()}
+    )
 
 
 def open_forcing(path: PathLike) -> xr.Dataset:
@@ -61,7 +66,9 @@ def open_forcing(path: PathLike) -> xr.Dataset:
 
 
 def stamped(dataset: xr.Dataset) -> xr.Dataset:
-    return dataset.assign_attrs(Conventions="CF-1.8", format_version=FORMAT_VERSION, source=f"ceattle-py {__version__}")
+    return dataset.assign_attrs(
+        Conventions=CONVENTIONS, format_version=FORMAT_VERSION, source=f"ceattle-py {__version__}"
+    )
 
 
 def origin(files: Iterable[Path], arguments: Mapping[str, Any]) -> dict[str, str]:
@@ -82,4 +89,4 @@ def _checksum_of_ends(path: Path) -> str:
 
 def save_forcing(dataset: xr.Dataset, path: PathLike) -> None:
     """Write float variables on (scenario, year), each with `units`, as a forcing file."""
-    save_dataset(stamped(checked(dataset, f"The dataset for {path}")).drop_encoding(), path)
+    save_dataset(for_disk(stamped(checked(dataset, f"The dataset for {path}"))), path)

@@ -6,23 +6,25 @@ import numpy as np
 import pandas as pd
 
 from ceattle_py.climate.aclim import survey_series
-from ceattle_py.climate.netcdf import HUGE
+from ceattle_py.climate.masking import HUGE
 from ceattle_py.climate.request import LAYERS, Request, require_bottom_temperature, stored_name, stored_share
 from ceattle_py.climate.series import Series
-from ceattle_py.climate.units import converted, standard_units
+from ceattle_py.climate.units import Quantity, converted
 from ceattle_py.errors import InputError
 from ceattle_py.tabular.delimited import Cells, read_cells
 from ceattle_py.tabular.numerals import BLANKS, number
 
-KEYS = ("date", "year", "simulation", "scenario", "stratum")
 OWNERS = ("simulation", "scenario")
+MEMBERS = ("member", "member_id", "variant_label")
+KEYS = ("date", "year", "stratum", *OWNERS, *MEMBERS)
 
 
 def read_csv(path: Path, request: Request) -> list[Series]:
     cells = read_cells(path, [*_value_names(request), *KEYS])
     if not cells.rows:
         raise InputError(f"{path}: has no values. It needs a header row and at least one more.")
-    table = pd.DataFrame(cells.columns | {key: cells.names(key) for key in OWNERS if key in cells.columns}, cells.rows)
+    labels = {key: cells.names(key) for key in (*OWNERS, *MEMBERS) if key in cells.columns}
+    table = pd.DataFrame(cells.columns | labels, cells.rows)
     if "stratum" in table and "year" in table:
         return [_hauls(table, cells, request)]
     if "date" not in table and "year" not in table:
@@ -38,17 +40,19 @@ def read_csv(path: Path, request: Request) -> list[Series]:
         name = stored_name(request, names, path)
     table = _with_points(table, cells, name, *["year"] * (not dated))
     records = _dates(table.date, path) if dated else pd.DataFrame({"year": _years(table.year, path)})
-    records["value"] = converted(_numbers(table[name], path).to_numpy(), name, request.units, path)
+    quantity = Quantity(name, request.units)
+    records["value"] = converted(_numbers(table[name], path).to_numpy(), quantity, path)
     column = next((table[key] for key in OWNERS if key in table), None)
     if column is not None:
         _refuse(column, column == "", path, "the name of a simulation")
     owners = pd.Series("", table.index) if column is None else column
+    members = next((table[key] for key in MEMBERS if key in table), pd.Series("", table.index))
     if not dated:
-        _refuse(table.year, records.assign(owner=owners).duplicated(["owner", "year"]), path, "each year only once")
-    units, calendar = standard_units(name, request.units)[0], "standard" if dated else None
+        repeated = records.assign(owner=owners, member=members).duplicated(["owner", "member", "year"])
+        _refuse(table.year, repeated, path, "each year only once")
     return [
-        Series(path, own, name, units, "as tabulated", calendar, owner or None)
-        for owner, own in records.groupby(owners, sort=False)
+        Series(path, rows, quantity, "as tabulated", "standard" if dated else None, owner or None, member or None)
+        for (owner, member), rows in records.groupby([owners, members], sort=False)
     ]
 
 
@@ -60,12 +64,13 @@ def _hauls(table: pd.DataFrame, cells: Cells, request: Request) -> Series:
         name = "model_bottom_temp"
     else:
         name = stored_name(request, [name for name in table if name not in KEYS], path)
-    for key in OWNERS:
+    for key in (*OWNERS, *MEMBERS):
         if key in table:
             _refuse(table[key], table[key] != table[key].iloc[0], path, "the hauls of one simulation in each file")
     table = _with_points(table, cells, name, "year", "stratum")
     columns = {"stratum": _numbers(table.stratum, path), "value": _numbers(table[name], path)}
-    return survey_series(pd.DataFrame(columns).assign(year=_years(table.year, path)), name, None, path, request)
+    hauls = pd.DataFrame(columns).assign(year=_years(table.year, path))
+    return survey_series(hauls, Quantity(name, request.units), path, request)
 
 
 def _value_names(request: Request) -> list[str]:
