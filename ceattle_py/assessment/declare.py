@@ -10,6 +10,7 @@ from ceattle_py.ecosystem import grids, samples
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.keys import parameters_in
 from ceattle_py.ecosystem.options import Mode
+from ceattle_py.ecosystem.settings import Composition
 from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import Block
 from ceattle_py.processes.growth import IN_LENGTH
@@ -24,6 +25,8 @@ BIAS = {"mean": -1.0, "none": 0.0, "reversed": 1.0}
 RECRUITMENT_SD = 0.5**0.5
 M1_AXES: dict[str, tuple[Axis, ...]] = {"fixed": (), "by_species": (), "by_sex": ("sex",), "by_age": ("sex", "age")}
 M1_BOUNDS = 0.001, 2.0
+MOST_DISPERSION = 1000.0
+"""A Dirichlet-multinomial sample then counts for 99.9% of its size, and is as good as multinomial."""
 LIMBS = ("inflection", "slope", "descending_inflection", "descending_slope")
 
 
@@ -191,8 +194,18 @@ def _feeding(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes) ->
     for prey in (prey for prey in ecosystem.species if prey in eaten or prey in preference.vulnerability):
         spec = preference.vulnerability.get(prey, UNSET)
         registry.parameter(f"{prefix}.suitability.vulnerability.{prey}", spec, Slot("log", 1.0, estimate=True), axes)
-    key = species.stomachs.parameter
-    registry.parameter(f"{prefix}.stomachs.{key}", *slots(species.stomachs)[key], axes)
+    _scoring(registry, f"{prefix}.stomachs", species.stomachs, axes)
+
+
+def _scoring(registry: Registry, prefix: str, rule: Composition, axes: Axes, free: bool = True) -> None:
+    """Samples no noisier than a multinomial's put the best dispersion at infinity, so its estimate needs a bound."""
+    spec, slot = slots(rule)[rule.parameter]
+    unchecked = spec.estimate is not False and spec.upper is None and spec.prior is None
+    if rule.parameter == "dispersion" and free and unchecked and np.max(spec.lower or 0.0) < MOST_DISPERSION:
+        slot = replace(slot, upper=MOST_DISPERSION)
+        if isinstance(spec.value, float):
+            spec = spec.model_copy(update={"value": min(spec.value, MOST_DISPERSION)})
+    registry.parameter(f"{prefix}.{rule.parameter}", spec, slot, axes, free=free)
 
 
 def _fleet(registry: Registry, ecosystem: Ecosystem, name: str, shared: set[str]) -> None:
@@ -241,7 +254,4 @@ def _fleet(registry: Registry, ecosystem: Ecosystem, name: str, shared: set[str]
                 f"{prefix}.{key}: cannot be estimated, because the index table has no rows for this fleet."
             )
     for kind in np.unique(samples.kinds(rows["compositions"])):
-        key, scoring = samples.scoring(settings, name, kind)
-        registry.parameter(
-            f"{key}.{scoring.parameter}", *slots(scoring)[scoring.parameter], yearly, free=fitted["compositions"]
-        )
+        _scoring(registry, *samples.scoring(settings, name, kind), yearly, fitted["compositions"])
