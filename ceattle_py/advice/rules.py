@@ -19,6 +19,7 @@ from ceattle_py.ecosystem.harvest import Rule
 from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.errors import InputError, choices
 from ceattle_py.processes.process import user_function
+from ceattle_py.spelling import with_choices_spelt
 
 RULE_INPUTS = ("year", "species", "ssb", "biomass", "stocks", "b0", "f_target")
 
@@ -67,7 +68,7 @@ def read_rules(settings: Settings, given: Any = None) -> dict[str, Rule | None]:
             else rule
         )
         try:
-            rules[name] = _adapter().validate_python(table)
+            rules[name] = _adapter().validate_python(with_choices_spelt(table, Rule))
         except ValidationError as error:
             raise InputError(*(f"rule {'.'.join(map(str, e['loc']))}: {e['msg']}." for e in error.errors())) from None
     return rules

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ceattle_py.ecosystem import grids
+from ceattle_py.ecosystem import checks, grids
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.groups import Groups, diet_matrix, suitability_window
 from ceattle_py.ecosystem.samples import Samples, pooling, scoring
@@ -70,6 +70,7 @@ def _covariates(ecosystem: Ecosystem, last_year: int, lead: int) -> Data:
 
 
 def predation_inputs(ecosystem: Ecosystem, last_year: int) -> Data:
+    checks.require_diets_by_age(ecosystem.settings, ecosystem.tables)
     settings, window = ecosystem.settings, suitability_window(ecosystem.settings, last_year)
     data: Data = {
         "diet": diet_matrix(settings, ecosystem.tables),

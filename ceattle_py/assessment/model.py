@@ -19,6 +19,7 @@ from ceattle_py.ecosystem.options import Mode
 from ceattle_py.errors import InputError, choices
 from ceattle_py.inference.curvature import Evaluation, Objective
 from ceattle_py.inference.parameters import ParameterSet
+from ceattle_py.spelling import with_choices_spelt
 
 if TYPE_CHECKING:
     from ceattle_py.inference.compiled import Compiled
@@ -41,6 +42,7 @@ class Model:
     def __init__(
         self, ecosystem: Ecosystem, mode: Mode, last_year: int | None = None, like: "Model | None" = None
     ) -> None:
+        mode = with_choices_spelt(mode, Mode)
         if mode not in ("single", "multi"):
             raise InputError(f"There is no mode '{mode}'. {choices(mode, ['single', 'multi'])}")
         settings = ecosystem.settings

@@ -37,6 +37,13 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask s
 Seed = Annotated[int, typer.Option(help="The seed of the random draws.")]
 
 
+def lower_case(choice: Any) -> Any:
+    """The callback of a flag whose values are fixed words, all in lower case."""
+    if isinstance(choice, list | tuple):
+        return [word.lower() for word in choice]
+    return choice and choice.lower()
+
+
 def changes(preset: str | None, assignments: list[str] | None) -> dict[str, Any]:
     from ceattle_py.ecosystem.keys import parse_assignments
 

@@ -1,7 +1,7 @@
 """The commands. Each imports what it needs when it runs, so that --help is quick."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,6 +13,9 @@ from ceattle_py.cli.otoliths import otolith_samples, otoliths
 from ceattle_py.cli.project import project
 from ceattle_py.cli.sampling import sample
 from ceattle_py.cli.studies import compare, diagnose
+
+if TYPE_CHECKING:
+    from ceattle_py.ecosystem.options import Mode
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -42,7 +45,7 @@ def example(
 
     if len(words) > 2:
         raise ct.InputError("`ceattle example` takes a folder, or a name and a folder.")
-    folder = ct.example(words[0] if len(words) == 2 else DEFAULT, words[-1])
+    folder = ct.example(words[0].lower() if len(words) == 2 else DEFAULT, words[-1])
     print(f"Wrote {folder}. Its data are simulated. Next: ceattle assess {folder} --out results")
 
 
@@ -88,7 +91,9 @@ def convert(
 def fit(
     source: Input,
     out: Out,
-    mode: Annotated[ModeName | None, typer.Option(help="By default multi if there are diet data.")] = None,
+    mode: Annotated[
+        ModeName | None, typer.Option(case_sensitive=False, help="By default multi if there are diet data.")
+    ] = None,
     preset: Preset = None,
     settings: Settings = None,
 ) -> None:
@@ -99,11 +104,10 @@ def fit(
     from ceattle_py.assessment.origin import origin
     from ceattle_py.cli import show
 
-    ecosystem = _load(source, out, preset, settings)
+    chosen: Mode | None = None if mode is None else "multi" if mode is ModeName.multi else "single"
+    ecosystem = _load(source, out, preset, settings, mode=chosen)
     with show.progress() as progress:
-        fitted = ct.fit(
-            ecosystem, None if mode is None else "multi" if mode is ModeName.multi else "single", progress=progress
-        )
+        fitted = ct.fit(ecosystem, chosen, progress=progress)
     with saving(out, "fit", origin(fitted)) as folder:
         ct.save_fit(fitted, folder / "fit.nc")
         ct.save_tables({"mortality": fitted.mortality_table()}, folder)
@@ -174,12 +178,17 @@ app.command("otolith-samples")(otolith_samples)
 
 
 def _load(
-    source: Path, out: Path, preset: str | None, settings: list[str] | None, forcing: Path | None = None
+    source: Path,
+    out: Path,
+    preset: str | None,
+    settings: list[str] | None,
+    forcing: Path | None = None,
+    mode: "Mode | None" = None,
 ) -> "ct.Ecosystem":
     from ceattle_py.cli import show
     from ceattle_py.files import require_writable
 
     require_writable(out)
-    ecosystem = ct.load(source, changes(preset, settings) | ({"forcing": forcing} if forcing else {}))
+    ecosystem = ct.load(source, changes(preset, settings) | ({"forcing": forcing} if forcing else {}), mode=mode)
     show.notes(ecosystem.remarks())
     return ecosystem

@@ -8,10 +8,15 @@ from typing import Annotated, Any
 import typer
 
 import ceattle_py as ct
+from ceattle_py.cli.arguments import lower_case
 
 
 def _option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text)
+
+
+def _choice(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, callback=lower_case, help=text)
 
 
 def forcing(
@@ -20,7 +25,7 @@ def forcing(
     ],
     out: Annotated[Path, _option("FORCING.nc", "The file to write.")],
     variable: Annotated[str | None, _option("NAME", "What to average. By default temperature.")] = None,
-    layer: Annotated[str | None, _option("WHICH", "bottom5m (the default), surface5m or highest.")] = None,
+    layer: Annotated[str | None, _choice("WHICH", "bottom5m (the default), surface5m or highest.")] = None,
     months: Annotated[str | None, _option("5-8", "By default the whole year.")] = None,
     name: Annotated[str | None, _option("INDEX", "The name of the index.")] = None,
     below: Annotated[float | None, _option("VALUE", "Give the share of the area below this: a cold pool.")] = None,
@@ -29,9 +34,9 @@ def forcing(
     allow_partial: Annotated[bool, typer.Option("--allow-partial", help="Keep years that lack records.")] = False,
     add: Annotated[bool, typer.Option("--add", help="Add the index to those already in FORCING.nc.")] = False,
     hindcast: Annotated[str | None, _option("NAME", "Which simulation is the hindcast.")] = None,
-    bias: Annotated[str | None, _option("HOW", "Correct projections: delta (the default), variance or none.")] = None,
+    bias: Annotated[str | None, _choice("HOW", "Correct projections: delta (the default), variance or none.")] = None,
     bias_years: Annotated[str | None, _option("1980-2013", "The reference years of the correction.")] = None,
-    scale: Annotated[str | None, _option("HOW", "anomaly, zscore or ratio, relative to the hindcast.")] = None,
+    scale: Annotated[str | None, _choice("HOW", "anomaly, zscore or ratio, relative to the hindcast.")] = None,
     scale_years: Annotated[str | None, _option("2006-2020", "By default every year of the hindcast.")] = None,
     grid: Annotated[list[Path] | None, _option("FILE", "A file of areas, depths or masks. May be repeated.")] = None,
     field: Annotated[
@@ -116,4 +121,4 @@ def _role(word: str) -> tuple[str, str]:
     role, _, name = word.partition("=")
     if not name:
         raise ct.InputError(f"--field: cannot use '{word}'. Write ROLE=NAME, such as area=areacello.")
-    return role, name
+    return role.lower(), name

@@ -92,7 +92,7 @@ def _read(path: Path) -> dict[str, Any]:
             strategy["set"] = _dotted(strategy["set"])
         if isinstance(strategy, dict) and isinstance(strategy.get("model"), str):
             model = path.parent / strategy["model"]
-            strategy["model"] = ct.load_fit(model) if model.suffix == ".nc" else ct.load(model)
+            strategy["model"] = ct.load_fit(model) if model.suffix.lower() == ".nc" else ct.load(model)
     return plan
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import ceattle_py as ct
-from ceattle_py.cli.arguments import Out, Seed, Workers, changes, finish, saving
+from ceattle_py.cli.arguments import Out, Seed, Workers, changes, finish, lower_case, saving
 
 
 def otoliths(
@@ -15,7 +15,8 @@ def otoliths(
     ],
     out: Out,
     model: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Fit only this variant, such as full. May be repeated.")
+        list[str] | None,
+        typer.Option(metavar="NAME", callback=lower_case, help="Fit only this variant, such as full. May be repeated."),
     ] = None,
 ) -> None:
     """Estimate a growth index from otolith increments.
@@ -46,11 +47,15 @@ def otoliths(
 
 def otolith_samples(
     out: Out,
-    life_history: Annotated[str, typer.Option(metavar="NAME", help="short, medium or long.")] = "medium",
+    life_history: Annotated[
+        str, typer.Option(metavar="NAME", callback=lower_case, help="short, medium or long.")
+    ] = "medium",
     fish: Annotated[
         list[int] | None, typer.Option(help="A number of otoliths. May be repeated. By default 20, 50 and 100.")
     ] = None,
-    values: Annotated[str, typer.Option(metavar="NAME", help="The true effects: final or table-3.1.")] = "final",
+    values: Annotated[
+        str, typer.Option(metavar="NAME", callback=lower_case, help="The true effects: final or table-3.1.")
+    ] = "final",
     settings: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="A true value, such as sigma_inc=0.01. May be repeated."),

@@ -40,7 +40,7 @@ def project(
     ] = 0,
     posterior: Posterior = None,
     seed: Seed = 1,
-    b0: Annotated[Reference, typer.Option(help="The B0 that risk refers to.")] = Reference.naive,
+    b0: Annotated[Reference, typer.Option(case_sensitive=False, help="The B0 that risk refers to.")] = Reference.naive,
     below: Annotated[float, typer.Option(help="The share of B0 that risk refers to.")] = 0.2,
     tier3_scenarios: Annotated[
         bool, typer.Option("--tier3-scenarios", help="Run the seven standard North Pacific scenarios instead.")

@@ -33,7 +33,8 @@ def diagnose(
         list[str] | None, typer.Option(metavar="PARAMETER", help="A parameter to profile. May be repeated.")
     ] = None,
     reweight: Annotated[
-        Method | None, typer.Option(help="Also refit with new composition weights, as DIR/reweighted/fit.nc.")
+        Method | None,
+        typer.Option(case_sensitive=False, help="Also refit with new composition weights, as DIR/reweighted/fit.nc."),
     ] = None,
     seed: Seed = 1,
     workers: Workers = None,
@@ -52,7 +53,7 @@ def diagnose(
 
     require_writable(out)
     fitted = ct.load_fit(source, changes(None, settings))
-    studies = [name.strip() for name in ",".join(only).split(",")] if only else STUDIES
+    studies = [name.strip().lower() for name in ",".join(only).split(",")] if only else STUDIES
     show.verdict(fitted)
     with show.progress() as progress:
         again = None if reweight is None else ct.reweight(fitted, reweight.value, progress=progress)

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import ConfigDict, Field, ValidationError, model_validator
 
 from ceattle_py.errors import InputError
+from ceattle_py.spelling import AnyCase
 
 Amount = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
@@ -13,7 +14,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Estimate = Literal["estimate"]
 
 
-class Section(BaseModel):
+class Section(AnyCase):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
@@ -50,9 +51,9 @@ class Survey(Section):
 class Weights(Section):
     """The factors of Table B.4 and Eq. B.7. The first three are by the name of the source."""
 
-    catch: dict[str, Amount] = {}
-    index: dict[str, Amount] = {}
-    composition: dict[str, Amount] = {}
+    catch: dict[str, Amount] = Field(default_factory=dict)
+    index: dict[str, Amount] = Field(default_factory=dict)
+    composition: dict[str, Amount] = Field(default_factory=dict)
     recruitment: Amount = 1.0
     smoothness: Amount = 0.0
 
@@ -101,7 +102,7 @@ class CrabSettings(Section):
     fishing_time: Share = 0.5
     mating_time: Share = 0.75
     directed: Directed
-    bycatch: dict[str, Fleet] = {}
+    bycatch: dict[str, Fleet] = Field(default_factory=dict)
     surveys: dict[str, Survey] = Field(min_length=1)
     weights: Weights = Weights.model_construct()
     prerecruits: Prerecruits

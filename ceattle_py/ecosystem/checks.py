@@ -224,15 +224,31 @@ def _diet_totals(settings: Settings, tables: Tables, doubts: Doubts) -> Iterator
             )
 
 
+def _pools_ages(diet: Table) -> bool:
+    return bool((diet.blank("predator_age") | diet.blank("prey_age")).all())
+
+
+def require_diets_by_age(settings: Settings, tables: Tables) -> None:
+    """What suitability from the diet needs. It is asked only of a model with predation."""
+    problems = Problems()
+    for name in predators(settings, tables):
+        rows = tables["diet"].where(predator=name)
+        if settings.species[name].suitability.form == "diet" and _pools_ages(rows):
+            problems.add(
+                f"{rows.source}: {name} has no rows by predator and prey age, which suitability from the diet needs. "
+                f"Fit a size preference by setting species.{name}.suitability.form to 'lognormal', 'gamma' or "
+                "'normal', or set mode to 'single'."
+            )
+    problems.raise_any()
+
+
 def _diet_rows(settings: Settings, tables: Tables, doubts: Doubts) -> Iterator[str]:
     for name in (name for name in predators(settings, tables) if not doubts.touch(f"species.{name}.suitability")):
         rows = tables["diet"].where(predator=name)
         if settings.species[name].suitability.form != "diet":
             remedy = "needs a value, because suitability is fitted to it."
             yield from rows.faults(rows.blank("sample_size"), "sample_size", remedy)
-        elif (rows.blank("predator_age") | rows.blank("prey_age")).all():
-            yield f"{rows.source}: {name} has no rows by predator and prey age. Add them, or fit a size preference."
-        elif not (rows.blank("year").any() or doubts.touch("predation.suitability_years")):
+        elif not (_pools_ages(rows) or rows.blank("year").any() or doubts.touch("predation.suitability_years")):
             sampled = np.isin(settings.years[suitability_window(settings)], rows["year"])
             remedy = "Change them, or leave 'year' blank."
             if not sampled.any():

@@ -39,6 +39,7 @@ UNITS_REMEDY = "Convert the values, or declare their unit in [units]."
 
 
 def slips(settings: Settings, tables: Tables) -> Iterator[str]:
+    tables = {**tables, **{name: _fitted(settings, tables[name]) for name in ("catch", "index", "weight_samples")}}
     yield from _rows_in_another_unit(tables)
     for name in settings.species:
         yield from _weights(tables, name)
@@ -53,6 +54,16 @@ def slips(settings: Settings, tables: Tables) -> Iterator[str]:
     )
     for table in ("covariates", "scenarios"):
         yield from _covariates(settings, tables[table])
+
+
+def _fitted(settings: Settings, rows: Table) -> Table:
+    """The observations that are scored. The others may hold any placeholder."""
+    scored = (rows["fit"] == 1) & np.isin(rows["year"], settings.years)
+    if "fleet" in rows.columns:
+        return rows.take(
+            scored & np.isin(rows["fleet"], [name for name, fleet in settings.fleets.items() if fleet.fit])
+        )
+    return rows.take(scored & (rows["sample_size"] > 0))
 
 
 def _first(rows: Table, wrong: np.ndarray, column: str, remedy: str) -> list[str]:
@@ -199,7 +210,7 @@ def _spreads(settings: Settings, tables: Tables, name: str) -> Iterator[str]:
         if isinstance(sd, Parameter) and (value := given_values(sd).max(initial=0.0)) > LARGE_LOG_SD:
             yield f"fleets.{name}.{table}_sd: {value:g} is very large. {SE_REMEDY}"
         rows = fleet_rows(settings, tables[table], name)
-        rows = rows.take((rows["fit"] == 1) & (rows[table] > 0) & fleet.fit & (sd is None))
+        rows = rows.take((rows[table] > 0) & (sd is None))
         if (large := rows["log_sd"] > LARGE_LOG_SD).any():
             yield from _first(rows, large, "log_sd", f"is very large for {name}. {SE_REMEDY}")
         elif _in_proportion(rows[table], rows["log_sd"]):
@@ -216,7 +227,7 @@ def _in_proportion(values: np.ndarray, spreads: np.ndarray) -> bool:
 def _repeats(settings: Settings, tables: Tables) -> Iterator[str]:
     """Rows pasted twice under different `sample` numbers, which is how a workbook's repeats are read."""
     remedy = "has the same values twice, so they count double. Remove one."
-    rows = tables["index"].take(tables["index"]["fit"] == 1)
+    rows = tables["index"]
     first, group = rows.groups("fleet", "year", "month", "age", "index")
     yield from _first(rows, first[group] != np.arange(len(rows)), "year", remedy)
     for found in samples.gather(settings, tables):

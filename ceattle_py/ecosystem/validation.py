@@ -47,7 +47,9 @@ def validate(given: Mapping[str, Any], source: str, problems: Problems, doubts: 
     """
     require_known_format(given, source)
     merged, preset = plain(given), given.get("preset", "standard")
-    if not isinstance(preset, str) or preset not in PRESETS:
+    if isinstance(preset, str) and preset.lower() in PRESETS:
+        preset = preset.lower()
+    else:
         problems.add(f"{source}: there is no preset '{preset}'. {choices(preset, PRESETS)}")
         doubts.add(*(key for options in PRESETS.values() for key in options))
         merged["preset"] = preset = "standard"

@@ -17,7 +17,7 @@ from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError, Problems
 from ceattle_py.files import PathLike, write_csv
 from ceattle_py.folders import together
-from ceattle_py.io.text import read_table, read_toml
+from ceattle_py.io.text import file_in, read_table, read_toml
 from ceattle_py.record import as_attributes, digest, record
 from ceattle_py.sources import noting
 from ceattle_py.stored import save_dataset
@@ -36,13 +36,16 @@ def load_crab(folder: PathLike, settings: PathLike | Mapping[str, Any] | None = 
         if isinstance(settings, Mapping):
             checked = CrabSettings.of(settings)
         else:
-            path = Path(settings or folder / "crab.toml")
+            path = Path(settings or file_in(folder, "crab.toml"))
             checked = CrabSettings.of(read_toml(path), str(path))
+    unread: list[str] = []
     for name, schema in SCHEMAS.items():
         with noting() as read, problems.collect():
-            tables[name] = read_table(folder / f"{name}.csv", schema)
+            tables[name] = read_table(file_in(folder, f"{name}.csv"), schema, unread if schema.open else None)
         checksums |= read
     problems.raise_any()
+    for note in unread:
+        warnings.warn(note, InputWarning, stacklevel=2)
     tables["year_settings"] = tables["year_settings"].spelt_as(_year_columns(checked))
     stock = CrabStock.of(checked, tables)
     _check_stage_order(stock.tables["prerecruit_stages"])

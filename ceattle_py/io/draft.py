@@ -16,6 +16,8 @@ class Draft:
     settings: dict[str, Any] = field(default_factory=dict)
     parts: dict[str, list[Table]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    predation_problems: list[str] = field(default_factory=list)
+    """Faults in what only predation uses. They stop a run only if its mode has predation."""
 
     def add(self, table: str, source: str, rows: Any = None, **columns: Any) -> None:
         """Add rows to a table. The columns, and `rows` if given, broadcast against each other and are flattened."""

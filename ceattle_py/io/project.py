@@ -10,36 +10,45 @@ from typing import Any
 
 import numpy as np
 
+from ceattle_py.ecosystem.doubts import Doubts
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.forcing import forcing_table, with_forcing
 from ceattle_py.ecosystem.keys import assign
+from ceattle_py.ecosystem.options import Mode
 from ceattle_py.ecosystem.review import review
 from ceattle_py.ecosystem.schemas import SCHEMAS, YEAR
 from ceattle_py.ecosystem.table import Table
-from ceattle_py.ecosystem.validation import require_known_format
-from ceattle_py.errors import InputError, choices
+from ceattle_py.ecosystem.validation import require_known_format, validate
+from ceattle_py.errors import InputError, Problems, choices
 from ceattle_py.files import PathLike, atomic, write_csv, write_text
 from ceattle_py.io import units
 from ceattle_py.io.admb import read_admb
 from ceattle_py.io.draft import Draft
 from ceattle_py.io.rceattle.read import read_workbook
-from ceattle_py.io.text import read_table, read_toml
+from ceattle_py.io.text import file_in, read_table, read_toml
 from ceattle_py.io.toml import project_text
 from ceattle_py.sources import noting
 
 READERS = {".xlsx": read_workbook, ".ctl": read_admb}
 FILE_KEYS = ("source", "tables", "units")
+PREDATION_TABLES = ("diet", "foraging", "overlap")
+PREDATION_KEYS = ("ration", "other_food", "suitability", "stomachs")
+"""With those tables, what single-species mode does not use of a species."""
 
 
-def load(path: PathLike, settings: Mapping[str, Any] | None = None, *, preset: str | None = None) -> Ecosystem:
+def load(
+    path: PathLike, settings: Mapping[str, Any] | None = None, *, preset: str | None = None, mode: Mode | None = None
+) -> Ecosystem:
     """Read and check a project folder, its project.toml, an Rceattle .xlsx or an ADMB .ctl.
 
     Parameters
     ----------
     settings : changes by dotted key, such as {"predation.passes": 20}
     preset : "standard", "admb" or "rceattle-4". Imported files default to their own
+    mode : the mode that will be fitted, by default the `mode` setting. With "single", inputs of predation that have
+        faults are left out with a note
     """
-    file = Path(path) / "project.toml" if os.path.isdir(path) else Path(path)
+    file = file_in(Path(path), "project.toml") if os.path.isdir(path) else Path(path)
     changes = dict(settings or {}) | ({"preset": preset} if preset else {})
     if not os.path.isfile(file):
         raise InputError(f"{file}: there is no such file. Give a project folder, a .toml, an .xlsx or a .ctl file.")
@@ -49,8 +58,11 @@ def load(path: PathLike, settings: Mapping[str, Any] | None = None, *, preset: s
         else:
             draft = _import(file)
             found = Reading(draft.source, draft.settings, draft.tables(), draft.notes)
+            found.doubt_predation(draft.predation_problems)
             found.change(changes)
         found.add_forcing(Path() if "forcing" in changes else file.parent)
+    if str(mode or found.settings.get("mode")).lower() == "single":
+        return found.checked_for_single_mode(checksums)
     return found.checked(checksums)
 
 
@@ -64,6 +76,8 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     doubted: list[str] = field(default_factory=list)
+    predation_problems: list[str] = field(default_factory=list)
+    """Those of `problems` that lie in what only predation uses."""
 
     @contextmanager
     def trying(self, *keys: str) -> Iterator[None]:
@@ -72,6 +86,13 @@ class Reading:
         except InputError as error:
             self.problems += error.problems
             self.doubted += keys
+            if any(key == f"tables.{name}" for key in keys for name in PREDATION_TABLES):
+                self.predation_problems += error.problems
+
+    def doubt_predation(self, problems: list[str]) -> None:
+        if problems:
+            with self.trying(*(f"tables.{name}" for name in PREDATION_TABLES)):
+                raise InputError(*problems)
 
     def change(self, changes: Mapping[str, Any]) -> None:
         for key, value in changes.items():
@@ -104,6 +125,28 @@ class Reading:
         found = review(self.settings, self.tables, self.source, self.doubted)
         raise InputError(*dict.fromkeys([*self.problems, *found.problems, *parameter_problems(found, self.source)]))
 
+    def checked_for_single_mode(self, checksums: Mapping[str, str]) -> Ecosystem:
+        """The whole input if it is sound, or else all but what only predation uses."""
+        try:
+            return self.checked(checksums)
+        except InputError as error:
+            faults = error.problems
+        misspelt = Problems()
+        validate(self.settings, self.source, misspelt, Doubts())
+        settings = self.settings
+        if not misspelt.found:  # A setting that cannot be read is refused in any mode.
+            settings = assign(settings, {f"species.*.{key}": None for key in PREDATION_KEYS})
+        more = f" They have {len(faults) - 1} more." * (len(faults) > 1)
+        note = f"Single mode does not use the inputs of predation, so they are left out for this fault: {faults[0]}"
+        return Reading(
+            self.source,
+            settings,
+            {name: table for name, table in self.tables.items() if name not in PREDATION_TABLES},
+            [*self.notes, note + more],
+            [problem for problem in self.problems if problem not in self.predation_problems],
+            [*self.doubted, *(f"tables.{name}" for name in PREDATION_TABLES if misspelt.found)],
+        ).checked(checksums)
+
 
 def _is_file_name(name: object) -> bool:
     return isinstance(name, str | PurePath) and bool(str(name).strip()) and "\0" not in str(name)
@@ -132,6 +175,7 @@ def _read_project(file: Path, changes: dict[str, Any]) -> Reading:
     draft = Draft(str(file)) if origin is None else _import(file.parent / origin)
     found = Reading(str(file), _merged(draft.settings, own), notes=draft.notes)
     found.change({key: value for key, value in changes.items() if key not in about_files})
+    found.doubt_predation(draft.predation_problems)
     _read_tables(found, file, named)
     with found.trying():
         if origin is not None and not units.are_own(declared):
@@ -147,14 +191,16 @@ def _read_tables(found: Reading, file: Path, named: Mapping[str, Any]) -> None:
     for name in (name for name in named if name not in SCHEMAS):
         found.problems.append(f"{file}: tables.{name}: there is no such table. {choices(name, SCHEMAS)}")
         found.doubted += [f"tables.{meant}" for meant in get_close_matches(name, SCHEMAS, n=1)]
+    usual = {name: file_in(file.parent, f"{name}.csv") for name in SCHEMAS}
     for name, schema in SCHEMAS.items():
         with found.trying(f"tables.{name}"):
-            if name in named or (file.parent / f"{name}.csv").exists():
-                found.tables[name] = read_table(file.parent / named.get(name, f"{name}.csv"), schema)
-    read = {f"{name}.csv" for name in SCHEMAS} | set(map(str, named.values()))
+            if name in named or usual[name].exists():
+                path = file.parent / named[name] if name in named else usual[name]
+                found.tables[name] = read_table(path, schema, found.notes)
+    read = {path.name for path in usual.values()} | set(map(str, named.values()))
     found.notes += [
         f"{other}: is not one of the model's tables, and is not read."
-        for other in sorted(file.parent.glob("*.csv"))
+        for other in sorted(file.parent.glob("*.[cC][sS][vV]"))
         if other.name not in read
     ]
 
@@ -164,7 +210,9 @@ def _merged(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in changes.items():
         old = base.get(key)
         same_form = (
-            isinstance(old, dict) and isinstance(value, dict) and value.get("form", old.get("form")) == old.get("form")
+            isinstance(old, dict)
+            and isinstance(value, dict)
+            and str(value.get("form", old.get("form"))).lower() == str(old.get("form")).lower()
         )
         base[key] = _merged(base[key], value) if same_form else value
     return base

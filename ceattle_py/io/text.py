@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,26 @@ import numpy as np
 from ceattle_py.ecosystem.table import Schema, Table
 from ceattle_py.errors import InputError
 from ceattle_py.tabular.decoding import decode
-from ceattle_py.tabular.delimited import read_cells
+from ceattle_py.tabular.delimited import Cells, read_cells
+from ceattle_py.tabular.header import is_near
+from ceattle_py.tabular.numerals import BLANKS, number
 
 MOST_TOML_BYTES = 5_000_000
 DEEPEST = 30
 """Levels of tables and lists in a TOML file."""
 LONG_KEY = re.compile(rf"^[ \t\[]*+(?:[^.=#,\n]++\.){{{DEEPEST}}}[^=#,\n]*+(?:=|$)", re.MULTILINE)
 """The parser's time grows with the square of a key's parts, so these are refused before it starts."""
+DIMENSIONS = ("year", "month", "sex", "age", "length", "series", "scenario", "fit")
+"""In a table that lacks one of these columns, its author would still expect it to act."""
+
+
+def file_in(folder: Path, name: str) -> Path:
+    """The file of this lower-case name in any letter case, as Windows and macOS would find it."""
+    with suppress(OSError):
+        spellings = sorted(path for path in folder.iterdir() if path.name.lower() == name)
+        if spellings and name not in (path.name for path in spellings):
+            return spellings[0]
+    return folder / name
 
 
 def read_text(path: Path) -> str:
@@ -53,11 +67,17 @@ def _strings(value: Any, path: Path, depth: int = 0) -> Iterator[str]:
             yield from _strings(item, path, depth + 1)
 
 
-def read_table(path: Path, schema: Schema) -> Table:
-    """A CSV file as columns of text, with the line number of each row. `conform` gives them their types."""
+def read_table(path: Path, schema: Schema, notes: list[str] | None = None) -> Table:
+    """A CSV file as columns of text, with the line number of each row. `conform` gives them their types.
+
+    With `notes`, the columns that hold the user's remarks are left out and named there.
+    """
     cells = read_cells(path, schema.columns)
     if not cells.columns:
         raise InputError(f"{path}: is empty. It needs a header row: {', '.join(schema.columns)}.")
+    if notes is not None and (remarks := _remarks(cells, schema)):
+        notes += [f"{path}: the column '{name}' is not one of this table's, and is not read." for name in remarks]
+        cells = cells.without(remarks)
     own = {name: schema.columns[name] for name in cells.columns if name in schema.columns}
     names = {name: cells.names(name, column.required) for name, column in own.items() if column.kind == "text"}
     numbers = cells.numbers([name for name in (cells.columns if schema.open else own) if name not in names])
@@ -65,3 +85,19 @@ def read_table(path: Path, schema: Schema) -> Table:
     columns = {name: np.array(values, dtype=object) for name, values in (cells.columns | numbers).items()}
     columns |= {name: np.array(values, dtype=str) for name, values in names.items()}
     return Table(columns, str(path), np.array(cells.rows, dtype=int))
+
+
+def _remarks(cells: Cells, schema: Schema) -> list[str]:
+    """The columns that cannot be meant for the model. A table with none of its own columns is another table."""
+    absent = [name for name in schema.columns if name not in cells.columns]
+    extra = [name for name in cells.columns if name not in schema.columns and len(absent) < len(schema.columns)]
+    if schema.open:
+        return [name for name in extra if _is_prose(cells.columns[name])]
+    return [name for name in extra if not is_near(name, schema.columns, absent) and name.lower() not in DIMENSIONS]
+
+
+def _is_prose(column: list[str]) -> bool:
+    """Whether most filled cells are words. A series with a few among its numbers has slips, which are refused."""
+    filled = [cell for cell in column if cell.lower() not in BLANKS]
+    words = [cell for cell in filled if number(cell.replace(",", ".")) is None and re.search(r"[^\W\d_]", cell)]
+    return bool(words) and 2 * len(words) >= len(filled)

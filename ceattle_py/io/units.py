@@ -21,8 +21,13 @@ FACTORS = {
 OWN_UNITS = {quantity: next(iter(factors)) for quantity, factors in FACTORS.items()}
 
 
+def _spelt(unit: Any) -> Any:
+    """A unit in lower case. Mt alone keeps its own, because mt and MT usually mean metric tons."""
+    return unit.lower() if isinstance(unit, str) and unit.lower() != "mt" else unit
+
+
 def are_own(declared: object) -> bool:
-    return isinstance(declared, Mapping) and all(OWN_UNITS.get(key) == unit for key, unit in declared.items())
+    return isinstance(declared, Mapping) and all(OWN_UNITS.get(key) == _spelt(unit) for key, unit in declared.items())
 
 
 def convert(declared: object, settings: dict[str, Any], tables: dict[str, Table], source: str) -> None:
@@ -30,7 +35,7 @@ def convert(declared: object, settings: dict[str, Any], tables: dict[str, Table]
     factor = _factors(declared, source)
     fleets = settings.get("fleets")
     counted = (
-        [n for n, f in fleets.items() if isinstance(f, dict) and f.get("measure") == "numbers"]
+        [n for n, f in fleets.items() if isinstance(f, dict) and str(f.get("measure")).lower() == "numbers"]
         if isinstance(fleets, dict)
         else []
     )
@@ -60,10 +65,10 @@ def _factors(declared: object, source: str) -> dict[str, float]:
     for quantity, unit in declared.items():
         if quantity not in FACTORS:
             problems.add(f"{source}: units.{quantity}: unknown key. {choices(quantity, FACTORS)}")
-        elif not isinstance(unit, str) or unit not in FACTORS[quantity]:
+        elif not isinstance(unit, str) or _spelt(unit) not in FACTORS[quantity]:
             problems.add(f"{source}: units.{quantity}: unknown unit '{unit}'. {choices(unit, FACTORS[quantity])}")
     problems.raise_any()
-    return {quantity: FACTORS[quantity][unit] for quantity, unit in (OWN_UNITS | dict(declared)).items()}
+    return {quantity: FACTORS[quantity][_spelt(unit)] for quantity, unit in (OWN_UNITS | dict(declared)).items()}
 
 
 def _scaled(parameter: Any, factor: float) -> Any:

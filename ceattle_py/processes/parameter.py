@@ -9,17 +9,18 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from ceattle_py.arrays import Array, namespace
 from ceattle_py.inference.densities import beta_nll, normal_nll
 from ceattle_py.inference.parameters import Scale
+from ceattle_py.spelling import AnyCase
 
 Axis: TypeAlias = Literal["year", "sex", "age"]
 SEXES = ("female", "male")
 
 
-class Spec(BaseModel):
+class Spec(AnyCase):
     """An immutable part of a model's description. Unknown keys are refused."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)

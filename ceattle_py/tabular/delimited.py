@@ -60,6 +60,13 @@ class Cells:
         self.file.confirm(cells)
         return ["" if cell in MISSING_NAMES else cell for cell in cells]
 
+    def without(self, names: Collection[str]) -> "Cells":
+        """Without these columns, and the rows that only they fill."""
+        kept = {name: cells for name, cells in self.columns.items() if name not in names}
+        filled = [i for i in range(len(self.rows)) if any(cells[i].lower() not in BLANKS for cells in kept.values())]
+        columns = {name: [cells[i] for i in filled] for name, cells in kept.items()}
+        return Cells(self.file, self.delimiter, columns, [self.rows[i] for i in filled])
+
     def _quote(self, name: str, index: int) -> str:
         return f"{self.file.path}, row {self.rows[index]}, column {name}: '{self.columns[name][index][:60]}'"
 

@@ -1,6 +1,8 @@
 """Finding the header of a table among its first rows. Text files and the sheets of a workbook share this."""
 
+import re
 from collections.abc import Collection, Sequence
+from difflib import get_close_matches
 
 from ceattle_py.errors import InputError
 from ceattle_py.tabular.numerals import BLANKS, number
@@ -14,6 +16,13 @@ SEARCHED = 100
 def folded(name: str) -> str:
     """What is left of a column's name when letter case and stray spaces do not count."""
     return "_".join(name.replace("_", " ").lower().split())
+
+
+def is_near(name: str, known: Collection[str], absent: Collection[str]) -> bool:
+    """Whether a name may be a `known` one misspelt, or an `absent` one with a word more or less, as in age_years."""
+    words = set(re.findall(r"[^\W_]+", name.lower()))
+    shares_a_word = any(words & set(other.split("_")) for other in absent)
+    return shares_a_word or bool(get_close_matches(folded(name), known, n=1, cutoff=0.65))
 
 
 def matches(cells: Sequence[str], known: Collection[str]) -> int:

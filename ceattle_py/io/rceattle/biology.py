@@ -1,6 +1,7 @@
 """The sheets about species: weight, maturity, mortality, keys, bioenergetics and diet."""
 
 from collections.abc import Callable, Iterable, Iterator
+from itertools import dropwhile
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from ceattle_py.ecosystem.grids import fill_gaps, series
 from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.errors import InputError, Problems, spans
 from ceattle_py.io.rceattle import names
+from ceattle_py.io.rceattle.columns import is_unheaded
 from ceattle_py.io.rceattle.context import Context, Stock
 from ceattle_py.io.rceattle.fleets import scoring
 from ceattle_py.io.rceattle.sheets import Row
@@ -18,18 +20,21 @@ DIET_ORDER = ("Year", "Pred_sex", "Pred_age", "Prey", "Prey_sex", "Prey_age")
 
 def covariates(context: Context) -> None:
     sheet = context.book.sheet("env_data")
-    context.covariates = [name for name in sheet.header if name and name.lower() != "year"]
+    # Covariates are numbered by position, so a column with no heading keeps its place.
+    headings = [name for name in dropwhile(is_unheaded, sheet.header) if name.lower() != "year"]
+    context.covariates = ["" if is_unheaded(name) else name for name in headings]
+    named = list(filter(None, context.covariates))
     for row in sheet:
-        values = {name: row.number(name, np.nan) for name in context.covariates}
+        values = {name: row.number(name, np.nan) for name in named}
         context.draft.add("covariates", sheet.source, row.line, year=row.whole("Year"), **values)
     years = [row.whole("Year") for row in sheet]
-    if context.covariates and np.setdiff1d(years, context.years).size:
+    if named and np.setdiff1d(years, context.years).size:
         # Rceattle projects with the sheet's later rows, and beyond them with the mean of the whole sheet.
         ahead = np.arange(
             context.years[-1] + 1, context.draft.settings["projection"].get("end_year", context.years[-1] + 80) + 1
         )
         table = context.draft.tables()["covariates"]
-        known = [name for name in context.covariates if not table.blank(name).all()]
+        known = [name for name in named if not table.blank(name).all()]
         values = {name: fill_gaps(series(table, name, ahead), ahead, table, name, "mean", "") for name in known}
         context.draft.add("scenarios", sheet.source, scenario="env_data", year=ahead, **values)
         context.draft.settings["projection"] |= {"scenario": "env_data", "fill": "nearest"}
@@ -37,14 +42,14 @@ def covariates(context: Context) -> None:
 
 def read(context: Context) -> None:
     problems = Problems()
-    for part in (_growth, _at_age, _ageing_error, _length_keys, _numbers, _selectivity, _predators):
+    for part in (_growth, _at_age, _ageing_error, _length_keys, _numbers, _selectivity):
         with problems.collect():
             part(context)
     problems.raise_any()
 
 
 def _latest(
-    context: Context, rows: Iterable[Row], owner: Callable[[Row], tuple[Any, Stock]], after: str
+    context: Context, rows: Iterable[Row], owner: Callable[[Row], tuple[Any, Stock]]
 ) -> Iterator[tuple[Any, Stock, dict[str, Any], np.ndarray]]:
     """For each owner, sex and year, the last row that sets it. Year 0, or no year, means every year."""
     kept: dict[Any, dict[int, tuple[Stock, Row]]] = {}
@@ -54,7 +59,7 @@ def _latest(
         for sex in stock.sexes_of(row):
             earlier = kept.get((key, sex), {})
             for _, lost in (item for own, item in earlier.items() if year in (0, own)):
-                old, new = lost.values(after, stock.ages.size), row.values(after, stock.ages.size)
+                old, new = lost.values(stock.ages.size), row.values(stock.ages.size)
                 if not np.array_equal(old, new, equal_nan=True):
                     replaced.append(lost.line)
             if year == 0:
@@ -68,7 +73,7 @@ def _latest(
         )
     for (key, sex), by_year in kept.items():
         for year, (stock, row) in by_year.items():
-            values = row.values(after, stock.ages.size)
+            values = row.values(stock.ages.size)
             known = ~np.isnan(values)
             yield (
                 key,
@@ -85,10 +90,7 @@ def _by_species(context: Context) -> Callable[[Row], tuple[Any, Stock]]:
 def _growth(context: Context) -> None:
     sheet, draft = context.book.sheet("weight"), context.draft
     for (name, index), stock, place, weight in _latest(
-        context,
-        sheet,
-        lambda r: ((context.stock(r).name, r.whole("Wt_index")), context.stock(r)),
-        sheet.last_of("Year", "Sex"),
+        context, sheet, lambda r: ((context.stock(r).name, r.whole("Wt_index")), context.stock(r))
     ):
         draft.add("weight", sheet.source, species=name, series=stock.weight_series(index), **place, weight=weight)
     for stock in context.stocks:
@@ -109,13 +111,13 @@ def _growth(context: Context) -> None:
             settings["length_bins"] = stock.lengths
 
 
-def _out_of_range(context: Context, rows: Iterable[Row], after: str, name: str) -> Iterator[str]:
+def _out_of_range(context: Context, rows: Iterable[Row], name: str) -> Iterator[str]:
     """Three sheets make one table, so their values are checked here, while each still has its own place."""
     column = SCHEMAS["biology"].columns[name]
     for row in rows:
-        values = row.values(after, context.stock(row).ages.size)
+        values = (row.values if name == "m1" else row.shares)(context.stock(row).ages.size)
         for i in np.flatnonzero((values < column.least) | (values > column.most))[:1]:
-            field = row.sheet.header[row.sheet.fields[after.lower()] + 1 + i]
+            field = row.sheet.header[row.sheet.value_places[i]]
             yield str(row.error(field, f"'{values[i]:g}' must be from {column.least:g} to {column.most:g}."))
 
 
@@ -129,24 +131,22 @@ def _at_age(context: Context) -> None:
                 "species."
             )
     problems = [
-        *_out_of_range(context, maturity.rows[: len(context.stocks)], "Species", "maturity"),
-        *_out_of_range(context, ratio.rows[: len(context.stocks)], "Species", "female_fraction"),
-        *_out_of_range(context, mortality.rows, mortality.last_of("Species", "Sex"), "m1"),
+        *_out_of_range(context, maturity.rows[: len(context.stocks)], "maturity"),
+        *_out_of_range(context, ratio.rows[: len(context.stocks)], "female_fraction"),
+        *_out_of_range(context, mortality.rows, "m1"),
     ]
     if problems:
         raise InputError(*problems)
     m1 = {
         (name, place["sex"]): dict(zip(place["age"], rates, strict=True))
-        for name, _, place, rates in _latest(
-            context, mortality, _by_species(context), mortality.last_of("Species", "Sex")
-        )
+        for name, _, place, rates in _latest(context, mortality, _by_species(context))
     }
     for number, stock in enumerate(context.stocks):
         for row in (row for row in (maturity.rows[number], ratio.rows[number]) if context.stock(row) is not stock):
             raise row.error(
                 "Species", f"must be {number + 1}, because Rceattle takes these rows by position. Sort them."
             )
-        mature, female = (sheet.rows[number].values("Species", stock.ages.size) for sheet in (maturity, ratio))
+        mature, female = (sheet.rows[number].shares(stock.ages.size) for sheet in (maturity, ratio))
         if stock.sexes == 2:  # Only the first age acts, by splitting the recruits.
             female = np.where(np.isnan(female), female[0], female)
         for sex in ("female", "male") if stock.sexes == 2 else ("both",):
@@ -168,8 +168,8 @@ def _at_age(context: Context) -> None:
             )
 
 
-def _chances(row: Row, after: str, count: int) -> np.ndarray:
-    values = np.nan_to_num(row.values(after, count))
+def _chances(row: Row, count: int) -> np.ndarray:
+    values = np.nan_to_num(row.shares(count, of_sum=True))
     return values / values.sum() if values.sum() > 0 else values
 
 
@@ -190,9 +190,8 @@ def _ageing_error(context: Context) -> None:
         if not rows:
             draft.notes.append(f"{sheet.source}: {stock.name} has no rows, so its ages are taken to have no error.")
             continue
-        after = sheet.last_of("True_age", "Species", "Ageing_error_index", "Ageing_error_name")
         matrix = np.array(
-            [_chances(rows[age], after, stock.ages.size) if age in rows else 0.0 * stock.ages for age in stock.ages]
+            [_chances(rows[age], stock.ages.size) if age in rows else 0.0 * stock.ages for age in stock.ages]
         )
         if lost := spans(stock.ages[matrix.sum(axis=1) == 0]):
             draft.notes.append(
@@ -218,7 +217,7 @@ def _length_keys(context: Context) -> None:
             for sex in stock.sexes_of(row):
                 kept[stock.name, row.whole("Age_transition_index"), sex, row.whole("Age")] = stock, row
     for (name, index, sex, age), (stock, row) in kept.items():
-        chance = _chances(row, sheet.last_of("Age", "Sex"), stock.lengths.size)
+        chance = _chances(row, stock.lengths.size)
         listed = (chance != 0) | (stock.lengths == stock.lengths[0])
         draft.add(
             "age_length",
@@ -238,15 +237,15 @@ def _numbers(context: Context) -> None:
         return
     sheet = context.book.sheet("NByageFixed")
     rows = [row for row in sheet if context.stock(row).given and row.whole("Year") > 0]
-    for name, _, place, numbers in _latest(context, rows, _by_species(context), sheet.last_of("Year", "Sex")):
+    for name, _, place, numbers in _latest(context, rows, _by_species(context)):
         context.draft.add("numbers", sheet.source, species=name, **place, numbers=numbers)
 
 
 def _selectivity(context: Context) -> None:
     """Rows are laid over each other cell by cell. A Year 0 row wins in every year but the first, wherever it stands."""
+    if all(fleet.text("Selectivity").lower() not in ("0", "fixed") for _, _, fleet in context.fleets):
+        return
     sheet, first = context.book.sheet("emp_sel"), context.years[0]
-    start = sheet.fields.get("comp_1")
-    after = sheet.header[start - 1] if start else sheet.last_of("Year", "Sex")
     layers: dict[tuple[str, str], list[tuple[int, Row]]] = {}
     for row in sheet:
         name, stock, fleet = context.fleet(row)
@@ -259,16 +258,17 @@ def _selectivity(context: Context) -> None:
             own = [item for item in rows if item[0] in (0, year)]
             curve = np.zeros(ages.size)
             for _, row in own if year == first else sorted(own, key=lambda item: item[0] == 0):
-                values = row.values(after, ages.size)
+                values = row.shares(ages.size)
                 curve = np.where(np.isnan(values), curve, values)
             place = {"fleet": name, "sex": sex, "year": year or np.nan, "age": ages}
             context.draft.add("selectivity", sheet.source, row.line, **place, selectivity=curve)
 
 
-def _predators(context: Context) -> None:
+def predators(context: Context) -> None:
+    """The sheets that only predation uses."""
     book, draft = context.book, context.draft
     diet, sheet = book.sheet("diet_data"), book.sheet("ration_data")
-    foraging = list(_latest(context, sheet, _by_species(context), sheet.last_of("Year", "Sex")))
+    foraging = list(_latest(context, sheet, _by_species(context)))
     energetics = book.energetics.rows
     rows = [(context.stock(row, "Pred"), row) for row in diet if row.whole("Year", 0) >= 0]
     for number, stock in enumerate(context.stocks):
@@ -340,6 +340,6 @@ def _diet_row(context: Context, predator: Stock, row: Row) -> dict[str, Any]:
     plain = predator.ages[0] - 500 <= row.whole("Pred_age") < predator.ages[0]
     record |= {"year": row.whole("Year", 0) or np.nan, "average": "plain" if plain else "abundance"}
     return record | {
-        "proportion": row.number("Stomach_proportion_by_weight"),
+        "proportion": float(row.without_rounding(row.number("Stomach_proportion_by_weight"))),
         "sample_size": row.number("Sample_size", np.nan),
     }

@@ -45,6 +45,7 @@ class Context:
     stocks: list[Stock] = field(default_factory=list)
     fleets: list[tuple[str, Stock, Row]] = field(default_factory=list)
     covariates: list[str] = field(default_factory=list)
+    """The columns of env_data but Year, with "" for one that has no heading."""
 
     def stock(self, row: Row, column: str = "Species") -> Stock:
         return self.stocks[row.whole(column, least=1, most=len(self.stocks)) - 1]
@@ -53,8 +54,8 @@ class Context:
         return self.fleets[row.whole("Fleet_code", least=1, most=len(self.fleets)) - 1]
 
     def covariate(self, row: Row, column: str, number: str | float) -> str:
-        if str(number).strip().removesuffix(".0") not in [str(n + 1) for n in range(len(self.covariates))]:
-            raise row.error(
-                column, f"'{number}' is not the number of a covariate. env_data has {len(self.covariates)} after Year."
-            )
-        return self.covariates[int(float(number)) - 1]
+        numbered = {str(place): name for place, name in enumerate(self.covariates, 1) if name}
+        if (key := str(number).strip().removesuffix(".0")) not in numbered:
+            listed = ", ".join(f"{place} ({name})" for place, name in numbered.items()) or "none"
+            raise row.error(column, f"'{number}' is not the number of a covariate. env_data has {listed} after Year.")
+        return numbered[key]

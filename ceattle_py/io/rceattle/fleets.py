@@ -86,7 +86,7 @@ def _fleet(context: Context, name: str, stock: Stock, row: Row) -> dict[str, Any
     leader = _group(context, row, "Selectivity_index")[0]
     fleet["selectivity"] = selectivity.read(context, stock, row, None if leader[2] is row else leader, timing)
     if years["compositions"]:
-        fleet["compositions"] = scoring(row, "Comp_loglike", "Comp_weights", -1) | _pooling(stock, row)
+        fleet["compositions"] = scoring(row, "Comp_loglike", "Comp_weights", -1) | _pooling(context, stock, row)
         if stock.grows:
             fleet["age_at_length"] = scoring(row, "CAAL_loglike", "CAAL_weights", 0)
     if years["index"]:
@@ -114,8 +114,11 @@ def _hold(context: Context, name: str, fleet: dict[str, Any]) -> None:
         )
 
 
-def _pooling(stock: Stock, row: Row) -> dict[str, Any]:
-    young, old = row.whole("Comp_accum_young", None, 1), row.whole("Comp_accum_old", None, 1)
+def _pooling(context: Context, stock: Stock, row: Row) -> dict[str, Any]:
+    young, old = (row.whole(field, None, 0) for field in ("Comp_accum_young", "Comp_accum_old"))
+    if 0 in (young, old):
+        context.draft.notes.append(f"{row.sheet.source}: 0 in Comp_accum_young or Comp_accum_old means no pooling.")
+    young, old = young or None, old or None
     if young is None and old is None:
         return {}
     ranges = {"pool_ages": stock.ages[(young or 1) - 1 : old], "pool_lengths": stock.lengths[(young or 1) - 1 : old]}

@@ -56,21 +56,35 @@ ENERGETICS_FIELDS = (
     *("Ceq", "Cindex", "Pvalue", "fday", "CA", "CB", "Qc", "Tco", "Tcm", "Tcl", "CK1", "CK4"),
     *("Diet_loglike", "Diet_comp_weights"),
 )
-OTHER_FIELDS = ("suit_styr", "suit_endyr", "srr_mse_switchyr", "Age_first_selected", "Ageing_error_index")
+OTHER_FIELDS = (
+    *("suit_styr", "suit_endyr", "srr_mse_switchyr"),
+    *("Age_first_selected", "Ageing_error_index", "Sel_start_year"),
+)
 """Fields that are read, but are not in the layout of 4.0."""
 RETIRED_FIELDS = (
     *("R_sexr", "proj_F", "est_sex_ratio", "sex_ratio_sigma", "est_M1"),
-    *("Accumatation_age_lower", "Accumatation_age_upper"),
+    *("Accumatation_age_lower", "Accumatation_age_upper", "Catch_units", "Sex"),
 )
 """Fields of old workbooks that Rceattle no longer reads."""
+OUTPUT_FIELDS = tuple(f"{data}_weights_mcallister" for data in ("Comp", "CAAL", "Diet", "Est"))
+"""What a fit adds to its input. Est is the name of Comp before 5.x."""
+IDENTIFIERS = (
+    *("Fleet_name", "Fleet_code", "Species", "Species_name", "Sex", "Year", "Month", "Age0_Length1", "Sample_size"),
+    *("Length", "Age", "True_age", "Wt_name", "Wt_index", "Age_transition_name", "Age_transition_index"),
+    *("Ageing_error_name", "Ageing_error_index"),
+)
+"""The columns of a wide sheet that say whose values a row holds."""
+VALUE_HEADINGS = {"comp_data": "Comp_", "emp_sel": "Comp_", "caal_data": "CAAL_", "maturity": "Age", "sex_ratio": "Age"}
+"""The sheets in which Rceattle takes, in their order, the columns that have this in their heading."""
 
 UNSUPPORTED_FIELDS: dict[str, tuple[object, ...]] = {
     "Index_distribution": (0, "Lognormal"),
     "Index_loglike": (0, "Lognormal"),
     "Sel_curve_pen3": (0,),
     "Sel_avgsel_pen": (0,),
-    **dict.fromkeys(("Sel_start_year", "Sel_shape_dir", "Sel_shape_mode", "Sel_pen_first_bin", "Sel_pen_last_bin"), ()),
-    **dict.fromkeys(("Sel_cap_bin", "L50_mat_len", "slope_mat_len"), ()),
+    "Sel_shape_dir": ("Decreasing",),
+    "Sel_shape_mode": ("Directional",),
+    **dict.fromkeys(("Sel_pen_first_bin", "Sel_pen_last_bin", "Sel_cap_bin", "L50_mat_len", "slope_mat_len"), ()),
 }
 """Fields of 5.x that must be blank, or hold one of these defaults."""
 

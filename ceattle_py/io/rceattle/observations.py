@@ -73,8 +73,7 @@ def read(context: Context) -> None:
             }
             draft.add("index", sheet.source, **common, index=max(index, 0.0), log_sd=row.number("Log_sd", np.nan))
     for sheet in (book.sheet("comp_data"), book.sheet("caal_data")):
-        conditional, after = "length" in sheet.fields, sheet.last_of("Sample_size", "Year", "Month", "Sex", "Length")
-        width = sum(field.startswith(("comp_", "caal_")) for field in sheet.fields) or len(sheet.header)
+        conditional = "length" in sheet.fields
         for row, name, stock, fleet, common in _dated(context, sheet):
             by_length, size = not conditional and row.whole("Age0_Length1", least=0, most=1), row.number("Sample_size")
             if conditional and not size:
@@ -83,8 +82,7 @@ def read(context: Context) -> None:
             bins = np.tile(stock.lengths if by_length else stock.ages, 1 + joint)
             if bins.size < 2 * (1 + joint):
                 raise row.error("Age0_Length1", f"is 1, but nlengths gives {stock.name} no length bins.")
-            values = np.nan_to_num(row.values(after, width))
-            if values[bins.size :].any():
+            if any(row.cells[place] for place in sheet.value_places[bins.size :]):
                 draft.notes.append(
                     f"{sheet.source}: {name} has values beyond its own bins. They are ignored; Rceattle 4 adds them to "
                     "the row's total."
@@ -101,6 +99,6 @@ def read(context: Context) -> None:
                 sex=np.repeat(["female", "male"], bins.size // 2) if joint else stock.sex(row),
                 age=np.nan if by_length else bins,
                 length=length,
-                value=np.pad(values, (0, bins.size))[: bins.size],
+                value=np.nan_to_num(row.shares(bins.size, of_sum=True)),
                 sample_size=size,
             )

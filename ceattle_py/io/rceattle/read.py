@@ -8,6 +8,7 @@ import numpy as np
 from ceattle_py.errors import InputError, Problems, choices
 from ceattle_py.io.draft import Draft
 from ceattle_py.io.rceattle import biology, fleets, names, observations
+from ceattle_py.io.rceattle.columns import is_unheaded
 from ceattle_py.io.rceattle.context import Context, Stock
 from ceattle_py.io.rceattle.sheets import Row, Sheet, Workbook, canonical
 
@@ -46,21 +47,33 @@ def read_workbook(path: Path) -> Draft:
     problems = Problems()
     problems.add(*_unknown_fields(context, book.control, names.CONTROL_FIELDS))
     problems.add(*_unknown_fields(context, book.fleets, names.FLEET_FIELDS))
-    problems.add(*_unknown_fields(context, book.energetics, names.ENERGETICS_FIELDS))
     for part in (biology.covariates, observations.length_bins, observations.read, biology.read, fleets.read):
         with problems.collect():
             part(context)
+    feeding = Problems()
+    with feeding.collect():
+        feeding.add(*_unknown_fields(context, book.energetics, names.ENERGETICS_FIELDS))
+        biology.predators(context)
+    if problems.found:
+        problems.add(*feeding.found)
     problems.raise_any()
+    draft.predation_problems = feeding.found
+    draft.notes += book.notes()
     return draft
 
 
 def _unknown_fields(context: Context, sheet: Sheet, own: tuple[str, ...]) -> Iterator[str]:
     """Rceattle 4 passes over fields that it does not know. In a later version they may be features, and are refused."""
     known = (*own, *names.OTHER_FIELDS, *names.ADDED_FIELDS, *names.UNSUPPORTED_FIELDS, *names.RETIRED_FIELDS)
+    # Any other value in these is refused with its row.
+    if defaults := [field for field in names.UNSUPPORTED_FIELDS if sheet.is_filled(field)]:
+        context.draft.notes.append(f"{sheet.source}: the defaults in {', '.join(defaults)} change nothing.")
     for field in sheet.header[sheet.transposed :]:
-        if not field or canonical(field) in map(str.lower, known) or all(row.cell(field) is None for row in sheet):
+        if is_unheaded(field) or canonical(field) in map(str.lower, known) or not sheet.is_filled(field):
             continue
-        if field.lower() in ("srr_hat_styr", "srr_hat_endyr"):
+        if canonical(field) in map(str.lower, names.OUTPUT_FIELDS):
+            context.draft.notes.append(f"{sheet.source}: {field} is the output of a fit, and is not read.")
+        elif field.lower() in ("srr_hat_styr", "srr_hat_endyr"):
             context.draft.notes.append(f"{sheet.source}: {field} acts only on a curve. Set recruitment.curve_years.")
         elif context.book.newer:
             yield f"{sheet.source}: the field '{field}' is not supported. Remove it. {choices(field, own)}"

@@ -46,6 +46,7 @@ def read(
     curve: dict[str, Any] = {"form": names.SELECTIVITY_FORMS[code]}
     if code == 0:
         return curve
+    _require_usual_start(context, row, code)
     by_length = row.code("Selectivity_dimension", {"Age": 0, "Length": 1}, 0)
     bins = stock.lengths if by_length else stock.ages
     curve |= {"dimension": "length"} if by_length else {}
@@ -85,6 +86,22 @@ def read(
             "walk_sd": None
         }
     return curve
+
+
+def _require_usual_start(context: Context, row: Row, code: int) -> None:
+    """Sel_start_year is the first year of a fleet's deviations. Here they always start with the model."""
+    if (start := row.whole("Sel_start_year", None, 0)) is None:
+        return
+    varies = code >= 6 or row.text("Time_varying_sel").lower() not in ("", "0", "off")
+    if varies and start > context.years[0] and row.code("Fleet_type", names.FLEET_TYPE):
+        raise row.error(
+            "Sel_start_year",
+            f"{start} starts the deviations after styr, which is not supported. Leave it blank, and set "
+            "deviations.years on the parameters of this selectivity.",
+        )
+    context.draft.notes.append(
+        f"{row.sheet.source}: Sel_start_year changes nothing, because no deviations start after styr."
+    )
 
 
 def _first_position(row: Row, stock: Stock, bins: np.ndarray) -> int:

@@ -40,6 +40,8 @@ def save_workbook(ecosystem: Ecosystem, path: PathLike) -> list[str]:
         _save(_sheets(export, call), scratch)
         try:
             draft = read_workbook(scratch)
+            if draft.predation_problems:
+                raise InputError(*draft.predation_problems)
             found = losses.findings(export, Ecosystem(call.applied(draft.settings), draft.tables(), draft.source))
         except InputError as error:
             problems = (problem.replace(str(scratch), path.name) for problem in error.problems)

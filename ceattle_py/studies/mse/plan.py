@@ -3,16 +3,17 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import ConfigDict, Field, ValidationError
 
 from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.options import Mode
 from ceattle_py.errors import InputError, choices
+from ceattle_py.spelling import AnyCase
 
 Interval = Annotated[int, Field(ge=0, le=100)]
 
 
-class Part(BaseModel):
+class Part(AnyCase):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
