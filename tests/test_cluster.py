@@ -15,6 +15,7 @@ import ceattle_py as ct
 from ceattle_py.inference import curvature
 from ceattle_py.studies.runner import Runner, attempt
 
+pytestmark = pytest.mark.long
 distributed = pytest.importorskip("distributed")
 LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
 SCHEDULER = """

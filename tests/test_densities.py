@@ -11,6 +11,7 @@ from scipy import stats
 from ceattle_py.assessment.model import Model
 from ceattle_py.inference import densities
 
+pytestmark = pytest.mark.portable
 COUNTS, SHARES = np.array([31.0, 0.0, 112.0, 57.0]), np.array([0.2, 0.001, 0.499, 0.3])
 
 

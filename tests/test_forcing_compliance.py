@@ -15,7 +15,7 @@ from reference import SHARED, needs_shared
 import ceattle_py as ct
 from ceattle_py.climate.udunits import cf_units
 
-pytestmark = pytest.mark.filterwarnings("ignore::ceattle_py.climate.forcing.ForcingWarning")
+pytestmark = [pytest.mark.portable, pytest.mark.filterwarnings("ignore::ceattle_py.climate.forcing.ForcingWarning")]
 RELEASED = Path(__file__).parent / "fixtures" / "format-1" / "forcing.nc"
 SPELLINGS = {
     "degC": "degC",

@@ -13,7 +13,7 @@ from ocean_files import MONTHS, SEASONS, cf_file
 import ceattle_py as ct
 from ceattle_py.climate import netcdf
 
-pytestmark = [
+pytestmark = [pytest.mark.portable, ]
     pytest.mark.filterwarnings("error"),
     pytest.mark.filterwarnings("ignore::ceattle_py.climate.forcing.ForcingWarning"),
     pytest.mark.filterwarnings("ignore:numpy.ndarray size changed"),

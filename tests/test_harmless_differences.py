@@ -9,6 +9,8 @@ import ceattle_py as ct
 from ceattle_py.advice.rules import read_rules
 from ceattle_py.cli.commands import app
 
+pytestmark = pytest.mark.portable
+
 
 @pytest.fixture(scope="module")
 def pair():

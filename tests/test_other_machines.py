@@ -26,6 +26,8 @@ from ceattle_py.inference import curvature
 from ceattle_py.record import record
 from ceattle_py.studies.mse.store import Store
 
+pytestmark = pytest.mark.portable
+
 
 @pytest.fixture(params=["temporary folder in ASCII", "temporary folder at home"])
 def home(request, tmp_path, monkeypatch):
