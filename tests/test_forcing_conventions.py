@@ -13,7 +13,8 @@ from ocean_files import MONTHS, SEASONS, cf_file
 import ceattle_py as ct
 from ceattle_py.climate import netcdf
 
-pytestmark = [pytest.mark.portable, ]
+pytestmark = [
+    pytest.mark.portable,
     pytest.mark.filterwarnings("error"),
     pytest.mark.filterwarnings("ignore::ceattle_py.climate.forcing.ForcingWarning"),
     pytest.mark.filterwarnings("ignore:numpy.ndarray size changed"),
