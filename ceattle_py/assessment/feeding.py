@@ -35,6 +35,13 @@ def prey_measure(plan: Plan, mean: Array, weight: Array) -> Array:
     return mean * weight * (mean if plan.settings.predation.response == "type_3" else 1.0)
 
 
+def on_prey(plan: Plan, now: Appetite) -> Appetite:
+    """With each axis of groups as food cut down to the plan's prey."""
+    preference = None if now.preference is None else (of_prey(plan, now.preference[0]), now.preference[1])
+    overlap = None if now.overlap is None else of_prey(plan, now.overlap)
+    return now._replace(weight=of_prey(plan, now.weight), preference=preference, overlap=overlap)
+
+
 def effective_suitability(suitability: Array, now: Appetite) -> tuple[Array, Array]:
     """Suitability of prey and of other food, with size preferences added and overlap applied."""
     other = 1 - suitability.sum(axis=-1)
@@ -54,7 +61,8 @@ def with_prey(plan: Plan, data: Mapping[Any, np.ndarray]) -> Plan:
         return replace(plan, prey=())
     groups = plan.groups
     eaten: Array = (data["diet"] > 0).reshape(-1, groups.size).any(axis=0)
-    eaten |= any(plan.settings.species[name].suitability.form != "diet" for name in plan.predators)
+    for prey_name, own in groups.slices.items():
+        eaten[own] |= any(f"species.{x}.suitability.vulnerability.{prey_name}" in plan.nodes for x in plan.predators)
     eaten |= np.array(plan.prey) if len(plan.prey) == groups.size else False
     oldest = np.array([groups.age[own][eaten[own]].max(initial=-1) for own in groups.slices.values()])
     prey = groups.age <= oldest[groups.species]

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 
 from ceattle_py.arrays import Array
 from ceattle_py.assessment.dynamics import Populations, Rates, populations
-from ceattle_py.assessment.feeding import Appetite, effective_suitability, of_groups, of_prey, prey_measure
+from ceattle_py.assessment.feeding import Appetite, effective_suitability, of_groups, of_prey, on_prey, prey_measure
 from ceattle_py.assessment.plan import Plan
 from ceattle_py.assessment.values import Values
 from ceattle_py.inference.fixed_point import fixed_point
@@ -57,8 +57,7 @@ def solve(values: Values, rates: Rates, now: Appetite) -> tuple[Populations, Pre
     if options.suitability_other_food == "first_species":
         other_food = other_food[:, plan.groups.slices[plan.predators[0]].start, None]
     diet = Diet(of_prey(plan, values.data["diet"]), other_food, values.data["window"])
-    overlap = None if now.overlap is None else of_prey(plan, now.overlap)
-    now = now._replace(weight=of_prey(plan, now.weight), overlap=overlap)
+    now = on_prey(plan, now)
     m2, passes = jnp.zeros_like(now.weight), options.passes
 
     def whole_series(m2: Array, inputs: tuple[Rates, Appetite, Diet]) -> Array:

@@ -83,8 +83,9 @@ def hindcast(plan: Plan, blocks: Mapping[str, Array], data: Mapping[Any, Array])
 def _stomachs(values: Values, appetite: feeding.Appetite, predation: interactions.Predation) -> dict[Any, Scored]:
     if appetite.preference is None:
         return {}
-    suitability, _ = feeding.effective_suitability(predation.suitability, appetite)
-    prey = feeding.prey_measure(values.plan, predation.mean_numbers, appetite.weight)
+    plan, appetite = values.plan, feeding.on_prey(values.plan, appetite)
+    suitability, _ = feeding.effective_suitability(feeding.of_prey(plan, predation.suitability), appetite)
+    prey = feeding.prey_measure(plan, feeding.of_prey(plan, predation.mean_numbers), appetite.weight)
     shares = diet_shares(suitability, prey, predation.food)
     return {
         ("stomachs", name): observations.stomachs(values, name, predation.mean_numbers[:, own], shares[:, own])

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ceattle_py.arrays import Array, namespace, safe_ratio, soft_floor
+from ceattle_py.assessment.feeding import of_prey
 from ceattle_py.assessment.plan import SampleSet
 from ceattle_py.assessment.schedules import Gear
 from ceattle_py.assessment.values import Values
@@ -174,7 +175,7 @@ def stomachs(values: Values, name: str, mean: Array, shares: Array) -> Scored:
     xp = namespace(mean)
     data, key, rule = values.data, ("stomachs", name), values.settings.species[name].stomachs
     weight = data["predators", *key] * xp.where(data["by_abundance", *key][:, None] > 0, mean[:, None, :] + TINY, 1.0)
-    yearly = (weight / weight.sum(axis=-1, keepdims=True)) @ shares @ data["prey", *key].T
+    yearly = (weight / weight.sum(axis=-1, keepdims=True)) @ (shares @ of_prey(values.plan, data["prey", *key]).T)
     yearly = xp.concatenate([yearly, xp.tensordot(data["window"], yearly, 1)[None]])
     listed = data["listed", *key]
     predicted = yearly[data["year", *key], data["predator", *key]] * listed[:, :-1]

@@ -196,9 +196,15 @@ def size_preference(values: Values, weight: Array) -> tuple[Array, Array] | None
         vulnerability = [values.full(values.get(key, 0.0), species.shape) for key in keys]
         xp = namespace(weight, *vulnerability)
         share = xp.stack(vulnerability, axis=-1) / (1 + xp.stack(vulnerability).sum(axis=0))[..., None]
-        ratio = safe_ratio(groups.of(weight, name)[..., None], weight[:, None, None, :])
         p = {key: value[..., None] for key, value in values.of(prefix, species.suitability).items()}
-        preference = xp.where(ratio > 0, species.suitability(weight_ratio=xp.where(ratio > 0, ratio, 1.0), **p), 0.0)
-        rows.append(((share @ groups.membership.T) * preference).reshape(values.years, sexes * ages, groups.size))
+        by_prey = []
+        for number, prey in enumerate(groups.slices.values()):
+            if keys[number] not in values:
+                by_prey.append(np.zeros((values.years, sexes, ages, prey.stop - prey.start)))
+                continue
+            ratio = safe_ratio(groups.of(weight, name)[..., None], weight[:, None, None, prey])
+            liking = species.suitability(weight_ratio=xp.where(ratio > 0, ratio, 1.0), **p)
+            by_prey.append(share[..., number, None] * xp.where(ratio > 0, liking, 0.0))
+        rows.append(namespace(*by_prey).concatenate(by_prey, axis=-1).reshape(values.years, sexes * ages, groups.size))
         shares[name] = share.sum(axis=-1)
     return namespace(*rows).concatenate(rows, axis=1), groups.join(shares, values.years)

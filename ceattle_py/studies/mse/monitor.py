@@ -120,7 +120,8 @@ class Monitor:
         for name, own in projector.groups.slices.items():
             if ("counts", "stomachs", name) in self.design.data:
                 rows = inputs.stomach_rows(self.design.ecosystem, name)
-                expected = observations.stomachs(self.values, name, mean[:, own], shares[:, own]).predicted
+                eaten = feeding.of_prey(self.values.plan, shares[:, own])
+                expected = observations.stomachs(self.values, name, mean[:, own], eaten).predicted
                 draw = simulate.stomach_drawer(self.values, expected, rows, name, self.seed)
                 yield ("stomachs", name), rows["year"][inputs.stomachs_of(rows)[0]], draw
         if interval := self.sampling.stomach_interval:
