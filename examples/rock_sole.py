@@ -16,7 +16,7 @@ from pathlib import Path
 from sole import analysis, data, figures, models, simulated, tables
 
 import ceattle_py as ct
-from ceattle_py.files import require_writable, write_csv, write_figure
+from ceattle_py.storage.files import require_writable, write_csv, write_figure
 
 
 def at_least(lowest: float, kind: type = int) -> Callable[[str], float]:

@@ -15,8 +15,8 @@ from flounder.summaries import Sampled
 
 import ceattle_py as ct
 from ceattle_py.errors import choices
-from ceattle_py.files import require_writable, write_csv, write_figure, write_text
 from ceattle_py.report.layout import flagged
+from ceattle_py.storage.files import require_writable, write_csv, write_figure, write_text
 
 Results = dict[tuple[str, str], float]
 """Values by model and quantity."""

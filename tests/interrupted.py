@@ -7,10 +7,10 @@ import sys
 from pathlib import Path
 
 import ceattle_py as ct
-from ceattle_py.cache import read_entry, write_entry
-from ceattle_py.files import write_text
-from ceattle_py.folders import together
-from ceattle_py.record import record
+from ceattle_py.storage.cache import read_entry, write_entry
+from ceattle_py.storage.files import write_text
+from ceattle_py.storage.folders import together
+from ceattle_py.storage.record import record
 
 RUNS = {"old": ["a.csv", "multi/b.csv", "stale.csv"], "new": ["a.csv", "multi/b.csv", "single/c.csv"]}
 

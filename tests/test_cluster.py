@@ -80,9 +80,9 @@ def test_a_closed_loop_on_threads_is_the_same_and_goes_on_after_its_cluster_is_l
 
 def test_a_worker_with_other_code_another_version_or_no_package_stops_the_study():
     def other_code():
-        import ceattle_py.cache
+        import ceattle_py.storage.cache
 
-        ceattle_py.cache.source_digest = lambda: "0123456789"
+        ceattle_py.storage.cache.source_digest = lambda: "0123456789"
 
     def other_version():
         sys.modules["ceattle_py.version"].__version__ = "0.0.1"

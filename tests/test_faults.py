@@ -18,11 +18,11 @@ from interrupted import RUNS, write
 
 import ceattle_py as ct
 from ceattle_py.advice import jit
-from ceattle_py.cache import cache_folder, read_entry, source_digest, write_entry
-from ceattle_py.files import ABANDONED, write_text
-from ceattle_py.folders import MIXED, UNFINISHED, together
 from ceattle_py.inference import compiled
-from ceattle_py.record import checksum, record
+from ceattle_py.storage.cache import cache_folder, read_entry, source_digest, write_entry
+from ceattle_py.storage.files import ABANDONED, write_text
+from ceattle_py.storage.folders import MIXED, UNFINISHED, together
+from ceattle_py.storage.record import checksum, record
 
 
 def interrupted(how, folder):

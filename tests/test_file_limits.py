@@ -12,7 +12,7 @@ from input_files import KINDS, save_sheets
 import ceattle_py as ct
 from ceattle_py.io.rceattle.archive import MOST_UNZIPPED, read_sheets
 from ceattle_py.io.text import MOST_TOML_BYTES
-from ceattle_py.sources import MOST_BYTES
+from ceattle_py.storage.sources import MOST_BYTES
 from ceattle_py.tabular import limits
 
 SHEET = "xl/worksheets/sheet1.xml"

@@ -15,7 +15,7 @@ import ceattle_py as ct
 from ceattle_py.climate import gridded
 from ceattle_py.climate.regions import STRATUM_AREA
 from ceattle_py.climate.store import indices
-from ceattle_py.record import checksum
+from ceattle_py.storage.record import checksum
 
 pytestmark = [pytest.mark.portable, pytest.mark.filterwarnings("ignore::ceattle_py.climate.forcing.ForcingWarning")]
 ROOT = Path(__file__).parent.parent

@@ -18,12 +18,13 @@ import toy
 import xarray as xr
 
 import ceattle_py as ct
-from ceattle_py import files, folders, stored
-from ceattle_py.cache import read_entry, write_entry
-from ceattle_py.files import write_text
-from ceattle_py.folders import LOCK, UNFINISHED, together
 from ceattle_py.inference import curvature
-from ceattle_py.record import record
+from ceattle_py.storage import files, folders
+from ceattle_py.storage import netcdf as stored
+from ceattle_py.storage.cache import read_entry, write_entry
+from ceattle_py.storage.files import write_text
+from ceattle_py.storage.folders import LOCK, UNFINISHED, together
+from ceattle_py.storage.record import record
 from ceattle_py.studies.mse.store import Store
 
 pytestmark = pytest.mark.portable

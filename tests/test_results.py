@@ -15,9 +15,9 @@ from typer.testing import CliRunner
 
 import ceattle_py as ct
 from ceattle_py.cli.commands import app
-from ceattle_py.files import atomic
-from ceattle_py.record import checksum, from_attributes
-from ceattle_py.stored import SEAL, seal
+from ceattle_py.storage.files import atomic
+from ceattle_py.storage.netcdf import SEAL, seal
+from ceattle_py.storage.record import checksum, from_attributes
 from ceattle_py.studies.mse.store import Store
 from ceattle_py.studies.posterior import load_draws
 

@@ -19,7 +19,7 @@ from typing import Any
 
 import numba
 
-from ceattle_py.cache import cache_folder, read_entry, source_digest, write_entry
+from ceattle_py.storage.cache import cache_folder, read_entry, source_digest, write_entry
 
 # Reordering sums lets them vectorise. NaN and infinity keep their meaning. Counting references to arrays would cost
 # more than the arithmetic does, and without it (_nrt) a kernel may not allocate.

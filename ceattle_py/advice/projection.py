@@ -14,7 +14,7 @@ from ceattle_py.assessment.outputs import VARIABLES, age_coordinates, spread_out
 from ceattle_py.ecosystem import limits
 from ceattle_py.errors import spans
 from ceattle_py.processes.predation import MOST_M2
-from ceattle_py.record import as_attributes, digest
+from ceattle_py.storage.record import as_attributes, digest
 
 SERIES = {name: VARIABLES[name] for name in ("ssb", "biomass", "recruitment", "catch")} | {
     "f": ("1/yr", "multiplier on selectivity"),

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
-from ceattle_py.record import Record, as_attributes, digest, from_attributes, record, storable
+from ceattle_py.storage.record import Record, as_attributes, digest, from_attributes, record, storable
 
 _described: WeakKeyDictionary[Ecosystem, dict[str, Any]] = WeakKeyDictionary()
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ceattle_py.cache import source_digest
 from ceattle_py.ecosystem.groups import Groups
 from ceattle_py.ecosystem.settings import Settings, after_the_fit, walk
 from ceattle_py.inference.parameters import Scale
 from ceattle_py.processes.parameter import Parameter, Prior, Spec
 from ceattle_py.processes.process import Custom
+from ceattle_py.storage.cache import source_digest
 
 SERIES = ("ssb", "biomass", "recruitment", "fishing_rate", "m_youngest")
 """The (year, species) series that get standard errors, in the order of the report's "series"."""

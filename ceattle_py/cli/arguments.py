@@ -63,7 +63,7 @@ def drawn_from(posterior: Path | None, fit: Any, count: int) -> Any:
 def saving(out: Path, name: str, about: dict[str, Any] | None = None) -> Iterator[Path]:
     """Yield a folder for a command's files, which all go into `out` together."""
     from ceattle_py.cli import show
-    from ceattle_py.folders import mixtures, together
+    from ceattle_py.storage.folders import mixtures, together
 
     with together(out, name, about) as folder:
         yield folder

@@ -125,7 +125,7 @@ def advise(
     Writes DIR/advice.csv, projection.nc, notes.txt and further tables.
     """
     from ceattle_py.cli import show
-    from ceattle_py.files import require_writable
+    from ceattle_py.storage.files import require_writable
 
     require_writable(out)
     fitted = ct.load_fit(source, changes(preset, settings), forcing=ct.open_forcing(forcing) if forcing else None)
@@ -186,7 +186,7 @@ def _load(
     mode: "Mode | None" = None,
 ) -> "ct.Ecosystem":
     from ceattle_py.cli import show
-    from ceattle_py.files import require_writable
+    from ceattle_py.storage.files import require_writable
 
     require_writable(out)
     ecosystem = ct.load(source, changes(preset, settings) | ({"forcing": forcing} if forcing else {}), mode=mode)

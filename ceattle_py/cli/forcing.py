@@ -56,7 +56,7 @@ def forcing(
     from ceattle_py.climate.forcing import ForcingWarning
     from ceattle_py.climate.store import indices
     from ceattle_py.errors import spans
-    from ceattle_py.files import require_writable
+    from ceattle_py.storage.files import require_writable
 
     require_writable(out.parent)
     if os.path.exists(out):

@@ -53,8 +53,8 @@ def mse(
     when it is started again.
     """
     from ceattle_py.cli import show
-    from ceattle_py.files import require_writable, write_figure
     from ceattle_py.report.strategies import strategy_paths, trade_offs
+    from ceattle_py.storage.files import require_writable, write_figure
 
     require_writable(out)
     flags = {"years": years, "replicates": replicates, "seed": seed}

@@ -24,7 +24,7 @@ def otoliths(
     Writes DIR/growth_index.csv, with a value for each year, and models.csv, which ranks the variants.
     """
     from ceattle_py.cli import show
-    from ceattle_py.files import require_writable, write_figure
+    from ceattle_py.storage.files import require_writable, write_figure
 
     require_writable(out)
     increments = ct.load_increments(source)
@@ -69,9 +69,9 @@ def otolith_samples(
     Simulates and fits samples of each size, and writes DIR/sample_sizes.csv.
     """
     from ceattle_py.cli import show
-    from ceattle_py.files import require_writable, write_figure
-    from ceattle_py.record import record
     from ceattle_py.report.otoliths import sample_sizes
+    from ceattle_py.storage.files import require_writable, write_figure
+    from ceattle_py.storage.record import record
     from ceattle_py.studies.otolith_samples import SIZES, THRESHOLD
 
     require_writable(out)

@@ -54,8 +54,8 @@ def project(
     """
     from ceattle_py.assessment.origin import with_origin
     from ceattle_py.cli import show
-    from ceattle_py.files import require_writable, write_figure
     from ceattle_py.report.ensembles import scenario_paths
+    from ceattle_py.storage.files import require_writable, write_figure
 
     require_writable(out)
     if tier3_scenarios and (

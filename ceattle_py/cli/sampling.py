@@ -24,7 +24,7 @@ def sample(
     The sampler is NUTS. Writes DIR/posterior.nc, with tables of the parameters, the advice and DIC.
     """
     from ceattle_py.cli import show
-    from ceattle_py.files import require_writable
+    from ceattle_py.storage.files import require_writable
     from ceattle_py.studies.criteria import MEANINGS
 
     require_writable(out)

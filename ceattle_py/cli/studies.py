@@ -47,8 +47,8 @@ def diagnose(
     """
     from ceattle_py.assessment.origin import origin
     from ceattle_py.cli import show
-    from ceattle_py.files import require_writable
-    from ceattle_py.record import checksum
+    from ceattle_py.storage.files import require_writable
+    from ceattle_py.storage.record import checksum
     from ceattle_py.studies.diagnose import STUDIES
 
     require_writable(out)
@@ -100,7 +100,7 @@ def compare(
     """
     from ceattle_py.assessment.origin import origin
     from ceattle_py.cli import show
-    from ceattle_py.files import require_writable
+    from ceattle_py.storage.files import require_writable
 
     require_writable(out)
     fits = {label: ct.load_fit(path, changes(None, settings)) for label, path in _labelled(sources).items()}

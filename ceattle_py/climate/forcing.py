@@ -17,7 +17,7 @@ from ceattle_py.climate.simulations import Files, Paths, expanded, listed, membe
 from ceattle_py.climate.store import AXES, HINDCAST, checked, indices, open_forcing, origin, stamped
 from ceattle_py.climate.units import limits, same_units
 from ceattle_py.errors import InputError, spans
-from ceattle_py.files import PathLike
+from ceattle_py.storage.files import PathLike
 
 
 class ForcingWarning(UserWarning):

@@ -16,7 +16,7 @@ from ceattle_py.climate.series import Series
 from ceattle_py.climate.store import HINDCAST
 from ceattle_py.climate.tables import read_csv
 from ceattle_py.errors import InputError, choices
-from ceattle_py.files import PathLike
+from ceattle_py.storage.files import PathLike
 
 Paths: TypeAlias = PathLike | Iterable[PathLike]
 Files: TypeAlias = Paths | Mapping[str, Paths]

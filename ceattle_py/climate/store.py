@@ -12,10 +12,10 @@ import xarray as xr
 from ceattle_py.climate.conventions import CONVENTIONS, for_disk, from_disk
 from ceattle_py.climate.netcdf import MOST_VALUES, size
 from ceattle_py.errors import InputError
-from ceattle_py.files import PathLike
-from ceattle_py.record import checksum, record
-from ceattle_py.sources import read_bytes
-from ceattle_py.stored import opened, read_dataset, save_dataset
+from ceattle_py.storage.files import PathLike
+from ceattle_py.storage.netcdf import opened, read_dataset, save_dataset
+from ceattle_py.storage.record import checksum, record
+from ceattle_py.storage.sources import read_bytes
 from ceattle_py.tabular.limits import require_at_most
 from ceattle_py.version import FORMAT_VERSION, __version__
 

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ceattle_py.cache import source_digest
 from ceattle_py.crab import design, likelihood
 from ceattle_py.crab.stock import CrabStock
 from ceattle_py.inference.compiled import Layout, compile_objective
 from ceattle_py.inference.curvature import Evaluation
 from ceattle_py.inference.estimate import approach, estimate, single_threaded_algebra
 from ceattle_py.inference.verdict import Verdict
+from ceattle_py.storage.cache import source_digest
 from ceattle_py.version import FORMAT_VERSION, __version__
 
 VARIABLES = {

@@ -25,7 +25,7 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from ceattle_py.arrays import Array
-from ceattle_py.cache import cache_folder, read_entry, write_entry
+from ceattle_py.storage.cache import cache_folder, read_entry, write_entry
 
 Arrays: TypeAlias = Mapping[Any, Array]
 Traceable: TypeAlias = Callable[[Arrays, Arrays], tuple[Array, Arrays]]

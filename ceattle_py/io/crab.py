@@ -15,12 +15,12 @@ from ceattle_py.crab.settings import CrabSettings
 from ceattle_py.crab.stock import SCHEMAS, CrabStock
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError, Problems
-from ceattle_py.files import PathLike, write_csv
-from ceattle_py.folders import together
 from ceattle_py.io.text import file_in, read_table, read_toml
-from ceattle_py.record import as_attributes, digest, record
-from ceattle_py.sources import noting
-from ceattle_py.stored import save_dataset
+from ceattle_py.storage.files import PathLike, write_csv
+from ceattle_py.storage.folders import together
+from ceattle_py.storage.netcdf import save_dataset
+from ceattle_py.storage.record import as_attributes, digest, record
+from ceattle_py.storage.sources import noting
 from ceattle_py.tabular.decoding import InputWarning
 
 if TYPE_CHECKING:

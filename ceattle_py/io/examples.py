@@ -4,8 +4,8 @@ import shutil
 from pathlib import Path
 
 from ceattle_py.errors import InputError, choices
-from ceattle_py.files import PathLike, atomic
 from ceattle_py.io.project import require_empty
+from ceattle_py.storage.files import PathLike, atomic
 
 DEFAULT = "bering-sea"
 

@@ -24,11 +24,11 @@ from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.keys import plain
 from ceattle_py.ecosystem.table import Table
-from ceattle_py.files import PathLike
 from ceattle_py.inference.verdict import Verdict
 from ceattle_py.io.toml import function_name, project_text
-from ceattle_py.record import NESTED, as_attributes
-from ceattle_py.stored import opened, read_dataset, save_dataset
+from ceattle_py.storage.files import PathLike
+from ceattle_py.storage.netcdf import opened, read_dataset, save_dataset
+from ceattle_py.storage.record import NESTED, as_attributes
 
 REMEDY = "Give the fit.nc that `ceattle fit` or `ceattle assess` wrote, or fit again."
 

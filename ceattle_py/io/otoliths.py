@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ceattle_py.files import PathLike, write_csv
-from ceattle_py.folders import together
 from ceattle_py.io.text import read_table
 from ceattle_py.otoliths.increments import SCHEMA, Increments
-from ceattle_py.record import record
-from ceattle_py.sources import noting
+from ceattle_py.storage.files import PathLike, write_csv
+from ceattle_py.storage.folders import together
+from ceattle_py.storage.record import record
+from ceattle_py.storage.sources import noting
 
 if TYPE_CHECKING:
     from ceattle_py.otoliths.fitting import OtolithFit

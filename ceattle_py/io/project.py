@@ -20,14 +20,14 @@ from ceattle_py.ecosystem.schemas import SCHEMAS, YEAR
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.ecosystem.validation import require_known_format, validate
 from ceattle_py.errors import InputError, Problems, choices
-from ceattle_py.files import PathLike, atomic, write_csv, write_text
 from ceattle_py.io import units
 from ceattle_py.io.admb import read_admb
 from ceattle_py.io.draft import Draft
 from ceattle_py.io.rceattle.read import read_workbook
 from ceattle_py.io.text import file_in, read_table, read_toml
 from ceattle_py.io.toml import project_text
-from ceattle_py.sources import noting
+from ceattle_py.storage.files import PathLike, atomic, write_csv, write_text
+from ceattle_py.storage.sources import noting
 
 READERS = {".xlsx": read_workbook, ".ctl": read_admb}
 FILE_KEYS = ("source", "tables", "units")

@@ -9,11 +9,11 @@ import xarray as xr
 
 from ceattle_py.advice.outlook import SERIES, quantile_table
 from ceattle_py.assessment.origin import origin, with_origin
-from ceattle_py.files import PathLike, write_csv, write_text
-from ceattle_py.folders import together
 from ceattle_py.io.fit_file import load_fit, save_fit
-from ceattle_py.record import from_attributes
-from ceattle_py.stored import save_dataset
+from ceattle_py.storage.files import PathLike, write_csv, write_text
+from ceattle_py.storage.folders import together
+from ceattle_py.storage.netcdf import save_dataset
+from ceattle_py.storage.record import from_attributes
 
 if TYPE_CHECKING:
     from ceattle_py.advice.assess import Assessment

@@ -12,12 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from ceattle_py.arrays import Array, namespace
-from ceattle_py.cache import source_digest
 from ceattle_py.inference.compiled import Arrays, Compiled, compile_objective
 from ceattle_py.inference.curvature import evaluate_all
 from ceattle_py.inference.densities import normal_nll
 from ceattle_py.otoliths.growth import Growth, expected_increments
 from ceattle_py.otoliths.increments import Increments
+from ceattle_py.storage.cache import source_digest
 
 BATCH, OWN = 8, 2
 FIXED = len(Growth._fields)

@@ -8,12 +8,12 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from ceattle_py.files import PathLike, write_csv, write_text
 from ceattle_py.report import tables
 from ceattle_py.report.contents import Chapter, Contents, Source, contents
 from ceattle_py.report.sections import Section
 from ceattle_py.report.sheets import Sheet
 from ceattle_py.report.sources import fits_of, unique
+from ceattle_py.storage.files import PathLike, write_csv, write_text
 from ceattle_py.studies.diagnostics import Diagnostics
 from ceattle_py.version import __version__
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import cloudpickle
 
-from ceattle_py.cache import source_digest
 from ceattle_py.errors import InputError
+from ceattle_py.storage.cache import source_digest
 from ceattle_py.studies.tasks import DIED, Outcome, finished
 from ceattle_py.version import __version__
 
@@ -120,7 +120,8 @@ def _checked_task() -> Callable[[bytes, bytes], Outcome | str]:
 
         worker = f"the worker at {get_worker().address}"
         try:
-            from ceattle_py import cache, version
+            from ceattle_py import version
+            from ceattle_py.storage import cache
         except ImportError as error:
             return f"{worker} cannot import ceattle-py ({error})"
         if (version.__version__, cache.source_digest()) != expected:

@@ -13,10 +13,10 @@ import xarray as xr
 from ceattle_py.assessment.origin import fit_id, origin
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError
-from ceattle_py.files import PathLike
 from ceattle_py.inference.parameters import to_natural
-from ceattle_py.record import Record, as_attributes
-from ceattle_py.stored import opened, read_dataset, save_dataset
+from ceattle_py.storage.files import PathLike
+from ceattle_py.storage.netcdf import opened, read_dataset, save_dataset
+from ceattle_py.storage.record import Record, as_attributes
 
 MAX_R_HAT, MIN_EFFECTIVE, MAX_DIVERGENT = 1.01, 400, 0.01
 """The first two are those of Vehtari and others (2021)."""

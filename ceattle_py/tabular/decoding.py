@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ceattle_py.errors import InputError
-from ceattle_py.sources import MOST_BYTES, read_bytes
+from ceattle_py.storage.sources import MOST_BYTES, read_bytes
 from ceattle_py.tabular.limits import MOST_ROWS, require_at_most
 
 # The little-endian mark of UTF-32 starts with that of UTF-16, so it comes first.

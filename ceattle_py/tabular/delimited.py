@@ -11,7 +11,7 @@ from itertools import chain
 from pathlib import Path
 
 from ceattle_py.errors import InputError
-from ceattle_py.files import from_text
+from ceattle_py.storage.files import from_text
 from ceattle_py.tabular import limits
 from ceattle_py.tabular.decoding import Decoded, decode
 from ceattle_py.tabular.header import SEARCHED, Line, find_header, folded, matches, require_only_titles

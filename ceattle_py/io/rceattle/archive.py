@@ -16,7 +16,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from ceattle_py.errors import InputError
 from ceattle_py.io.rceattle.formulas import Formula
-from ceattle_py.sources import read_bytes
+from ceattle_py.storage.sources import read_bytes
 from ceattle_py.tabular import limits
 from ceattle_py.tabular.limits import require_at_most
 from ceattle_py.tabular.numerals import BLANKS

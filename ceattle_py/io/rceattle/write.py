@@ -11,11 +11,11 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from ceattle_py.arrays import double_precision
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.errors import InputError
-from ceattle_py.files import PathLike, atomic
 from ceattle_py.io.rceattle import losses, write_biology, write_fleets, write_observations
 from ceattle_py.io.rceattle.arguments import Call
 from ceattle_py.io.rceattle.export import Export, Lines
 from ceattle_py.io.rceattle.read import read_workbook
+from ceattle_py.storage.files import PathLike, atomic
 
 
 def save_workbook(ecosystem: Ecosystem, path: PathLike) -> list[str]:

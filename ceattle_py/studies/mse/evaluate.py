@@ -17,8 +17,8 @@ from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.errors import InputError, Problems
-from ceattle_py.files import PathLike
-from ceattle_py.record import as_attributes
+from ceattle_py.storage.files import PathLike
+from ceattle_py.storage.record import as_attributes
 from ceattle_py.studies.cluster import SchedulerLost
 from ceattle_py.studies.mse.loop import Study, replicate
 from ceattle_py.studies.mse.manager import catch_limits

@@ -11,11 +11,11 @@ from ceattle_py.advice import strategies
 from ceattle_py.advice.strategies import Period, Score
 from ceattle_py.assessment.origin import origin
 from ceattle_py.assessment.result import Fit
-from ceattle_py.files import PathLike, write_text
-from ceattle_py.folders import together
 from ceattle_py.io.results import save_tables
-from ceattle_py.record import as_attributes, from_attributes
-from ceattle_py.stored import save_dataset
+from ceattle_py.storage.files import PathLike, write_text
+from ceattle_py.storage.folders import together
+from ceattle_py.storage.netcdf import save_dataset
+from ceattle_py.storage.record import as_attributes, from_attributes
 
 ALL = "all species"
 MOST_FAILED = 0.05

@@ -14,9 +14,9 @@ from pydantic import BaseModel
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.errors import InputError
-from ceattle_py.files import Kept, PathLike, write_text
-from ceattle_py.record import digest
-from ceattle_py.stored import Unreadable, opened, read_dataset, require_readable_format, save_dataset
+from ceattle_py.storage.files import Kept, PathLike, write_text
+from ceattle_py.storage.netcdf import Unreadable, opened, read_dataset, require_readable_format, save_dataset
+from ceattle_py.storage.record import digest
 from ceattle_py.version import FORMAT_VERSION, __version__
 
 

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import platformdirs
 
-from ceattle_py.files import patiently
+from ceattle_py.storage.files import patiently
 
 KEPT_ON_DISK = 100
 
@@ -88,7 +88,7 @@ def source_digest(*parts: str) -> str:
     """A hash of these parts of the package, or of all, so that edited code never meets stale machine code."""
     digest = hashlib.sha256()
     for part in parts or ("",):
-        path = Path(__file__).parent / part
+        path = Path(__file__).parent.parent / part
         for file in sorted(path.rglob("*.py")) if path.is_dir() else [path]:
             digest.update(file.read_bytes().replace(b"\r\n", b"\n"))  # As Git may check it out on Windows.
     return digest.hexdigest()

@@ -21,8 +21,8 @@ import numpy as np
 import xarray as xr
 
 from ceattle_py.errors import InputError
-from ceattle_py.files import PathLike, atomic, patiently
-from ceattle_py.sources import MOST_BYTES
+from ceattle_py.storage.files import PathLike, atomic, patiently
+from ceattle_py.storage.sources import MOST_BYTES
 from ceattle_py.version import FORMAT_VERSION, __version__
 
 SEAL = b"\nceattle sha256 "

@@ -16,8 +16,17 @@ from pathlib import Path
 from typing import Any
 
 from ceattle_py.errors import InputError
-from ceattle_py.files import Kept, PathLike, as_input_error, is_scratch, keep, patiently, scratch_for, write_text
-from ceattle_py.record import checksum
+from ceattle_py.storage.files import (
+    Kept,
+    PathLike,
+    as_input_error,
+    is_scratch,
+    keep,
+    patiently,
+    scratch_for,
+    write_text,
+)
+from ceattle_py.storage.record import checksum
 
 UNFINISHED, MIXED, LOCK = "UNFINISHED-RUN", "MIXED-RUNS.txt", ".ceattle.lock"
 LONGEST_WAIT = 300.0
