@@ -33,20 +33,23 @@ if TYPE_CHECKING:
     from ceattle_py.assessment.simulate import simulate
     from ceattle_py.climate.forcing import make_forcing
     from ceattle_py.climate.store import open_forcing, save_forcing
-    from ceattle_py.crab.acidification import prerecruit_survival
-    from ceattle_py.crab.experiment import calibrate_survival
-    from ceattle_py.crab.fitting import fit_crab
-    from ceattle_py.crab.link import with_prerecruit_survival
-    from ceattle_py.crab.projection import project_crab
-    from ceattle_py.crab.reference_points import crab_reference_points
+    from ceattle_py.companions.crab.acidification import prerecruit_survival
+    from ceattle_py.companions.crab.experiment import calibrate_survival
+    from ceattle_py.companions.crab.files import load_crab, load_experiment, save_crab
+    from ceattle_py.companions.crab.fitting import fit_crab
+    from ceattle_py.companions.crab.link import with_prerecruit_survival
+    from ceattle_py.companions.crab.projection import project_crab
+    from ceattle_py.companions.crab.reference_points import crab_reference_points
+    from ceattle_py.companions.growth_index.evaluate import growth_index_risk
+    from ceattle_py.companions.growth_index.result import GrowthIndexRisk
+    from ceattle_py.companions.otoliths.files import load_increments, save_otoliths
+    from ceattle_py.companions.otoliths.fitting import OtolithFit, fit_otoliths
+    from ceattle_py.companions.otoliths.sample_sizes import otolith_sample_sizes
     from ceattle_py.ecosystem.ecosystem import Ecosystem
-    from ceattle_py.io.crab import load_crab, load_experiment, save_crab
     from ceattle_py.io.examples import example
-    from ceattle_py.io.otoliths import load_increments, save_otoliths
     from ceattle_py.io.project import load, save_project
     from ceattle_py.io.rceattle.write import save_workbook
     from ceattle_py.io.results import load_fit, save_advice, save_assessment, save_fit, save_projection, save_tables
-    from ceattle_py.otoliths.fitting import OtolithFit, fit_otoliths
     from ceattle_py.processes.parameter import Deviations, Link, Parameter, Prior
     from ceattle_py.processes.process import Custom
     from ceattle_py.report.html import write_report
@@ -54,11 +57,8 @@ if TYPE_CHECKING:
     from ceattle_py.studies.criteria import criteria, rank_posteriors
     from ceattle_py.studies.diagnose import diagnose
     from ceattle_py.studies.diagnostics import Diagnostics
-    from ceattle_py.studies.growth_index.evaluate import growth_index_risk
-    from ceattle_py.studies.growth_index.result import GrowthIndexRisk
     from ceattle_py.studies.mse.evaluate import mse
     from ceattle_py.studies.mse.result import StrategyEvaluation, save_evaluation
-    from ceattle_py.studies.otolith_samples import otolith_sample_sizes
     from ceattle_py.studies.posterior import Posterior, save_posterior
     from ceattle_py.studies.sampling import sample
     from ceattle_py.studies.weighting import reweight
@@ -81,20 +81,20 @@ _HOMES = {
     "assessment.simulate": ("simulate",),
     "climate.forcing": ("make_forcing",),
     "climate.store": ("open_forcing", "save_forcing"),
-    "crab.acidification": ("prerecruit_survival",),
-    "crab.experiment": ("calibrate_survival",),
-    "crab.fitting": ("fit_crab",),
-    "crab.link": ("with_prerecruit_survival",),
-    "crab.projection": ("project_crab",),
-    "crab.reference_points": ("crab_reference_points",),
+    "companions.crab.acidification": ("prerecruit_survival",),
+    "companions.crab.experiment": ("calibrate_survival",),
+    "companions.crab.fitting": ("fit_crab",),
+    "companions.crab.link": ("with_prerecruit_survival",),
+    "companions.crab.projection": ("project_crab",),
+    "companions.crab.reference_points": ("crab_reference_points",),
     "ecosystem.ecosystem": ("Ecosystem",),
-    "io.crab": ("load_crab", "load_experiment", "save_crab"),
+    "companions.crab.files": ("load_crab", "load_experiment", "save_crab"),
     "io.examples": ("example",),
-    "io.otoliths": ("load_increments", "save_otoliths"),
+    "companions.otoliths.files": ("load_increments", "save_otoliths"),
     "io.project": ("load", "save_project"),
     "io.rceattle.write": ("save_workbook",),
     "io.results": ("load_fit", "save_advice", "save_assessment", "save_fit", "save_projection", "save_tables"),
-    "otoliths.fitting": ("OtolithFit", "fit_otoliths"),
+    "companions.otoliths.fitting": ("OtolithFit", "fit_otoliths"),
     "processes.parameter": ("Deviations", "Link", "Parameter", "Prior"),
     "processes.process": ("Custom",),
     "report.html": ("write_report",),
@@ -102,11 +102,11 @@ _HOMES = {
     "studies.criteria": ("criteria", "rank_posteriors"),
     "studies.diagnose": ("diagnose",),
     "studies.diagnostics": ("Diagnostics",),
-    "studies.growth_index.evaluate": ("growth_index_risk",),
-    "studies.growth_index.result": ("GrowthIndexRisk",),
+    "companions.growth_index.evaluate": ("growth_index_risk",),
+    "companions.growth_index.result": ("GrowthIndexRisk",),
     "studies.mse.evaluate": ("mse",),
     "studies.mse.result": ("StrategyEvaluation", "save_evaluation"),
-    "studies.otolith_samples": ("otolith_sample_sizes",),
+    "companions.otoliths.sample_sizes": ("otolith_sample_sizes",),
     "studies.posterior": ("Posterior", "save_posterior"),
     "studies.sampling": ("sample",),
     "studies.weighting": ("reweight",),

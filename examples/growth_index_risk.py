@@ -14,8 +14,8 @@ from pathlib import Path
 from splitnose import outputs, stock
 
 import ceattle_py as ct
+from ceattle_py.companions.growth_index.indices import fit_ar1, standardised
 from ceattle_py.storage.files import require_writable, write_figure
-from ceattle_py.studies.growth_index.indices import fit_ar1, standardised
 
 
 def arguments(words: Sequence[str] | None) -> argparse.Namespace:

@@ -17,13 +17,13 @@ import xarray as xr
 from bristol_bay import simulated
 
 import ceattle_py as ct
-from ceattle_py.crab.experiment import FORMS, Calibration, simulate_experiment
-from ceattle_py.crab.fitting import CrabFit
-from ceattle_py.crab.reference_points import UNITS, year_reached
-from ceattle_py.crab.stock import CrabStock
+from ceattle_py.companions.crab import figures
+from ceattle_py.companions.crab.experiment import FORMS, Calibration, simulate_experiment
+from ceattle_py.companions.crab.fitting import CrabFit
+from ceattle_py.companions.crab.reference_points import UNITS, year_reached
+from ceattle_py.companions.crab.stock import CrabStock
 from ceattle_py.errors import choices
 from ceattle_py.io.text import read_toml
-from ceattle_py.report import crab as figures
 from ceattle_py.storage.files import require_writable, write_csv, write_figure
 
 SETTINGS = Path(__file__).parent / "bristol_bay" / "crab.toml"

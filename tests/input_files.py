@@ -13,8 +13,8 @@ import pandas as pd
 import toy
 
 import ceattle_py as ct
-from ceattle_py.crab import design, experiment
-from ceattle_py.crab.stock import typed
+from ceattle_py.companions.crab import design, experiment
+from ceattle_py.companions.crab.stock import typed
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 sys.path.append(str(EXAMPLES))

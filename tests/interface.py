@@ -20,7 +20,7 @@ import ceattle_py as ct
 from ceattle_py.advice.summary import QUANTITIES
 from ceattle_py.assessment.outputs import VARIABLES
 from ceattle_py.cli.commands import app
-from ceattle_py.crab.settings import CrabSettings
+from ceattle_py.companions.crab.settings import CrabSettings
 from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.io.units import FACTORS

@@ -14,11 +14,11 @@ import xarray as xr
 
 import ceattle_py as ct
 from ceattle_py.assessment.model import Model
-from ceattle_py.crab import acidification, stages
-from ceattle_py.crab.equilibrium import Conditions, StockRecruit, market, target_rate
-from ceattle_py.crab.experiment import simulate_experiment
-from ceattle_py.crab.simulate import simulate_stock
-from ceattle_py.crab.stock import SCHEMAS, CrabStock
+from ceattle_py.companions.crab import acidification, stages
+from ceattle_py.companions.crab.equilibrium import Conditions, StockRecruit, market, target_rate
+from ceattle_py.companions.crab.experiment import simulate_experiment
+from ceattle_py.companions.crab.simulate import simulate_stock
+from ceattle_py.companions.crab.stock import SCHEMAS, CrabStock
 from ceattle_py.inference.verdict import Verdict
 from ceattle_py.io.text import read_table, read_toml
 

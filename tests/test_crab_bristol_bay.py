@@ -8,12 +8,12 @@ import pytest
 from reference import SHARED, needs_shared
 
 import ceattle_py as ct
-from ceattle_py.crab import design, likelihood
-from ceattle_py.crab.dynamics import growth_matrix, hindcast
-from ceattle_py.crab.equilibrium import Conditions, StockRecruit, recruitment_sd
-from ceattle_py.crab.fitting import CrabFit, labelled
-from ceattle_py.crab.reference_points import year_reached
-from ceattle_py.crab.stock import pool_bins
+from ceattle_py.companions.crab import design, likelihood
+from ceattle_py.companions.crab.dynamics import growth_matrix, hindcast
+from ceattle_py.companions.crab.equilibrium import Conditions, StockRecruit, recruitment_sd
+from ceattle_py.companions.crab.fitting import CrabFit, labelled
+from ceattle_py.companions.crab.reference_points import year_reached
+from ceattle_py.companions.crab.stock import pool_bins
 from ceattle_py.ecosystem.table import Schema
 from ceattle_py.inference.verdict import Verdict
 from ceattle_py.io.text import read_table, read_toml

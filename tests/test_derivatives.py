@@ -8,14 +8,14 @@ import toy
 from ceattle_py.arrays import double_precision
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.posterior import target
+from ceattle_py.companions.otoliths import marginal
+from ceattle_py.companions.otoliths.derivatives import BATCH, OWN, Derivatives, working
+from ceattle_py.companions.otoliths.increments import Increments
+from ceattle_py.companions.otoliths.simulate import Population, simulate_increments
 from ceattle_py.inference import laplace
 from ceattle_py.inference.compiled import accepted_options
 from ceattle_py.inference.curvature import differentiate
 from ceattle_py.inference.densities import HALF_LOG_TWO_PI
-from ceattle_py.otoliths import marginal
-from ceattle_py.otoliths.derivatives import BATCH, OWN, Derivatives, working
-from ceattle_py.otoliths.increments import Increments
-from ceattle_py.otoliths.simulate import Population, simulate_increments
 
 pytestmark = pytest.mark.portable
 

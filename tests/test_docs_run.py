@@ -21,9 +21,9 @@ from test_growth_index import INDEX, by_length
 
 import ceattle_py as ct
 from ceattle_py.cli.commands import app
-from ceattle_py.crab.experiment import simulate_experiment
-from ceattle_py.crab.stock import SCHEMAS
-from ceattle_py.otoliths.simulate import Population, simulate_increments
+from ceattle_py.companions.crab.experiment import simulate_experiment
+from ceattle_py.companions.crab.stock import SCHEMAS
+from ceattle_py.companions.otoliths.simulate import Population, simulate_increments
 
 pytestmark = pytest.mark.long
 TUTORIAL = "docs/tutorial.md"

@@ -19,16 +19,16 @@ from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.advice.projector import Projector
 from ceattle_py.assessment import observations, schedules
 from ceattle_py.assessment.model import Model
+from ceattle_py.companions.growth_index import replicate
+from ceattle_py.companions.growth_index.design import Design, with_index
+from ceattle_py.companions.growth_index.figures import error_bands, lost_yield
+from ceattle_py.companions.growth_index.indices import degraded, fit_ar1, simulate_ar1
+from ceattle_py.companions.growth_index.management import sustainable_yield
+from ceattle_py.companions.growth_index.operating import operate
+from ceattle_py.companions.growth_index.result import effect
+from ceattle_py.companions.growth_index.scenarios import observed_index, states, true_index
 from ceattle_py.inference.compiled import compilations
 from ceattle_py.processes.length import grown, grown_smoothly
-from ceattle_py.report.growth_index import error_bands, lost_yield
-from ceattle_py.studies.growth_index import replicate
-from ceattle_py.studies.growth_index.design import Design, with_index
-from ceattle_py.studies.growth_index.indices import degraded, fit_ar1, simulate_ar1
-from ceattle_py.studies.growth_index.management import sustainable_yield
-from ceattle_py.studies.growth_index.operating import operate
-from ceattle_py.studies.growth_index.result import effect
-from ceattle_py.studies.growth_index.scenarios import observed_index, states, true_index
 
 sys.path.append(str(Path(__file__).parent.parent / "examples"))
 splitnose = importlib.import_module("splitnose.stock")

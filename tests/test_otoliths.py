@@ -14,16 +14,16 @@ from reference import SHARED, needs_shared
 
 import ceattle_py as ct
 from ceattle_py.cli import main
+from ceattle_py.companions.otoliths import marginal, variants
+from ceattle_py.companions.otoliths.derivatives import Derivatives, working
+from ceattle_py.companions.otoliths.growth import Growth, expected_increments
+from ceattle_py.companions.otoliths.increments import Increments
+from ceattle_py.companions.otoliths.sample_sizes import recovery
+from ceattle_py.companions.otoliths.simulate import Population, simulate_increments, year_effects
 from ceattle_py.inference import laplace
 from ceattle_py.inference.curvature import Evaluation, differentiate
 from ceattle_py.inference.densities import HALF_LOG_TWO_PI
 from ceattle_py.inference.verdict import Verdict
-from ceattle_py.otoliths import marginal, variants
-from ceattle_py.otoliths.derivatives import Derivatives, working
-from ceattle_py.otoliths.growth import Growth, expected_increments
-from ceattle_py.otoliths.increments import Increments
-from ceattle_py.otoliths.simulate import Population, simulate_increments, year_effects
-from ceattle_py.studies.otolith_samples import recovery
 
 CASE = SHARED / "cases/otoliths"
 SOLE, PERCH = "yellowfin_sole", "pacific_ocean_perch"

@@ -32,7 +32,7 @@ def otoliths(
     with show.progress() as progress:
         found = ct.fit_otoliths(increments, model, progress=progress)
         progress("drawing the figures")
-        from ceattle_py.report.otoliths import growth_index, increment_fits, increment_residuals
+        from ceattle_py.companions.otoliths.figures import growth_index, increment_fits, increment_residuals
 
         with saving(out, "otoliths") as folder:
             ct.save_otoliths(found, folder)
@@ -69,10 +69,10 @@ def otolith_samples(
     Simulates and fits samples of each size, and writes DIR/sample_sizes.csv.
     """
     from ceattle_py.cli import show
-    from ceattle_py.report.otoliths import sample_sizes
+    from ceattle_py.companions.otoliths.figures import sample_sizes
+    from ceattle_py.companions.otoliths.sample_sizes import SIZES, THRESHOLD
     from ceattle_py.storage.files import require_writable, write_figure
     from ceattle_py.storage.record import record
-    from ceattle_py.studies.otolith_samples import SIZES, THRESHOLD
 
     require_writable(out)
     with show.progress() as progress:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceattle_py.crab.simulate import simulate_stock
-from ceattle_py.crab.stock import CrabStock
+from ceattle_py.companions.crab.simulate import simulate_stock
+from ceattle_py.companions.crab.stock import CrabStock
 
 YEARS, CLASSES = np.arange(1968, 2011), np.arange(1, 6)
 

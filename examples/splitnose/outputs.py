@@ -6,8 +6,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import ceattle_py as ct
-from ceattle_py.report.growth_index import error_bands, lost_yield
-from ceattle_py.studies.growth_index.scenarios import NO_INDEX, OBSERVATIONS, SCENARIOS
+from ceattle_py.companions.growth_index.figures import error_bands, lost_yield
+from ceattle_py.companions.growth_index.scenarios import NO_INDEX, OBSERVATIONS, SCENARIOS
 
 STATES = dict(enumerate(SCENARIOS, 1))
 THESIS_NAMES = {

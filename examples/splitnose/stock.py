@@ -9,7 +9,7 @@ from sole.data import read
 from sole.simulated import grid
 
 import ceattle_py as ct
-from ceattle_py.studies.growth_index.indices import simulate_ar1
+from ceattle_py.companions.growth_index.indices import simulate_ar1
 
 SPECIES = "splitnose"
 YEARS, SURVEYS, FISHERY_LENGTHS = np.arange(1900, 2009), np.arange(2003, 2009), np.arange(1978, 2009)

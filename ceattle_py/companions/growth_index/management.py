@@ -1,0 +1,56 @@
+"""MSY under base growth, and what a constant catch does to the true stock. Other species keep their recent F."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ceattle_py.advice import kernel, recruits
+from ceattle_py.advice.equilibrium import Equilibrium
+from ceattle_py.advice.hindcast import Hindcast
+from ceattle_py.advice.msy import best_rates
+from ceattle_py.advice.projector import Harvest, Projector
+from ceattle_py.advice.roots import only
+from ceattle_py.companions.growth_index.design import Design
+from ceattle_py.companions.growth_index.operating import Truth
+
+RECENT_F_YEARS = 5
+
+
+class Yield(NamedTuple):
+    """The largest long-run yield at an F up to `projection.max_f`, and unfished spawning biomass [t].
+
+    `peaked` is false if yield still rises at that F.
+    """
+
+    msy: float
+    b0: float
+    peaked: bool
+
+
+def recent_f(hindcast: Hindcast) -> np.ndarray:
+    """(1, species) [1/yr]."""
+    return hindcast.fishing_rate[-RECENT_F_YEARS:].mean(axis=0, keepdims=True)
+
+
+def sustainable_yield(design: Design, hindcast: Hindcast) -> Yield:
+    equilibrium, i = Equilibrium(Projector(hindcast, design.base_future)), design.position
+    projector, others = equilibrium.projector, recent_f(hindcast)
+    projector.fished = projector.fished & (np.arange(others.size) == i)  # No other species' peak is wanted.
+    # A wrong model can put a curve's top far beyond any fish, so the limit on F is that of the most selected age.
+    selectivity = projector.schedules.selectivity[..., projector.groups.slices[design.species]]
+    selectivity /= selectivity.max() or 1.0
+    f, b0 = best_rates(equilibrium, others)[:, i], equilibrium(only(others, i, np.zeros(1))).ssb[0, i]
+    msy = equilibrium(only(others, i, f)).catch[0, i] if np.isfinite(f[0]) else np.nan
+    return Yield(float(msy), float(b0), bool(0 < f[0] < projector.settings.projection.max_f))
+
+
+def final_ssb(design: Design, truth: Truth, catches: np.ndarray, replicate: int) -> np.ndarray:
+    """(catch,) true spawning biomass [t] after each constant catch [t], all with the same recruitment errors."""
+    projector = Projector(truth.hindcast, design.future(truth.growth_index), cohorts=(design.seed, replicate))
+    own = np.arange(len(projector.recruits)) == design.position
+    harvest = Harvest(
+        np.where(own, catches[:, None, None], recent_f(truth.hindcast)),
+        np.where(own, kernel.GIVEN_CATCH, kernel.GIVEN_F),
+    )
+    errors = recruits.multipliers(projector.recruits, design.years, [replicate] * catches.size, design.seed)
+    return projector.run(harvest, errors).ssb[:, -1, design.position]
