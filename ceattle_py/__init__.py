@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from ceattle_py.advice.advise import advise
     from ceattle_py.advice.assess import Assessment, assess
     from ceattle_py.advice.by_year import reference_points_by_year
-    from ceattle_py.advice.climate_recruitment import forecast_recruitment, rank_recruitment
-    from ceattle_py.advice.dynamic import dynamic_b0
     from ceattle_py.advice.ensemble import project
     from ceattle_py.advice.msy import system_mey, system_msy, yield_curves
     from ceattle_py.advice.outlook import risk
@@ -52,6 +50,8 @@ if TYPE_CHECKING:
     from ceattle_py.io.results import load_fit, save_advice, save_assessment, save_fit, save_projection, save_tables
     from ceattle_py.processes.parameter import Deviations, Link, Parameter, Prior
     from ceattle_py.processes.process import Custom
+    from ceattle_py.projection.climate_recruitment import forecast_recruitment, rank_recruitment
+    from ceattle_py.projection.dynamic_b0 import dynamic_b0
     from ceattle_py.report.html import write_report
     from ceattle_py.studies.compare import Comparison, compare
     from ceattle_py.studies.criteria import criteria, rank_posteriors
@@ -67,8 +67,8 @@ _HOMES = {
     "advice.advise": ("advise",),
     "advice.assess": ("Assessment", "assess"),
     "advice.by_year": ("reference_points_by_year",),
-    "advice.climate_recruitment": ("forecast_recruitment", "rank_recruitment"),
-    "advice.dynamic": ("dynamic_b0",),
+    "projection.climate_recruitment": ("forecast_recruitment", "rank_recruitment"),
+    "projection.dynamic_b0": ("dynamic_b0",),
     "advice.ensemble": ("project",),
     "advice.msy": ("system_mey", "system_msy", "yield_curves"),
     "advice.outlook": ("risk",),

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ceattle_py.advice import kernel
 from ceattle_py.processes.mortality import mean_numbers, spawning_biomass
 from ceattle_py.processes.predation import predation_mortality
 from ceattle_py.processes.recruitment import beverton_holt, ricker
+from ceattle_py.projection import kernel
 
 CURVES = {kernel.CONSTANT: lambda _, a, b: a, kernel.RICKER: ricker, kernel.BEVERTON_HOLT: beverton_holt}
 

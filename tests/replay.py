@@ -1,8 +1,8 @@
 import numpy as np
 
-from ceattle_py.advice.dynamic import replay
-from ceattle_py.advice.future import Future
-from ceattle_py.advice.projector import Projector
+from ceattle_py.projection.dynamic_b0 import replay
+from ceattle_py.projection.future import Future
+from ceattle_py.projection.projector import Projector
 
 
 def assert_replays(hindcast):

@@ -8,7 +8,7 @@ import toy
 from reference import CONTROL, SHARED, needs_shared
 
 import ceattle_py as ct
-from ceattle_py.advice.check import check
+from ceattle_py.advice.readiness import check
 from ceattle_py.ecosystem.slips import slips
 from ceattle_py.io.draft import Draft
 

@@ -12,7 +12,7 @@ import pytest
 from manual import COMMANDS, PAGES, ROOT, anchors, blocks, commands, flags, flags_in, prose, read, spans
 
 import ceattle_py as ct
-from ceattle_py.advice.check import check
+from ceattle_py.advice.readiness import check
 from ceattle_py.advice.summary import QUANTITIES
 from ceattle_py.assessment.outputs import VARIABLES
 from ceattle_py.ecosystem.options import PRESETS

@@ -6,10 +6,10 @@ import toy
 import xarray as xr
 
 import ceattle_py as ct
-from ceattle_py.advice.equilibrium import Equilibrium
-from ceattle_py.advice.hindcast import Hindcast
-from ceattle_py.advice.references import References
+from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.strategies import performance
+from ceattle_py.projection.equilibrium import Equilibrium
+from ceattle_py.projection.hindcast import Hindcast
 
 PRICES = {"price": 1000.0, "cost": 5000.0, "days_per_f": 4000.0}
 FISH = "species.fish.economics"

@@ -17,8 +17,8 @@ from command import ceattle
 from interrupted import RUNS, write
 
 import ceattle_py as ct
-from ceattle_py.advice import jit
 from ceattle_py.inference import compiled
+from ceattle_py.projection import jit
 from ceattle_py.storage.cache import cache_folder, read_entry, source_digest, write_entry
 from ceattle_py.storage.files import ABANDONED, write_text
 from ceattle_py.storage.folders import MIXED, UNFINISHED, together

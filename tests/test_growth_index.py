@@ -14,9 +14,6 @@ from reference import SHARED, needs_shared
 from replay import assert_replays
 
 import ceattle_py as ct
-from ceattle_py.advice.equilibrium import Equilibrium
-from ceattle_py.advice.hindcast import Hindcast
-from ceattle_py.advice.projector import Projector
 from ceattle_py.assessment import observations, schedules
 from ceattle_py.assessment.model import Model
 from ceattle_py.companions.growth_index import replicate
@@ -29,6 +26,9 @@ from ceattle_py.companions.growth_index.result import effect
 from ceattle_py.companions.growth_index.scenarios import observed_index, states, true_index
 from ceattle_py.inference.compiled import compilations
 from ceattle_py.processes.length import grown, grown_smoothly
+from ceattle_py.projection.equilibrium import Equilibrium
+from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.projector import Projector
 
 sys.path.append(str(Path(__file__).parent.parent / "examples"))
 splitnose = importlib.import_module("splitnose.stock")

@@ -6,10 +6,10 @@ import scipy.stats
 import xarray as xr
 
 import ceattle_py as ct
-from ceattle_py.advice.equilibrium import Equilibrium
-from ceattle_py.advice.hindcast import Hindcast
-from ceattle_py.advice.projector import Harvest
-from ceattle_py.advice.references import References
+from ceattle_py.advice.solved_points import References
+from ceattle_py.projection.equilibrium import Equilibrium
+from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.projector import Harvest
 from ceattle_py.studies.alternatives import abc_by_rule
 
 

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import ceattle_py
-from ceattle_py.advice import jit
 from ceattle_py.inference import compiled
+from ceattle_py.projection import jit
 
 pytestmark = pytest.mark.portable
 

@@ -8,7 +8,7 @@ import pytest
 import toy
 
 import ceattle_py as ct
-from ceattle_py.advice.check import check
+from ceattle_py.advice.readiness import check
 from ceattle_py.ecosystem.doubts import Doubts
 from ceattle_py.ecosystem.keys import assign, parse_assignments
 from ceattle_py.ecosystem.settings import walk

@@ -14,14 +14,14 @@ from reference import SHARED, needs_shared
 
 import ceattle_py as ct
 from ceattle_py.advice import msy
-from ceattle_py.advice.economics import Market
-from ceattle_py.advice.equilibrium import Equilibrium
-from ceattle_py.advice.future import Future
-from ceattle_py.advice.hindcast import Hindcast
-from ceattle_py.advice.projector import Projector
 from ceattle_py.advice.roots import each_rate
 from ceattle_py.assessment.model import Model
 from ceattle_py.processes.growth import IncrementGrowth
+from ceattle_py.projection.economics import Market
+from ceattle_py.projection.equilibrium import Equilibrium
+from ceattle_py.projection.future import Future
+from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.projector import Projector
 
 sys.path.append(str(Path(__file__).parent.parent / "examples"))
 import rock_sole

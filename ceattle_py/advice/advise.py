@@ -6,20 +6,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ceattle_py.advice import projection, summary
-from ceattle_py.advice.climate_recruitment import climate_curves, forecast
-from ceattle_py.advice.future import futures
-from ceattle_py.advice.hindcast import Hindcast
+from ceattle_py.advice import summary
 from ceattle_py.advice.outlook import outlook
-from ceattle_py.advice.projector import BOUNDLESS, Harvest, Projector
 from ceattle_py.advice.reference_points import points_table
-from ceattle_py.advice.references import References
 from ceattle_py.advice.result import Advice
 from ceattle_py.advice.rules import UnsolvedRule
+from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.summary import QUANTITIES, Rows
 from ceattle_py.advice.targets import Targets
 from ceattle_py.advice.uncertainty import standard_errors
 from ceattle_py.assessment.result import Fit
+from ceattle_py.projection import paths as projection
+from ceattle_py.projection.climate_recruitment import climate_curves, forecast
+from ceattle_py.projection.future import futures
+from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.projector import BOUNDLESS, Harvest, Projector
 
 FROM_ABC = ("f_abc", "abc_next", "abc_next2", "ssb_next", "ssb_next2")
 FROM_TARGET = ("b_target", "target_ratio", "lowest_ratio", "floor_binds", "f_target", "target_yield", "long_run_yield")

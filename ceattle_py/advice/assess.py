@@ -7,7 +7,7 @@ from functools import partial
 import pandas as pd
 
 from ceattle_py.advice.advise import advise
-from ceattle_py.advice.check import check, modes
+from ceattle_py.advice.readiness import check, modes
 from ceattle_py.advice.result import Advice
 from ceattle_py.assessment.fitting import Progress, fit, quiet, with_derived_mortality
 from ceattle_py.assessment.result import Fit

@@ -10,17 +10,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ceattle_py.advice import conditions, msy, projection, uncertainty
-from ceattle_py.advice.climate_recruitment import climate_curves
-from ceattle_py.advice.economics import EFFORT, MONEY, Market
-from ceattle_py.advice.equilibrium import Equilibrium
-from ceattle_py.advice.future import Future
-from ceattle_py.advice.projector import Projector
+from ceattle_py.advice import msy, uncertainty
 from ceattle_py.advice.reference_points import ECONOMIC_POINTS, POINTS
 from ceattle_py.advice.roots import each_rate, solve_rates
 from ceattle_py.arrays import safe_ratio
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError, choices, spans
+from ceattle_py.projection import conditions
+from ceattle_py.projection import paths as projection
+from ceattle_py.projection.climate_recruitment import climate_curves
+from ceattle_py.projection.economics import EFFORT, MONEY, Market
+from ceattle_py.projection.equilibrium import Equilibrium
+from ceattle_py.projection.future import Future
+from ceattle_py.projection.projector import Projector
 
 DESCRIPTIONS = (POINTS | ECONOMIC_POINTS) | {
     "b0": ("t", "Unfished spawning biomass in the reference scenario"),

@@ -6,15 +6,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ceattle_py.advice import kernel, projection, recruits, uncertainty
-from ceattle_py.advice.climate_recruitment import climate_curves
-from ceattle_py.advice.controls import planned_catch, with_given
-from ceattle_py.advice.dynamic import never_fished
-from ceattle_py.advice.future import Future
-from ceattle_py.advice.hindcast import Hindcast
-from ceattle_py.advice.projector import Harvest, Projector
-from ceattle_py.advice.references import References
+from ceattle_py.advice import uncertainty
 from ceattle_py.advice.rules import read_rules, rule_harvest
+from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.targets import solve_targets
 from ceattle_py.assessment.origin import with_origin
 from ceattle_py.assessment.result import Fit
@@ -22,6 +16,14 @@ from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.harvest import ConstantF
 from ceattle_py.ecosystem.options import CurveChoice
 from ceattle_py.errors import InputError, choices
+from ceattle_py.projection import kernel, recruits
+from ceattle_py.projection import paths as projection
+from ceattle_py.projection.climate_recruitment import climate_curves
+from ceattle_py.projection.controls import planned_catch, with_given
+from ceattle_py.projection.dynamic_b0 import never_fished
+from ceattle_py.projection.future import Future
+from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.projector import Harvest, Projector
 
 B0_KINDS = ("naive", "scenario", "dynamic")
 

@@ -9,16 +9,16 @@ import scipy.optimize
 import xarray as xr
 from scipy.optimize import elementwise
 
-from ceattle_py.advice.economics import EFFORT, MONEY, Market
-from ceattle_py.advice.equilibrium import Equilibrium, Steady
-from ceattle_py.advice.hindcast import Hindcast
-from ceattle_py.advice.projection import describe
-from ceattle_py.advice.projector import BOUNDLESS
-from ceattle_py.advice.references import References
 from ceattle_py.advice.roots import of_one_species, only
+from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.uncertainty import by_draw
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError, choices
+from ceattle_py.projection.economics import EFFORT, MONEY, Market
+from ceattle_py.projection.equilibrium import Equilibrium, Steady
+from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.paths import describe
+from ceattle_py.projection.projector import BOUNDLESS
 
 Gain = Callable[[np.ndarray, Steady], np.ndarray]
 """(rates, the equilibrium at them) -> what each species contributes."""

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from ceattle_py.advice import msy
-from ceattle_py.advice.economics import EFFORT, MONEY, Market
-from ceattle_py.advice.equilibrium import Equilibrium
-from ceattle_py.advice.projector import BOUNDLESS, Harvest
-from ceattle_py.advice.references import References
 from ceattle_py.advice.rules import UnsolvedRule, rule_harvest
+from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.uncertainty import by_draw
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.harvest import Tier3
 from ceattle_py.errors import spans
+from ceattle_py.projection.economics import EFFORT, MONEY, Market
+from ceattle_py.projection.equilibrium import Equilibrium
+from ceattle_py.projection.projector import BOUNDLESS, Harvest
 
 POINTS = {
     "spr0": ("kg", "Unfished spawning biomass per recruit"),

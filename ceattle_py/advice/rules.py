@@ -9,16 +9,16 @@ import numpy as np
 import scipy.special
 from pydantic import TypeAdapter, ValidationError
 
-from ceattle_py.advice import kernel
-from ceattle_py.advice.dynamic import never_fished
-from ceattle_py.advice.projector import BOUNDLESS, Harvest, Projector
-from ceattle_py.advice.references import References
 from ceattle_py.advice.roots import Root
+from ceattle_py.advice.solved_points import References
 from ceattle_py.ecosystem import harvest
 from ceattle_py.ecosystem.harvest import Rule
 from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.errors import InputError, choices
 from ceattle_py.processes.process import user_function
+from ceattle_py.projection import kernel
+from ceattle_py.projection.dynamic_b0 import never_fished
+from ceattle_py.projection.projector import BOUNDLESS, Harvest, Projector
 from ceattle_py.spelling import with_choices_spelt
 
 RULE_INPUTS = ("year", "species", "ssb", "biomass", "stocks", "b0", "f_target")

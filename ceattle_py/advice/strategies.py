@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ceattle_py.advice.economics import MONEY
 from ceattle_py.advice.ensemble import Strategy, project_each
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError, spans
+from ceattle_py.projection.economics import MONEY
 
 PERIOD_YEARS = 10
 Period = tuple[int, int]

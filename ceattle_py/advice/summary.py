@@ -3,13 +3,13 @@
 import numpy as np
 import scipy.optimize
 
-from ceattle_py.advice.controls import planned_catch, with_given
-from ceattle_py.advice.projector import Harvest, Projector
-from ceattle_py.advice.references import References
 from ceattle_py.advice.rules import read_rules, rule_harvest
+from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.targets import margins
 from ceattle_py.arrays import safe_ratio
 from ceattle_py.processes.mortality import catch_at_age
+from ceattle_py.projection.controls import planned_catch, with_given
+from ceattle_py.projection.projector import Harvest, Projector
 
 QUANTITIES = {
     "m_age1": ("1/yr", "M1 + M2 at age 1 in the last year"),

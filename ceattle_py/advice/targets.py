@@ -10,10 +10,10 @@ from functools import partial
 
 import numpy as np
 
-from ceattle_py.advice.projector import Harvest, Projector
 from ceattle_py.advice.roots import Root, solve_rates
 from ceattle_py.arrays import safe_ratio
 from ceattle_py.ecosystem.settings import Settings
+from ceattle_py.projection.projector import Harvest, Projector
 
 
 @dataclass(frozen=True, eq=False)

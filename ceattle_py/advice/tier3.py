@@ -5,17 +5,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ceattle_py.advice import projection, recruits
-from ceattle_py.advice.controls import planned_catch, with_given
-from ceattle_py.advice.future import Future
-from ceattle_py.advice.hindcast import Hindcast
-from ceattle_py.advice.projector import Projector
-from ceattle_py.advice.references import References
 from ceattle_py.advice.rules import rule_harvest
+from ceattle_py.advice.solved_points import References
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.harvest import ConstantF, Rule, Tier3
 from ceattle_py.ecosystem.options import CurveChoice
 from ceattle_py.errors import InputError
+from ceattle_py.projection import paths as projection
+from ceattle_py.projection import recruits
+from ceattle_py.projection.controls import planned_catch, with_given
+from ceattle_py.projection.future import Future
+from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.projector import Projector
 
 YEARS = 14
 

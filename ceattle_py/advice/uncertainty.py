@@ -10,14 +10,14 @@ import pandas as pd
 import scipy.special
 import scipy.stats
 
-from ceattle_py.advice.future import Future
-from ceattle_py.advice.hindcast import Hindcast
-from ceattle_py.advice.projection import check_draws
-from ceattle_py.advice.references import References
+from ceattle_py.advice.solved_points import References
 from ceattle_py.arrays import safe_ratio
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError
 from ceattle_py.inference.estimate import single_threaded_algebra
+from ceattle_py.projection.future import Future
+from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.paths import check_draws
 
 STEP = 1e-3
 """Of a difference, in standard deviations."""

@@ -52,7 +52,7 @@ def example(
 @app.command()
 def check(source: Input, preset: Preset = None, settings: Settings = None) -> None:
     """Validate an input, and list every problem at once."""
-    from ceattle_py.advice.check import check
+    from ceattle_py.advice.readiness import check
     from ceattle_py.cli import show
 
     ecosystem = ct.load(source, changes(preset, settings))

@@ -120,7 +120,7 @@ class Reading:
             with suppress(InputError):
                 return Ecosystem(self.settings, self.tables, self.source, self.notes, checksums)
         # The Ecosystem's own list would lack the faults in reading, and those in the parameters of its model.
-        from ceattle_py.advice.check import parameter_problems
+        from ceattle_py.advice.readiness import parameter_problems
 
         found = review(self.settings, self.tables, self.source, self.doubted)
         raise InputError(*dict.fromkeys([*self.problems, *found.problems, *parameter_problems(found, self.source)]))

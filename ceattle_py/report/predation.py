@@ -6,11 +6,11 @@ import xarray as xr
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
-from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.arrays import double_precision
 from ceattle_py.assessment import feeding
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError
+from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.report import layout
 from ceattle_py.report.gear import SEXES, sex_legend
 from ceattle_py.report.population import prey_of

@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ceattle_py.advice import kernel
-from ceattle_py.advice.hindcast import Hindcast
-from ceattle_py.advice.recruits import Recruits, curve_data
-from ceattle_py.advice.references import References
+from ceattle_py.advice.solved_points import References
 from ceattle_py.processes.recruitment import beverton_holt, ricker
+from ceattle_py.projection import kernel
+from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.recruits import Recruits, curve_data
 from ceattle_py.report import layout
 from ceattle_py.report.environment import CLASSES, year_classes
 from ceattle_py.report.sources import Fits, Names, chosen, fits_of, unique

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ceattle_py.advice.advise import checked_rows
-from ceattle_py.advice.future import futures
-from ceattle_py.advice.hindcast import Hindcast
-from ceattle_py.advice.references import References
 from ceattle_py.advice.result import Advice
+from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.summary import QUANTITIES
 from ceattle_py.assessment.fitting import fit as fit_model
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError
+from ceattle_py.projection.future import futures
+from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.studies.refit import HEADLINES
 
 RULES: dict[str, dict[str, Any]] = {

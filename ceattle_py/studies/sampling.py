@@ -8,8 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ceattle_py.advice.advise import checked_rows
-from ceattle_py.advice.future import futures
-from ceattle_py.advice.references import References
+from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.summary import QUANTITIES
 from ceattle_py.advice.uncertainty import parameter_draws
 from ceattle_py.assessment.fitting import Progress, quiet
@@ -19,6 +18,7 @@ from ceattle_py.ecosystem import limits
 from ceattle_py.errors import InputError
 from ceattle_py.inference.estimate import single_threaded_algebra
 from ceattle_py.inference.parameters import to_natural
+from ceattle_py.projection.future import futures
 from ceattle_py.studies.criteria import data_nll
 from ceattle_py.studies.posterior import QUANTILES, Posterior, moments, summarise, thinned
 

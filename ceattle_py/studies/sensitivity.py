@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ceattle_py.advice.advise import advice_rows, checked_rows
-from ceattle_py.advice.hindcast import Hindcast
-from ceattle_py.advice.references import References
+from ceattle_py.advice.solved_points import References
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.settings import walk
 from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import FIXED
 from ceattle_py.processes.process import Process
+from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.studies.diagnostics import Diagnostics, stacked
 from ceattle_py.studies.refit import HEADLINES, refit, variant
 from ceattle_py.studies.runner import Runner, attempt

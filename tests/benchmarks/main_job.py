@@ -28,10 +28,10 @@ def timed(job):
 def measure(source):
     import plain_projection
 
-    from ceattle_py.advice.future import futures
-    from ceattle_py.advice.hindcast import Hindcast
-    from ceattle_py.advice.projector import Harvest, Projector
     from ceattle_py.advice.targets import solve_targets
+    from ceattle_py.projection.future import futures
+    from ceattle_py.projection.hindcast import Hindcast
+    from ceattle_py.projection.projector import Harvest, Projector
 
     fit, fit_time = timed(lambda: ct.fit(ct.load(source)))
     projector = Projector(Hindcast.of(fit), futures(fit.model)[0])

@@ -81,10 +81,10 @@ def gradient(case):
 
 
 def targets(case):
-    from ceattle_py.advice.future import futures
-    from ceattle_py.advice.hindcast import Hindcast
-    from ceattle_py.advice.projector import Projector
     from ceattle_py.advice.targets import solve_targets
+    from ceattle_py.projection.future import futures
+    from ceattle_py.projection.hindcast import Hindcast
+    from ceattle_py.projection.projector import Projector
 
     fit = rceattle_fit(case)
     fit = fit.set({"advice.stages": [fit.ecosystem.species[:2]], "advice.floor": 0})

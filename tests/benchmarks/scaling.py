@@ -101,7 +101,7 @@ def ensemble(scenarios, draws):
 
 def packed_share(fit):
     """The share of the kernel's x86 arithmetic instructions that work on several numbers at once."""
-    from ceattle_py.advice import kernel
+    from ceattle_py.projection import kernel
 
     kernel.advance = dispatcher = kernel.advance.dispatcher
     ct.project(fit, f=0.2)

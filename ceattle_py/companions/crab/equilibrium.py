@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import brentq
 
-from ceattle_py.advice.economics import Market
 from ceattle_py.arrays import Array
 from ceattle_py.companions.crab.dynamics import exposure, mature_biomass
 from ceattle_py.companions.crab.settings import CrabSettings, Economics
 from ceattle_py.companions.crab.stock import CrabStock
 from ceattle_py.errors import InputError, choices
 from ceattle_py.processes.recruitment import BevertonHolt, Ricker, compensation
+from ceattle_py.projection.economics import Market
 
 CURVES: dict[str, Ricker | BevertonHolt] = {"ricker": Ricker(), "beverton_holt": BevertonHolt()}
 BYCATCH_YEARS = 5

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ceattle_py.advice.economics import MONEY
 from ceattle_py.companions.crab.equilibrium import Conditions, StockRecruit, market
 from ceattle_py.companions.crab.fitting import CrabFit
 from ceattle_py.companions.crab.reference_points import checked_rates, checked_survival, conditions_of, sigma_r
 from ceattle_py.companions.crab.stages import recruitment_delay
 from ceattle_py.errors import InputError, spans
+from ceattle_py.projection.economics import MONEY
 from ceattle_py.version import FORMAT_VERSION
 
 MOST_VALUES = 50_000_000

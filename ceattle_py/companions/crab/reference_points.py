@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ceattle_py.advice.economics import EFFORT, MONEY
 from ceattle_py.companions.crab.equilibrium import Conditions, StockRecruit, market, recruitment_sd, target_rate
 from ceattle_py.companions.crab.fitting import CrabFit
 from ceattle_py.companions.crab.stages import recruitment_delay
 from ceattle_py.errors import InputError
+from ceattle_py.projection.economics import EFFORT, MONEY
 from ceattle_py.version import FORMAT_VERSION
 
 RATES = np.linspace(0, 1, 2001)

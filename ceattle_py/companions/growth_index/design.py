@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceattle_py.advice.future import Future
 from ceattle_py.assessment.model import Model
 from ceattle_py.companions.growth_index.scenarios import LINKED, Observation, State
 from ceattle_py.ecosystem import grids
@@ -17,6 +16,7 @@ from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.options import Mode
 from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import ParameterSet
+from ceattle_py.projection.future import Future
 
 INDEX = "growth_index"
 """The covariate's name in the model that has it."""

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.assessment.fitting import Progress, fit, quiet
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.result import Fit
@@ -32,6 +31,7 @@ from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.errors import InputError, choices
 from ceattle_py.processes.parameter import SEXES
+from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.studies.runner import Outcome, Runner
 
 FORMS = ("cohort_length", "increments", "length")

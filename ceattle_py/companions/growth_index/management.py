@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ceattle_py.advice import kernel, recruits
-from ceattle_py.advice.equilibrium import Equilibrium
-from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.advice.msy import best_rates
-from ceattle_py.advice.projector import Harvest, Projector
 from ceattle_py.advice.roots import only
 from ceattle_py.companions.growth_index.design import Design
 from ceattle_py.companions.growth_index.operating import Truth
+from ceattle_py.projection import kernel, recruits
+from ceattle_py.projection.equilibrium import Equilibrium
+from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.projector import Harvest, Projector
 
 RECENT_F_YEARS = 5
 

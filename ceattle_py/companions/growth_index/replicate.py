@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.assessment.fitting import solve
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.simulate import draw_data
@@ -17,6 +16,7 @@ from ceattle_py.inference.estimate import single_threaded_algebra
 from ceattle_py.inference.optimise import Bounds, Optimum, measure, search
 from ceattle_py.inference.parameters import FIXED, ParameterSet, to_natural
 from ceattle_py.inference.tracking import CLOSE_ENOUGH, Track, follow
+from ceattle_py.projection.hindcast import Hindcast
 
 TRUTH = "truth"
 GUARDED = "Predation rests on a guard."

@@ -6,9 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ceattle_py.advice.future import Future
-from ceattle_py.advice.hindcast import Hindcast
-from ceattle_py.advice.projector import Projector
 from ceattle_py.arrays import double_precision, safe_ratio
 from ceattle_py.assessment import inputs
 from ceattle_py.assessment.fitting import solve
@@ -20,6 +17,9 @@ from ceattle_py.ecosystem.options import HINDCAST_MEAN
 from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import FIXED
 from ceattle_py.inference.tracking import GUESS, Track, follow
+from ceattle_py.projection.future import Future
+from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.projector import Projector
 from ceattle_py.studies.mse.monitor import Records
 
 LEAST_HORIZON = 30

@@ -9,14 +9,14 @@ import numpy as np
 import xarray as xr
 
 from ceattle_py.advice import uncertainty
-from ceattle_py.advice.future import Future
-from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.assessment.fitting import Progress, fit, quiet, with_derived_mortality
 from ceattle_py.assessment.origin import origin
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.errors import InputError, Problems
+from ceattle_py.projection.future import Future
+from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.storage.files import PathLike
 from ceattle_py.storage.record import as_attributes
 from ceattle_py.studies.cluster import SchedulerLost

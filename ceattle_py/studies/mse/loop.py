@@ -9,19 +9,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ceattle_py.advice import kernel, projection, recruits, uncertainty
-from ceattle_py.advice.climate_recruitment import climate_curves
-from ceattle_py.advice.dynamic import never_fished
+from ceattle_py.advice import uncertainty
 from ceattle_py.advice.ensemble import long_run
-from ceattle_py.advice.future import Future
-from ceattle_py.advice.hindcast import Hindcast
-from ceattle_py.advice.projector import Harvest, Projector
-from ceattle_py.advice.references import References
+from ceattle_py.advice.solved_points import References
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.errors import InputError
 from ceattle_py.inference.estimate import single_threaded_algebra
+from ceattle_py.projection import kernel, recruits
+from ceattle_py.projection import paths as projection
+from ceattle_py.projection.climate_recruitment import climate_curves
+from ceattle_py.projection.dynamic_b0 import never_fished
+from ceattle_py.projection.future import Future
+from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.projector import Harvest, Projector
 from ceattle_py.studies.mse import design
 from ceattle_py.studies.mse.assessor import Assessor
 from ceattle_py.studies.mse.manager import Manager

@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from ceattle_py.advice import kernel, summary
-from ceattle_py.advice.controls import with_given
-from ceattle_py.advice.future import Future
-from ceattle_py.advice.hindcast import Hindcast
-from ceattle_py.advice.references import References
+from ceattle_py.advice import summary
 from ceattle_py.advice.rules import UnsolvedRule, read_rules, rule_harvest
+from ceattle_py.advice.solved_points import References
 from ceattle_py.assessment.simulate import stream
 from ceattle_py.ecosystem.harvest import ConstantF
 from ceattle_py.errors import InputError
+from ceattle_py.projection import kernel
+from ceattle_py.projection.controls import with_given
+from ceattle_py.projection.future import Future
+from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.studies.mse.assessor import Assessed, Assessor, assess
 from ceattle_py.studies.mse.monitor import Monitor
 from ceattle_py.studies.mse.plan import Strategy

@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ceattle_py.advice import kernel
-from ceattle_py.advice.projector import Projector
 from ceattle_py.arrays import double_precision
 from ceattle_py.assessment import feeding, inputs, observations, schedules, simulate
 from ceattle_py.assessment.model import Model
@@ -17,6 +15,8 @@ from ceattle_py.assessment.values import Values
 from ceattle_py.ecosystem.settings import Composition
 from ceattle_py.processes.mortality import mean_numbers
 from ceattle_py.processes.predation import diet_shares
+from ceattle_py.projection import kernel
+from ceattle_py.projection.projector import Projector
 from ceattle_py.studies.mse.plan import Sampling
 
 Records = dict[tuple[str, ...], np.ndarray]

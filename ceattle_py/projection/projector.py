@@ -11,9 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from ceattle_py.advice import kernel, recruits
-from ceattle_py.advice.future import Future
-from ceattle_py.advice.hindcast import Hindcast
 from ceattle_py.arrays import double_precision, safe_ratio
 from ceattle_py.assessment import feeding, schedules
 from ceattle_py.assessment.inputs import BY_YEAR
@@ -24,6 +21,9 @@ from ceattle_py.ecosystem.options import CurveChoice
 from ceattle_py.errors import InputError
 from ceattle_py.inference.curvature import threads
 from ceattle_py.processes.predation import MOST_M2
+from ceattle_py.projection import kernel, recruits
+from ceattle_py.projection.future import Future
+from ceattle_py.projection.hindcast import Hindcast
 
 RUNS_PER_THREAD = 16
 BOUNDLESS = "a stock-recruit curve has no density dependence"

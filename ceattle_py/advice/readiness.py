@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ceattle_py.advice.future import futures
 from ceattle_py.assessment.declare import declare
 from ceattle_py.assessment.model import Model
 from ceattle_py.ecosystem.checks import fleet_rows
@@ -11,6 +10,7 @@ from ceattle_py.ecosystem.options import Mode
 from ceattle_py.ecosystem.review import Review
 from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.errors import InputError, Problems
+from ceattle_py.projection.future import futures
 
 BY_CELL = ("biology", "covariates")
 """The tables whose values the declaration of parameters reads."""

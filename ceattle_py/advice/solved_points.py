@@ -4,14 +4,14 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ceattle_py.advice import kernel
-from ceattle_py.advice.equilibrium import Equilibrium
-from ceattle_py.advice.future import Future
-from ceattle_py.advice.hindcast import Hindcast
-from ceattle_py.advice.projector import Harvest, Projector
 from ceattle_py.advice.roots import Root, solve_rates
 from ceattle_py.advice.targets import Targets, solve_targets
 from ceattle_py.arrays import safe_ratio
+from ceattle_py.projection import kernel
+from ceattle_py.projection.equilibrium import Equilibrium
+from ceattle_py.projection.future import Future
+from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.projector import Harvest, Projector
 
 
 class References:

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ceattle_py.advice import kernel
-from ceattle_py.advice.projector import Harvest, Projector
 from ceattle_py.processes.mortality import catch_at_age, spawning_biomass, survivorship
+from ceattle_py.projection import kernel
+from ceattle_py.projection.projector import Harvest, Projector
 
 YEARS, AVERAGED = 300, 100
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ceattle_py.advice import kernel
-from ceattle_py.advice.projector import Harvest, Projector
 from ceattle_py.errors import InputError, choices, spans
+from ceattle_py.projection import kernel
+from ceattle_py.projection.projector import Harvest, Projector
 
 
 def by_year_and_species(given: Any, what: str, projector: Projector) -> np.ndarray:

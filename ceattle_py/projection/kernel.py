@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ceattle_py.advice.jit import entry, inner
+from ceattle_py.projection.jit import entry, inner
 
 CONSTANT, RICKER, BEVERTON_HOLT, POWER, SUPPLIED = range(5)
 """Recruitment: a; a S exp(-b S); a S / (1 + b S); a S^b; or already in the output."""

@@ -5,10 +5,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ceattle_py.advice import kernel
-from ceattle_py.advice.future import Future
-from ceattle_py.advice.hindcast import Hindcast
-from ceattle_py.advice.stock_recruit import RecruitmentCurve, fit_curve
 from ceattle_py.arrays import Array
 from ceattle_py.assessment.schedules import recruitment_arguments
 from ceattle_py.assessment.values import Values, marginal_variance
@@ -16,6 +12,10 @@ from ceattle_py.ecosystem import grids
 from ceattle_py.ecosystem.options import CurveChoice
 from ceattle_py.processes.process import Custom
 from ceattle_py.processes.recruitment import MeanRecruitment
+from ceattle_py.projection import kernel
+from ceattle_py.projection.future import Future
+from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.stock_recruit import RecruitmentCurve, fit_curve
 
 CODES = {
     "mean": kernel.CONSTANT,

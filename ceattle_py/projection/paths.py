@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ceattle_py.advice import kernel
-from ceattle_py.advice.economics import EFFORT, MONEY, Market
-from ceattle_py.advice.future import Future
-from ceattle_py.advice.projector import Projector
 from ceattle_py.assessment.origin import origin
 from ceattle_py.assessment.outputs import VARIABLES, age_coordinates, spread_out
 from ceattle_py.ecosystem import limits
 from ceattle_py.errors import spans
 from ceattle_py.processes.predation import MOST_M2
+from ceattle_py.projection import kernel
+from ceattle_py.projection.economics import EFFORT, MONEY, Market
+from ceattle_py.projection.future import Future
+from ceattle_py.projection.projector import Projector
 from ceattle_py.storage.record import as_attributes, digest
 
 SERIES = {name: VARIABLES[name] for name in ("ssb", "biomass", "recruitment", "catch")} | {

@@ -7,14 +7,14 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from ceattle_py.advice.future import Future
-from ceattle_py.advice.hindcast import Hindcast
-from ceattle_py.advice.projector import Harvest, Projector
-from ceattle_py.advice.recruits import curve_data, multipliers
-from ceattle_py.advice.stock_recruit import fit_curve
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.options import CurveChoice, RecruitmentSearch
 from ceattle_py.errors import InputError
+from ceattle_py.projection.future import Future
+from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.projector import Harvest, Projector
+from ceattle_py.projection.recruits import curve_data, multipliers
+from ceattle_py.projection.stock_recruit import fit_curve
 
 MOST_SETS = 50_000
 COLUMNS = ["species", "form", "covariates", "r2", "aicc", "delta_aicc", "sigma", "usable"]

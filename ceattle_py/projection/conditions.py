@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ceattle_py.advice import kernel
-from ceattle_py.advice.dynamic import fitted_schedules
-from ceattle_py.advice.equilibrium import Equilibrium
-from ceattle_py.advice.kernel import Schedules
-from ceattle_py.advice.projector import Projector
 from ceattle_py.arrays import safe_ratio
 from ceattle_py.errors import InputError
+from ceattle_py.projection import kernel
+from ceattle_py.projection.dynamic_b0 import fitted_schedules
+from ceattle_py.projection.equilibrium import Equilibrium
+from ceattle_py.projection.kernel import Schedules
+from ceattle_py.projection.projector import Projector
 
 WEIGHTS, RECRUITMENT = ("year", "average"), ("year", "average", "dynamic")
 AVERAGED_YEARS = 5

@@ -1,0 +1,1 @@
+"""What happens at a given F or catch: the kernel, recruits, equilibria and dynamic B0."""
