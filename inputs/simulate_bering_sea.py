@@ -19,12 +19,12 @@ import xarray as xr
 
 import ceattle_py as ct
 from ceattle_py.assessment.model import Model
-from ceattle_py.assessment.plan import SERIES
 from ceattle_py.assessment.simulate import draw_data, stream
 from ceattle_py.inference.parameters import ParameterSet
 from ceattle_py.processes.growth import combine_sexes, von_bertalanffy_weight
 from ceattle_py.processes.length import length_probabilities
 from ceattle_py.processes.recruitment import ricker
+from ceattle_py.timeline.plan import SERIES
 
 SEED = 2021
 PROJECT = Path(__file__).parent / "bering-sea"

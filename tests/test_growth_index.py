@@ -14,7 +14,7 @@ from reference import SHARED, needs_shared
 from replay import assert_replays
 
 import ceattle_py as ct
-from ceattle_py.assessment import observations, schedules
+from ceattle_py.assessment import observations
 from ceattle_py.assessment.model import Model
 from ceattle_py.companions.growth_index import replicate
 from ceattle_py.companions.growth_index.design import Design, with_index
@@ -29,6 +29,7 @@ from ceattle_py.processes.length import grown, grown_smoothly
 from ceattle_py.projection.equilibrium import Equilibrium
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.projector import Projector
+from ceattle_py.timeline import schedules
 
 sys.path.append(str(Path(__file__).parent.parent / "examples"))
 splitnose = importlib.import_module("splitnose.stock")

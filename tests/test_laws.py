@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ceattle_py as ct
-from ceattle_py.assessment import schedules
 from ceattle_py.assessment.model import Model
 from ceattle_py.processes.mortality import mean_numbers
+from ceattle_py.timeline import schedules
 
 seeds = st.integers(0, 10_000)
 rates = st.floats(0, 10)

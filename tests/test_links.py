@@ -11,8 +11,8 @@ from test_options import TEMPERATURE, forward, values_of
 from test_recovery import recover
 
 import ceattle_py as ct
-from ceattle_py.assessment import schedules
 from ceattle_py.assessment.model import Model
+from ceattle_py.timeline import schedules
 
 Q, GROWTH = "fleets.survey.catchability", "species.fish.growth"
 CURVE = {

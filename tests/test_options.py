@@ -11,12 +11,12 @@ import toy
 from replay import assert_replays
 
 import ceattle_py as ct
-from ceattle_py.assessment import schedules
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.objective import hindcast
-from ceattle_py.assessment.values import parameter_terms
 from ceattle_py.processes.mortality import mean_numbers
 from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.timeline import schedules
+from ceattle_py.timeline.values import parameter_terms
 
 SELECTIVITY, Q, M1 = "fleets.fishery.selectivity", "fleets.survey.catchability", "species.fish.mortality.m1"
 TEMPERATURE = toy.blank()[1]["covariates"]["temperature"].to_numpy()

@@ -7,9 +7,9 @@ import pandas as pd
 
 import ceattle_py as ct
 from ceattle_py.assessment.model import Model
-from ceattle_py.assessment.plan import SERIES
 from ceattle_py.assessment.simulate import draw_data, draw_deviations
 from ceattle_py.inference.parameters import FIXED, ParameterSet, to_working
+from ceattle_py.timeline.plan import SERIES
 
 YEARS = np.arange(1991, 2021)
 AGES = 8

@@ -15,11 +15,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from ceattle_py.arrays import Array
-from ceattle_py.assessment.plan import Plan
-from ceattle_py.assessment.schedules import Life, recruitment_arguments
-from ceattle_py.assessment.values import Values
 from ceattle_py.processes.mortality import spawners_per_recruit, spawning_biomass, survivorship
 from ceattle_py.processes.recruitment import Curve, MeanRecruitment, SteepnessCurve
+from ceattle_py.timeline.plan import Plan
+from ceattle_py.timeline.schedules import Life, recruitment_arguments
+from ceattle_py.timeline.values import Values
 
 
 class Rates(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceattle_py.assessment import inputs
+from ceattle_py.assessment import data as inputs
 from ceattle_py.assessment.model import Model, Report
 from ceattle_py.ecosystem.samples import kept_bins, scoring
 

@@ -6,13 +6,13 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ceattle_py.assessment import feeding, schedules
 from ceattle_py.assessment.model import Model, Report
-from ceattle_py.assessment.values import Values
 from ceattle_py.ecosystem import grids
 from ceattle_py.errors import spans
 from ceattle_py.processes.predation import LEAST_PREY, MOST_M2
 from ceattle_py.processes.recruitment import curve_caution
+from ceattle_py.timeline import feeding, schedules
+from ceattle_py.timeline.values import Values
 
 
 def guards(model: Model, report: Report, values: Values) -> Iterator[str]:

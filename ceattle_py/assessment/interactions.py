@@ -10,12 +10,12 @@ import jax.numpy as jnp
 
 from ceattle_py.arrays import Array
 from ceattle_py.assessment.dynamics import Populations, Rates, populations
-from ceattle_py.assessment.feeding import Appetite, effective_suitability, of_groups, of_prey, on_prey, prey_measure
-from ceattle_py.assessment.plan import Plan
-from ceattle_py.assessment.values import Values
 from ceattle_py.inference.fixed_point import fixed_point
 from ceattle_py.processes.mortality import mean_numbers
 from ceattle_py.processes.predation import MOST_M2, available_food, diet_suitability, predation_mortality
+from ceattle_py.timeline.feeding import Appetite, effective_suitability, of_groups, of_prey, on_prey, prey_measure
+from ceattle_py.timeline.plan import Plan
+from ceattle_py.timeline.values import Values
 
 
 class Diet(NamedTuple):

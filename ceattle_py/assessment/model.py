@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ceattle_py.arrays import double_precision
-from ceattle_py.assessment import feeding, inputs, schedules, starts
+from ceattle_py.assessment import data as inputs
+from ceattle_py.assessment import starts
 from ceattle_py.assessment.declare import covariate_lead, declare
-from ceattle_py.assessment.plan import Plan, SampleSet
-from ceattle_py.assessment.values import Values
 from ceattle_py.ecosystem import limits, samples
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.options import Mode
@@ -20,6 +19,9 @@ from ceattle_py.errors import InputError, choices
 from ceattle_py.inference.curvature import Evaluation, Objective
 from ceattle_py.inference.parameters import ParameterSet
 from ceattle_py.spelling import with_choices_spelt
+from ceattle_py.timeline import feeding, schedules
+from ceattle_py.timeline.plan import Plan, SampleSet
+from ceattle_py.timeline.values import Values
 
 if TYPE_CHECKING:
     from ceattle_py.inference.compiled import Compiled

@@ -7,15 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from ceattle_py.arrays import Array
-from ceattle_py.assessment import dynamics, feeding, interactions, observations, schedules
+from ceattle_py.assessment import dynamics, interactions, observations
 from ceattle_py.assessment.observations import Scored, Stock
-from ceattle_py.assessment.plan import SERIES, Plan
-from ceattle_py.assessment.values import Term, Values, innovation_sd, parameter_terms
 from ceattle_py.inference.densities import normal_nll
 from ceattle_py.processes.mortality import mean_numbers, spawners_per_recruit, spawning_biomass
 from ceattle_py.processes.predation import diet_shares
 from ceattle_py.processes.recruitment import Curve, MeanRecruitment
 from ceattle_py.processes.selectivity import Nonparametric, log_nonparametric_selectivity
+from ceattle_py.timeline import feeding, schedules
+from ceattle_py.timeline.plan import SERIES, Plan
+from ceattle_py.timeline.values import Term, Values, innovation_sd, parameter_terms
 
 
 def hindcast(plan: Plan, blocks: Mapping[str, Array], data: Mapping[Any, Array]) -> tuple[Array, dict[Any, Array]]:

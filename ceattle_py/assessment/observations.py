@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ceattle_py.arrays import Array, namespace, safe_ratio, soft_floor
-from ceattle_py.assessment.feeding import of_prey
-from ceattle_py.assessment.plan import SampleSet
-from ceattle_py.assessment.schedules import Gear
-from ceattle_py.assessment.values import Values
 from ceattle_py.ecosystem.samples import pooling, scoring
 from ceattle_py.ecosystem.settings import Composition
 from ceattle_py.inference.densities import dirichlet_multinomial_kernel, multinomial_kernel, normal_nll
+from ceattle_py.timeline.feeding import of_prey
+from ceattle_py.timeline.plan import SampleSet
+from ceattle_py.timeline.schedules import Gear
+from ceattle_py.timeline.values import Values
 
 TINY = 1e-30
 

@@ -8,17 +8,17 @@ import pandas as pd
 import xarray as xr
 
 from ceattle_py.arrays import double_precision, safe_ratio
-from ceattle_py.assessment import feeding, schedules
 from ceattle_py.assessment.fitted import fitted_tables
 from ceattle_py.assessment.guards import cautions, guards
 from ceattle_py.assessment.model import Model, Report
-from ceattle_py.assessment.plan import SERIES
 from ceattle_py.assessment.result import Fit
-from ceattle_py.assessment.values import Values
 from ceattle_py.ecosystem.groups import Groups
 from ceattle_py.inference.estimate import Estimate
 from ceattle_py.inference.parameters import FIXED, ParameterSet, to_natural
 from ceattle_py.processes.mortality import mean_numbers
+from ceattle_py.timeline import feeding, schedules
+from ceattle_py.timeline.plan import SERIES
+from ceattle_py.timeline.values import Values
 from ceattle_py.version import FORMAT_VERSION, __version__
 
 VARIABLES = {

@@ -10,13 +10,13 @@ import numpy as np
 from ceattle_py.arrays import Array
 from ceattle_py.assessment.model import UNSOLVED, Model
 from ceattle_py.assessment.objective import hindcast
-from ceattle_py.assessment.plan import Plan
 from ceattle_py.inference.bounds_map import BoundsMap
 from ceattle_py.inference.compiled import Layout
 from ceattle_py.inference.coordinates import NO_SD, Hierarchy
 from ceattle_py.inference.nuts import Target
 from ceattle_py.inference.parameters import FIXED, ParameterSet, Scale, to_natural
 from ceattle_py.processes.parameter import Prior
+from ceattle_py.timeline.plan import Plan
 
 
 def log_slope(prior: Prior, scale: Scale, working: Array) -> Array:

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ceattle_py.assessment.plan import Effect, Node, Series
 from ceattle_py.errors import InputError, Problems, choices
 from ceattle_py.inference.parameters import FIXED, Block, Scale, to_working
 from ceattle_py.processes.parameter import SEXES, UNSET, Deviations, Link, Parameter, Slot
 from ceattle_py.processes.process import Process, slots
+from ceattle_py.timeline.plan import Effect, Node, Series
 
 RANGES = {"log": "above 0", "logit": "between 0 and 1", "correlation": "between -1 and 1"}
 FROM_DATA = "from data"

@@ -9,16 +9,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ceattle_py.assessment import inputs
+from ceattle_py.assessment import data as inputs
 from ceattle_py.assessment.model import Model, Report
 from ceattle_py.assessment.result import Fit
-from ceattle_py.assessment.values import Values, innovation_sd, marginal_variance
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.samples import Samples, scoring
 from ceattle_py.ecosystem.settings import Composition
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import FIXED, ParameterSet
+from ceattle_py.timeline.values import Values, innovation_sd, marginal_variance
 
 Seed = int | tuple[int, ...]
 Drawer = Callable[[int], np.ndarray]

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ceattle_py.assessment import schedules
-from ceattle_py.assessment.plan import Plan
-from ceattle_py.assessment.values import Values
 from ceattle_py.inference.parameters import FIXED, ParameterSet, to_working
 from ceattle_py.processes.length import bin_midpoints
 from ceattle_py.processes.mortality import survivorship
 from ceattle_py.processes.recruitment import compensation
+from ceattle_py.timeline import schedules
+from ceattle_py.timeline.plan import Plan
+from ceattle_py.timeline.values import Values
 
 Demand = dict[str, tuple[np.ndarray, np.ndarray]]
 """For each fleet, the years it observed and each observation per recruit open to it."""

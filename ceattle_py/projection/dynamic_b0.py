@@ -5,15 +5,15 @@ from copy import copy
 import numpy as np
 import xarray as xr
 
-from ceattle_py.assessment import feeding
 from ceattle_py.assessment.result import Fit
-from ceattle_py.assessment.schedules import recruitment_arguments
 from ceattle_py.processes.recruitment import MeanRecruitment
 from ceattle_py.projection import kernel
 from ceattle_py.projection.future import Future
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.projector import Harvest, Projector, both_ways
 from ceattle_py.projection.recruits import Recruits
+from ceattle_py.timeline import feeding
+from ceattle_py.timeline.schedules import recruitment_arguments
 
 
 def fitted_schedules(projector: Projector) -> kernel.Schedules:

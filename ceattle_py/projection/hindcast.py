@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ceattle_py.arrays import double_precision
-from ceattle_py.assessment import schedules
 from ceattle_py.assessment.model import Model
-from ceattle_py.assessment.plan import SERIES
 from ceattle_py.assessment.result import Fit
-from ceattle_py.assessment.values import Values
+from ceattle_py.timeline import schedules
+from ceattle_py.timeline.plan import SERIES
+from ceattle_py.timeline.values import Values
 
 YEARLY = ("ssb", "recruitment", "fishing_rate")
 

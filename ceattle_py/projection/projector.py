@@ -12,10 +12,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from ceattle_py.arrays import double_precision, safe_ratio
-from ceattle_py.assessment import feeding, schedules
-from ceattle_py.assessment.inputs import BY_YEAR
+from ceattle_py.assessment.data import BY_YEAR
 from ceattle_py.assessment.simulate import stream
-from ceattle_py.assessment.values import Onward, Values
 from ceattle_py.ecosystem import grids
 from ceattle_py.ecosystem.options import CurveChoice
 from ceattle_py.errors import InputError
@@ -24,6 +22,8 @@ from ceattle_py.processes.predation import MOST_M2
 from ceattle_py.projection import kernel, recruits
 from ceattle_py.projection.future import Future
 from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.timeline import feeding, schedules
+from ceattle_py.timeline.values import Onward, Values
 
 RUNS_PER_THREAD = 16
 BOUNDLESS = "a stock-recruit curve has no density dependence"

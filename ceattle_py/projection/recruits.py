@@ -6,8 +6,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ceattle_py.arrays import Array
-from ceattle_py.assessment.schedules import recruitment_arguments
-from ceattle_py.assessment.values import Values, marginal_variance
 from ceattle_py.ecosystem import grids
 from ceattle_py.ecosystem.options import CurveChoice
 from ceattle_py.processes.process import Custom
@@ -16,6 +14,8 @@ from ceattle_py.projection import kernel
 from ceattle_py.projection.future import Future
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.stock_recruit import RecruitmentCurve, fit_curve
+from ceattle_py.timeline.schedules import recruitment_arguments
+from ceattle_py.timeline.values import Values, marginal_variance
 
 CODES = {
     "mean": kernel.CONSTANT,

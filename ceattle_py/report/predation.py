@@ -7,7 +7,6 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from ceattle_py.arrays import double_precision
-from ceattle_py.assessment import feeding
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError
 from ceattle_py.projection.hindcast import Hindcast
@@ -15,6 +14,7 @@ from ceattle_py.report import layout
 from ceattle_py.report.gear import SEXES, sex_legend
 from ceattle_py.report.population import prey_of
 from ceattle_py.report.sources import Fits, Names, chosen, fits_of
+from ceattle_py.timeline import feeding
 
 ADULT_AGE, SMOOTHING_YEARS = 4, 11
 TOTAL: layout.Style = {"color": layout.INK, "linewidth": 1.8, "zorder": 1.9}

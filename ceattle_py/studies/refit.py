@@ -8,11 +8,11 @@ import pandas as pd
 from ceattle_py.assessment.fitting import solve
 from ceattle_py.assessment.guards import guards
 from ceattle_py.assessment.model import Model
-from ceattle_py.assessment.plan import SERIES
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.inference.estimate import Estimate
 from ceattle_py.inference.parameters import ParameterSet
+from ceattle_py.timeline.plan import SERIES
 
 QUANTITIES = {"ssb": "ssb", "biomass": "biomass", "recruitment": "recruitment", "f": "fishing_rate"}
 """The series that studies compare, and their names in a fit."""

@@ -12,7 +12,6 @@ from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.summary import QUANTITIES
 from ceattle_py.advice.uncertainty import parameter_draws
 from ceattle_py.assessment.fitting import Progress, quiet
-from ceattle_py.assessment.plan import SERIES
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem import limits
 from ceattle_py.errors import InputError
@@ -21,6 +20,7 @@ from ceattle_py.inference.parameters import to_natural
 from ceattle_py.projection.future import futures
 from ceattle_py.studies.criteria import data_nll
 from ceattle_py.studies.posterior import QUANTILES, Posterior, moments, summarise, thinned
+from ceattle_py.timeline.plan import SERIES
 
 MOSTLY_SOLVED = 0.75
 """The share of draws that must have a value for the others to be left out of its summary."""

@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ceattle_py.arrays import double_precision, safe_ratio
-from ceattle_py.assessment import schedules
+from ceattle_py.assessment.data import Data
 from ceattle_py.assessment.guards import guards
-from ceattle_py.assessment.inputs import Data
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.simulate import Seed, draw_deviations
 from ceattle_py.companions.growth_index.design import Design, carried, link_blocks
 from ceattle_py.companions.growth_index.scenarios import State, true_index
 from ceattle_py.inference.parameters import FIXED, ParameterSet
 from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.timeline import schedules
 
 CATCH_TOLERANCE, MOST_PASSES = 1e-3, 40
 RARE = 1e-3

@@ -5,15 +5,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ceattle_py.assessment import schedules
 from ceattle_py.assessment.model import Model
-from ceattle_py.assessment.plan import Node
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.options import Mode
 from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import FIXED
 from ceattle_py.processes.growth import ObservedWeight
 from ceattle_py.processes.selectivity import CustomSelectivity, Selecting
+from ceattle_py.timeline import schedules
+from ceattle_py.timeline.plan import Node
 
 Lines: TypeAlias = list[list[Any]]
 """The cells of one sheet, header first. None and NaN are blanks."""

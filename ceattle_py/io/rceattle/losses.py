@@ -10,9 +10,7 @@ from typing import Any
 import numpy as np
 
 from ceattle_py.arrays import safe_ratio
-from ceattle_py.assessment import schedules
 from ceattle_py.assessment.model import Model
-from ceattle_py.assessment.plan import Effect
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.keys import parameters_in, plain
 from ceattle_py.ecosystem.options import HINDCAST_MEAN
@@ -23,6 +21,8 @@ from ceattle_py.io.rceattle.export import Export, Start
 from ceattle_py.io.rceattle.write_fleets import projected_share
 from ceattle_py.processes.parameter import Deviations, Parameter, Prior, Spec
 from ceattle_py.processes.selectivity import Selecting
+from ceattle_py.timeline import schedules
+from ceattle_py.timeline.plan import Effect
 
 LOST, NOTE = "Not kept", "Note"
 Finding = tuple[str, str, str]

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ceattle_py.assessment import schedules
 from ceattle_py.ecosystem import grids
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.io.rceattle import names
@@ -13,6 +12,7 @@ from ceattle_py.io.rceattle.export import COMPUTED, COMPUTED_SPAWNERS, Export, L
 from ceattle_py.io.rceattle.write_fleets import scoring_cells
 from ceattle_py.io.rceattle.write_observations import FLEET, fleet_cells, wide
 from ceattle_py.processes.mortality import ResidualMortality
+from ceattle_py.timeline import schedules
 
 RATION_CODES = {form: (code, fields) for code, (form, fields) in names.RATION_FORMS.items()}
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ceattle_py.arrays import double_precision, safe_ratio
-from ceattle_py.assessment import inputs
+from ceattle_py.assessment import data as inputs
 from ceattle_py.assessment.fitting import solve
 from ceattle_py.assessment.guards import guards
 from ceattle_py.assessment.model import Model

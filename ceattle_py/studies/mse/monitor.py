@@ -6,18 +6,20 @@ from typing import Any
 import numpy as np
 
 from ceattle_py.arrays import double_precision
-from ceattle_py.assessment import feeding, inputs, observations, schedules, simulate
+from ceattle_py.assessment import data as inputs
+from ceattle_py.assessment import observations, simulate
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.observations import Stock
 from ceattle_py.assessment.result import Fit
 from ceattle_py.assessment.simulate import Seed, stream
-from ceattle_py.assessment.values import Values
 from ceattle_py.ecosystem.settings import Composition
 from ceattle_py.processes.mortality import mean_numbers
 from ceattle_py.processes.predation import diet_shares
 from ceattle_py.projection import kernel
 from ceattle_py.projection.projector import Projector
 from ceattle_py.studies.mse.plan import Sampling
+from ceattle_py.timeline import feeding, schedules
+from ceattle_py.timeline.values import Values
 
 Records = dict[tuple[str, ...], np.ndarray]
 """By source, the values of its future rows in their order: NaN until their year has been drawn."""

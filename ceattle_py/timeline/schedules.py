@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ceattle_py.arrays import Array, namespace, safe_ratio
-from ceattle_py.assessment.values import Values
 from ceattle_py.errors import InputError, spans
 from ceattle_py.processes.growth import CohortLengthGrowth, IncrementGrowth, LengthGrowth, ObservedWeight, combine_sexes
 from ceattle_py.processes.length import bin_midpoints, over_lengths, weight_at_length
@@ -16,6 +15,7 @@ from ceattle_py.processes.mortality import spawners_per_recruit
 from ceattle_py.processes.predation import SizePreference
 from ceattle_py.processes.recruitment import SteepnessCurve
 from ceattle_py.processes.selectivity import Selecting
+from ceattle_py.timeline.values import Values
 
 
 class Life(NamedTuple):

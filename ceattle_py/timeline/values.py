@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ceattle_py.arrays import Array, namespace
-from ceattle_py.assessment.plan import Plan, Series
 from ceattle_py.inference.densities import ar1_innovations, normal_nll
 from ceattle_py.inference.parameters import to_natural
 from ceattle_py.processes.process import Process
+from ceattle_py.timeline.plan import Plan, Series
 
 Term = tuple[str, str, Array]
 """A part of the objective: its component, its owner and its value."""

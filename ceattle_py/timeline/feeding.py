@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ceattle_py.arrays import Array, namespace
-from ceattle_py.assessment.plan import Plan
-from ceattle_py.assessment.schedules import Life, size_preference
-from ceattle_py.assessment.values import Values
+from ceattle_py.timeline.plan import Plan
+from ceattle_py.timeline.schedules import Life, size_preference
+from ceattle_py.timeline.values import Values
 
 
 class Appetite(NamedTuple):
