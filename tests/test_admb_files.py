@@ -6,7 +6,7 @@ import pytest
 from reference import CONTROL, SHARED, needs_shared
 
 import ceattle_py as ct
-from ceattle_py.io.tokens import Tokens
+from ceattle_py.io.admb.tokens import Tokens
 
 
 def test_only_position_counts(tmp_path):

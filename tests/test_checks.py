@@ -9,7 +9,7 @@ from reference import CONTROL, SHARED, needs_shared
 
 import ceattle_py as ct
 from ceattle_py.advice.readiness import check
-from ceattle_py.ecosystem.slips import slips
+from ceattle_py.ecosystem.checks.units import slips
 from ceattle_py.io.draft import Draft
 
 WAVE = 1 + 0.6 * np.sin(np.arange(56))

@@ -17,9 +17,9 @@ from input_files import KINDS, joined, write_all
 import ceattle_py as ct
 from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.ecosystem.table import conform
+from ceattle_py.io.admb.tokens import Tokens
 from ceattle_py.io.rceattle import sheets
 from ceattle_py.io.text import read_table
-from ceattle_py.io.tokens import Tokens
 from ceattle_py.tabular.numerals import Ambiguous, number, with_points
 
 pytestmark = pytest.mark.long

@@ -9,10 +9,10 @@ import toy
 
 import ceattle_py as ct
 from ceattle_py.advice.readiness import check
-from ceattle_py.ecosystem.doubts import Doubts
+from ceattle_py.ecosystem.checks.faulty_parts import Doubts
+from ceattle_py.ecosystem.checks.setting_types import validate
 from ceattle_py.ecosystem.keys import assign, parse_assignments
 from ceattle_py.ecosystem.settings import walk
-from ceattle_py.ecosystem.validation import validate
 from ceattle_py.errors import Problems
 
 pytestmark = pytest.mark.long

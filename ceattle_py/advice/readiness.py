@@ -4,10 +4,10 @@ import numpy as np
 
 from ceattle_py.assessment.declare import declare
 from ceattle_py.assessment.model import Model
-from ceattle_py.ecosystem.checks import fleet_rows
+from ceattle_py.ecosystem.checks.tables import fleet_rows
+from ceattle_py.ecosystem.checks.whole_input import Review
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.options import Mode
-from ceattle_py.ecosystem.review import Review
 from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.errors import InputError, Problems
 from ceattle_py.projection.future import futures

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ceattle_py.ecosystem import checks, grids
+from ceattle_py.ecosystem import grids
+from ceattle_py.ecosystem.checks import tables as checks
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.groups import Groups, diet_matrix, suitability_window
 from ceattle_py.ecosystem.samples import Samples, pooling, scoring

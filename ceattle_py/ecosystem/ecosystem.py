@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ceattle_py.ecosystem import checks, keys
-from ceattle_py.ecosystem.cautions import cautions
+from ceattle_py.ecosystem import keys
+from ceattle_py.ecosystem.checks import tables as checks
+from ceattle_py.ecosystem.checks.units import slips
+from ceattle_py.ecosystem.checks.unused import cautions
+from ceattle_py.ecosystem.checks.whole_input import review
 from ceattle_py.ecosystem.forcing import forcing_table, with_forcing
 from ceattle_py.ecosystem.options import Mode
-from ceattle_py.ecosystem.review import review
 from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.ecosystem.settings import Settings
-from ceattle_py.ecosystem.slips import slips
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError, choices
 

@@ -10,18 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from ceattle_py.ecosystem.doubts import Doubts
+from ceattle_py.ecosystem.checks.faulty_parts import Doubts
+from ceattle_py.ecosystem.checks.setting_types import require_known_format, validate
+from ceattle_py.ecosystem.checks.whole_input import review
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.forcing import forcing_table, with_forcing
 from ceattle_py.ecosystem.keys import assign
 from ceattle_py.ecosystem.options import Mode
-from ceattle_py.ecosystem.review import review
 from ceattle_py.ecosystem.schemas import SCHEMAS, YEAR
 from ceattle_py.ecosystem.table import Table
-from ceattle_py.ecosystem.validation import require_known_format, validate
 from ceattle_py.errors import InputError, Problems, choices
 from ceattle_py.io import units
-from ceattle_py.io.admb import read_admb
+from ceattle_py.io.admb.read import read_admb
 from ceattle_py.io.draft import Draft
 from ceattle_py.io.rceattle.read import read_workbook
 from ceattle_py.io.text import file_in, read_table, read_toml

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from ceattle_py.assessment.model import Model
-from ceattle_py.ecosystem import checks, grids
+from ceattle_py.ecosystem import grids
+from ceattle_py.ecosystem.checks import tables as checks
 from ceattle_py.ecosystem.forcing import forcing_table, future_rows
 from ceattle_py.ecosystem.options import HINDCAST_MEAN
 from ceattle_py.errors import InputError, Problems, choices, spans

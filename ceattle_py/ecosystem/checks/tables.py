@@ -9,8 +9,9 @@ from functools import partial
 
 import numpy as np
 
-from ceattle_py.ecosystem import grids, limits, rules, samples
-from ceattle_py.ecosystem.doubts import Doubts, bins_of
+from ceattle_py.ecosystem import grids, limits, samples
+from ceattle_py.ecosystem.checks import combinations as rules
+from ceattle_py.ecosystem.checks.faulty_parts import Doubts, bins_of
 from ceattle_py.ecosystem.grids import Tables
 from ceattle_py.ecosystem.groups import Groups, diet_matrix, suitability_window
 from ceattle_py.ecosystem.options import HINDCAST_MEAN

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ceattle_py.ecosystem import limits
-from ceattle_py.ecosystem.doubts import Doubts, bins_of
+from ceattle_py.ecosystem.checks.faulty_parts import Doubts, bins_of
 from ceattle_py.ecosystem.settings import Fleet, Settings, Species, walk
 from ceattle_py.errors import choices
 from ceattle_py.processes.growth import IN_LENGTH

@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ceattle_py.ecosystem.doubts import Doubts, bins_of
+from ceattle_py.ecosystem.checks.faulty_parts import Doubts, bins_of
 from ceattle_py.ecosystem.keys import plain
 from ceattle_py.ecosystem.options import PRESETS
 from ceattle_py.ecosystem.settings import Fleet, Latent, Settings, Species

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ceattle_py.ecosystem.doubts import Doubts, bins_of
+from ceattle_py.ecosystem.checks.faulty_parts import Doubts, bins_of
 from ceattle_py.ecosystem.settings import Settings, Species
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import spans

@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ceattle_py.ecosystem import checks, grids, rules
-from ceattle_py.ecosystem.doubts import Doubted, Doubts, SoundTables
-from ceattle_py.ecosystem.labels import unknown_labels
+from ceattle_py.ecosystem import grids
+from ceattle_py.ecosystem.checks import combinations as rules
+from ceattle_py.ecosystem.checks import tables as checks
+from ceattle_py.ecosystem.checks.faulty_parts import Doubted, Doubts, SoundTables
+from ceattle_py.ecosystem.checks.labels import unknown_labels
+from ceattle_py.ecosystem.checks.setting_types import validate
 from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.ecosystem.table import Column, Schema, Table, conform
-from ceattle_py.ecosystem.validation import validate
 from ceattle_py.errors import InputError, Problems, choices
 
 

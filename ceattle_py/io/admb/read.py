@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ceattle_py.errors import InputError
+from ceattle_py.io.admb.tokens import Tokens
 from ceattle_py.io.draft import Draft
-from ceattle_py.io.tokens import Tokens
 
 BERING_SEA = ("pollock", "cod", "arrowtooth")
 TEMPERATURE = "bottom_temperature"

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ceattle_py.ecosystem import grids, rules
-from ceattle_py.ecosystem.checks import fleet_rows, predators
+from ceattle_py.ecosystem import grids
+from ceattle_py.ecosystem.checks import combinations as rules
+from ceattle_py.ecosystem.checks.tables import fleet_rows, predators
 from ceattle_py.ecosystem.grids import Tables
 from ceattle_py.ecosystem.groups import suitability_window
 from ceattle_py.ecosystem.options import HINDCAST_MEAN
