@@ -18,6 +18,7 @@ from ceattle_py.version import __version__
 if TYPE_CHECKING:
     from ceattle_py.advice.advise import advise
     from ceattle_py.advice.assess import Assessment, assess
+    from ceattle_py.advice.assumed import assumptions
     from ceattle_py.advice.by_year import reference_points_by_year
     from ceattle_py.advice.ensemble import project
     from ceattle_py.advice.msy import system_mey, system_msy, yield_curves
@@ -66,6 +67,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "advice.advise": ("advise",),
     "advice.assess": ("Assessment", "assess"),
+    "advice.assumed": ("assumptions",),
     "advice.by_year": ("reference_points_by_year",),
     "projection.climate_recruitment": ("forecast_recruitment", "rank_recruitment"),
     "projection.dynamic_b0": ("dynamic_b0",),
@@ -132,6 +134,7 @@ __all__ = [
     "__version__",
     "advise",
     "assess",
+    "assumptions",
     "calibrate_survival",
     "compare",
     "compare_strategies",

@@ -1,8 +1,8 @@
 import numpy as np
 
 from ceattle_py.projection.dynamic_b0 import replay
-from ceattle_py.projection.future import Future
 from ceattle_py.projection.projector import Projector
+from ceattle_py.timeline.future import Future
 
 
 def assert_replays(hindcast):

@@ -13,8 +13,8 @@ import ceattle_py as ct
 from ceattle_py.advice.readiness import check
 from ceattle_py.assessment.model import Model
 from ceattle_py.ecosystem import limits
-from ceattle_py.projection.future import Future
 from ceattle_py.projection.paths import check_size
+from ceattle_py.timeline.future import Future
 
 CAPS = {"RLIMIT_AS": 2**31, "RLIMIT_CPU": 60}
 """Bytes and seconds. The largest inputs below would need terabytes."""

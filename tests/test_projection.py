@@ -8,10 +8,10 @@ from replay import assert_replays
 import ceattle_py as ct
 from ceattle_py.inference import curvature
 from ceattle_py.processes.growth import von_bertalanffy_weight
-from ceattle_py.projection.future import Future
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.projector import Projector
 from ceattle_py.projection.stock_recruit import fit_curve
+from ceattle_py.timeline.future import Future
 
 GROWTH = {"assimilation": 9.0, "energy_loss": 0.5, "t0": -0.2, "d": 0.68, "d_slope": 0.01}
 

@@ -19,9 +19,9 @@ from ceattle_py.assessment.model import Model
 from ceattle_py.processes.growth import IncrementGrowth
 from ceattle_py.projection.economics import Market
 from ceattle_py.projection.equilibrium import Equilibrium
-from ceattle_py.projection.future import Future
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.projector import Projector
+from ceattle_py.timeline.future import Future
 
 sys.path.append(str(Path(__file__).parent.parent / "examples"))
 import rock_sole

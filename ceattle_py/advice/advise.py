@@ -18,9 +18,9 @@ from ceattle_py.advice.uncertainty import standard_errors
 from ceattle_py.assessment.result import Fit
 from ceattle_py.projection import paths as projection
 from ceattle_py.projection.climate_recruitment import climate_curves, forecast
-from ceattle_py.projection.future import futures
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.projector import BOUNDLESS, Harvest, Projector
+from ceattle_py.timeline.future import futures
 
 FROM_ABC = ("f_abc", "abc_next", "abc_next2", "ssb_next", "ssb_next2")
 FROM_TARGET = ("b_target", "target_ratio", "lowest_ratio", "floor_binds", "f_target", "target_yield", "long_run_yield")

@@ -16,13 +16,13 @@ from ceattle_py.advice.roots import each_rate, solve_rates
 from ceattle_py.arrays import safe_ratio
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError, choices, spans
-from ceattle_py.projection import conditions
+from ceattle_py.projection import cases, conditions, kernel
 from ceattle_py.projection import paths as projection
 from ceattle_py.projection.climate_recruitment import climate_curves
 from ceattle_py.projection.economics import EFFORT, MONEY, Market
 from ceattle_py.projection.equilibrium import Equilibrium
-from ceattle_py.projection.future import Future
 from ceattle_py.projection.projector import Projector
+from ceattle_py.timeline.future import Future
 
 DESCRIPTIONS = (POINTS | ECONOMIC_POINTS) | {
     "b0": ("t", "Unfished spawning biomass in the reference scenario"),
@@ -80,11 +80,12 @@ def reference_points_by_year(
     curves, found, fished = climate_curves(estimated.hindcast)[0], [], estimated.projector.fished
     for hindcast, errors in uncertainty.hindcasts(fit, parameter_draws, seed):
         projectors = [Projector(hindcast, future, curves, errors, quantile) for quantile in options["cohort_quantile"]]
-        timelines = [conditions.Timeline(projector) for projector in projectors]
-        cases = product(range(len(future.scenarios)), options["weights"], options["recruitment"], timelines)
-        held = conditions.joined([timeline.conditions(case, when, *option) for case, *option, timeline in cases])
+        by_quantile = [conditions.Conditions(projector) for projector in projectors]
+        chosen = product(range(len(future.scenarios)), options["weights"], options["recruitment"], by_quantile)
+        held = cases.joined([known.of(case, when, *option) for case, *option, known in chosen])
         naive = Projector(hindcast, estimated.projector.future, None, errors, 0.5)
-        found.append(_points(projectors[0], held, conditions.unfished(naive), rates))
+        b0 = Equilibrium(naive)(np.zeros(fished.size)).ssb
+        found.append(_points(projectors[0], held, b0, rates))
 
     axes: dict[str, Any] = {"scenario": future.scenarios, **options, "year": when}
     dataset = xr.Dataset(coords=axes | {"species": fit.ecosystem.species}, attrs=projection.describe(projectors[0]))
@@ -124,7 +125,7 @@ def _years(
     return Future(fit.model, forcing, scenarios, max(int(when.max()), fit.last_year + 1)), when
 
 
-def _points(projector: Projector, held: conditions.Schedules, b0: np.ndarray, rates: Sequence[float] | None) -> Points:
+def _points(projector: Projector, held: kernel.Schedules, b0: np.ndarray, rates: Sequence[float] | None) -> Points:
     """Each point as (case, species), and each curve as (case, species, rate)."""
     per_recruit, equilibrium = Equilibrium(projector, True, held), Equilibrium(projector, False, held)
     market, most = Market.of(projector.settings), projector.settings.projection.max_f
@@ -151,12 +152,12 @@ def _points(projector: Projector, held: conditions.Schedules, b0: np.ndarray, ra
     return points
 
 
-def _joint_f40(projector: Projector, held: conditions.Schedules) -> np.ndarray:
+def _joint_f40(projector: Projector, held: kernel.Schedules) -> np.ndarray:
     """The (case, species) rates that together leave every stock 40% of its unfished biomass at mean recruitment."""
     fished, most, found = np.flatnonzero(projector.fished).tolist(), projector.settings.projection.max_f, []
     f = np.zeros(projector.fished.size)
     for case in range(len(held.weight)):
-        model = Equilibrium(projector, True, conditions.one_case(held, case))
+        model = Equilibrium(projector, True, cases.only_case(held, case))
         b100 = model(0 * f).ssb
         f = solve_rates(lambda f: safe_ratio(model(f).ssb, b100) - 0.4, f, fished, most).f  # noqa: B023
         found.append(f)

@@ -21,9 +21,10 @@ from ceattle_py.projection import paths as projection
 from ceattle_py.projection.climate_recruitment import climate_curves
 from ceattle_py.projection.controls import planned_catch, with_given
 from ceattle_py.projection.dynamic_b0 import never_fished
-from ceattle_py.projection.future import Future
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.projector import Harvest, Projector
+from ceattle_py.timeline.future import Future
+from ceattle_py.timeline.parameters import wanders
 
 B0_KINDS = ("naive", "scenario", "dynamic")
 
@@ -66,7 +67,8 @@ def project(
     cap : on the total catch [t] of all species; by default `harvest.cap`
     forcing : covariates on (scenario, year), in place of the model's own scenarios
     scenarios : which to run; by default all of those. "hindcast_mean" may always be named
-    draws : how many random series of recruits and of cohort deviations, for each set of parameters; 0 for no noise
+    draws : how many random futures for each set of parameters; 0 for no noise. Recruits are drawn, and so are
+        deviations by cohort, random walks and correlated deviations
     parameter_draws : how many sets of parameters to draw from the fit, or the (draw, parameter) values themselves
     b0 : also return B0: "naive" (the advice's), each "scenario"'s own, or "dynamic", by year and draw
     at_age : also return numbers and M2 at age
@@ -147,11 +149,10 @@ def _members(
     draws: range,
     seed: int,
 ) -> Iterator[tuple[Projector, np.ndarray | None]]:
-    """Projectors with their factors on recruitment. Deviations by cohort give each draw schedules of its own."""
-    plan = hindcast.model.plan
-    by_cohort = bool(draws) and any(node.cohort_ages and node.deviations in plan.series for node in plan.nodes.values())
-    for shared in [[draw] for draw in draws] if by_cohort else [list(draws)]:
-        projector = Projector(hindcast, future, curves, errors, (seed, shared[0]) if by_cohort else None)
+    """Projectors with their factors on recruitment. A parameter that wanders gives each draw schedules of its own."""
+    apart = bool(draws) and any(wanders(hindcast.model.plan, name) for name in future.parameters)
+    for shared in [[draw] for draw in draws] if apart else [list(draws)]:
+        projector = Projector(hindcast, future, curves, errors, (seed, shared[0]) if apart else None)
         yield projector, recruits.multipliers(projector.recruits, future.years.size, shared, seed) if draws else None
 
 

@@ -10,7 +10,7 @@ from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.options import Mode
 from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.errors import InputError, Problems
-from ceattle_py.projection.future import futures
+from ceattle_py.timeline.future import futures
 
 BY_CELL = ("biology", "covariates")
 """The tables whose values the declaration of parameters reads."""

@@ -94,7 +94,10 @@ def rule_harvest(
     own = {
         i: rule for i, rule in enumerate(rules.values()) if isinstance(rule, harvest.CustomRule) and projector.fished[i]
     }
-    shape = projector.years.size, len(controls)
+    shape, recent = (
+        (projector.years.size, len(controls)),
+        [getattr(rule, "f", "") == "recent" for rule in rules.values()],
+    )
     return Harvest(
         np.broadcast_to(amount, shape),
         np.broadcast_to(kind, shape),
@@ -102,6 +105,7 @@ def rule_harvest(
         np.column_stack([zero_at, cutoff, lag, buffer]),
         projector.settings.harvest.cap or np.inf,
         _decider(own, references, projector) if own else None,
+        recent=np.array(recent) if any(recent) else False,
     )
 
 
@@ -116,7 +120,7 @@ def _solved(root: Root, i: int, what: str, references: References) -> float:
 
 def _rate(rate: float | str, i: int, references: References) -> float:
     if rate == "recent":
-        return float(references.hindcast.fishing_rate[-5:, i].mean())
+        return float(references.hindcast.recent_f()[i])
     return _solved(references.targets.stages[-1], i, "Ftarget", references) if rate == "f_target" else float(rate)
 
 

@@ -9,9 +9,9 @@ from ceattle_py.advice.targets import Targets, solve_targets
 from ceattle_py.arrays import safe_ratio
 from ceattle_py.projection import kernel
 from ceattle_py.projection.equilibrium import Equilibrium
-from ceattle_py.projection.future import Future
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.projector import Harvest, Projector
+from ceattle_py.timeline.future import Future
 
 
 class References:

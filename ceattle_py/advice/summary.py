@@ -48,10 +48,12 @@ def status_rows(projector: Projector) -> Rows:
     adults = groups.age >= 3
     arriving = (adults & groups.youngest).any() or not projector.modelled.all()
     numbers = projector.run(Harvest(0.0), at_age=True).numbers[0, 0] if arriving else projector.survivors
+    last_year = projector.settings.advice.biomass_weights == "last_year"
+    weight = hindcast.life.weight[-1] if last_year else projector.schedules.weight[0, 0]
     return {
         "m_age1": mean_over(groups.age == 1, natural[-1]),
         "m_age3plus": mean_over(adults, natural.mean(axis=0)),
-        "b3plus_next": mean_over(adults, numbers * hindcast.life.weight[-1]) * (adults @ groups.membership),
+        "b3plus_next": mean_over(adults, numbers * weight) * (adults @ groups.membership),
         "ssb": hindcast.ssb[-1],
         "ssb_change": 100 * (hindcast.ssb[-1] / np.where(hindcast.ssb[-2] > 0, hindcast.ssb[-2], np.nan) - 1),
     }

@@ -14,9 +14,9 @@ from ceattle_py.errors import InputError
 from ceattle_py.projection import paths as projection
 from ceattle_py.projection import recruits
 from ceattle_py.projection.controls import planned_catch, with_given
-from ceattle_py.projection.future import Future
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.projector import Projector
+from ceattle_py.timeline.future import Future
 
 YEARS = 14
 

@@ -15,9 +15,9 @@ from ceattle_py.arrays import safe_ratio
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError
 from ceattle_py.inference.estimate import single_threaded_algebra
-from ceattle_py.projection.future import Future
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.paths import check_draws
+from ceattle_py.timeline.future import Future
 
 STEP = 1e-3
 """Of a difference, in standard deviations."""

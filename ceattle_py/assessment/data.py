@@ -1,90 +1,168 @@
-"""An Ecosystem's tables as the named arrays that the model reads.
+"""An Ecosystem's observations as the records of arrays that the model reads.
 
 Rows and years that are left out keep their place and get a weight of 0, so leaving data out needs no new compilation.
 """
 
+from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from ceattle_py.arrays import Array
 from ceattle_py.ecosystem import grids
 from ceattle_py.ecosystem.checks import tables as checks
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.groups import Groups, diet_matrix, suitability_window
-from ceattle_py.ecosystem.samples import Samples, pooling, scoring
+from ceattle_py.ecosystem.samples import Samples, SampleSet, pooling, scoring
 from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.ecosystem.settings import Composition, Settings
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.inference.densities import multinomial_coefficient
 from ceattle_py.processes.growth import IN_LENGTH
-
-Data = dict[Any, np.ndarray]
-BY_YEAR = {"weight", "foraging", "numbers", "selectivity"}
-"""Inputs that a projection must carry forward."""
+from ceattle_py.timeline.values import Inputs
 
 
-def biological_inputs(ecosystem: Ecosystem, predators: tuple[str, ...], last_year: int, lead: int) -> Data:
-    """What the schedules need."""
-    settings, tables = ecosystem.settings, dict(ecosystem.tables)
-    data: Data = {"fitted_years": (settings.years <= last_year).astype(float)}
-    for name, species in settings.species.items():
-        female = grids.biology(settings, tables, name, "female_fraction")
-        if species.maturity is None:
-            maturity = grids.biology(settings, tables, name, "maturity")
-        else:
-            # Length decides who is mature, except that recruits cannot be their own parents.
-            maturity = (species.ages > species.first_age - species.lag)[None, None] * 1.0
-        data["female_fraction", name] = female
-        data["spawning_share", name] = maturity * (female if species.sexes == 1 else np.array([[1.0], [0.0]]))
-        data["recruit_share", name] = (
-            np.ones((1, 1)) if species.sexes == 1 else np.array([[female[0, 0, 0]], [1 - female[0, 0, 0]]])
-        )
-        for series in grids.weight_series(settings, name):
-            data["weight", name, series] = grids.by_year(settings, tables, "weight", name, series=series)
-        if species.numbers == "given":
-            data["numbers", name] = grids.by_year(settings, tables, "numbers", name)
-        if name in predators and name in tables["foraging"]["species"]:
-            data["foraging", name] = grids.by_year(settings, tables, "foraging", name)
-    for name, fleet in settings.fleets.items():
-        if fleet.selectivity.form == "given":
-            data["selectivity", name] = grids.given_selectivity(settings, tables, name)
-    return data | _covariates(ecosystem, last_year, lead)
+class Totals(NamedTuple):
+    """One fleet's catch or index, by row.
+
+    Attributes
+    ----------
+    year : counted from the first
+    scored : 1 if the row enters the likelihood, and otherwise 0
+    elapsed : the share of the year that has passed, or -1 for the mean over it. A catch has none
+    ages : (row, age), 1 for the ages that the row covers. None if every row covers all
+    """
+
+    year: Array
+    scored: Array
+    log_observed: Array
+    log_sd: Array
+    elapsed: Array | None
+    ages: Array | None
 
 
-def _covariates(ecosystem: Ecosystem, last_year: int, lead: int) -> Data:
-    settings, rows = ecosystem.settings, ecosystem.tables["covariates"]
-    rows = rows if last_year == settings.last_year else rows.take(rows["year"] <= last_year)
-    years = np.arange(settings.first_year - lead, settings.last_year + 1)
-    data: Data = {}
-    for name in grids.covariate_lags(settings).keys() - settings.latent.keys():
-        # Any gap that is read was refused on loading, unless the user chose a rule. The rest only need to be finite.
-        rule = "nearest" if settings.covariates.fill == "error" else settings.covariates.fill
-        if name in rows.columns and not rows.blank(name).all():
-            data["covariate", name] = grids.fill_gaps(
-                grids.series(rows, name, years), years, rows, name, rule, rows.source
-            )
-    for name, latent in settings.latent.items():
-        observed = grids.series(rows, latent.observed, years)
-        data["latent", name], data["latent_scored", name] = np.nan_to_num(observed), np.isfinite(observed).astype(float)
-    return dict(sorted(data.items()))
+class Compositions(NamedTuple):
+    """The samples of one SampleSet. `year`, `scored` and `elapsed` are as for Totals.
+
+    Attributes
+    ----------
+    counts : (sample, bin) sample size times proportion
+    constant : the part of each sample's term that no parameter moves
+    sexes : (sample, sex), 1 for those that the sample holds
+    length : (sample, length), 1 for the bin of a sample of ages at length
+    length_key : (sex, age, length) from the table, where growth gives none
+    ageing_error : (true age, read age)
+    """
+
+    year: Array
+    scored: Array
+    elapsed: Array
+    counts: Array
+    constant: Array
+    size: Array
+    sexes: Array
+    length: Array | None = None
+    length_key: Array | None = None
+    ageing_error: Array | None = None
 
 
-def predation_inputs(ecosystem: Ecosystem, last_year: int) -> Data:
-    checks.require_diets_by_age(ecosystem.settings, ecosystem.tables)
-    settings, window = ecosystem.settings, suitability_window(ecosystem.settings, last_year)
-    data: Data = {
-        "diet": diet_matrix(settings, ecosystem.tables),
-        "window": window / window.sum(),
-        "appetite": np.ones(()),
-        "solver": np.array([settings.predation.tolerance, settings.predation.max_passes]),
-    }
-    if (ecosystem.tables["overlap"]["overlap"] != 1).any():
-        data["overlap"] = grids.overlap(settings, ecosystem.tables, settings.years)
-    for name in ecosystem.predators:
-        if settings.species[name].suitability.form != "diet":
-            data |= stomach_inputs(settings, name, stomach_rows(ecosystem, name), last_year)
-    return data
+class Stomachs(NamedTuple):
+    """One predator's fitted stomachs. Each is a composition of sets of prey and other food, padded to one width.
+
+    Attributes
+    ----------
+    predators, prey : (set, group), 1 for the groups in each set
+    by_abundance : for each set of predators, whether its groups count by their numbers or alike
+    predator : each stomach's set
+    year : undated stomachs point one past the last year, where the mean over years is kept
+    listed : (stomach, prey set + 1), 1 where the stomach has a row, and for other food
+    """
+
+    predators: Array
+    by_abundance: Array
+    prey: Array
+    predator: Array
+    year: Array
+    listed: Array
+    counts: Array
+    size: Array
+    constant: Array
+    scored: Array
+
+
+class WeightSamples(NamedTuple):
+    """(year, sex, age) mean weights. The `size` of a cell that is not scored is 0."""
+
+    log_observed: Array
+    size: Array
+
+
+class CovariateRecord(NamedTuple):
+    """The noisy record of a hidden covariate, over the lead years and the model's."""
+
+    observed: Array
+    scored: Array
+
+
+class Diets(NamedTuple):
+    """What the predation solver needs.
+
+    Attributes
+    ----------
+    shares : (predator, prey) diets that are taken as exact, with a year axis first if any is dated
+    window : (year,) weights of the mean suitability
+    appetite : scales every ration, so that a search can bring predation in by steps
+    """
+
+    shares: Array
+    window: Array
+    appetite: Array
+    tolerance: Array
+    max_passes: Array
+
+
+class Data(NamedTuple):
+    """Everything that the hindcast reads besides its parameters. Mappings are by fleet, species or series."""
+
+    inputs: Inputs
+    fitted_years: Array
+    catch: Mapping[str, Totals]
+    index: Mapping[str, Totals]  # type: ignore[assignment]
+    compositions: Mapping[SampleSet, Compositions]
+    stomachs: Mapping[str, Stomachs]
+    weight_samples: Mapping[str, WeightSamples]
+    covariate_records: Mapping[str, CovariateRecord]
+    scored_deviations: Mapping[str, Array]
+    diets: Diets | None
+
+    def totals(self, table: str) -> Mapping[str, Totals]:
+        return self.catch if table == "catch" else self.index
+
+
+def model_data(
+    ecosystem: Ecosystem,
+    inputs: Inputs,
+    samples: list[Samples],
+    scored_deviations: Mapping[str, np.ndarray],
+    predators: tuple[str, ...],
+    last_year: int,
+    lead: int,
+) -> Data:
+    settings, weighed = ecosystem.settings, ecosystem.tables["weight_samples"]["species"]
+    by_size = [name for name in predators if settings.species[name].suitability.form != "diet"]
+    return Data(
+        inputs,
+        (settings.years <= last_year).astype(float),
+        _totals(ecosystem, "catch", last_year),
+        _totals(ecosystem, "index", last_year),
+        {sample_set.key: _compositions(ecosystem, sample_set, last_year) for sample_set in samples},
+        {name: stomach_data(settings, name, stomach_rows(ecosystem, name), last_year) for name in by_size},
+        {name: _weight_samples(ecosystem, name, last_year) for name in settings.species if name in weighed},
+        {name: _covariate_record(ecosystem, name, last_year, lead) for name in settings.latent},
+        dict(scored_deviations),
+        _diets(ecosystem, last_year) if predators else None,
+    )
 
 
 def fleet_rows(ecosystem: Ecosystem, table: str, fleet: str) -> Table:
@@ -98,9 +176,8 @@ def weight_cells(ecosystem: Ecosystem, name: str) -> tuple[Table, tuple[np.ndarr
     """A species' weight samples within the model's years, and the (year, sex, age) place of each."""
     rows, first_age = ecosystem.tables["weight_samples"].where(species=name), ecosystem.settings.species[name].first_age
     rows = rows.take(np.isin(rows["year"], ecosystem.years))
-    return rows, tuple(
-        x.astype(int) for x in (rows["year"] - ecosystem.years[0], rows["sex"] == "male", rows["age"] - first_age)
-    )
+    places = rows["year"] - ecosystem.years[0], rows["sex"] == "male", rows["age"] - first_age
+    return rows, tuple(place.astype(int) for place in places)
 
 
 def stomach_rows(ecosystem: Ecosystem, predator: str) -> Table:
@@ -113,93 +190,105 @@ def stomachs_of(rows: Table) -> tuple[np.ndarray, np.ndarray]:
     return rows.groups("predator_sex", "predator_age", "year", "average")
 
 
-def observation_inputs(ecosystem: Ecosystem, sets: list[Samples], last_year: int) -> Data:
-    settings = ecosystem.settings
-    data: Data = {}
+def stomach_cells(rows: Table) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's stomach, and its set of prey."""
+    return stomachs_of(rows)[1], rows.groups("prey", "prey_sex", "prey_age")[1]
+
+
+def _elapsed(rows: Table) -> np.ndarray:
+    return np.where(rows.blank("month"), -1.0, rows["month"] / 12)
+
+
+def _totals(ecosystem: Ecosystem, table: str, last_year: int) -> dict[str, Totals]:
+    settings, by_fleet = ecosystem.settings, {}
     for name, fleet in settings.fleets.items():
-        for table in ("catch", "index"):
-            rows = fleet_rows(ecosystem, table, name)
-            if len(rows):
-                data |= _timing((table, name), rows, settings, fleet.fit, last_year)
-                data["scored", table, name] *= rows[table] > 0
-                data["log_observed", table, name] = np.log(np.where(rows[table] > 0, rows[table], 1.0))
-                if not rows.blank("age").all():
-                    ages = rows["age"][:, None]
-                    data["ages", table, name] = (np.isnan(ages) | (ages == settings.species[fleet.species].ages)) * 1.0
-                data["log_sd", table, name] = np.where(rows["log_sd"] > 0, rows["log_sd"], 1.0)
-        if fleet.kind == "fishery":
-            rows = fleet_rows(ecosystem, "catch", name)
-            data["open", name] = (
-                ~np.isin(settings.years, grids.closed_years(rows)) & (settings.years <= last_year)
-            ) * 1.0
-    for name, species in settings.species.items():
-        rows = ecosystem.tables["weight_samples"].where(species=name)
-        if len(rows):
-            grid = partial(
-                grids.at_age,
-                rows.with_columns(sample_size=rows["sample_size"] * rows["fit"] * (rows["year"] <= last_year)),
-                species=species,
-                years=settings.years,
-            )
-            data["log_observed", "weight_samples", name] = np.nan_to_num(np.log(grid(column="weight")))
-            data["size", "weight_samples", name] = np.nan_to_num(grid(column="sample_size"))
-    for found in sets:
-        fleet = settings.fleets[found.fleet]
-        data |= _timing(found.key, found.heads, settings, fleet.fit, last_year)
-        data |= composition_inputs(settings, found, data["scored", *found.key])
-        if (
-            found.kind != "length"
-            and (error := grids.ageing_error(settings, ecosystem.tables, fleet.species)) is not None
-        ):
-            data["ageing_error", fleet.species] = error
-        if found.kind != "age" and settings.species[fleet.species].growth.form not in IN_LENGTH:
-            key = grids.age_length_key(settings, ecosystem.tables, fleet.species, fleet.length_key)
-            if found.kind == "length" and settings.likelihood.ageing_error_on_lengths:
-                error = grids.ageing_error(settings, ecosystem.tables, fleet.species)
-                key = key if error is None else error @ key
-            data["length_key", *found.key] = key
-    return data
+        rows = fleet_rows(ecosystem, table, name)
+        if not len(rows):
+            continue
+        positive, ages = rows[table] > 0, rows["age"][:, None]
+        covered = np.isnan(ages) | (ages == settings.species[fleet.species].ages)
+        by_fleet[name] = Totals(
+            year=rows["year"].astype(int) - settings.first_year,
+            scored=rows["fit"] * fleet.fit * (rows["year"] <= last_year) * positive,
+            log_observed=np.log(np.where(positive, rows[table], 1.0)),
+            log_sd=np.where(rows["log_sd"] > 0, rows["log_sd"], 1.0),
+            elapsed=_elapsed(rows) if "month" in rows.columns else None,
+            ages=None if rows.blank("age").all() else covered * 1.0,
+        )
+    return by_fleet
 
 
-def _timing(key: tuple[str, str], rows: Table, settings: Settings, fit: bool, last_year: int) -> Data:
-    data: Data = {
-        ("year", *key): rows["year"].astype(int) - settings.first_year,
-        ("scored", *key): rows["fit"] * fit * (rows["year"] <= last_year),
-    }
-    if "month" in rows.columns:
-        data["elapsed", *key] = np.where(rows.blank("month"), -1.0, rows["month"] / 12)
-    return data
+def _weight_samples(ecosystem: Ecosystem, name: str, last_year: int) -> WeightSamples:
+    rows = ecosystem.tables["weight_samples"].where(species=name)
+    rows = rows.with_columns(sample_size=rows["sample_size"] * rows["fit"] * (rows["year"] <= last_year))
+    grid = partial(grids.at_age, rows, species=ecosystem.settings.species[name], years=ecosystem.years)
+    return WeightSamples(np.nan_to_num(np.log(grid(column="weight"))), np.nan_to_num(grid(column="sample_size")))
 
 
-def pooled_proportions(found: Samples, rule: Composition) -> tuple[np.ndarray, np.ndarray]:
+def _covariate_record(ecosystem: Ecosystem, name: str, last_year: int, lead: int) -> CovariateRecord:
+    settings, rows = ecosystem.settings, ecosystem.tables["covariates"]
+    years = np.arange(settings.first_year - lead, settings.last_year + 1)
+    observed = grids.series(rows.take(rows["year"] <= last_year), settings.latent[name].observed, years)
+    return CovariateRecord(np.nan_to_num(observed), np.isfinite(observed).astype(float))
+
+
+def _diets(ecosystem: Ecosystem, last_year: int) -> Diets:
+    checks.require_diets_by_age(ecosystem.settings, ecosystem.tables)
+    settings, window = ecosystem.settings, suitability_window(ecosystem.settings, last_year)
+    solver = np.array(settings.predation.tolerance), np.array(float(settings.predation.max_passes))
+    return Diets(diet_matrix(settings, ecosystem.tables), window / window.sum(), np.ones(()), *solver)
+
+
+def pooled_proportions(samples: Samples, rule: Composition) -> tuple[np.ndarray, np.ndarray]:
     """Observed (sample, bin) proportions with the tails pooled, and the matrix that pools them."""
-    pool = pooling(found.bins, rule.pool_lengths if found.kind == "length" else rule.pool_ages, found.joint)
-    total = found.values.sum(axis=1, keepdims=True) + rule.total_offset
-    return found.values @ pool / np.where(total > 0, total, 1.0), pool
+    pool = pooling(samples.bins, rule.pool_lengths if samples.kind == "length" else rule.pool_ages, samples.joint)
+    total = samples.values.sum(axis=1, keepdims=True) + rule.total_offset
+    return samples.values @ pool / np.where(total > 0, total, 1.0), pool
 
 
-def composition_inputs(settings: Settings, found: Samples, scored: np.ndarray) -> Data:
-    _, rule = scoring(settings, found.fleet, found.kind)
-    observed, _ = pooled_proportions(found, rule)
-    size = found.heads["sample_size"]
-    scored = scored * (size > 0) * (observed.any(axis=1) | (not settings.likelihood.renormalise))
+def _compositions(ecosystem: Ecosystem, samples: Samples, last_year: int) -> Compositions:
+    settings, heads, fleet = ecosystem.settings, samples.heads, ecosystem.settings.fleets[samples.fleet]
+    species, error = settings.species[fleet.species], grids.ageing_error(settings, ecosystem.tables, fleet.species)
+    length_key = length = None
+    if samples.kind != "age" and species.growth.form not in IN_LENGTH:
+        length_key = grids.age_length_key(settings, ecosystem.tables, fleet.species, fleet.length_key)
+        if samples.kind == "length" and settings.likelihood.ageing_error_on_lengths and error is not None:
+            length_key = error @ length_key
+    if samples.kind == "age_at_length":
+        length = (heads["length"][:, None] == np.array(species.length_bins)) * 1.0
+    design = Compositions(
+        year=heads["year"].astype(int) - settings.first_year,
+        scored=heads["fit"] * fleet.fit * (heads["year"] <= last_year) * (heads["sample_size"] > 0),
+        elapsed=_elapsed(heads),
+        counts=None,
+        constant=None,
+        size=np.where(heads["sample_size"] > 0, heads["sample_size"], 1.0),
+        sexes=samples.sexes,
+        length=length,
+        length_key=length_key,
+        ageing_error=None if samples.kind == "length" else error,
+    )
+    return with_counts(settings, design, samples)
+
+
+def with_counts(settings: Settings, design: Compositions, samples: Samples) -> Compositions:
+    """Compositions of this design, with the values of these samples."""
+    _, rule = scoring(settings, samples.fleet, samples.kind)
+    observed, _ = pooled_proportions(samples, rule)
+    scored = design.scored * (observed.any(axis=1) | (not settings.likelihood.renormalise))
     observed = observed + rule.offset
     observed = observed / observed.sum(axis=1, keepdims=True) if settings.likelihood.renormalise else observed
-    size = np.where(size > 0, size, 1.0)
-    counts = size[:, None] * observed
+    counts = design.size[:, None] * observed
+    return design._replace(scored=scored, counts=counts, constant=_constant(settings, rule, counts, observed))
+
+
+def _constant(settings: Settings, rule: Composition, counts: np.ndarray, proportions: np.ndarray) -> np.ndarray:
     if rule.likelihood == "multinomial_deviance":
-        constant = (counts * np.log(observed)).sum(axis=1)
-    else:
-        constant = -multinomial_coefficient(counts) * settings.likelihood.constants
-    data = {"scored": scored, "counts": counts, "constant": constant, "size": size, "sexes": found.sexes}
-    if found.kind == "age_at_length":
-        bins = settings.species[settings.fleets[found.fleet].species].length_bins
-        data["length"] = (found.heads["length"][:, None] == np.array(bins)) * 1.0
-    return {(name, *found.key): array for name, array in data.items()}
+        return (counts * np.log(np.where(proportions > 0, proportions, 1.0))).sum(axis=1)
+    return -multinomial_coefficient(counts) * settings.likelihood.constants
 
 
-def stomach_inputs(settings: Settings, name: str, rows: Table, last_year: int) -> Data:
-    """Each stomach is a composition of its rows and other food. Stomachs are padded to one width."""
+def stomach_data(settings: Settings, name: str, rows: Table, last_year: int) -> Stomachs:
     groups, rule = Groups(settings), settings.species[name].stomachs
     first, stomach = stomachs_of(rows)
     heads = rows.take(first)
@@ -212,20 +301,15 @@ def stomach_inputs(settings: Settings, name: str, rows: Table, last_year: int) -
     observed /= observed.sum(axis=1, keepdims=True)
     size = np.where(heads["sample_size"] > 0, heads["sample_size"], 1.0)
     counts = size[:, None] * observed
-    deviance = (counts * np.log(np.where(listed > 0, observed, 1.0))).sum(axis=1)
-    data = {
-        "predators": groups.covered(heads.take(predator_first), "predator")[:, groups.slices[name]] * 1.0,
-        "by_abundance": (heads["average"][predator_first] == "abundance") * 1.0,
-        "prey": groups.covered(rows.take(prey_first), "prey") * 1.0,
-        "predator": predator,
-        # Undated stomachs point one past the last year, where the mean over years is kept.
-        "year": np.where(heads.blank("year"), settings.last_year + 1, heads["year"]).astype(int) - settings.first_year,
-        "listed": listed,
-        "counts": counts,
-        "size": size,
-        "constant": deviance
-        if rule.likelihood == "multinomial_deviance"
-        else -multinomial_coefficient(counts) * settings.likelihood.constants,
-        "scored": (heads["sample_size"] > 0) * ~(heads["year"] > last_year) * 1.0,
-    }
-    return {(key, "stomachs", name): array for key, array in data.items()}
+    return Stomachs(
+        predators=groups.covered(heads.take(predator_first), "predator")[:, groups.slices[name]] * 1.0,
+        by_abundance=(heads["average"][predator_first] == "abundance") * 1.0,
+        prey=groups.covered(rows.take(prey_first), "prey") * 1.0,
+        predator=predator,
+        year=np.where(heads.blank("year"), settings.last_year + 1, heads["year"]).astype(int) - settings.first_year,
+        listed=listed,
+        counts=counts,
+        size=size,
+        constant=_constant(settings, rule, counts, observed),
+        scored=(heads["sample_size"] > 0) * ~(heads["year"] > last_year) * 1.0,
+    )

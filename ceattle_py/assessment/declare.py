@@ -34,14 +34,19 @@ def covariate_lead(ecosystem: Ecosystem) -> int:
     return max((max(lags) for lags in grids.covariate_lags(ecosystem.settings).values()), default=0)
 
 
-def declare(ecosystem: Ecosystem, mode: Mode, last_year: int) -> Registry:
-    """Every parameter of the model in this mode. Raises every problem with them at once."""
+def declare(ecosystem: Ecosystem, mode: Mode, last_year: int, real_data_end: int | None = None) -> Registry:
+    """Every parameter of the model in this mode. Raises every problem with them at once.
+
+    `real_data_end` is the last year before those that a closed loop has added.
+    """
     settings = ecosystem.settings
     if mode == "multi" and not ecosystem.predators:
         raise InputError(
             f"{ecosystem.source}: multispecies mode needs diet data. Add a diet table, or use mode single."
         )
-    registry = Registry(last_year, settings.likelihood.score_fixed_deviations, partial(_observed_covariate, ecosystem))
+    real_data_end = real_data_end or settings.last_year
+    covariate = partial(_observed_covariate, ecosystem, min(last_year, real_data_end))
+    registry = Registry(settings, last_year, real_data_end, covariate)
     for name, species in settings.species.items():
         axes = Axes(settings.years, species.sex_labels, species.ages)
         _growth(registry, ecosystem, name, axes)
@@ -71,18 +76,22 @@ def declare(ecosystem: Ecosystem, mode: Mode, last_year: int) -> Registry:
             registry.parameter(
                 f"latent.{name}.{key}", parameter, slot, years, role="variance" if key != "mean" else "plain"
             )
-        registry.deviations(f"latent.{name}.deviations", latent.deviations, years, {"year"}, random=True)
+        registry.deviations(
+            f"latent.{name}.deviations", latent.deviations, years, {"year"}, subject="covariate", random=True
+        )
     registry.check_sharing()
     if registry.problems.found:
         raise InputError(*(f"{ecosystem.source}: {problem}" for problem in dict.fromkeys(registry.problems.found)))
     return registry
 
 
-def _observed_covariate(ecosystem: Ecosystem, name: str, lag: int) -> np.ndarray:
-    settings = ecosystem.settings
+def _observed_covariate(ecosystem: Ecosystem, last_year: int, name: str, lag: int) -> np.ndarray:
+    settings, rows = ecosystem.settings, ecosystem.tables["covariates"]
+    rows = rows if last_year == settings.last_year else rows.take(rows["year"] <= last_year)
+    years = np.arange(settings.first_year, last_year + 1) - lag
     if name not in settings.latent:
-        return grids.covariate(settings, ecosystem.tables, name, settings.years - lag)
-    observed = grids.series(ecosystem.tables["covariates"], settings.latent[name].observed, settings.years - lag)
+        return grids.covariate(settings, {"covariates": rows}, name, years)
+    observed = grids.series(rows, settings.latent[name].observed, years)
     return observed[np.isfinite(observed)]
 
 
@@ -129,10 +138,8 @@ def _mortality(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes, 
         registry.process(prefix, mortality, axes)
         return
     m1, default = mortality.m1, None
-    if mode == "single" and grids.has_biology(tables, name, "m_single"):
-        m1, default = m1.model_copy(update={"value": None}), grids.biology(settings, tables, name, "m_single")
-    elif m1.value is None and m1.same_as is None:
-        default = grids.biology(settings, tables, name, "m1")
+    if column := grids.mortality_column(settings, tables, name, predation=mode == "multi"):
+        m1, default = m1.model_copy(update={"value": None}), grids.biology(settings, tables, name, column)[:1]
     how = mortality.estimate or ("fixed" if species.numbers == "given" else settings.mortality.estimate)
     slot = Slot("log", estimate=how != "fixed")
     if m1.estimate or (m1.estimate is None and slot.estimate):
@@ -158,6 +165,7 @@ def _recruitment(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes
         recruitment.deviations,
         yearly,
         {"year"},
+        subject="recruits",
         random=settings.recruitment.random_effects,
         sd=RECRUITMENT_SD,
         bias=bias,

@@ -1,6 +1,6 @@
 """Numbers at age through the years, given mortality.
 
-The order of events in a year, which `advice.kernel` repeats:
+The order of events in a year, which `projection.kernel` repeats:
 
 1. Last year's survivors move up one age, and the plus group keeps its own.
 2. Recruits arrive, from the spawning biomass of `first_age` (or `recruitment_lag`) years before.
@@ -18,7 +18,8 @@ from ceattle_py.arrays import Array
 from ceattle_py.processes.mortality import spawners_per_recruit, spawning_biomass, survivorship
 from ceattle_py.processes.recruitment import Curve, MeanRecruitment, SteepnessCurve
 from ceattle_py.timeline.plan import Plan
-from ceattle_py.timeline.schedules import Life, recruitment_arguments
+from ceattle_py.timeline.recruitment import recruitment_arguments
+from ceattle_py.timeline.schedules import Life, sex_shares
 from ceattle_py.timeline.values import Values
 
 
@@ -34,6 +35,8 @@ class Rates(NamedTuple):
     """For each other species, its process's (year,) arguments."""
     multiplier: dict[str, Array]
     """exp of each year's recruitment deviation."""
+    sex_shares: dict[str, Array]
+    """(year or 1, sex, 1) shares of its recruits."""
     initial: dict[str, dict[str, Array]]
 
 
@@ -45,22 +48,20 @@ class Populations(NamedTuple):
 
 
 def rates(values: Values, life: Life, f: Array) -> Rates:
-    given, recruitment, multiplier, initial = {}, {}, {}, {}
+    recruitment, multiplier, shares, initial = {}, {}, {}, {}
     for name, species in values.settings.species.items():
         prefix = f"species.{name}"
         if species.numbers == "given":
-            given[name] = values.data["numbers", name] * values[f"{prefix}.numbers_multiplier"]
             continue
         recruitment[name] = recruitment_arguments(values, name, life)
-        multiplier[name] = jnp.exp(values.full(values.blocks[f"{prefix}.recruitment.deviations"], (1, 1)).ravel())
+        multiplier[name] = jnp.exp(values.yearly(values.blocks[f"{prefix}.recruitment.deviations"]))
+        shares[name] = sex_shares(values, name)
         keys = {key: f"{prefix}.initial.{key}" for key in ("recruitment", "fishing")}
         initial[name] = {key: values.scalar(full) for key, full in keys.items() if full in values}
         initial[name] |= {"numbers": values[f"{prefix}.initial.numbers"][0]} if species.initial.numbers else {}
-        initial[name]["share"] = values.data["recruit_share", name]
+        initial[name]["share"] = shares[name][0]
         initial[name]["deviations"] = values.blocks.get(f"{prefix}.initial.deviations", np.zeros((1, 1, 1)))[0]
-    return Rates(
-        life.m1, f, life.spawning_weight, values.plan.groups.join(given, values.years), recruitment, multiplier, initial
-    )
+    return Rates(life.m1, f, life.spawning_weight, life.given_numbers, recruitment, multiplier, shares, initial)
 
 
 def first_year(plan: Plan, rates: Rates, name: str, m: Array) -> tuple[Array, Array]:
@@ -105,9 +106,7 @@ def populations(
     for name, arguments in rates.recruitment.items():
         species = settings.species[name]
         start[name], level[name] = first_year(plan, rates, name, groups.of(natural, name))
-        entry = (
-            rates.multiplier[name][:, None, None] * rates.initial[name]["share"] * (species.ages == species.first_age)
-        )
+        entry = rates.multiplier[name][:, None, None] * rates.sex_shares[name] * (species.ages == species.first_age)
         if isinstance(species.recruitment, MeanRecruitment):
             arriving[name] = entry * jnp.broadcast_to(arguments["mean"], years).at[0].set(level[name])[:, None, None]
         else:

@@ -5,67 +5,72 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceattle_py.assessment import data as inputs
-from ceattle_py.assessment.model import Model, Report
-from ceattle_py.ecosystem.samples import kept_bins, scoring
+from ceattle_py.assessment.data import fleet_rows, pooled_proportions, stomach_cells, stomach_rows, weight_cells
+from ceattle_py.assessment.model import Model
+from ceattle_py.assessment.report import Report
+from ceattle_py.ecosystem.samples import Samples, kept_bins, scoring
+
+Columns = dict[str, Any]
 
 
 def fitted_tables(model: Model, report: Report) -> dict[str, pd.DataFrame]:
     """Each observation beside its prediction. `fit` says whether it was scored."""
-    ecosystem, settings, data = model.ecosystem, model.plan.settings, model.data
-    parts: dict[str, list[dict[str, Any]]] = {
-        "catch": [],
-        "index": [],
-        "compositions": [],
-        "diet": [],
-        "weight_samples": [],
+    parts = {
+        "catch": [_totals(model, report, "catch", name) for name in model.data.catch],
+        "index": [_totals(model, report, "index", name) for name in model.data.index],
+        "compositions": [_compositions(model, report, samples) for samples in model.samples],
+        "diet": [_stomachs(model, report, name) for name in model.data.stomachs],
+        "weight_samples": [_weights(model, report, name) for name in model.data.weight_samples],
     }
-    for table, name in (
-        (table, name) for table in ("catch", "index") for name in settings.fleets if ("year", table, name) in data
-    ):
-        rows = inputs.fleet_rows(ecosystem, table, name)
-        known = (rows["log_sd"] > 0) | (getattr(settings.fleets[name], f"{table}_sd") is not None)
-        parts[table].append(
-            {
-                "fleet": name,
-                "year": rows["year"],
-                "age": rows["age"],
-                "observed": rows[table],
-                "predicted": report["predicted", table, name],
-            }
-            | {"log_sd": np.where(known, report["log_sd", table, name], np.nan), "fit": data["scored", table, name] > 0}
-        )
-    for name in (name for name in settings.species if ("size", "weight_samples", name) in data):
-        rows, cells = inputs.weight_cells(ecosystem, name)
-        columns: dict[str, Any] = {key: rows[key] for key in ("species", "sex", "year", "age")}
-        columns |= {"observed": rows["weight"]}
-        columns |= {key: report[key, "weight_samples", name][cells] for key in ("predicted", "log_sd")}
-        parts["weight_samples"].append(columns | {"fit": data["size", "weight_samples", name][cells] > 0})
-    for found in model.samples:
-        observed, pool = inputs.pooled_proportions(found, rule := scoring(settings, found.fleet, found.kind)[1])
-        limits = rule.pool_lengths if found.kind == "length" else rule.pool_ages
-        bins = kept_bins(found.bins, limits)
-        heads = {key: found.heads[key][:, None] for key in ("year", "month", "sample", "sex", "sample_size", "length")}
-        columns = {"fleet": found.fleet, "kind": found.kind, **heads, "bin": np.tile(bins, 1 + found.joint) * 1.0}
-        columns |= {"sex": np.repeat(["female", "male"], bins.size)} if found.joint else {}
-        columns |= {
-            "observed": observed,
-            "predicted": report["predicted", *found.key] @ pool,
-            "fit": data["scored", *found.key][:, None] > 0,
-        }
-        parts["compositions"].append(
-            {key: np.broadcast_to(value, observed.shape).ravel() for key, value in columns.items()}
-        )
-    for name in (name for name in model.plan.predators if ("counts", "stomachs", name) in data):
-        rows = inputs.stomach_rows(ecosystem, name)
-        stomach, prey = inputs.stomachs_of(rows)[1], rows.groups("prey", "prey_sex", "prey_age")[1]
-        columns = {"observed" if key == "proportion" else key: column for key, column in rows.columns.items()}
-        parts["diet"].append(
-            columns
-            | {
-                "predicted": report["predicted", "stomachs", name][stomach, prey],
-                "fit": data["scored", "stomachs", name][stomach] > 0,
-            }
-        )
-    tables = {name: pd.concat(map(pd.DataFrame, found), ignore_index=True) for name, found in parts.items() if found}
+    tables = {name: pd.concat(map(pd.DataFrame, part), ignore_index=True) for name, part in parts.items() if part}
     return {name: table if name == "diet" else table.astype({"year": int}) for name, table in tables.items()}
+
+
+def _totals(model: Model, report: Report, table: str, name: str) -> Columns:
+    rows, scored = fleet_rows(model.ecosystem, table, name), report.totals(table)[name]
+    has_sd = (rows["log_sd"] > 0) | (getattr(model.plan.settings.fleets[name], f"{table}_sd") is not None)
+    return {
+        "fleet": name,
+        "year": rows["year"],
+        "age": rows["age"],
+        "observed": rows[table],
+        "predicted": scored.predicted,
+        "log_sd": np.where(has_sd, scored.log_sd, np.nan),
+        "fit": model.data.totals(table)[name].scored > 0,
+    }
+
+
+def _weights(model: Model, report: Report, name: str) -> Columns:
+    (rows, cells), scored = weight_cells(model.ecosystem, name), report.weight_samples[name]
+    return {
+        **{key: rows[key] for key in ("species", "sex", "year", "age")},
+        "observed": rows["weight"],
+        "predicted": scored.predicted[cells],
+        "log_sd": scored.log_sd[cells],
+        "fit": model.data.weight_samples[name].size[cells] > 0,
+    }
+
+
+def _compositions(model: Model, report: Report, samples: Samples) -> Columns:
+    _, rule = scoring(model.plan.settings, samples.fleet, samples.kind)
+    observed, pool = pooled_proportions(samples, rule)
+    bins = kept_bins(samples.bins, rule.pool_lengths if samples.kind == "length" else rule.pool_ages)
+    heads = {key: samples.heads[key][:, None] for key in ("year", "month", "sample", "sex", "sample_size", "length")}
+    columns = {"fleet": samples.fleet, "kind": samples.kind, **heads, "bin": np.tile(bins, 1 + samples.joint) * 1.0}
+    columns |= {"sex": np.repeat(["female", "male"], bins.size)} if samples.joint else {}
+    columns |= {
+        "observed": observed,
+        "predicted": report.compositions[samples.key].predicted @ pool,
+        "fit": model.data.compositions[samples.key].scored[:, None] > 0,
+    }
+    return {key: np.broadcast_to(value, observed.shape).ravel() for key, value in columns.items()}
+
+
+def _stomachs(model: Model, report: Report, name: str) -> Columns:
+    rows = stomach_rows(model.ecosystem, name)
+    stomach, prey = stomach_cells(rows)
+    return {
+        **{"observed" if key == "proportion" else key: column for key, column in rows.columns.items()},
+        "predicted": report.stomachs[name].predicted[stomach, prey],
+        "fit": model.data.stomachs[name].scored[stomach] > 0,
+    }

@@ -1,6 +1,7 @@
 """Fit a model by maximum likelihood, from a cold start or from an earlier fit."""
 
 from collections.abc import Callable
+from itertools import compress
 from typing import TypeAlias
 
 import numpy as np
@@ -73,14 +74,10 @@ def _cold_start(model: Model, parameters: ParameterSet, progress: Progress) -> O
         appetite = min(reached + step, 1.0)
         objective = model.objective(parameters, appetite)
         report = model.report(parameters.expand(near.x), appetite)
-        if not np.isfinite(objective(near.x).value) or report["m2"].max() > 5:
+        if not np.isfinite(objective(near.x).value) or report.m2.max() > 5:
             step /= 2
             continue
-        if (
-            appetite < 1
-            or parameters.has_role("variance").any()
-            or any(key[0] == "counts" and key[1] == "stomachs" for key in model.data)
-        ):
+        if appetite < 1 or parameters.has_role("variance").any() or model.data.stomachs:
             near = approach(objective, parameters, near)
         if appetite == 1:
             break
@@ -99,13 +96,13 @@ def with_derived_mortality(multi: Fit) -> Ecosystem:
     ) + options.derived_offset
     groups, table = multi.model.plan.groups, ecosystem.tables["biology"]
     derived = [name for name in ecosystem.species if not grids.has_biology(ecosystem.tables, name, "m_single")]
-    rows = {
-        key: dict(zip(table.columns, cells, strict=True))
-        for cells in zip(*table.columns.values(), strict=True)
-        if (key := cells[:3])
-    }
+    rows = [dict(zip(table.columns, cells, strict=True)) for cells in zip(*table.columns.values(), strict=True)]
+    for_all_years = table.blank("year") & table.blank("scenario")
+    undated = {(row["species"], row["sex"], row["age"]): row for row in compress(rows, for_all_years)}
     for group in np.flatnonzero(np.isin(groups.species, [groups.names.index(name) for name in derived])):
         key = groups.names[groups.species[group]], groups.sex[group], groups.age[group]
-        rows.setdefault(key, dict(zip(("species", "sex", "age"), key, strict=True)))["m_single"] = total[group]
+        if key not in undated:
+            rows.append(undated.setdefault(key, dict(zip(("species", "sex", "age"), key, strict=True))))
+        undated[key]["m_single"] = total[group]
     fixed = {f"species.{name}.mortality": {"estimate": "fixed"} for name in derived}
-    return ecosystem.with_tables(biology=Table.of(list(rows.values()), table.source)).set(fixed)
+    return ecosystem.with_tables(biology=Table.of(rows, table.source)).set(fixed)

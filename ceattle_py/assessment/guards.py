@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ceattle_py.assessment.model import Model, Report
+from ceattle_py.assessment.model import Model
+from ceattle_py.assessment.report import Report
 from ceattle_py.ecosystem import grids
 from ceattle_py.errors import spans
 from ceattle_py.processes.predation import LEAST_PREY, MOST_M2
@@ -17,9 +18,10 @@ from ceattle_py.timeline.values import Values
 
 def guards(model: Model, report: Report, values: Values) -> Iterator[str]:
     """Reasons why predation at the solution is not that of the model's equations."""
-    if not model.plan.predators:
+    predation, diets = report.predation, model.data.diets
+    if predation is None or diets is None:
         return
-    groups, options, fitted = model.plan.groups, model.plan.settings.predation, model.data["fitted_years"] > 0
+    groups, options, fitted = model.plan.groups, model.plan.settings.predation, model.data.fitted_years > 0
 
     def describe(marked: Any) -> str:
         return "; ".join(
@@ -28,21 +30,21 @@ def guards(model: Model, report: Report, values: Values) -> Iterator[str]:
             if marked[own].any()
         )
 
-    if options.passes == "converged" and not report["residual"] <= 100 * options.tolerance:
+    if options.passes == "converged" and not predation.residual <= 100 * options.tolerance:
         yield (
-            f"The predation solver stopped after {report['passes']:.0f} passes with M2 still changing by "
-            f"{report['residual']:.1e} a year. Raise predation.max_passes, or check ration and other food."
+            f"The predation solver stopped after {predation.passes:.0f} passes with M2 still changing by "
+            f"{predation.residual:.1e} a year. Raise predation.max_passes, or check ration and other food."
         )
-    prey = feeding.prey_measure(model.plan, report["mean_numbers"], schedules.life(values).weight)
-    scarce = (prey < LEAST_PREY) & (model.data["window"] > 0)[:, None]
-    eaten = ((model.data["diet"] > 0) & scarce[:, None, :]).any(axis=0)
+    prey = feeding.prey_measure(model.plan, predation.mean_numbers, schedules.life(values).weight)
+    scarce = (prey < LEAST_PREY) & (diets.window > 0)[:, None]
+    eaten = ((diets.shares > 0) & scarce[:, None, :]).any(axis=0)
     if eaten.any():
         yield (
             f"Suitability rests on a guard: the diet of {describe(eaten.any(axis=1))} includes prey that the model has "
             f"almost none of ({describe(eaten.any(axis=0))}). Check those diet rows."
         )
-    if (capped := (report["m2"][fitted] >= MOST_M2 * (1 - 1e-9)).any(axis=0)).any():
-        hunters = (report["suitability"][:, capped] > 0).any(axis=1)
+    if (capped := (predation.m2[fitted] >= MOST_M2 * (1 - 1e-9)).any(axis=0)).any():
+        hunters = (predation.suitability[:, capped] > 0).any(axis=1)
         yield (
             f"M2 is held at its guard of {MOST_M2:g} a year for {describe(capped)}, eaten by {describe(hunters)}. "
             "Check ration and diet."

@@ -9,31 +9,20 @@ import jax
 import jax.numpy as jnp
 
 from ceattle_py.arrays import Array
+from ceattle_py.assessment.data import Diets
 from ceattle_py.assessment.dynamics import Populations, Rates, populations
+from ceattle_py.assessment.report import Predation
 from ceattle_py.inference.fixed_point import fixed_point
 from ceattle_py.processes.mortality import mean_numbers
 from ceattle_py.processes.predation import MOST_M2, available_food, diet_suitability, predation_mortality
 from ceattle_py.timeline.feeding import Appetite, effective_suitability, of_groups, of_prey, on_prey, prey_measure
 from ceattle_py.timeline.plan import Plan
-from ceattle_py.timeline.values import Values
 
 
 class Diet(NamedTuple):
     shares: Array
     other_food: Array
     window: Array
-
-
-class Predation(NamedTuple):
-    """`m2` is what acted on the numbers. `residual` is the most that one more pass would change it."""
-
-    m2: Array
-    mean_numbers: Array
-    food: Array
-    suitability: Array
-    """The part that comes from diet data, without overlap."""
-    residual: Array
-    passes: Array
 
 
 def eat(plan: Plan, mean: Array, suitability: Array, now: Appetite) -> tuple[Array, Array]:
@@ -50,13 +39,13 @@ def _suitability(plan: Plan, mean: Array, now: Appetite, diet: Diet) -> Array:
     return diet_suitability(diet.shares, prey, diet.other_food, diet.window)
 
 
-def solve(values: Values, rates: Rates, now: Appetite) -> tuple[Populations, Predation]:
+def solve(plan: Plan, rates: Rates, now: Appetite, diets: Diets, fitted_years: Array) -> tuple[Populations, Predation]:
     """Populations and their predation, to a tolerance or after a set number of passes."""
-    plan, options = values.plan, values.settings.predation
+    options = plan.settings.predation
     other_food = now.other_food
     if options.suitability_other_food == "first_species":
         other_food = other_food[:, plan.groups.slices[plan.predators[0]].start, None]
-    diet = Diet(of_prey(plan, values.data["diet"]), other_food, values.data["window"])
+    diet = Diet(of_prey(plan, diets.shares), other_food, diets.window)
     now = on_prey(plan, now)
     m2, passes = jnp.zeros_like(now.weight), options.passes
 
@@ -72,7 +61,7 @@ def solve(values: Values, rates: Rates, now: Appetite) -> tuple[Populations, Pre
         m2 = of_prey(plan, m2)
     else:
         if passes == "converged":
-            m2, passes = fixed_point(whole_series, m2, (rates, now, diet), *values.data["solver"])
+            m2, passes = fixed_point(whole_series, m2, (rates, now, diet), diets.tolerance, diets.max_passes)
         else:
             # The first pass has no predation, so the numbers see one update fewer than there are passes.
             m2, _ = jax.lax.scan(lambda m2, _: (whole_series(m2, (rates, now, diet)), None), m2, length=int(passes) - 1)
@@ -80,7 +69,7 @@ def solve(values: Values, rates: Rates, now: Appetite) -> tuple[Populations, Pre
         mean, food = mean_numbers(state.numbers, state.z), None
     settled = mean_numbers(state.numbers, state.z)
     again, latest = eat(plan, settled, _suitability(plan, settled, now, diet), now)
-    residual = (jnp.abs(again - m2) * values.data["fitted_years"][:, None]).max()
+    residual = (jnp.abs(again - m2) * fitted_years[:, None]).max()
     suitability = of_groups(plan, _suitability(plan, mean, now, diet))
     return state, Predation(of_groups(plan, m2), mean, latest if food is None else food, suitability, residual, passes)
 

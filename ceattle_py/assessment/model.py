@@ -9,62 +9,82 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ceattle_py.arrays import double_precision
-from ceattle_py.assessment import data as inputs
 from ceattle_py.assessment import starts
+from ceattle_py.assessment.data import Data, model_data
 from ceattle_py.assessment.declare import covariate_lead, declare
+from ceattle_py.assessment.report import Report
 from ceattle_py.ecosystem import limits, samples
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.options import Mode
 from ceattle_py.errors import InputError, choices
 from ceattle_py.inference.curvature import Evaluation, Objective
 from ceattle_py.inference.parameters import ParameterSet
+from ceattle_py.inference.trees import flatten
 from ceattle_py.spelling import with_choices_spelt
 from ceattle_py.timeline import feeding, schedules
-from ceattle_py.timeline.plan import Plan, SampleSet
-from ceattle_py.timeline.values import Values
+from ceattle_py.timeline.continuation import Continuation
+from ceattle_py.timeline.past import fitted_inputs
+from ceattle_py.timeline.plan import Plan
+from ceattle_py.timeline.values import Inputs, Values
 
 if TYPE_CHECKING:
     from ceattle_py.inference.compiled import Compiled
 
-Report = dict[Any, np.ndarray]
 UNSOLVED = 1e-5
 """A predation residual [1/yr] above which a search treats the point as impossible."""
 SEARCH_SLACK = 1000.0
 """On the predation tolerance during a search. The error is smooth in the parameters, so it cancels in a Hessian."""
+Evaluate = Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
 
 
 class Model:
     """The parameters, data arrays and compiled objective of an Ecosystem in one mode.
 
     With `last_year`, later data are masked but keep their place, so the compilation is that of the whole model.
-    A model that is `like` another shares its compilation even where it estimates less.
-    Building a Model does not import JAX; evaluating it does.
+    A model that is `like` another shares its compilation even where it estimates less. One whose years run on past
+    the real data takes its inputs from a `continuation`. Building a Model does not import JAX; evaluating it does.
     """
 
     def __init__(
-        self, ecosystem: Ecosystem, mode: Mode, last_year: int | None = None, like: "Model | None" = None
+        self,
+        ecosystem: Ecosystem,
+        mode: Mode,
+        last_year: int | None = None,
+        like: "Model | None" = None,
+        continuation: Continuation | None = None,
     ) -> None:
         mode = with_choices_spelt(mode, Mode)
         if mode not in ("single", "multi"):
             raise InputError(f"There is no mode '{mode}'. {choices(mode, ['single', 'multi'])}")
-        settings = ecosystem.settings
+        settings, lead = ecosystem.settings, covariate_lead(ecosystem)
         self.ecosystem, self.mode, self.last_year = ecosystem, mode, last_year or settings.last_year
-        registry = declare(ecosystem, mode, self.last_year)
+        self.original = continuation.original if continuation else ecosystem
+        registry = declare(ecosystem, mode, self.last_year, self.original.settings.last_year)
         self.samples = samples.gather(settings, ecosystem.tables)
-        sets = tuple(SampleSet(*found.key, found.kind, found.joint) for found in self.samples)
         predators = tuple(ecosystem.predators) if mode == "multi" else ()
-        self.plan = Plan(settings, predators, registry.nodes, registry.series, sets, covariate_lead(ecosystem))
-        self.data = inputs.biological_inputs(ecosystem, predators, self.last_year, self.plan.lead)
-        self.data |= inputs.observation_inputs(ecosystem, self.samples, self.last_year)
-        self.data |= inputs.predation_inputs(ecosystem, self.last_year) if predators else {}
-        self.data |= {("scored", name): mask for name, mask in registry.scored.items()}
-        self.plan = feeding.with_prey(replace(self.plan, prey=like.plan.prey if like else ()), self.data)
+        inputs = fitted_inputs(ecosystem, predators, self.last_year, lead)
+        if continuation:
+            inputs = inputs._replace(tables=dict(continuation.tables), covariates=dict(continuation.covariates))
+        self.data = model_data(ecosystem, inputs, self.samples, registry.scored, predators, self.last_year, lead)
+        plan = Plan(
+            settings,
+            predators,
+            registry.nodes,
+            registry.series,
+            registry.courses,
+            tuple(self.data.compositions),
+            lead,
+            prey=like.plan.prey if like else (),
+            seam=self.original.years.size if continuation else None,
+        )
+        self.plan: Plan = feeding.with_prey(plan, self.data.diets.shares if self.data.diets else None)
+
         declared = ParameterSet(registry.blocks.values())
         limits.require_parameters(declared.size, ecosystem.source)
         with double_precision(), np.errstate(all="ignore"):
             # Trying each process once makes a fault name its species, and not a line of compiled code.
             trial = self.values(declared.split())
-            if fault := schedules.fault(trial, schedules.life(trial), settings.years):
+            if fault := schedules.fault(trial, schedules.life(trial)):
                 raise InputError(f"{ecosystem.source}: {fault}")
             self.parameters = starts.start(self.plan, declared, self.data, registry.from_data)
         free = {block.name for block in self.parameters.owners} | set(like.active if like else ())
@@ -77,26 +97,29 @@ class Model:
             )
 
     def _estimated_spreads(self) -> list[str]:
-        free = {block.name for block in self.parameters.owners}
-        analytical = [
-            f"fleets.{n}.index_sd" for n, fleet in self.plan.settings.fleets.items() if fleet.index_sd == "analytical"
-        ]
+        free, fleets = {block.name for block in self.parameters.owners}, self.plan.settings.fleets
+        analytical = [f"fleets.{name}.index_sd" for name, fleet in fleets.items() if fleet.index_sd == "analytical"]
         return analytical + sorted(
-            n for n in free if n.endswith((".deviations.sd", ".index_sd", ".catch_sd", ".walk_sd"))
+            name for name in free if name.endswith((".deviations.sd", ".index_sd", ".catch_sd", ".walk_sd"))
         )
 
-    def with_data(self, data: Mapping[Any, np.ndarray]) -> "Model":
-        """A copy with some data arrays replaced by others of the same shape."""
+    @property
+    def inputs(self) -> Inputs:
+        return self.data.inputs
+
+    def with_data(self, **parts: Any) -> "Model":
+        """A copy with these fields of its Data replaced. It compiles again only if a shape changes, or the prey do."""
         other = copy(self)
-        other.data = self.data | dict(data)
+        other.data = self.data._replace(**parts)
         other.__dict__.pop("_evaluate", None)
-        if "diet" in data and (plan := feeding.with_prey(self.plan, other.data)).prey != self.plan.prey:
+        if parts.get("diets") and (plan := feeding.with_prey(self.plan, parts["diets"].shares)).prey != self.plan.prey:
             other.plan = plan
+        if other.plan is not self.plan or _shapes(parts) != _shapes({name: getattr(self.data, name) for name in parts}):
             other.__dict__.pop("compiled", None)
         return other
 
     def values(self, blocks: Mapping[str, np.ndarray]) -> Values:
-        return Values(self.plan, blocks, self.data)
+        return Values(self.plan, blocks, self.inputs)
 
     @cached_property
     def compiled(self) -> "Compiled":
@@ -109,32 +132,40 @@ class Model:
         )
 
     @cached_property
-    def _evaluate(self) -> Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]:
+    def _evaluate(self) -> Evaluate:
         return self.compiled.bind(self.data)
 
+    def _feeding(self, appetite: float, tolerance: float | None = None) -> Evaluate:
+        """The compiled function at another appetite, or with another tolerance on predation."""
+        diets = self.data.diets
+        if diets is None or (appetite == 1 and tolerance is None):
+            return self._evaluate
+        diets = diets._replace(appetite=np.array(float(appetite)), tolerance=np.array(tolerance or diets.tolerance))
+        return self.compiled.bind(self.data._replace(diets=diets))
+
     def report(self, full: np.ndarray, appetite: float = 1.0) -> Report:
-        """Every reported array at a full parameter vector, with the "objective" and its full "gradient"."""
-        evaluate = self._evaluate if appetite == 1 else self.compiled.bind(self.data | {"appetite": np.array(appetite)})
-        value, gradient, report = evaluate(full)
-        return self.compiled.report.unpack(report) | {"objective": np.array(value), "gradient": gradient}
+        """The report at a full parameter vector."""
+        value, gradient, report = self._feeding(appetite)(full)
+        return replace(self.compiled.unpack(report), objective=np.array(value), gradient=gradient)
 
     def objective(self, parameters: ParameterSet | None = None, appetite: float = 1.0) -> Objective:
         """The objective of the free parameters. `appetite` scales every ration, so 0 turns predation off."""
-        parameters, layout = parameters or self.parameters, self.compiled.report
-        must_settle = self.plan.must_settle
-        changed = {"appetite": np.array(appetite)} if self.plan.predators else {}
+        parameters, layout, must_settle = parameters or self.parameters, self.compiled.report, self.plan.must_settle
         # The Laplace approximation takes differences of differences, and needs every digit.
-        if must_settle and not parameters.has_role("random").any():
-            tolerance, passes = self.data["solver"]
-            changed["solver"] = np.array([min(SEARCH_SLACK * tolerance, UNSOLVED / 10), passes])
-        evaluate = self.compiled.bind(self.data | changed) if changed else self._evaluate
+        roughly = must_settle and not parameters.has_role("random").any()
+        tolerance = min(SEARCH_SLACK * self.plan.settings.predation.tolerance, UNSOLVED / 10)
+        evaluate = self._feeding(appetite, tolerance if roughly else None)
 
         def objective(free: np.ndarray) -> Evaluation:
             value, gradient, report = evaluate(parameters.expand(free))
-            solved = np.isfinite(value) and (not must_settle or layout.get(report, "residual") <= UNSOLVED)
+            solved = np.isfinite(value) and (not must_settle or layout.get(report, "predation/residual") <= UNSOLVED)
             return Evaluation(value if solved else np.inf, parameters.reduce(gradient), report[layout.slices["series"]])
 
         return objective
 
     def __repr__(self) -> str:
         return f"Model({self.ecosystem.settings.name!r}, {self.mode}, {self.parameters.size} parameters)"
+
+
+def _shapes(parts: Mapping[str, Any] | Data) -> list[tuple[str, tuple[int, ...]]]:
+    return [(path, np.shape(array)) for path, array in flatten(parts).items()]

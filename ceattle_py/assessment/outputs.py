@@ -10,13 +10,15 @@ import xarray as xr
 from ceattle_py.arrays import double_precision, safe_ratio
 from ceattle_py.assessment.fitted import fitted_tables
 from ceattle_py.assessment.guards import cautions, guards
-from ceattle_py.assessment.model import Model, Report
+from ceattle_py.assessment.model import Model
+from ceattle_py.assessment.report import Report
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.groups import Groups
 from ceattle_py.inference.estimate import Estimate
 from ceattle_py.inference.parameters import FIXED, ParameterSet, to_natural
 from ceattle_py.processes.mortality import mean_numbers
 from ceattle_py.timeline import feeding, schedules
+from ceattle_py.timeline.fishing import fishery_rates
 from ceattle_py.timeline.plan import SERIES
 from ceattle_py.timeline.values import Values
 from ceattle_py.version import FORMAT_VERSION, __version__
@@ -87,7 +89,7 @@ def result(model: Model, parameters: ParameterSet, estimate: Estimate) -> Fit:
     table = _parameter_table(parameters, estimate)
     names = parameters.names
     covariance = None if estimate.covariance is None else pd.DataFrame(estimate.covariance, names, names)
-    terms = [(*key[1:], float(value)) for key, value in report.items() if isinstance(key, tuple) and key[0] == "term"]
+    terms = [(*term, float(value)) for term, value in report.terms.items()]
     warnings = (*verdict.cautions, *cautions(model, dataset, table))
     fit = Fit(
         model.ecosystem,
@@ -107,28 +109,27 @@ def result(model: Model, parameters: ParameterSet, estimate: Estimate) -> Fit:
 
 def _dataset(model: Model, values: Values, report: Report, estimate: Estimate) -> xr.Dataset:
     settings, groups, life = model.plan.settings, model.plan.groups, schedules.life(values)
-    nothing = np.zeros_like(life.m1)
-    m2 = report.get("m2", nothing)
-    mean = mean_numbers(report["numbers"], life.m1 + m2 + report["f"])
-    errors = np.full(report["series"].size, np.nan) if estimate.derived_se is None else estimate.derived_se
+    predation, m2 = report.predation, report.m2
+    mean = mean_numbers(report.numbers, life.m1 + m2 + report.f)
+    errors = np.full(report.series.size, np.nan) if estimate.derived_se is None else estimate.derived_se
     arrays: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}
-    for name, series, error in zip(SERIES, report["series"], errors.reshape(report["series"].shape), strict=True):
+    for name, series, error in zip(SERIES, report.series, errors.reshape(report.series.shape), strict=True):
         # A quantity that no estimate bears on has no standard error, which is not the same as one of 0.
         arrays |= {
             name: (("species", "year"), series.T),
             f"{name}_se": (("species", "year"), np.where(error > 1e-7 * np.abs(series), error, np.nan).T),
         }
-    by_group = {"numbers": report["numbers"], "f": report["f"], "m1": life.m1, "m2": m2, "weight": life.weight}
-    by_group |= {"mean_numbers": report.get("mean_numbers", mean)}
+    by_group = {"numbers": report.numbers, "f": report.f, "m1": life.m1, "m2": m2, "weight": life.weight}
+    by_group |= {"mean_numbers": predation.mean_numbers if predation else mean}
     coordinates = age_coordinates(groups) | {"year": settings.years, "fleet": list(settings.fleets)}
-    if model.plan.predators:
-        by_group |= {"ration": life.ration, "food": report["food"]}
-        suitability, _ = feeding.effective_suitability(report["suitability"], feeding.appetite(values, life))
-        pressure = safe_ratio(report["mean_numbers"] * life.ration, report["food"])
+    if predation:
+        by_group |= {"ration": life.ration, "food": predation.food}
+        suitability, _ = feeding.effective_suitability(predation.suitability, feeding.appetite(values, life))
+        pressure = safe_ratio(predation.mean_numbers * life.ration, predation.food)
         by_predator = (groups.membership.T * pressure[:, None, :]) @ suitability
         by_predator = m2[:, None, :] * safe_ratio(by_predator, by_predator.sum(axis=1, keepdims=True))
         arrays["m2_by_predator"] = ("predator", *AT_AGE), spread_out(groups, by_predator.swapaxes(0, 1))
-        arrays["suitability"] = ("predator_group", "prey_group"), report["suitability"]
+        arrays["suitability"] = ("predator_group", "prey_group"), predation.suitability
         labels = [
             f"{groups.names[i]}, {sex}, {age}"
             for i, sex, age in zip(groups.species, groups.sex, groups.age, strict=True)
@@ -137,9 +138,7 @@ def _dataset(model: Model, values: Values, report: Report, estimate: Estimate) -
     arrays |= {name: (AT_AGE, spread_out(groups, array)) for name, array in by_group.items()}
 
     selectivity, catch, unknown = [], np.zeros((len(groups.names), values.years)), np.full(values.years, np.nan)
-    rates = {
-        name: schedules.fishing_rate(values, name) for name, fleet in settings.fleets.items() if fleet.kind == "fishery"
-    }
+    rates = fishery_rates(values)
     for name, fleet in settings.fleets.items():
         gear, position = schedules.gear(values, name), groups.names.index(fleet.species)
         selectivity.append(spread_out(groups, groups.join({fleet.species: gear.selectivity}, values.years))[position])
@@ -152,11 +151,11 @@ def _dataset(model: Model, values: Values, report: Report, estimate: Estimate) -
     arrays["fleet_rate"] = ("fleet", "year"), np.array([rates.get(name, unknown) for name in settings.fleets])
     arrays["catchability"] = (
         ("fleet", "year"),
-        np.array([report.get(("catchability", "index", n), unknown) for n in settings.fleets]),
+        np.array([report.index[name].catchability if name in report.index else unknown for name in settings.fleets]),
     )
     solver = (
-        {"predation_residual": float(report["residual"]), "predation_passes": int(report["passes"])}
-        if model.plan.predators
+        {"predation_residual": float(predation.residual), "predation_passes": int(predation.passes)}
+        if predation
         else {}
     )
     return xr.Dataset({name: labelled(*array, name) for name, array in arrays.items()}, coordinates, solver)

@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.errors import InputError, Problems, choices
 from ceattle_py.inference.parameters import FIXED, Block, Scale, to_working
 from ceattle_py.processes.parameter import SEXES, UNSET, Deviations, Link, Parameter, Slot
 from ceattle_py.processes.process import Process, slots
-from ceattle_py.timeline.plan import Effect, Node, Series
+from ceattle_py.timeline.deviations import RULES
+from ceattle_py.timeline.plan import Course, Effect, Node, Series, Subject
 
 RANGES = {"log": "above 0", "logit": "between 0 and 1", "correlation": "between -1 and 1"}
 FROM_DATA = "from data"
@@ -35,11 +37,17 @@ class Axes(NamedTuple):
 class Registry:
     """Collects a model's blocks. Nothing after `last_year` is estimated or scored.
 
-    `covariate(name, lag)` gives a series over the fitted years, for orthogonal polynomials.
+    `covariate(name, lag)` gives a series over the fitted years, for orthogonal polynomials. A series of deviations
+    that reaches `real_data_end` runs on through any later years.
     """
 
-    def __init__(self, last_year: int, score_fixed: bool, covariate: Callable[[str, int], np.ndarray]) -> None:
-        self.last_year, self.score_fixed, self.covariate = last_year, score_fixed, covariate
+    def __init__(
+        self, settings: Settings, last_year: int, real_data_end: int, covariate: Callable[[str, int], np.ndarray]
+    ) -> None:
+        self.last_year, self.real_data_end, self.covariate = last_year, real_data_end, covariate
+        self.score_fixed = settings.likelihood.score_fixed_deviations
+        self.hold_after_end = settings.deviations.after_last_year == "held"
+        self.courses: dict[str, Course] = {}
         self.blocks: dict[str, Block] = {}
         self.nodes: dict[str, Node] = {}
         self.series: dict[str, Series] = {}
@@ -83,7 +91,8 @@ class Registry:
             if series and spec.deviations and by_cohort:
                 cohorts = Axes(np.arange(axes.years[0] - axes.ages.size + 1, axes.years[-1] + 1), axes.sexes)
                 by = tuple("year" if axis == "cohort" else axis for axis in spec.deviations.by or ())
-                self.deviations(series, spec.deviations.model_copy(update={"by": by}), cohorts, set(), np.any(free))
+                by_year = spec.deviations.model_copy(update={"by": by})
+                self.deviations(series, by_year, cohorts, set(), np.any(free), subject="cohorts")
             elif series and spec.deviations:
                 self.deviations(series, spec.deviations, axes, {"year", *slot.by}, free)
 
@@ -154,11 +163,12 @@ class Registry:
         by: set[str],
         free: Any = True,
         *,
+        subject: Subject = "parameter",
         random: bool = False,
         sd: float | None = None,
         bias: float = 0.0,
     ) -> None:
-        """Declare a series. The keywords are defaults for what `spec` leaves open."""
+        """Declare a series. The keywords after `subject` are defaults for what `spec` leaves open."""
         by = by if spec.by is None else set(spec.by)
         if "year" not in by and (
             spec.form in ("random_walk", "blocks", "cohort_ar1") or spec.years or spec.fixed_years
@@ -168,6 +178,7 @@ class Registry:
         shape = axes.shape(by)
         years = axes.years[: shape[0], None, None]
         first, last = spec.years or (axes.years[0], axes.years[-1])
+        last = axes.years[-1] if last >= self.real_data_end else last
         inside = np.broadcast_to((years >= first) & (years <= min(last, self.last_year)), shape)
         possible: Any = np.broadcast_to(free, axes.shape({"year", "sex", "age"}))
         possible = possible.any(axis=tuple(i for i, size in enumerate(shape) if size == 1), keepdims=True)
@@ -178,7 +189,14 @@ class Registry:
             random if spec.random_effects is None else spec.random_effects
         )
         block = Block.of(name, np.zeros(shape), cells, labels=axes.labels(by), role="random" if random else "plain")
-        self.blocks[name] = _tie_blocks(block, spec, axes.years) if spec.form == "blocks" else block
+        block = _tie_blocks(block, spec, axes.years) if spec.form == "blocks" else block
+        if RULES[spec.form].holds and self.hold_after_end and axes.years[0] <= last < self.last_year:
+            after_end = (years > last) & (years <= self.last_year)
+            block = replace(block, ties=np.where(after_end, block.ties[last - axes.years[0]], block.ties))
+        self.blocks[name] = block
+        if shape[0] > 1:
+            deviates = inside & possible & ~np.isin(years, spec.fixed_years)
+            self.courses[name] = Course(spec.form, subject, int(axes.years[0]), deviates)
         if spec.form in ("free", "blocks"):
             return
         every = self.score_fixed or (spec.form != "independent" and cells.any())

@@ -4,13 +4,13 @@ Each observation has its own random stream, named by the seed, its source and it
 data never changes a draw.
 """
 
-import zlib
 from collections.abc import Callable
 
 import numpy as np
 
-from ceattle_py.assessment import data as inputs
-from ceattle_py.assessment.model import Model, Report
+from ceattle_py.assessment.data import fleet_rows, stomach_cells, stomach_rows, stomachs_of, weight_cells
+from ceattle_py.assessment.model import Model
+from ceattle_py.assessment.report import Report
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.samples import Samples, scoring
@@ -18,15 +18,12 @@ from ceattle_py.ecosystem.settings import Composition
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import FIXED, ParameterSet
-from ceattle_py.timeline.values import Values, innovation_sd, marginal_variance
+from ceattle_py.inference.streams import Seed, stream
+from ceattle_py.timeline.deviations import RULES, Correlations, innovation_sd, marginal_variance
+from ceattle_py.timeline.values import Values
 
-Seed = int | tuple[int, ...]
 Drawer = Callable[[int], np.ndarray]
 """Draws the observation with this number."""
-
-
-def stream(seed: Seed, *source: object) -> np.random.Generator:
-    return np.random.default_rng([*np.atleast_1d(seed), zlib.crc32("|".join(map(str, source)).encode())])
 
 
 def simulate(fit: Fit, seed: Seed = 1, *, deviations: bool = False, exact_diets: bool = False) -> Ecosystem:
@@ -66,22 +63,15 @@ def draw_data(model: Model, full: np.ndarray, seed: Seed) -> Ecosystem:
     """
     report, values = model.report(full), model.values(model.parameters.split(full))
     tables = {
-        table: Table.stack(
-            [
-                _lognormal(model, values, report, table, name, seed)
-                for name in values.settings.fleets
-                if ("year", table, name) in model.data
-            ]
-        )
+        table: Table.stack([_lognormal(model, values, report, table, name, seed) for name in model.data.totals(table)])
         for table in ("catch", "index")
     }
     tables["compositions"] = Table.stack([_compositions(values, report, found, seed) for found in model.samples])
-    if fitted := [name for name in model.plan.predators if ("counts", "stomachs", name) in model.data]:
+    if fitted := list(model.data.stomachs):
         diet = model.ecosystem.tables["diet"]
         drawn = [_stomachs(model, values, report, name, seed) for name in fitted]
         tables["diet"] = Table.stack([diet.take(~np.isin(diet["predator"], fitted)), *drawn])
-    weighed = [name for name in values.settings.species if ("size", "weight_samples", name) in model.data]
-    tables["weight_samples"] = Table.stack([_weights(model, report, name, seed) for name in weighed])
+    tables["weight_samples"] = Table.stack([_weights(model, report, name, seed) for name in model.data.weight_samples])
     if values.settings.latent:
         tables["covariates"] = _covariates(values, model.ecosystem.tables["covariates"], seed)
     return model.ecosystem.with_tables(**tables)
@@ -101,11 +91,14 @@ def lognormal_drawer(
 
 
 def _lognormal(model: Model, values: Values, report: Report, table: str, name: str, seed: Seed) -> Table:
-    rows = inputs.fleet_rows(model.ecosystem, table, name)
+    rows = fleet_rows(model.ecosystem, table, name)
     known = (rows["log_sd"] > 0) | (getattr(values.settings.fleets[name], f"{table}_sd") is not None)
-    sd = report["log_sd", table, name] * known
+    sd = report.totals(table)[name].log_sd * known
     drawn = list(
-        map(lognormal_drawer(values, report["predicted", table, name], sd, rows, table, name, seed), range(len(rows)))
+        map(
+            lognormal_drawer(values, report.totals(table)[name].predicted, sd, rows, table, name, seed),
+            range(len(rows)),
+        )
     )
     return rows.with_columns(
         **{table: np.where((rows[table] > 0) & (rows["year"] <= model.last_year), drawn, rows[table])}
@@ -113,8 +106,8 @@ def _lognormal(model: Model, values: Values, report: Report, table: str, name: s
 
 
 def _weights(model: Model, report: Report, name: str, seed: Seed) -> Table:
-    rows, cells = inputs.weight_cells(model.ecosystem, name)
-    predicted, sd = (report[key, "weight_samples", name] for key in ("predicted", "log_sd"))
+    rows, cells = weight_cells(model.ecosystem, name)
+    predicted, sd = report.weight_samples[name].predicted, report.weight_samples[name].log_sd
     z = np.array([stream(seed, "weight", name, year).standard_normal(sd.shape[1:]) for year in model.ecosystem.years])
     return rows.with_columns(weight=(predicted * np.exp(sd * z))[cells])
 
@@ -147,7 +140,9 @@ def composition_drawer(values: Values, expected: np.ndarray, found: Samples, see
 
 def _compositions(values: Values, report: Report, found: Samples, seed: Seed) -> Table:
     heads = found.heads
-    drawn = list(map(composition_drawer(values, report["predicted", *found.key], found, seed), range(len(heads))))
+    drawn = list(
+        map(composition_drawer(values, report.compositions[found.key].predicted, found, seed), range(len(heads)))
+    )
     count, width = found.values.shape
     rows = heads.take(np.repeat(np.arange(count), width))
     columns = {"length" if found.kind == "length" else "age": np.tile(found.bins * 1.0, count * (1 + found.joint))}
@@ -158,7 +153,7 @@ def _compositions(values: Values, report: Report, found: Samples, seed: Seed) ->
 
 def stomach_drawer(values: Values, expected: np.ndarray, rows: Table, name: str, seed: Seed) -> Drawer:
     """Of the shares of each prey in each of a predator's stomachs, with other food last."""
-    rule, heads = values.settings.species[name].stomachs, rows.take(inputs.stomachs_of(rows)[0])
+    rule, heads = values.settings.species[name].stomachs, rows.take(stomachs_of(rows)[0])
     parameter = float(values.scalar(f"species.{name}.stomachs.{rule.parameter}"))
 
     def draw(row: int) -> np.ndarray:
@@ -172,8 +167,8 @@ def stomach_drawer(values: Values, expected: np.ndarray, rows: Table, name: str,
 
 
 def _stomachs(model: Model, values: Values, report: Report, name: str, seed: Seed) -> Table:
-    rows, expected = inputs.stomach_rows(model.ecosystem, name), report["predicted", "stomachs", name]
-    stomach, prey = inputs.stomachs_of(rows)[1], rows.groups("prey", "prey_sex", "prey_age")[1]
+    rows, expected = stomach_rows(model.ecosystem, name), report.stomachs[name].predicted
+    stomach, prey = stomach_cells(rows)
     drawn = np.array(list(map(stomach_drawer(values, expected, rows, name, seed), range(len(expected)))))
     return rows.with_columns(proportion=drawn[stomach, prey])
 
@@ -197,23 +192,13 @@ def draw_deviations(model: Model, parameters: ParameterSet, seed: Seed) -> Param
         block = parameters.blocks[name]
         if name.endswith(".fishing_mortality.deviations"):
             continue
-        x = stream(seed, name).standard_normal(block.values.shape) * innovation_sd(values, series)
-        rho = {axis: float(values.scalar(key)) for axis, key in series.correlations}
+        correlations = Correlations.of(values, series)
+        innovations = stream(seed, name).standard_normal(block.values.shape) * innovation_sd(values, series)
         if series.form == "random_walk":
-            x = np.cumsum(x * model.data["scored", name], axis=0)
+            innovations *= model.data.scored_deviations[name]
         elif series.form == "ar1":
-            for axis, correlation in rho.items():
-                along = np.moveaxis(x, 0 if axis == "year" else 2, 0)
-                along[0] /= np.sqrt(1 - correlation**2)
-                for i in range(1, len(along)):
-                    along[i] += correlation * along[i - 1]
-        elif series.form == "cohort_ar1":
-            x = np.pad(x, ((1, 0), (0, 0), (1, 0)))
-            for y, a in np.ndindex(block.values.shape[::2]):
-                before = {"year": x[y, :, a + 1], "age": x[y + 1, :, a], "cohort": x[y, :, a]}
-                x[y + 1, :, a + 1] += sum(correlation * before[axis] for axis, correlation in rho.items())
-            x = x[1:, :, 1:]
-        drawn[name] = np.where(
-            block.ties == FIXED, block.values, x + series.bias * marginal_variance(values, series) / 2
-        )
+            innovations[0] /= np.sqrt(1 - correlations.year**2)  # The series starts from its stationary spread.
+        path = RULES[series.form].onward(np.zeros(innovations.shape[1:]), innovations, correlations)
+        centre = series.bias * marginal_variance(values, series) / 2
+        drawn[name] = np.where(block.ties == FIXED, block.values, path + centre)
     return parameters.with_values(drawn)

@@ -1,10 +1,8 @@
 """Starting values worked out from the data, so that a fit needs no tuning."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
+from ceattle_py.assessment.data import Data
 from ceattle_py.inference.parameters import FIXED, ParameterSet, to_working
 from ceattle_py.processes.length import bin_midpoints
 from ceattle_py.processes.mortality import survivorship
@@ -19,7 +17,7 @@ USUAL_F = 0.12
 USUAL_STEEPNESS = 0.75
 
 
-def start(plan: Plan, parameters: ParameterSet, data: Mapping[Any, np.ndarray], wanted: set[str]) -> ParameterSet:
+def start(plan: Plan, parameters: ParameterSet, data: Data, wanted: set[str]) -> ParameterSet:
     """Fill in the `wanted` blocks, and each year's F."""
 
     def placed(parameters: ParameterSet, guesses: dict[str, float]) -> ParameterSet:
@@ -28,14 +26,16 @@ def start(plan: Plan, parameters: ParameterSet, data: Mapping[Any, np.ndarray], 
             {b.name: np.clip(to_working(guesses[b.name], b.scale), b.lower, b.upper) for b in blocks}
         )
 
-    values = Values(plan, parameters.split(), data)
-    parameters = placed(parameters, {k: v for name in plan.settings.fleets for k, v in _limbs(values, name).items()})
-    values = Values(plan, parameters.split(), data)
+    values = Values(plan, parameters.split(), data.inputs)
+    parameters = placed(
+        parameters, {k: v for name in plan.settings.fleets for k, v in _limbs(values, data, name).items()}
+    )
+    values = Values(plan, parameters.split(), data.inputs)
     life = schedules.life(values)
     guesses: dict[str, float] = {}
     rates: dict[str, np.ndarray] = {}
     for name in plan.settings.species:
-        own, yearly = _levels(values, life, name, wanted)
+        own, yearly = _levels(values, data, life, name, wanted)
         guesses |= own
         rates |= yearly
     parameters = placed(parameters, guesses)
@@ -48,18 +48,18 @@ def start(plan: Plan, parameters: ParameterSet, data: Mapping[Any, np.ndarray], 
     return parameters.at(parameters.free)
 
 
-def _limbs(values: Values, name: str) -> dict[str, float]:
+def _limbs(values: Values, data: Data, name: str) -> dict[str, float]:
     """Logistic limbs from where a fleet's compositions begin and end."""
-    fleet, data = values.settings.fleets[name], values.data
+    fleet = values.settings.fleets[name]
     species = values.settings.species[fleet.species]
     by_length = getattr(fleet.selectivity, "dimension", "") == "length"
     x = bin_midpoints(species.length_bins) if by_length else species.ages * 1.0
     seen = np.zeros(x.size)
     for found in (found for found in values.plan.samples if found.fleet == name and found.kind != "age_at_length"):
-        key = found.fleet, found.label
-        counts = (data["scored", *key] @ data["counts", *key]).reshape(1 + found.joint, -1).sum(axis=0)
-        if found.kind == "length" and not by_length and ("length_key", *key) in data:
-            chance = data["length_key", *key].mean(axis=0) * np.exp(-0.3 * np.arange(x.size))[:, None]
+        samples = data.compositions[found]
+        counts = (samples.scored @ samples.counts).reshape(1 + found.joint, -1).sum(axis=0)
+        if found.kind == "length" and not by_length and samples.length_key is not None:
+            chance = samples.length_key.mean(axis=0) * np.exp(-0.3 * np.arange(x.size))[:, None]
             counts = chance / (chance.sum(axis=0) + 1e-12) @ counts if counts.size == chance.shape[1] else seen
         elif (found.kind == "length") != by_length:
             continue
@@ -72,13 +72,13 @@ def _limbs(values: Values, name: str) -> dict[str, float]:
 
 
 def _levels(
-    values: Values, life: schedules.Life, name: str, wanted: set[str]
+    values: Values, data: Data, life: schedules.Life, name: str, wanted: set[str]
 ) -> tuple[dict[str, float], dict[str, np.ndarray]]:
     """Recruitment, catchability and F for an equilibrium stock of about the right size."""
-    settings, groups, data = values.settings, values.plan.groups, values.data
+    settings, groups = values.settings, values.plan.groups
     species, prefix = settings.species[name], f"species.{name}"
-    m1 = groups.of(life.m1, name)[0]
-    per_recruit = data["recruit_share", name] * survivorship(m1 + USUAL_F / 2)
+    m1, sex_shares = groups.of(life.m1, name)[0], schedules.sex_shares(values, name)[0]
+    per_recruit = sex_shares * survivorship(m1 + USUAL_F / 2)
     catch: Demand = {}
     index: Demand = {}
     implied = []
@@ -86,25 +86,16 @@ def _levels(
         gear = schedules.gear(values, fleet)
         open_to = (gear.selectivity * per_recruit * (gear.weight if settled.measure == "weight" else 1.0)).sum(axis=1)
         for table, found in (("catch", catch), ("index", index)):
-            if ("year", table, fleet) in data:
-                scored = data["scored", table, fleet] > 0
-                year = data["year", table, fleet][scored]
-                found[fleet] = (
-                    year,
-                    np.exp(data["log_observed", table, fleet][scored])
-                    / np.maximum(
-                        (open_to[data["year", table, fleet]] * data.get(("ages", table, fleet), 1.0)).sum(axis=1)[
-                            scored
-                        ],
-                        1e-12,
-                    ),
-                )
+            if rows := data.totals(table).get(fleet):
+                per_row = (open_to[rows.year] * (1.0 if rows.ages is None else rows.ages)).sum(axis=1)
+                scored = rows.scored > 0
+                found[fleet] = rows.year[scored], (np.exp(rows.log_observed) / np.maximum(per_row, 1e-12))[scored]
         q = f"fleets.{fleet}.catchability"
-        if fleet in index and index[fleet][0].size and q in values and _known(values.plan, q, wanted):
+        if fleet in index and index[fleet][0].size and q in values and values.plan.root(q) not in wanted:
             implied.append(np.median(index[fleet][1]) / values[q].mean())
     fished = (
         sum((ratio / np.bincount(year)[year]).sum() for year, ratio in catch.values())
-        / data["fitted_years"].sum()
+        / data.fitted_years.sum()
         / USUAL_F
     )
     # An index of known catchability gives the scale, unless that would make the catch implausible.
@@ -116,12 +107,10 @@ def _levels(
     levels = [f"{prefix}.recruitment.{key}" for key in ("mean", "unfished")]
     level = next((float(values[key].mean()) for key in levels if key in values and key not in wanted), level)
     if species.numbers == "given":
-        level = float(
-            (data["numbers", name] * values[f"{prefix}.numbers_multiplier"]).sum(axis=(1, 2)).mean() / per_recruit.sum()
-        )
+        level = float(groups.of(life.given_numbers, name).sum(axis=(1, 2)).mean() / per_recruit.sum())
 
     guesses = dict.fromkeys([*levels, f"{prefix}.initial.recruitment"], level)
-    phi = float((data["recruit_share", name] * survivorship(m1) * groups.of(life.spawning_weight, name)[0]).sum())
+    phi = float((sex_shares * survivorship(m1) * groups.of(life.spawning_weight, name)[0]).sum())
     for key, curve in (
         (f"{prefix}.recruitment", species.recruitment),
         (f"{prefix}.recruitment.curve", getattr(species.recruitment, "curve", None)),
@@ -142,8 +131,3 @@ def _levels(
         rates[f"fleets.{fleet}.fishing_mortality"] = rate
         guesses[f"fleets.{fleet}.fishing_mortality"] = float(np.exp(np.log(rate).mean()))
     return guesses, rates
-
-
-def _known(plan: Plan, name: str, wanted: set[str]) -> bool:
-    other = plan.nodes[name].same_as
-    return _known(plan, other, wanted) if other else name not in wanted

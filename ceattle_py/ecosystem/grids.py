@@ -5,6 +5,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ceattle_py.ecosystem.options import HINDCAST_MEAN
+from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.ecosystem.settings import Settings, Species, walk
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError, choices, spans
@@ -15,11 +17,11 @@ from ceattle_py.processes.process import Process
 Tables: TypeAlias = Mapping[str, Table]
 
 
-def at_age(rows: Table, column: str, species: Species, years: np.ndarray | None = None) -> np.ndarray:
+def at_age(rows: Table, column: str, species: Species, years: np.ndarray) -> np.ndarray:
     """A (year, sex, age) array, NaN where no row applies. A dated row beats an undated one, and one sex beats both."""
-    grid = np.full((1 if years is None else years.size, *species.shape), np.nan)
+    grid = np.full((years.size, *species.shape), np.nan)
     values, age = rows[column], rows["age"].astype(int) - species.first_age
-    year = np.full(len(rows), np.nan) if years is None else rows["year"] - years[0]
+    year = rows["year"] - years[0]
     for dated in (False, True):
         usable = ~np.isnan(values) & ((year >= 0) & (year < grid.shape[0]) if dated else np.isnan(year))
         for label, sexes in (("both", range(species.sexes)), ("female", [0]), ("male", [1])):
@@ -27,6 +29,12 @@ def at_age(rows: Table, column: str, species: Species, years: np.ndarray | None 
             for sex in sexes if chosen.any() else ():
                 grid[year[chosen].astype(int) if dated else slice(None), sex, age[chosen]] = values[chosen]
     return grid
+
+
+def in_years(rows: Table, column: str, years: np.ndarray) -> np.ndarray:
+    """The (year,) values of a table that has no ages, NaN where no row applies. A dated row beats an undated one."""
+    dated, undated = series(rows, column, years), rows[column][rows.blank("year")]
+    return np.where(np.isnan(dated), undated[0], dated) if undated.size else dated
 
 
 def complete(grid: np.ndarray, what: str, species: Species, years: np.ndarray | None = None) -> np.ndarray:
@@ -40,34 +48,54 @@ def complete(grid: np.ndarray, what: str, species: Species, years: np.ndarray | 
 
 
 def biology(settings: Settings, tables: Tables, name: str, column: str) -> np.ndarray:
-    """One column of the biology table as (1, sex, age). Maturity and the female fraction have a single sex."""
-    species, table = settings.species[name], tables["biology"]
-    grid = at_age(table.where(species=name), column, species)
+    """One column of the biology table as (year, sex, age), with one year for all if none of its rows is for one.
+
+    Maturity and the female fraction have a single sex.
+    """
+    species, rows = settings.species[name], tables["biology"].where(species=name, scenario="")
+    dated = np.isin(rows["year"][~rows.blank(column)], settings.years).any()
+    grid = at_age(rows, column, species, settings.years if dated else settings.years[:1])
     grid = grid[:, :1] if column in ("maturity", "female_fraction") else grid
     if column == "female_fraction" and np.isnan(grid).all():
         return np.full_like(grid, 0.5)
-    return complete(grid, f"{table.source}: {column} of {name}", species)
+    return complete(grid, f"{rows.source}: {column} of {name}", species, settings.years if dated else None)
 
 
 def has_biology(tables: Tables, name: str, column: str) -> bool:
     return not tables["biology"].where(species=name).blank(column).all()
 
 
+def mortality_column(settings: Settings, tables: Tables, name: str, predation: bool) -> str | None:
+    """The column of the biology table that gives a species' M1 in this mode, or None if its settings do."""
+    mortality = settings.species[name].mortality
+    if mortality.form != "at_age":
+        return None
+    if not predation and has_biology(tables, name, "m_single"):
+        return "m_single"
+    return "m1" if mortality.m1.value is None and mortality.m1.same_as is None else None
+
+
 def by_year(settings: Settings, tables: Tables, table: str, name: str, **equal: str) -> np.ndarray:
     """A species' weight, foraging or numbers as (year, sex, age)."""
-    species, rows = settings.species[name], tables[table].where(species=name, **equal)
+    species, rows = settings.species[name], tables[table].where(species=name, scenario="", **equal)
     what = f"{rows.source}: {table} of {name}" + "".join(f", {key} '{value}'," for key, value in equal.items())
     return complete(at_age(rows, table, species, settings.years), what, species, settings.years)
 
 
+def observed_series(growth: Process | None) -> list[str]:
+    """The series of the weight table that a form of growth reads."""
+    named = (growth.series, growth.spawning_series) if isinstance(growth, ObservedWeight) else ()
+    return [label for label in named if label is not None]
+
+
+def growth_series(species: Species) -> list[str]:
+    return [*observed_series(species.growth), *observed_series(species.projected_growth)]
+
+
 def weight_series(settings: Settings, name: str) -> list[str]:
     """The series of the weight table that a species and its fleets use."""
-    species = settings.species[name]
-    named = [fleet.weight_series for fleet in settings.fleets_of(name).values()]
-    for growth in (species.growth, species.projected_growth):
-        if isinstance(growth, ObservedWeight):
-            named += [growth.series, growth.spawning_series]
-    return [series for series in dict.fromkeys(named) if series is not None]
+    of_fleets = [fleet.weight_series for fleet in settings.fleets_of(name).values() if fleet.weight_series is not None]
+    return list(dict.fromkeys([*of_fleets, *growth_series(settings.species[name])]))
 
 
 def closed_years(catch: Table) -> np.ndarray:
@@ -78,7 +106,7 @@ def closed_years(catch: Table) -> np.ndarray:
 def given_selectivity(settings: Settings, tables: Tables, name: str) -> np.ndarray:
     """A fleet's (year, sex, age) selectivity. It must cover each year in which the fleet has data; others are 0."""
     species, years = settings.species[settings.fleets[name].species], settings.years
-    grid = at_age(tables["selectivity"].where(fleet=name), "selectivity", species, years)
+    grid = at_age(tables["selectivity"].where(fleet=name, scenario=""), "selectivity", species, years)
     rows = [tables[table].where(fleet=name, fit=1.0) for table in ("index", "compositions")]
     catch = tables["catch"].where(fleet=name)
     used = np.concatenate([catch["year"][catch["catch"] > 0], *(r["year"] for r in rows if settings.fleets[name].fit)])
@@ -173,14 +201,11 @@ def covariate(settings: Settings, tables: Tables, name: str, years: np.ndarray) 
     return fill_gaps(series(rows, name, years), years, rows, name, settings.covariates.fill, rows.source)
 
 
-def overlap(
-    settings: Settings, tables: Tables, years: np.ndarray, scenario: str = "", silent: float = 1.0
-) -> np.ndarray:
-    """(year, predator species, prey species) overlap, `silent` where no row applies. The most specific row wins."""
-    names = list(settings.species)
-    grid = np.full((years.size, len(names), len(names)), silent)
-    rows = tables["overlap"].take(np.isin(tables["overlap"]["scenario"], ["", scenario]))
-    for i in np.lexsort((~rows.blank("year"), ~rows.blank("scenario"))):
-        when = slice(None) if np.isnan(rows["year"][i]) else years == rows["year"][i]
-        grid[when, names.index(rows["predator"][i]), names.index(rows["prey"][i])] = rows["overlap"][i]
-    return grid
+def scenario_names(settings: Settings, tables: Tables) -> list[str]:
+    """The scenarios of the scenarios table. A model that reads no covariate also has those that other tables name."""
+    names = tables["scenarios"]["scenario"].tolist()
+    curves = [species.climate_recruitment for species in settings.species.values() if species.climate_recruitment]
+    if not (covariate_lags(settings) or settings.recruitment_search.covariates or any(c.covariates for c in curves)):
+        for table in (name for name, schema in SCHEMAS.items() if "scenario" in schema.columns):
+            names += tables[table]["scenario"].tolist()
+    return [name for name in dict.fromkeys(names) if name not in ("", HINDCAST_MEAN)]

@@ -47,6 +47,10 @@ class InitialOptions(Spec):
     predation: bool = True
 
 
+class DeviationOptions(Spec):
+    after_last_year: Literal["held", "zero"] = "held"
+
+
 class LikelihoodOptions(Spec):
     constants: bool = True
     bias_correction: bool = True
@@ -117,6 +121,7 @@ class AdviceOptions(Spec):
     target_years: int = Field(default=5, ge=1, le=limits.PROJECTION_YEARS)
     standard_errors: bool = True
     outlook_spread: Literal["sd", "se"] = "sd"
+    biomass_weights: Literal["next_year", "last_year"] = "next_year"
 
     @model_validator(mode="after")
     def _floor_below_target(self) -> Self:
@@ -125,6 +130,8 @@ class AdviceOptions(Spec):
         return self
 
 
+BEFORE_NAMED: dict[str, Any] = {"deviations.after_last_year": "zero"}
+"""The conventions of fits that were stored before these options had names."""
 PRESETS: dict[str, dict[str, Any]] = {
     "standard": {},
     "admb": {
@@ -145,6 +152,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "advice.abc": "long_run_yield",
         "advice.target_years": 6,
         "advice.outlook_spread": "se",
+        "advice.biomass_weights": "last_year",
     },
     "rceattle-4": {
         "predation.passes": 3,

@@ -6,6 +6,7 @@ both female and male rows is a joint composition.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +16,17 @@ from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError
 
 
+class SampleSet(NamedTuple):
+    """Names one fleet's samples of one `kind` (age, length or age_at_length) that are all `joint`, or all not."""
+
+    fleet: str
+    kind: str
+    joint: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """One fleet's samples of one `kind` (age, length or age_at_length) that are all `joint`, or all not.
+    """The samples of one SampleSet.
 
     Attributes
     ----------
@@ -36,8 +45,8 @@ class Samples:
     sexes: np.ndarray
 
     @property
-    def key(self) -> tuple[str, str]:
-        return self.fleet, f"joint_{self.kind}" if self.joint else self.kind
+    def key(self) -> SampleSet:
+        return SampleSet(self.fleet, self.kind, self.joint)
 
 
 def kinds(rows: Table) -> np.ndarray:

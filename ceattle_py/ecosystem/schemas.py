@@ -1,4 +1,4 @@
-"""The data tables of a model. A blank year means every year, and a blank sex means both."""
+"""The data tables of a model. A blank year means every year, a blank sex both, and a blank scenario all."""
 
 from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.table import Column, Schema
@@ -13,12 +13,13 @@ MONTH = Column("number", required=False, least=0, most=12)
 AMOUNT = Column("number", least=0)
 ANY_AMOUNT = Column("number", required=False, least=0)
 SHARE = Column("number", least=0, most=1)
+SCENARIO = Column("text", required=False)
 FIT = Column("flag", required=False, default=1.0)
 
 
 def _at_age(owner: str, value: str, **more: Column) -> Schema:
     key = {owner: NAME, **more, "sex": SEX, "year": ANY_YEAR, "age": AGE}
-    return Schema({**key, value: AMOUNT}, tuple(key))
+    return Schema({**key, value: AMOUNT, "scenario": SCENARIO}, (*key, "scenario"))
 
 
 SCHEMAS = {
@@ -64,8 +65,10 @@ SCHEMAS = {
             "female_fraction": Column("number", required=False, least=0, most=1),
             "m1": Column("number", required=False, least=0, most=50),
             "m_single": Column("number", required=False, least=0, most=50),
+            "year": ANY_YEAR,
+            "scenario": SCENARIO,
         },
-        ("age", "species", "sex"),
+        ("age", "species", "sex", "year", "scenario"),
     ),
     "weight": _at_age("species", "weight", series=Column("text", required=False, default="stock")),
     "weight_samples": Schema(
@@ -116,7 +119,7 @@ SCHEMAS = {
         {
             "predator": NAME,
             "prey": NAME,
-            "scenario": Column("text", required=False),
+            "scenario": SCENARIO,
             "year": ANY_YEAR,
             "overlap": SHARE,
         },

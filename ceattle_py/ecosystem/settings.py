@@ -12,6 +12,7 @@ from ceattle_py.ecosystem.options import (
     AdviceOptions,
     CovariateOptions,
     CurveChoice,
+    DeviationOptions,
     FittingOptions,
     HarvestOptions,
     InitialOptions,
@@ -204,6 +205,7 @@ class Settings(Spec):
     mortality: MortalityOptions = Field(default_factory=MortalityOptions)
     recruitment: RecruitmentOptions = Field(default_factory=RecruitmentOptions)
     initial: InitialOptions = Field(default_factory=InitialOptions)
+    deviations: DeviationOptions = Field(default_factory=DeviationOptions)
     likelihood: LikelihoodOptions = Field(default_factory=LikelihoodOptions)
     covariates: CovariateOptions = Field(default_factory=CovariateOptions)
     fitting: FittingOptions = Field(default_factory=FittingOptions)

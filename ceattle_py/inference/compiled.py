@@ -25,11 +25,12 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from ceattle_py.arrays import Array
+from ceattle_py.inference.trees import flatten, refill
 from ceattle_py.storage.cache import cache_folder, read_entry, write_entry
 
 Arrays: TypeAlias = Mapping[Any, Array]
-Traceable: TypeAlias = Callable[[Arrays, Arrays], tuple[Array, Arrays]]
-"""(parameter blocks, data) -> (objective, named arrays to report)."""
+Traceable: TypeAlias = Callable[[Arrays, Any], tuple[Array, Any]]
+"""(parameter blocks, data) -> (objective, report). Data and report are trees of arrays, as in `trees`."""
 
 # For many small operations, the older code generator compiles a third faster and its code is as quick. Calls to the
 # YNNPACK library, and handing work between threads, cost more than they save on arrays this small.
@@ -85,13 +86,20 @@ class Compiled:
 
     executable: Any
     report: Layout
+    outline: Any = None
+    """A report whose arrays are left out."""
     kept: tuple[object, ...] = ()
 
-    def bind(self, data: Arrays) -> Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]:
+    def unpack(self, report: np.ndarray) -> Any:
+        """A flat report as the tree that the function returned."""
+        return refill(self.outline, self.report.unpack(report))
+
+    def bind(self, data: Any) -> Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]:
         """The function of the parameters alone, for these data. `report` gives the layout of its last result."""
-        real, whole = _data_layouts(data)
+        arrays = flatten(data)
+        real, whole = _data_layouts(arrays)
         with jax.enable_x64():
-            held = jax.device_put((real.pack(data, float), whole.pack(data, np.int32)), jax.devices("cpu")[0])
+            held = jax.device_put((real.pack(arrays, float), whole.pack(arrays, np.int32)), jax.devices("cpu")[0])
 
         def evaluate(full: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
             with jax.enable_x64():
@@ -122,7 +130,7 @@ def compile_objective(
     function: Traceable,
     parameters: Arrays,
     active: tuple[str, ...],
-    data: Arrays,
+    data: Any,
     key: str,
     keep: Sequence[object] = (),
 ) -> Compiled:
@@ -131,9 +139,9 @@ def compile_objective(
     `key` must determine everything that `function` does apart from its two arguments. It may name objects by
     their address if they are listed in `keep`: they are then kept alive, and nothing is stored on disk.
     """
-    blocks, (real, whole) = Layout.of(parameters), _data_layouts(data)
+    blocks, (real, whole) = Layout.of(parameters), _data_layouts(flatten(data))
     identity = key, blocks.shapes, active, real.shapes, whole.shapes
-    return cached(identity, lambda: _compile(function, blocks, active, real, whole), keep)
+    return cached(identity, lambda: _compile(function, blocks, active, data), keep)
 
 
 def cached(identity: tuple[object, ...], build: Callable[[], Compiled], keep: Sequence[object] = ()) -> Compiled:
@@ -154,17 +162,22 @@ def cached(identity: tuple[object, ...], build: Callable[[], Compiled], keep: Se
         return _loaded[name]
 
 
-def _compile(function: Traceable, blocks: Layout, active: tuple[str, ...], real: Layout, whole: Layout) -> Compiled:
+def _compile(function: Traceable, blocks: Layout, active: tuple[str, ...], template: Any) -> Compiled:
     global _compilations
+    real, whole = _data_layouts(flatten(template))
     shapes: dict[Any, tuple[int, ...]] = {}
+    outline = None
 
     def flat(full: Array, reals: Array, wholes: Array) -> tuple[Array, Array]:
-        values, data = blocks.unpack(full), real.unpack(reals) | whole.unpack(wholes)
+        values, data = blocks.unpack(full), refill(template, real.unpack(reals) | whole.unpack(wholes))
 
         def reporting(varied: Arrays) -> tuple[Array, list[Array]]:
+            nonlocal outline
             objective, report = function(values | dict(varied), data)
-            shapes.update({key: jnp.shape(array) for key, array in report.items()})
-            return objective, [jnp.ravel(jnp.asarray(array, float)) for array in report.values()]
+            arrays = flatten(report)
+            shapes.update({path: jnp.shape(array) for path, array in arrays.items()})
+            outline = refill(report, dict.fromkeys(arrays, 0))
+            return objective, [jnp.ravel(jnp.asarray(array, float)) for array in arrays.values()]
 
         (objective, reported), gradient = jax.value_and_grad(reporting, has_aux=True)(
             {name: values[name] for name in active}
@@ -175,7 +188,7 @@ def _compile(function: Traceable, blocks: Layout, active: tuple[str, ...], real:
     arguments = np.zeros(blocks.size), np.zeros(real.size), np.zeros(whole.size, np.int32)
     executable = jax.jit(flat, keep_unused=True).lower(*arguments).compile(accepted_options())
     _compilations += 1
-    return Compiled(executable, Layout(shapes))
+    return Compiled(executable, Layout(shapes), outline)
 
 
 @cache
@@ -193,15 +206,16 @@ def _read(path: Path) -> Compiled | None:
         return None
     try:
         # Pickle is safe here: this is the user's private cache, never a file that someone sent.
-        (code, inputs, outputs), shapes = pickle.loads(stored)
+        (code, inputs, outputs), shapes, outline = pickle.loads(stored)
         executable = serialize_executable.deserialize_and_load(
             code, inputs, outputs, backend="cpu", execution_devices=jax.devices("cpu")[:1]
         )
     except Exception:  # Whatever is wrong with a cache entry, compiling again mends it.
         return None
-    return Compiled(executable, Layout(shapes))
+    return Compiled(executable, Layout(shapes), outline)
 
 
 def _write(path: Path, compiled: Compiled) -> None:
     with suppress(ValueError, RuntimeError):
-        write_entry(path, pickle.dumps((serialize_executable.serialize(compiled.executable), compiled.report.shapes)))
+        code = serialize_executable.serialize(compiled.executable)
+        write_entry(path, pickle.dumps((code, compiled.report.shapes, compiled.outline)))

@@ -22,7 +22,8 @@ import xarray as xr
 from ceattle_py.assessment.origin import origin
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
-from ceattle_py.ecosystem.keys import plain
+from ceattle_py.ecosystem.keys import assign, plain
+from ceattle_py.ecosystem.options import BEFORE_NAMED
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.inference.verdict import Verdict
 from ceattle_py.io.toml import function_name, project_text
@@ -129,6 +130,8 @@ def _read_groups(file: Any, source: str, functions: Mapping[str, Callable[..., A
     inputs = file["inputs"]
     tables = {name: Table(_read_columns(group), f"{source}, table {name}") for name, group in inputs.groups.items()}
     given = _with_functions(tomllib.loads(inputs.settings), functions)
+    # A fit keeps the conventions that it was fitted under, also those that had no name yet.
+    given = assign(given, {key: value for key, value in BEFORE_NAMED.items() if key not in file["options"].ncattrs()})
     shapes, flat = json.loads(file["blocks"].shapes), file["blocks/value"][:]
     pieces = np.split(flat, np.cumsum([np.prod(shape, dtype=int) for shape in shapes.values()])[:-1])
     covariance = None

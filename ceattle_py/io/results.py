@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import xarray as xr
 
+from ceattle_py.advice.assumed import assumptions
 from ceattle_py.advice.outlook import SERIES, quantile_table
 from ceattle_py.assessment.origin import origin, with_origin
 from ceattle_py.io.fit_file import load_fit, save_fit
@@ -14,6 +15,7 @@ from ceattle_py.storage.files import PathLike, write_csv, write_text
 from ceattle_py.storage.folders import together
 from ceattle_py.storage.netcdf import save_dataset
 from ceattle_py.storage.record import from_attributes
+from ceattle_py.timeline.assumptions import as_spans
 
 if TYPE_CHECKING:
     from ceattle_py.advice.assess import Assessment
@@ -81,4 +83,6 @@ def _save_table(advices: Iterable["Advice"], folder: Path, notes: Iterable[str] 
                 folder / f"{name}.csv",
                 joined.map(lambda cell: " + ".join(cell) if isinstance(cell, tuple) else cell),
             )
+    assumed = {advice.fit.mode: as_spans(assumptions(advice.fit)) for advice in advices}
+    write_csv(folder / "assumptions.csv", pd.concat(assumed, names=["mode"]).reset_index("mode"))
     write_text(folder / "notes.txt", "".join(f"{line}\n" for line in lines))

@@ -52,6 +52,7 @@ def combine_sexes(female: Array, male: Array, female_fraction: Array) -> Array:
 class ObservedWeight(Process):
     """Weights from the `weight` table: one series for the stock, and optionally another for spawners."""
 
+    goes_on = "table"
     form: Literal["observed"] = "observed"
     series: str = "stock"
     spawning_series: str | None = None
@@ -60,6 +61,7 @@ class ObservedWeight(Process):
 class VonBertalanffyWeight(Process):
     """See `von_bertalanffy_weight`. A one-sex species may have values by sex, which are combined."""
 
+    goes_on = "derived"
     equation = staticmethod(von_bertalanffy_weight)
     form: Literal["von_bertalanffy"] = "von_bertalanffy"
     temperature: str = "temperature"
@@ -73,6 +75,7 @@ class VonBertalanffyWeight(Process):
 class LengthGrowth(Process):
     """Normal length at age about a Richards curve. It gives the age-length key, and weight [kg] = alpha length^beta."""
 
+    goes_on = "derived"
     form: Literal["length"] = "length"
     rate: Annotated[Parameter, Slot("log", 0.3, estimate=True, by=("sex",))] = UNSET
     first_length: Annotated[Parameter, Slot("log", estimate=True, by=("sex",))] = UNSET
@@ -103,6 +106,7 @@ class IncrementGrowth(Process):
     alpha length^beta, times `increment` (Punt and others 2021, Eqs. 7 and 8). The plus group has the size of its age.
     """
 
+    goes_on = "derived"
     form: Literal["increments"] = "increments"
     rate: Annotated[Parameter, Slot("log", 0.2, estimate=True, by=("sex",))] = UNSET
     asymptote: Annotated[Parameter, Slot("log", estimate=True, by=("sex",))] = UNSET
@@ -147,6 +151,7 @@ class CohortLengthGrowth(Process):
     and weight [kg] = alpha length^beta. The plus group has the size of its age.
     """
 
+    goes_on = "derived"
     form: Literal["cohort_length"] = "cohort_length"
     rate: Annotated[Parameter, Slot("log", 0.3, estimate=True, by=("sex",))] = UNSET
     first_length: Annotated[Parameter, Slot("log", estimate=True, by=("sex",))] = UNSET

@@ -27,6 +27,7 @@ def spawning_weight(length: Array, weight: Array, inflection: Array, slope: Arra
 class MaturityAtLength(Process):
     """See `spawning_weight`. It takes the place of the `maturity` column."""
 
+    goes_on = "derived"
     equation = staticmethod(spawning_weight)
     form: Literal["logistic"] = "logistic"
     inflection: Annotated[Parameter, Slot("log")] = UNSET

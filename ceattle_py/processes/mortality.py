@@ -53,6 +53,7 @@ class ResidualMortality(Process):
     total_prior : a prior on M1 + M2 at every sex, age and year
     """
 
+    goes_on = "derived"
     form: Literal["at_age"] = "at_age"
     m1: Annotated[Parameter, Slot("log")] = UNSET
     estimate: MortalityEstimate | None = None

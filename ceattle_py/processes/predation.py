@@ -96,6 +96,7 @@ def gamma_preference(size: Array, shape: Array, scale: Array) -> Array:
 class DietSuitability(Process):
     """Suitability from the diet table, which is taken as exact. See `diet_suitability`."""
 
+    goes_on = "as_fitted"
     form: Literal["diet"] = "diet"
 
 
@@ -105,6 +106,7 @@ class SizePreference(Process):
     It is fitted to the diet table. A prey species' share is its `vulnerability` over one plus their sum.
     """
 
+    goes_on = "derived"
     vulnerability: Mapping[str, Parameter] = Field(default_factory=dict)
 
 

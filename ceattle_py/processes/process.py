@@ -29,6 +29,9 @@ class Process(Spec):
     """
 
     equation: ClassVar[Callable[..., Array]]
+    goes_on: ClassVar[Literal["derived", "table", "as_fitted"]]
+    """After the fit: `derived` by its equation from each year's parameters and covariates; read from a `table` by year,
+    under that table's rule; or held `as_fitted`."""
 
     def slots(self) -> dict[str, tuple[Parameter, Slot]]:
         """Parameters, by their key below this process."""
@@ -61,6 +64,7 @@ class Custom(Process):
     covariates : the name of a covariate for each such argument
     """
 
+    goes_on = "derived"
     form: Literal["custom"] = "custom"
     function: Callable[..., Any] | str
     """A stored model keeps only the function's name."""

@@ -52,6 +52,7 @@ def sigmoid_effect(temperature: Array, edge: Array, plateau: Array, edge_effect:
 class Bioenergetic(Process):
     """The parameters of `ration`. `multiplier` scales the `foraging` table, or is the feeding days if there is none."""
 
+    goes_on = "derived"
     temperature: str = "temperature"
     intercept: Annotated[Parameter, Slot("log")] = UNSET
     exponent: Annotated[Parameter, Slot()] = UNSET
@@ -101,6 +102,7 @@ class DoubleSigmoidRation(Bioenergetic):
 class GivenRation(Process):
     """The `foraging` table holds the ration itself [kg/fish/yr]."""
 
+    goes_on = "table"
     form: Literal["given"] = "given"
     multiplier: Annotated[Parameter, Slot("log", 1.0)] = UNSET
 

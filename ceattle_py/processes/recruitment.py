@@ -39,6 +39,7 @@ def curve_caution(name: str, ssb: Array, relative_error: float) -> list[str]:
 class Recruiting(Process):
     """Recruits are the process's value times exp(deviation)."""
 
+    goes_on = "derived"
     deviations: Deviations = Deviations.model_construct()
 
 

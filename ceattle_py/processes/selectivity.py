@@ -61,6 +61,7 @@ class Selecting(Process):
     normalise_scope : scale each sex alone, or both by one number. By default only a maximum is taken across sexes
     """
 
+    goes_on = "derived"
     dimension: Literal["age", "length"] = "age"
     first_selected: float | None = None
     flat_from: float | None = None
@@ -186,6 +187,7 @@ class AtAge(ByCoefficient):
 class GivenSelectivity(Process):
     """Selectivity at age from the `selectivity` table, used as it stands."""
 
+    goes_on = "table"
     form: Literal["given"] = "given"
 
 

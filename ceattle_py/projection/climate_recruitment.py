@@ -10,11 +10,11 @@ import pandas as pd
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.options import CurveChoice, RecruitmentSearch
 from ceattle_py.errors import InputError
-from ceattle_py.projection.future import Future
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.projector import Harvest, Projector
 from ceattle_py.projection.recruits import curve_data, multipliers
 from ceattle_py.projection.stock_recruit import fit_curve
+from ceattle_py.timeline.future import Future
 
 MOST_SETS = 50_000
 COLUMNS = ["species", "form", "covariates", "r2", "aicc", "delta_aicc", "sigma", "usable"]
@@ -105,10 +105,8 @@ def forecast(hindcast: Hindcast, curves: dict[str, CurveChoice], draws: int = 10
                     own.curve.covariates, curves[name].lag if name in curves else 0
                 ).items()
             }
-            spread = np.sqrt(own.sigma**2 + own.curve.log_variance(ssb, now))
-            recruits = own.curve.median(ssb, now) * np.exp(
-                spread * np.random.default_rng([seed, i, 2]).standard_normal(draws)
-            )
+            curve_error = np.sqrt(own.curve.log_variance(ssb, now))
+            recruits = recruits * np.exp(curve_error * np.random.default_rng([seed, i, 2]).standard_normal(draws))
         if projector.modelled[i]:
             rows.append(
                 (

@@ -69,13 +69,13 @@ def with_given(harvest: Harvest, projector: Projector, f: Any, catch: Any) -> Ha
     given = np.where(np.isnan(catches), rates, catches)
     preset = ~np.isnan(given)
     amount = np.where(preset, given, harvest.amount)
-    for name, fished, own in zip(projector.groups.names, projector.fished, amount.T, strict=True):
-        if fished and np.isnan(own).any():
+    for place, (name, own) in enumerate(zip(projector.groups.names, amount.T, strict=True)):
+        if projector.fished[place] and np.isnan(own).any():
             raise InputError(
                 f"{name} has no F, catch or rule for {spans(projector.years[np.isnan(own)])}. Give one; 0 means no "
                 "fishing."
             )
-        if not fished and (own > 0).any():
+        if not projector.catchable[place] and (own > 0).any():
             raise InputError(f"{name} has no fishery in the projection, so it cannot be fished. Leave it out.")
     kind = np.where(preset, np.where(np.isnan(catches), kernel.GIVEN_F, kernel.GIVEN_CATCH), harvest.kind)
     return harvest._replace(amount=np.nan_to_num(amount), kind=kind, preset=preset)

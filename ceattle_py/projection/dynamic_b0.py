@@ -5,63 +5,52 @@ from copy import copy
 import numpy as np
 import xarray as xr
 
+from ceattle_py.arrays import double_precision
 from ceattle_py.assessment.result import Fit
-from ceattle_py.processes.recruitment import MeanRecruitment
-from ceattle_py.projection import kernel
-from ceattle_py.projection.future import Future
+from ceattle_py.projection import cases, kernel
 from ceattle_py.projection.hindcast import Hindcast
-from ceattle_py.projection.projector import Harvest, Projector, both_ways
+from ceattle_py.projection.projector import Harvest, Projector
 from ceattle_py.projection.recruits import Recruits
-from ceattle_py.timeline import feeding
-from ceattle_py.timeline.schedules import recruitment_arguments
+from ceattle_py.timeline.fishing import Fishing
+from ceattle_py.timeline.future import Future
+from ceattle_py.timeline.recruitment import fitted_curve
 
 
-def fitted_schedules(projector: Projector) -> kernel.Schedules:
+def fitted_schedules(hindcast: Hindcast) -> kernel.Schedules:
     """The fitted years as one case. Selectivity is F at age, and both terms of the curve are the estimated recruits."""
-    hindcast, groups = projector.hindcast, projector.groups
-    life, years, estimated = hindcast.life, hindcast.years.size, projector.modelled[groups.species]
-    suitability, other = hindcast.suitability[None], np.zeros(())
-    if projector.plan.predators:
-        appetite = feeding.appetite(hindcast.values, hindcast.padded_life)
-        suitability, other = feeding.effective_suitability(hindcast.suitability, appetite)
-        suitability, other = suitability.reshape(-1, groups.size, groups.size)[:years], np.atleast_2d(other)[:years]
-    arrays = [life.weight, life.spawning_weight, life.m1, life.ration, life.other_food * other, hindcast.f, life.weight]
-    arrays += [hindcast.numbers * ~estimated, both_ways(suitability), hindcast.recruitment, hindcast.recruitment]
-    return kernel.Schedules._make(np.array(array[None], order="C") for array in arrays)
+    life, recruits = hindcast.life, hindcast.recruitment
+    with double_precision():
+        case = cases.one_case(
+            hindcast.values, life, Fishing(hindcast.f, life.weight), hindcast.suitability, recruits, recruits
+        )
+    return cases.stacked([case])
 
 
 def replay(projector: Projector, fishing: float) -> kernel.Paths:
     """The fitted years run through the kernel from the first year's numbers, at this multiple of the fitted F.
 
     Suitability stays as fitted, and M2 is recomputed. Recruits are the estimates, moved along the fit's own
-    stock-recruit curve if it has one.
+    stock-recruit curve if it has one. A species whose numbers are given keeps its F, as it does in a projection.
     """
     hindcast, groups, past = projector.hindcast, projector.groups, copy(projector)
-    past.schedules, estimated = fitted_schedules(projector), projector.modelled[groups.species]
-    past.recruits = {name: _as_estimated(hindcast, name, i) for i, name in enumerate(groups.names)}
-    codes = np.array([own.code for own in past.recruits.values()])
+    past.years, past.schedules, past.held_f = hindcast.years, fitted_schedules(hindcast), np.ones(len(groups.names))
+    past.recruits = {name: _as_estimated(hindcast, name, place) for place, name in enumerate(groups.names)}
+    codes = np.array([choice.code for choice in past.recruits.values()])
     past.structure = projector.structure._replace(curve=codes, frozen_food=np.zeros(0))
-    past.years, past.survivors, past.spawners = (
-        hindcast.years,
-        hindcast.numbers[0] * ~groups.youngest * estimated,
-        hindcast.ssb[:1],
-    )
+    past.survivors = hindcast.numbers[0] * ~groups.youngest * projector.modelled[groups.species]
+    past.spawners = hindcast.ssb[:1]
     return past.run(Harvest(fishing), at_age=True)
 
 
 def _as_estimated(hindcast: Hindcast, name: str, position: int) -> Recruits:
-    species = hindcast.model.plan.settings.species[name]
-    if isinstance(species.recruitment, MeanRecruitment):
+    lag, curve = hindcast.model.plan.settings.species[name].lag, fitted_curve(hindcast.values, name, hindcast.life)
+    if curve is None:
         return Recruits("as estimated")
-    own, arguments = species.recruitment, recruitment_arguments(hindcast.values, name, hindcast.life)
 
     def function(ssb: np.ndarray, _: np.ndarray, year: int) -> np.ndarray:
-        now, fitted = (
-            {key: value[year] for key, value in arguments.items()},
-            hindcast.ssb[year - species.lag, position],
-        )
-        shift = own(ssb=ssb, **now) / own(ssb=fitted, **now) if year >= max(species.lag, 1) else np.ones_like(ssb)
-        return hindcast.recruitment[year, position] * shift
+        if year < max(lag, 1):  # Their parents lived before the first year.
+            return np.full(ssb.shape, hindcast.recruitment[year, position])
+        return hindcast.recruitment[year, position] * curve(ssb, year) / curve(hindcast.ssb[year - lag, position], year)
 
     return Recruits("as estimated", code=kernel.SUPPLIED, function=function)
 

@@ -51,9 +51,9 @@ class Equilibrium:
         x, s, groups = self.projector.schedules, self.projector.structure, self.projector.groups
         fishing = f[:, groups.species] * x.selectivity[:, 0]
         z = x.m1[:, 0] + fishing
+        entering = {name: groups.of(x.recruit_share[:, 0], name)[..., :1] for name in groups.names}
         per_recruit = groups.join(
-            {name: survivorship(groups.of(z, name)) * groups.of(s.recruit_share, name)[:, :1] for name in groups.names},
-            self.cases,
+            {name: share * survivorship(groups.of(z, name)) for name, share in entering.items()}, self.cases
         )
         month = 12 * s.spawning_time[groups.species]
         phi = spawning_biomass(per_recruit, z, x.spawning_weight[:, 0], month) @ groups.membership

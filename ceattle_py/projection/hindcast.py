@@ -3,18 +3,19 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ceattle_py.arrays import double_precision
 from ceattle_py.assessment.model import Model
+from ceattle_py.assessment.report import Report
 from ceattle_py.assessment.result import Fit
-from ceattle_py.timeline import schedules
+from ceattle_py.timeline import past, schedules
 from ceattle_py.timeline.plan import SERIES
 from ceattle_py.timeline.values import Values
 
-YEARLY = ("ssb", "recruitment", "fishing_rate")
+RECENT_YEARS = 5
+"""Behind a recent F."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,53 +37,66 @@ class Hindcast:
     def of(cls, fit: Fit) -> "Hindcast":
         """At the estimates. This needs no JAX."""
         size, multi = fit.model.plan.groups.size, fit.mode == "multi"
-        arrays: list[Any] = [fit.by_group(name) for name in ("numbers", "m2", "f")]
-        arrays += [fit.dataset[name].values.T for name in YEARLY]
-        arrays += (
-            [fit.suitability.values, fit.by_group("food")] if multi else [np.zeros((size, size)), np.zeros((1, size))]
+        return cls(
+            fit.model,
+            fit.blocks,
+            numbers=fit.by_group("numbers"),
+            m2=fit.by_group("m2"),
+            f=fit.by_group("f"),
+            ssb=fit.ssb.values.T,
+            recruitment=fit.recruitment.values.T,
+            fishing_rate=fit.fishing_rate.values.T,
+            suitability=fit.suitability.values if multi else np.zeros((size, size)),
+            food=fit.by_group("food") if multi else np.zeros((1, size)),
         )
-        return cls(fit.model, fit.blocks, *arrays)
 
     @classmethod
-    def at(cls, model: Model, full: np.ndarray, report: Mapping[Any, np.ndarray] | None = None) -> "Hindcast":
+    def at(cls, model: Model, full: np.ndarray, report: Report | None = None) -> "Hindcast":
         """At any full parameter vector, whose `report` may be at hand already."""
-        report, size = report or model.report(full), model.plan.groups.size
-        fitted, nothing = slice(model.last_year - model.plan.settings.first_year + 1), np.zeros_like(report["f"])
-        arrays: list[Any] = [report.get(name, nothing)[fitted] for name in ("numbers", "m2", "f")]
-        arrays += [report["series"][SERIES.index(name), fitted] for name in YEARLY]
-        arrays += [report.get("suitability", np.zeros((size, size))), report.get("food", nothing)[fitted]]
-        return cls(model, model.parameters.split(full), *arrays)
+        report, size, fitted = report or model.report(full), model.plan.groups.size, slice(past.fitted_count(model))
+        series, predation = dict(zip(SERIES, report.series[:, fitted], strict=True)), report.predation
+        return cls(
+            model,
+            model.parameters.split(full),
+            numbers=report.numbers[fitted],
+            m2=report.m2[fitted],
+            f=report.f[fitted],
+            ssb=series["ssb"],
+            recruitment=series["recruitment"],
+            fishing_rate=series["fishing_rate"],
+            suitability=predation.suitability if predation else np.zeros((size, size)),
+            food=predation.food[fitted] if predation else np.zeros((1, size)),
+        )
 
     @cached_property
     def values(self) -> Values:
-        return self.model.values(self.blocks)
-
-    @cached_property
-    def padded_life(self) -> schedules.Life:
-        """Over the whole year axis, which runs on past `model.last_year` when later years are masked."""
-        with double_precision():
-            return schedules.life(self.values)
+        return self.model.values(self.blocks).over(range(len(self.numbers)))
 
     @cached_property
     def life(self) -> schedules.Life:
-        return schedules.Life(*(schedule[: len(self.numbers)] for schedule in self.padded_life))
+        with double_precision():
+            return schedules.life(self.values)
 
     @property
     def years(self) -> np.ndarray:
         return self.model.ecosystem.years[: len(self.numbers)]
 
-    def window(self, years: tuple[int, int] | None, default: int) -> slice:
-        """These first and last years as far as they were fitted, or else the last `default` years."""
-        first, last = years or (self.years[-1] - default + 1, self.years[-1])
-        stop = min(last - self.years[0] + 1, self.years.size)
-        return slice(int(np.clip(first - self.years[0], 0, stop - 1)), int(stop))
+    @property
+    def recruitment_window(self) -> slice:
+        """The places of `projection.recruitment_years`."""
+        return past.window(self.model, self.model.plan.settings.projection.recruitment_years, self.years.size)
 
-    def recruits_averaged(self) -> np.ndarray:
-        """The (year, species) recruits of `projection.recruitment_years`."""
-        return self.recruitment[self.window(self.model.plan.settings.projection.recruitment_years, self.years.size)]
+    @property
+    def recent(self) -> slice:
+        """The places of the years behind a recent F."""
+        return slice(-RECENT_YEARS, None)
+
+    def recent_f(self) -> np.ndarray:
+        """(species,) [1/yr]."""
+        return self.fishing_rate[self.recent].mean(axis=0)
 
     def mean_recruitment(self) -> np.ndarray:
-        return self.recruits_averaged().mean(axis=0)
+        return self.recruitment[self.recruitment_window].mean(axis=0)
 
     def survivors(self) -> np.ndarray:
         """(group,) numbers at the start of the next year, before recruits arrive."""

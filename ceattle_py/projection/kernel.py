@@ -13,8 +13,8 @@ from ceattle_py.projection.jit import entry, inner
 
 CONSTANT, RICKER, BEVERTON_HOLT, POWER, SUPPLIED = range(5)
 """Recruitment: a; a S exp(-b S); a S / (1 + b S); a S^b; or already in the output."""
-GIVEN_F, GIVEN_CATCH, SLOPED_F, SLOPED_CATCH = range(4)
-"""Harvest: as given, or falling with spawning biomass so that F, or the catch, is linear in it."""
+HELD_F, GIVEN_F, GIVEN_CATCH, SLOPED_F, SLOPED_CATCH = range(5)
+"""Harvest: an F outside the cap; as given; or falling with spawning biomass, in which F or the catch is linear."""
 TOLERANCE = 1e-12
 MOST_STEPS = 200
 TAYLOR = tuple(1 / math.factorial(n) for n in range(14, 0, -1))
@@ -24,7 +24,6 @@ class Structure(NamedTuple):
     bounds: np.ndarray  # (species + 1,) where each species' groups begin
     moves_up: np.ndarray  # (group,) 1 if the group before it ages into it
     stays: np.ndarray  # (group,) 1 for a plus group
-    recruit_share: np.ndarray  # (group,)
     spawning_time: np.ndarray  # (species,) share of the year
     lag: np.ndarray  # (species,) years from spawning to recruitment
     curve: np.ndarray  # (species,) a recruitment code
@@ -47,7 +46,8 @@ class Schedules(NamedTuple):
     selectivity: np.ndarray
     catch_weight: np.ndarray
     given: np.ndarray  # numbers that are given, and 0 for other species
-    suitability: np.ndarray  # (case or 1, year or 1, 2, group, group): predator by prey, and its transpose
+    recruit_share: np.ndarray  # of its species' recruits
+    suitability: np.ndarray  # (case, year or 1, 2, group, group): predator by prey, and its transpose
     curve_a: np.ndarray  # (case, year, species)
     curve_b: np.ndarray
 
@@ -166,7 +166,8 @@ def _arrive(s: Structure, x: Schedules, c: Controls, out: Paths, w: Scratch, run
                 s.curve[i], x.curve_a[case, t, i], x.curve_b[case, t, i], parents
             )
         for g in range(s.bounds[i], s.bounds[i + 1]):
-            w.numbers[g] = out.survivors[run, g] + x.given[case, t, g] + out.recruitment[run, t, i] * s.recruit_share[g]
+            arriving = x.given[case, t, g] + out.recruitment[run, t, i] * x.recruit_share[case, t, g]
+            w.numbers[g] = out.survivors[run, g] + arriving
             w.catchable[g] = w.numbers[g] * x.catch_weight[case, t, g] * x.selectivity[case, t, g]
 
 
@@ -187,11 +188,11 @@ def _set_f(
         elif kind != GIVEN_CATCH:
             f[i] *= share
             w.wanted[i] = _yield(f[i], s.bounds[i], s.bounds[i + 1], selectivity, w)[0] if c.cap[t] < np.inf else 0.0
-        total += w.wanted[i]
+        total += w.wanted[i] if kind != HELD_F else 0.0
     cut = c.cap[t] / total if total > c.cap[t] else 1.0
     for i in range(f.size):
         w.wanted[i] *= cut
-        if cut < 1 or c.kind[t, i] == GIVEN_CATCH or c.kind[t, i] == SLOPED_CATCH:
+        if (cut < 1 and c.kind[t, i] != HELD_F) or c.kind[t, i] == GIVEN_CATCH or c.kind[t, i] == SLOPED_CATCH:
             f[i] = _f_for(w.wanted[i], s.max_f, s.bounds[i], s.bounds[i + 1], selectivity, w)
 
 
@@ -222,7 +223,7 @@ def _product(matrix: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
 @inner
 def _predation(s: Structure, x: Schedules, w: Scratch, case: int, t: int) -> float:
     """M2 from the mean numbers, into `next_m2`. Returns the most that it differs from `m2`."""
-    suitability = x.suitability[min(case, len(x.suitability) - 1), min(t, x.suitability.shape[1] - 1)]
+    suitability = x.suitability[case, min(t, x.suitability.shape[1] - 1)]
     mean, prey, pressure, next_m2 = w.mean, w.prey, w.pressure, w.next_m2
     weight, ration, other_food = x.weight[case, t], x.ration[case, t], x.other_food[case, t]
     for g in range(mean.size):

@@ -12,9 +12,9 @@ from ceattle_py.errors import spans
 from ceattle_py.processes.predation import MOST_M2
 from ceattle_py.projection import kernel
 from ceattle_py.projection.economics import EFFORT, MONEY, Market
-from ceattle_py.projection.future import Future
 from ceattle_py.projection.projector import Projector
 from ceattle_py.storage.record import as_attributes, digest
+from ceattle_py.timeline.future import Future
 
 SERIES = {name: VARIABLES[name] for name in ("ssb", "biomass", "recruitment", "catch")} | {
     "f": ("1/yr", "multiplier on selectivity"),

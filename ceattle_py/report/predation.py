@@ -158,7 +158,7 @@ def _suitability(fit: Fit) -> np.ndarray:
     """As predators meet it: `fit.suitability` lacks size preferences and overlap."""
     hindcast = Hindcast.of(fit)
     with double_precision():
-        appetite = feeding.appetite(hindcast.values, hindcast.padded_life)
+        appetite = feeding.appetite(hindcast.values, hindcast.life)
         matrix = np.asarray(feeding.effective_suitability(hindcast.suitability, appetite)[0])
     return matrix if matrix.ndim == 2 else matrix[min(hindcast.years.size, len(matrix)) - 1]
 

@@ -5,10 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ceattle_py.advice.solved_points import References
-from ceattle_py.processes.recruitment import beverton_holt, ricker
 from ceattle_py.projection import kernel
 from ceattle_py.projection.hindcast import Hindcast
-from ceattle_py.projection.recruits import Recruits, curve_data
+from ceattle_py.projection.recruits import EQUATIONS, Recruits, curve_data
 from ceattle_py.report import layout
 from ceattle_py.report.environment import CLASSES, year_classes
 from ceattle_py.report.sources import Fits, Names, chosen, fits_of, unique
@@ -55,7 +54,7 @@ def recruiting(source: Fits) -> list[str]:
 
 def _draw_curve(axes: Axes, recruits: Recruits, ssb: np.ndarray) -> list[str]:
     """Draw the curve and its scatter, and return a remark that names it."""
-    shift = np.exp(recruits.bias * recruits.sigma**2 / 2)
+    shift = np.exp(recruits.scatter.bias * recruits.scatter.sigma**2 / 2)
     if (curve := recruits.curve) is not None:
         level = curve.median(ssb) / shift
         name = curve.form.replace("_", " ").title() + ", covariates at 0" * bool(curve.covariates)
@@ -63,11 +62,9 @@ def _draw_curve(axes: Axes, recruits: Recruits, ssb: np.ndarray) -> list[str]:
         return ["Your own function (not drawn)"]
     else:
         a, b = (np.ravel(value)[-1] for value in (recruits.a, recruits.b))
-        forms = {kernel.RICKER: ("Ricker", ricker), kernel.BEVERTON_HOLT: ("Beverton Holt", beverton_holt)}
-        name, level = "Mean", np.full(ssb.size, a)
-        if recruits.code in forms:
-            name, level = forms[recruits.code][0], forms[recruits.code][1](ssb, a, b)
+        name = {kernel.RICKER: "Ricker", kernel.BEVERTON_HOLT: "Beverton Holt"}.get(recruits.code, "Mean")
+        level = EQUATIONS[recruits.code](ssb, a, b)
     axes.plot(ssb, level, **CURVE)
-    low, high = layout.interval(level * shift, np.full(ssb.size, recruits.sigma))
+    low, high = layout.interval(level * shift, np.full(ssb.size, recruits.scatter.sigma))
     axes.fill_between(ssb, low, high, color=layout.GREY, alpha=0.13, linewidth=0)
     return [name]

@@ -13,9 +13,9 @@ from ceattle_py.advice.summary import QUANTITIES
 from ceattle_py.assessment.fitting import fit as fit_model
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError
-from ceattle_py.projection.future import futures
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.studies.refit import HEADLINES
+from ceattle_py.timeline.future import futures
 
 RULES: dict[str, dict[str, Any]] = {
     "Yield at Ftarget": {"advice.abc": "target_yield"},

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ceattle_py.assessment.model import Model
+from ceattle_py.assessment.report import Report
 from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import to_natural
 from ceattle_py.studies.posterior import Posterior, mean_error
@@ -24,22 +25,22 @@ MEANINGS = {
 }
 
 
-def data_nll(model: Model, report: Mapping[Any, np.ndarray]) -> float:
+def data_nll(model: Model, report: Report) -> float:
     """The negative log likelihood of the data in a model's report.
 
     The objective scores the logs of lognormal data. This is the density of the data themselves, as the paper has it.
     """
-    total = sum(float(value) for key, value in report.items() if key[0] == "term" and key[1] in DATA)
+    total = sum(float(value) for term, value in report.terms.items() if term.component in DATA)
     return total + sum(float(logs.sum()) for logs in _scored_logs(model).values())
 
 
-def _scored_logs(model: Model) -> dict[Any, np.ndarray]:
-    data = model.data
-    return {
-        key: logs[data["size" if key[1] == "weight_samples" else "scored", *key[1:]] > 0]
-        for key, logs in data.items()
-        if key[0] == "log_observed"
-    }
+def _scored_logs(model: Model) -> dict[str, np.ndarray]:
+    logs = {f"weights of {name}": rows.log_observed[rows.size > 0] for name, rows in model.data.weight_samples.items()}
+    for table in ("catch", "index"):
+        logs |= {
+            f"{table} of {name}": rows.log_observed[rows.scored > 0] for name, rows in model.data.totals(table).items()
+        }
+    return logs
 
 
 def criteria(posterior: Posterior) -> pd.DataFrame:
@@ -107,12 +108,15 @@ def _comparable(one: Model, other: Model) -> bool:
 def _scored(model: Model) -> dict[Any, Any]:
     """The observations that are scored, and whatever scales their likelihood without being a density's parameter."""
     data, blocks = model.data, model.parameters.blocks
-    counts = {key: rows[data["scored", *key[1:]] > 0] for key, rows in data.items() if key[0] == "counts"}
+    counts = {key: samples.counts[samples.scored > 0] for key, samples in data.compositions.items()}
+    in_stomachs = {f"stomachs of {name}": samples.counts[samples.scored > 0] for name, samples in data.stomachs.items()}
     weights = {
         name: block.values
         for name, block in blocks.items()
         if name.endswith((".compositions.weight", ".age_at_length.weight", ".stomachs.weight"))
         and not np.allclose(to_natural(block.values, block.scale), 1)
     }
-    found = {key: values for key, values in (_scored_logs(model) | counts).items() if values.size}
-    return found | weights | {"constants": model.plan.settings.likelihood.constants}
+    observed: dict[Any, Any] = {}
+    for by_source in (_scored_logs(model), counts, in_stomachs):
+        observed |= {source: values for source, values in by_source.items() if values.size}
+    return observed | weights | {"constants": model.plan.settings.likelihood.constants}

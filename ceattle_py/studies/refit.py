@@ -8,6 +8,7 @@ import pandas as pd
 from ceattle_py.assessment.fitting import solve
 from ceattle_py.assessment.guards import guards
 from ceattle_py.assessment.model import Model
+from ceattle_py.assessment.report import Term
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.inference.estimate import Estimate
@@ -32,21 +33,19 @@ class Refit(NamedTuple):
     def summary(self, **more: Any) -> "Run":
         """What a study keeps of it."""
         report, verdict = self.model.report(self.full), self.estimate.verdict
-        errors = (
-            np.full(report["series"].size, np.nan) if self.estimate.derived_se is None else self.estimate.derived_se
-        )
-        settings, fitted = self.model.plan.settings, self.model.data["fitted_years"] > 0
+        errors = np.full(report.series.size, np.nan) if self.estimate.derived_se is None else self.estimate.derived_se
+        settings, fitted = self.model.plan.settings, self.model.data.fitted_years > 0
         columns = {
             "species": np.repeat(list(settings.species), fitted.sum()),
             "year": np.tile(settings.years[fitted], len(settings.species)),
         }
         for quantity, name in QUANTITIES.items():
             for label, array in (
-                (quantity, report["series"]),
-                (f"{quantity}_se", errors.reshape(report["series"].shape)),
+                (quantity, report.series),
+                (f"{quantity}_se", errors.reshape(report.series.shape)),
             ):
                 columns[label] = array[SERIES.index(name), fitted].T.ravel()
-        terms = {key[1:]: float(value) for key, value in report.items() if key[0] == "term"}
+        terms = {term: float(value) for term, value in report.terms.items()}
         failures = (*verdict.failures, *guards(self.model, report, self.model.values(self.parameters.split(self.full))))
         return Run(
             self.estimate.objective, not failures, (*failures, *verdict.cautions), pd.DataFrame(columns), terms, more
@@ -60,7 +59,7 @@ class Run(NamedTuple):
     converged: bool
     messages: tuple[str, ...]
     series: pd.DataFrame
-    terms: dict[tuple[str, str], float]
+    terms: dict[Term, float]
     more: dict[str, Any]
 
 

@@ -71,8 +71,7 @@ def _response(fit: Fit, random: np.ndarray, directions: np.ndarray, step: float 
         x[random] += move
         report = fit.model.report(estimates.expand(x))
         return np.log(
-            np.concatenate([report["predicted", "index", fleet] for fleet in fit.fitted["index"]["fleet"].unique()])
-            + 1e-300
+            np.concatenate([report.index[fleet].predicted for fleet in fit.fitted["index"]["fleet"].unique()]) + 1e-300
         )
 
     here = predicted(0 * directions[:, 0])

@@ -5,15 +5,15 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from ceattle_py.assessment.catch_matching import catch_factors, scaled
 from ceattle_py.assessment.fitted import fitted_tables
-from ceattle_py.assessment.fitting import solve
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem import limits
 from ceattle_py.errors import InputError, choices
-from ceattle_py.inference.parameters import FIXED
 from ceattle_py.studies.diagnostics import Diagnostics, finished, stacked
 from ceattle_py.studies.refit import QUANTITIES, Refit, Run, as_fitted, refit, variant
 from ceattle_py.studies.runner import Runner
+from ceattle_py.timeline.parameters import LaterBlocks
 
 HORIZON = 3
 FORECAST = ["last_year", "fleet", "year", "horizon", "observed", "predicted", "naive"]
@@ -71,41 +71,13 @@ def _peel(fit: Fit, last_year: int) -> Run:
 
 
 def _forecast(fit: Fit, peel: Refit) -> pd.DataFrame:
-    """The peel run on under the real catches, weights and covariates, with new deviations at their expectation."""
-    whole, last = fit.model, peel.model.last_year
-    given = {
-        key: array
-        for key, array in whole.data.items()
-        if key[0] in ("open", "covariate") or key[:2] == ("scored", "catch")
-    }
-    model, blocks = peel.model.with_data(given), peel.parameters.split(peel.full)
-    settings, later, held = model.plan.settings, {}, {}
-    for name, block in whole.parameters.blocks.items():
-        years = np.array(block.labels[0] or [last]) if block.labels else np.array([last])
-        later[name] = (years > last)[:, None, None] & (block.ties != FIXED)
-        lasting = (
-            name.endswith(".deviations")
-            and getattr(model.plan.series.get(name), "form", "random_walk") == "random_walk"
-        )
-        onward = (
-            fit.blocks[name]
-            if name.endswith("fishing_mortality.deviations")
-            else blocks[name][(years <= last).sum() - 1]
-            if lasting
-            else 0.0
-        )
-        held[name] = np.where(later[name], onward, blocks[name])
-    parameters = whole.parameters.with_values(held)
-    free = np.zeros(parameters.size, dtype=bool)
-    for name, places in parameters.split(parameters.index).items():
-        free[places[later[name]]] |= name.endswith("fishing_mortality.deviations")
-    parameters = parameters.fixing(~free).as_plain()
-    x = (
-        solve(model, parameters, parameters.free, 400 * np.eye(parameters.size), errors=False).x
-        if parameters.size
-        else parameters.free
-    )
-    predicted = fitted_tables(model, model.report(parameters.expand(x))).get("index")
+    """The peel run on under the real catches, tables and covariates. Its parameters go on as in a projection."""
+    whole, last, settings = fit.model, peel.model.last_year, fit.ecosystem.settings
+    later = LaterBlocks(peel.model, peel.parameters.split(peel.full), settings.last_year - last)
+    full = np.concatenate([later(name).ravel() for name in peel.parameters.blocks])
+    model = peel.model.with_data(inputs=whole.inputs, catch=whole.data.catch)
+    model = scaled(model, catch_factors(model, full, dict.fromkeys(whole.data.catch, settings.years > last), 1e-6))
+    predicted = fitted_tables(model, model.report(full)).get("index")
     if predicted is None:
         return pd.DataFrame(columns=FORECAST)
     rows = predicted[fit.fitted["index"]["fit"]]

@@ -17,9 +17,9 @@ from ceattle_py.ecosystem import limits
 from ceattle_py.errors import InputError
 from ceattle_py.inference.estimate import single_threaded_algebra
 from ceattle_py.inference.parameters import to_natural
-from ceattle_py.projection.future import futures
 from ceattle_py.studies.criteria import data_nll
 from ceattle_py.studies.posterior import QUANTILES, Posterior, moments, summarise, thinned
+from ceattle_py.timeline.future import futures
 from ceattle_py.timeline.plan import SERIES
 
 MOSTLY_SOLVED = 0.75
@@ -90,7 +90,7 @@ def _evaluate(fit: Fit, free: np.ndarray) -> tuple[dict[str, xr.DataArray], np.n
     rows, nll = [], []
     for row in free.reshape(-1, fit.estimates.size):
         report = fit.model.report(fit.estimates.expand(row))
-        rows.append(report["series"][:, : fit.dataset.sizes["year"]].swapaxes(1, 2).copy())
+        rows.append(report.series[:, : fit.dataset.sizes["year"]].swapaxes(1, 2).copy())
         nll.append(data_nll(fit.model, report))
     values, dims = np.reshape(rows, (*free.shape[:2], *rows[0].shape)), ("chain", "draw", "species", "year")
     series = {

@@ -1,16 +1,26 @@
 """Who can eat whom in each year: the inputs of predation, shared by the fit, its results and the projector."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ceattle_py.arrays import Array, namespace
+from ceattle_py.arrays import Array, namespace, safe_ratio
+from ceattle_py.processes.predation import SizePreference
 from ceattle_py.timeline.plan import Plan
-from ceattle_py.timeline.schedules import Life, size_preference
+from ceattle_py.timeline.schedules import Life
 from ceattle_py.timeline.values import Values
+
+
+class Preference(NamedTuple):
+    """Of the predators that choose by size: (year, predator, prey) suitability, and their (year, group) share in it.
+
+    Other food's suitability is 1 minus that share, whatever the sizes.
+    """
+
+    suitability: Array
+    share: Array
 
 
 class Appetite(NamedTuple):
@@ -19,15 +29,61 @@ class Appetite(NamedTuple):
     weight: Array
     ration: Array
     other_food: Array
-    preference: tuple[Array, Array] | None
+    preference: Preference | None
     overlap: Array | None
 
 
 def appetite(values: Values, life: Life) -> Appetite:
-    groups, overlap = values.plan.groups, values.data.get("overlap")
-    overlap = None if overlap is None else groups.membership @ overlap @ groups.membership.T
-    ration = life.ration * values.data["appetite"]
-    return Appetite(life.weight, ration, life.other_food, size_preference(values, life.weight), overlap)
+    return Appetite(life.weight, life.ration, life.other_food, _size_preference(values, life.weight), _overlap(values))
+
+
+def _overlap(values: Values) -> Array | None:
+    """(year, predator group, prey group)."""
+    groups, pairs = values.plan.groups, [series for series in values.inputs.tables if series.quantity == "overlap"]
+    if not pairs:
+        return None
+    by_pair = [values.yearly(values.table(*pair)) for pair in pairs]
+    xp, everywhere = namespace(*by_pair), np.ones(values.years)
+    place = np.full((len(groups.names),) * 2, len(pairs))
+    for number, pair in enumerate(pairs):
+        place[groups.names.index(pair.owner), groups.names.index(pair.label)] = number
+    return groups.membership @ xp.stack([*by_pair, everywhere], axis=1)[:, place] @ groups.membership.T
+
+
+def _vulnerability(predator: str, prey: str) -> str:
+    return f"species.{predator}.suitability.vulnerability.{prey}"
+
+
+def _size_preference(values: Values, weight: Array) -> Preference | None:
+    settings, groups = values.settings, values.plan.groups
+    choosers = [
+        name for name in values.plan.predators if isinstance(settings.species[name].suitability, SizePreference)
+    ]
+    if not choosers:
+        return None
+    rows, shares = [], {}
+    for name, species in settings.species.items():
+        sexes, ages = species.shape
+        if name not in choosers:
+            rows.append(np.zeros((values.years, sexes * ages, groups.size)))
+            continue
+        prefix = f"species.{name}.suitability"
+        keys = [_vulnerability(name, prey) for prey in groups.names]
+        vulnerability = [values.full(values.get(key, 0.0), species.shape) for key in keys]
+        xp = namespace(weight, *vulnerability)
+        share = xp.stack(vulnerability, axis=-1) / (1 + xp.stack(vulnerability).sum(axis=0))[..., None]
+        parameters = {key: value[..., None] for key, value in values.of(prefix, species.suitability).items()}
+        by_prey = []
+        for number, prey in enumerate(groups.slices.values()):
+            if keys[number] not in values:
+                by_prey.append(np.zeros((values.years, sexes, ages, prey.stop - prey.start)))
+                continue
+            ratio = safe_ratio(groups.of(weight, name)[..., None], weight[:, None, None, prey])
+            liking = species.suitability(weight_ratio=xp.where(ratio > 0, ratio, 1.0), **parameters)
+            by_prey.append(share[..., number, None] * xp.where(ratio > 0, liking, 0.0))
+        rows.append(namespace(*by_prey).concatenate(by_prey, axis=-1).reshape(values.years, sexes * ages, groups.size))
+        shares[name] = share.sum(axis=-1)
+    return Preference(namespace(*rows).concatenate(rows, axis=1), groups.join(shares, values.years))
 
 
 def prey_measure(plan: Plan, mean: Array, weight: Array) -> Array:
@@ -37,7 +93,7 @@ def prey_measure(plan: Plan, mean: Array, weight: Array) -> Array:
 
 def on_prey(plan: Plan, now: Appetite) -> Appetite:
     """With each axis of groups as food cut down to the plan's prey."""
-    preference = None if now.preference is None else (of_prey(plan, now.preference[0]), now.preference[1])
+    preference = now.preference and now.preference._replace(suitability=of_prey(plan, now.preference.suitability))
     overlap = None if now.overlap is None else of_prey(plan, now.overlap)
     return now._replace(weight=of_prey(plan, now.weight), preference=preference, overlap=overlap)
 
@@ -46,25 +102,25 @@ def effective_suitability(suitability: Array, now: Appetite) -> tuple[Array, Arr
     """Suitability of prey and of other food, with size preferences added and overlap applied."""
     other = 1 - suitability.sum(axis=-1)
     if now.preference is not None:
-        suitability, other = suitability + now.preference[0], other - now.preference[1]
+        suitability, other = suitability + now.preference.suitability, other - now.preference.share
     if now.overlap is not None:
         suitability, other = suitability * now.overlap, other + (suitability * (1 - now.overlap)).sum(axis=-1)
     return suitability, other
 
 
-def with_prey(plan: Plan, data: Mapping[Any, np.ndarray]) -> Plan:
-    """The plan with every group that these data let be eaten among its prey. Most old fish never are.
+def with_prey(plan: Plan, diet: np.ndarray | None) -> Plan:
+    """The plan with every group that a (..., predator, prey) diet has among its prey. Most old fish never are.
 
     Younger fish are taken along, so that a gap in the diet table does not call for another compilation.
     """
-    if not plan.predators:
+    if diet is None:
         return replace(plan, prey=())
     groups = plan.groups
-    eaten: Array = (data["diet"] > 0).reshape(-1, groups.size).any(axis=0)
-    for prey_name, own in groups.slices.items():
-        eaten[own] |= any(f"species.{x}.suitability.vulnerability.{prey_name}" in plan.nodes for x in plan.predators)
+    eaten: Array = (diet > 0).reshape(-1, groups.size).any(axis=0)
+    for name, members in groups.slices.items():
+        eaten[members] |= any(_vulnerability(predator, name) in plan.nodes for predator in plan.predators)
     eaten |= np.array(plan.prey) if len(plan.prey) == groups.size else False
-    oldest = np.array([groups.age[own][eaten[own]].max(initial=-1) for own in groups.slices.values()])
+    oldest = np.array([groups.age[members][eaten[members]].max(initial=-1) for members in groups.slices.values()])
     prey = groups.age <= oldest[groups.species]
     prey[0] = True  # Arrays with no prey at all would have no largest element.
     return replace(plan, prey=tuple(prey.tolist()))

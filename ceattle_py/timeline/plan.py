@@ -3,9 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
 
 from ceattle_py.ecosystem.groups import Groups
+from ceattle_py.ecosystem.samples import SampleSet
 from ceattle_py.ecosystem.settings import Settings, after_the_fit, walk
 from ceattle_py.inference.parameters import Scale
 from ceattle_py.processes.parameter import Parameter, Prior, Spec
@@ -13,9 +16,11 @@ from ceattle_py.processes.process import Custom
 from ceattle_py.storage.cache import source_digest
 
 SERIES = ("ssb", "biomass", "recruitment", "fishing_rate", "m_youngest")
-"""The (year, species) series that get standard errors, in the order of the report's "series"."""
+"""The (year, species) series that get standard errors, in the order of the report's `series`."""
 NOT_TRACED = ("mode", "fitting", "mortality")
 """Settings that tracing never reads, besides those that act after the fit."""
+Subject: TypeAlias = Literal["parameter", "cohorts", "recruits", "covariate"]
+"""What a series of deviations belongs to."""
 
 
 class Effect(NamedTuple):
@@ -51,28 +56,39 @@ class Series(NamedTuple):
     bias: float
 
 
-class SampleSet(NamedTuple):
-    fleet: str
-    label: str
-    kind: str
-    joint: bool
+class Course(NamedTuple):
+    """How a block of deviations lies in time, which decides how it goes on. Tracing never reads it."""
+
+    form: str
+    subject: Subject
+    first_year: int
+    """Of the block's first row."""
+    deviates: np.ndarray
+    """(year, sex, age): the cells that belong to the series. The rest only hold a place."""
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     """Tracing reads a Parameter only through `nodes` and `series`, so values and bounds can change without it.
 
-    `predators` is empty in single-species mode. `lead` is how many years before the first the covariates begin.
-    `prey` says for each group whether predation is worked out for it.
+    Attributes
+    ----------
+    predators : empty in single-species mode
+    lead : how many years before the first the covariates begin
+    prey : for each group, whether predation is worked out for it
+    seam : in a model that runs on past its real data, how many years those cover. Projected growth and
+        projection-only links act in the later ones
     """
 
     settings: Settings
     predators: tuple[str, ...]
     nodes: Mapping[str, Node]
     series: Mapping[str, Series]
+    courses: Mapping[str, Course]
     samples: tuple[SampleSet, ...]
     lead: int
     prey: tuple[bool, ...] = ()
+    seam: int | None = None
 
     @cached_property
     def groups(self) -> Groups:
@@ -87,9 +103,22 @@ class Plan:
         """Whether predation is solved to a tolerance, so that a point where it is not is impossible."""
         return bool(self.predators) and self.settings.predation.passes == "converged"
 
+    def root(self, name: str) -> str:
+        """The parameter that this one is, after following `same_as`."""
+        other = self.nodes[name].same_as
+        return self.root(other) if other else name
+
+    def parts(self, name: str) -> list[str]:
+        """The parameters that this one is made of: its root, and the coefficients of its links."""
+        root = self.root(name)
+        return [root, *(part for link in self.nodes[root].links for part in self.parts(link.coefficient))]
+
     def key(self) -> str:
-        structure = _structure(self.settings, "", self.settings)
-        source = source_digest("assessment", "ecosystem", "processes", "inference", "arrays.py")
+        structure = [_structure(self.settings, "", self.settings)]
+        if self.seam is not None:
+            later = {name: species.projected_growth for name, species in self.settings.species.items()}
+            structure += [self.seam, _structure(later, "later.", self.settings)]
+        source = source_digest("assessment", "timeline", "ecosystem", "processes", "inference", "arrays.py")
         return repr((structure, self.predators, self.nodes, self.series, self.samples, self.lead, self.prey, source))
 
 

@@ -1,6 +1,6 @@
-"""Schedules: weight, ration, M1, selectivity and size preference by year.
+"""Schedules: what follows from the parameters and inputs of a year, before any fish are counted.
 
-The fit and the projector both get theirs here, the one on JAX arrays and the other on numpy arrays.
+They are never carried forward by themselves. The same equations give them in every year, on JAX or numpy arrays.
 """
 
 from typing import NamedTuple
@@ -8,14 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ceattle_py.arrays import Array, namespace, safe_ratio
-from ceattle_py.errors import InputError, spans
-from ceattle_py.processes.growth import CohortLengthGrowth, IncrementGrowth, LengthGrowth, ObservedWeight, combine_sexes
-from ceattle_py.processes.length import bin_midpoints, over_lengths, weight_at_length
-from ceattle_py.processes.mortality import spawners_per_recruit
-from ceattle_py.processes.predation import SizePreference
-from ceattle_py.processes.recruitment import SteepnessCurve
+from ceattle_py.errors import spans
+from ceattle_py.processes.growth import CohortLengthGrowth
+from ceattle_py.processes.length import bin_midpoints, over_lengths
 from ceattle_py.processes.selectivity import Selecting
+from ceattle_py.timeline.sizes import at_every_age, body_size
 from ceattle_py.timeline.values import Values
+
+FEMALES = np.array([[1.0], [0.0]])
+"""(sex, 1): picks them out of two sexes."""
 
 
 class Life(NamedTuple):
@@ -27,6 +28,10 @@ class Life(NamedTuple):
     m1: Array
     ration: Array
     other_food: Array
+    given_numbers: Array
+    """[thousands], and 0 for the species whose numbers are modelled."""
+    recruit_share: Array
+    """The share of its species' recruits that enters each group."""
 
 
 class Gear(NamedTuple):
@@ -41,170 +46,105 @@ class Gear(NamedTuple):
     at_length: Array | None = None
 
 
-def _shaped(values: Values, array: Array, name: str, role: str) -> Array:
-    shape = values.settings.species[name].shape
-    try:
-        return values.full(array, shape)
-    except ValueError:
-        raise InputError(
-            f"species.{name}.{role}: gave an array of shape {np.shape(array)}, which does not broadcast to "
-            f"(year, sex, age) = {(values.years, *shape)}."
-        ) from None
+def life(values: Values) -> Life:
+    by_species = {name: _life_of(values, name) for name in values.settings.species}
+    groups = values.plan.groups
+    return Life._make(
+        groups.join({name: getattr(schedules, field) for name, schedules in by_species.items()}, values.years)
+        for field in Life._fields
+    )
 
 
-def body_size(
-    values: Values, name: str, month: float = 0.0, role: str = "growth", spawners: bool = False
-) -> tuple[Array, Array]:
-    """Weight (year, sex, age), and the age-length key if growth is in length."""
-    species, prefix = values.settings.species[name], f"species.{name}.{role}"
-    growth, key = getattr(species, role), None
-    if isinstance(growth, ObservedWeight):
-        weight = values.data["weight", name, (spawners and growth.spawning_series) or growth.series]
-    elif isinstance(growth, LengthGrowth):
-        weight, key = growth.size(values.of(prefix, growth), species.ages, np.array(species.length_bins), month)
-    elif isinstance(growth, CohortLengthGrowth):
-        cohorts = values.remembered(
-            prefix, lambda: growth.cohorts(values.earlier(species.ages.size - 1).of(prefix, growth), species.shape)
+def _life_of(values: Values, name: str) -> Life:
+    """One species' schedules, which broadcast to (year, sex, age)."""
+    species, prefix = values.settings.species[name], f"species.{name}"
+    weight, age = body_size(values, name).weight, species.ages[None, None, :] * 1.0
+    m1 = species.mortality(age=age, weight=weight, **values.of(f"{prefix}.mortality", species.mortality))
+    m1 = at_every_age(values, m1, name, "mortality")
+    if f"{prefix}.mortality.m1" in values:
+        m1 = at_every_age(values, m1 * m1_trend(values, f"{prefix}.mortality.m1"), name, "mortality")
+    ration = other_food = given_numbers = recruit_share = 0.0
+    if name in values.plan.predators and species.ration is not None:
+        foraging = values.table("foraging", name, default=1.0)
+        eaten = species.ration(
+            age=age, weight=weight, foraging=foraging, **values.of(f"{prefix}.ration", species.ration)
         )
-        weight, key = values.remembered(
-            f"{prefix} in month {month:g}",
-            lambda: growth.size(values.of(prefix, growth), cohorts, np.array(species.length_bins), month),
-        )
-    elif isinstance(growth, IncrementGrowth):
-        weight, _ = values.remembered(
-            prefix,
-            lambda: growth.size(values.earlier(species.ages.size - 1).of(prefix, growth), values.years, species.shape),
-        )
+        ration, other_food = at_every_age(values, eaten, name, "ration"), values[f"{prefix}.other_food"]
+    if species.numbers == "given":
+        given_numbers = values.table("numbers", name) * values[f"{prefix}.numbers_multiplier"]
     else:
-        weight = growth(age=species.ages[None, None, :] * 1.0, **values.of(prefix, growth))
-        if species.sexes == 1 and np.ndim(weight) == 3 and weight.shape[1] == 2:
-            weight = combine_sexes(weight[:, :1], weight[:, 1:], values.data["female_fraction", name])
-    return _shaped(values, weight, name, role), key
+        recruit_share = sex_shares(values, name) * (species.ages == species.first_age)
+    return Life(weight, _spawning_weight(values, name), m1, ration, other_food, given_numbers, recruit_share)
 
 
-def _weight_at_length(values: Values, name: str, role: str = "growth") -> Array:
+def m1_trend(values: Values, parameter: str) -> Array:
+    """M1 by year in the biology table, as a multiple of the first year's, which is the parameter's own value."""
+    owner = values.plan.root(parameter).removeprefix("species.").removesuffix(".mortality.m1")
+    for column in ("m1", "m_single"):
+        if (by_year := values.table(column, owner)) is not None:
+            return safe_ratio(by_year, values.over(range(1)).table(column, owner))
+    return 1.0
+
+
+def sex_shares(values: Values, name: str) -> Array:
+    """The (year or 1, sex, 1) share of a species' recruits that is of each sex."""
+    if values.settings.species[name].sexes == 1:
+        return np.ones((1, 1, 1))
+    female = values.table("female_fraction", name)[:, :, :1]
+    return namespace(female).concatenate([female, 1 - female], axis=1)
+
+
+def _spawning_weight(values: Values, name: str) -> Array:
     species = values.settings.species[name]
-    return weight_at_length(values.of(f"species.{name}.{role}", getattr(species, role)), species.length_bins)
+    size = body_size(values, name, species.spawning_month, spawners=True)
+    females = values.table("female_fraction", name) if species.sexes == 1 else FEMALES
+    if species.maturity is None:
+        return size.weight * (values.table("maturity", name) * females)
+    parameters = values.of(f"species.{name}.maturity", species.maturity)
+    in_each_bin = species.maturity(
+        length=bin_midpoints(species.length_bins),
+        weight=size.bin_weight,
+        **{key: value[..., None] for key, value in parameters.items()},
+    )
+    # Length decides who is mature, except that recruits cannot be their own parents.
+    return over_lengths(size.key, in_each_bin) * ((species.ages > species.first_age - species.lag) * females)
 
 
-def _spawning_weight(values: Values, name: str, role: str) -> Array:
-    species = values.settings.species[name]
-    weight, key = body_size(values, name, species.spawning_month, role, spawners=True)
-    if species.maturity is not None:
-        p = {key: x[..., None] for key, x in values.of(f"species.{name}.maturity", species.maturity).items()}
-        each = species.maturity(
-            length=bin_midpoints(species.length_bins), weight=_weight_at_length(values, name, role), **p
-        )
-        weight = values.full(over_lengths(key, each), species.shape)
-    return weight * values.data["spawning_share", name]
-
-
-def recruitment_arguments(values: Values, name: str, fitted: Life) -> dict[str, Array]:
-    """The (year,) arguments of a species' recruitment equation. Steepness refers to the first `fitted` year and M1."""
-    species, groups = values.settings.species[name], values.plan.groups
-    arguments = values.of(f"species.{name}.recruitment", species.recruitment)
-    if isinstance(species.recruitment, SteepnessCurve):
-        m1, weight = (groups.of(x[0], name) for x in (fitted.m1, fitted.spawning_weight))
-        phi = spawners_per_recruit(m1, values.data["recruit_share", name], weight, species.spawning_month)
-        arguments = species.recruitment.coefficients(phi, **arguments)
-    return {key: values.full(value, (1, 1)).ravel() for key, value in arguments.items()}
-
-
-def growth_role(values: Values, name: str, projected: bool) -> str:
-    return "projected_growth" if projected and values.settings.species[name].projected_growth else "growth"
-
-
-def life(values: Values, projected: bool = False) -> Life:
-    parts: list[dict[str, Array]] = [{} for _ in Life._fields]
-    weight, spawning_weight, m1, ration, other_food = parts
-    for name, species in values.settings.species.items():
-        prefix, role, age = f"species.{name}", growth_role(values, name, projected), species.ages[None, None, :] * 1.0
-        weight[name], _ = body_size(values, name, role=role)
-        spawning_weight[name] = _spawning_weight(values, name, role)
-        rate = species.mortality(age=age, weight=weight[name], **values.of(f"{prefix}.mortality", species.mortality))
-        m1[name] = _shaped(values, rate, name, "mortality")
-        if name in values.plan.predators and species.ration is not None:
-            foraging = values.data.get(("foraging", name), 1.0)
-            eaten = species.ration(
-                age=age, weight=weight[name], foraging=foraging, **values.of(f"{prefix}.ration", species.ration)
-            )
-            ration[name], other_food[name] = _shaped(values, eaten, name, "ration"), values[f"{prefix}.other_food"]
-    return Life(*(values.plan.groups.join(part, values.years) for part in parts))
-
-
-def fault(values: Values, life: Life, years: np.ndarray) -> str | None:
+def fault(values: Values, life: Life) -> str | None:
     """A description of the first schedule that is negative or undefined, if any is."""
+    years = values.settings.first_year + np.array(values.span)
     for label, schedule in life._asdict().items():
         wrong = ~np.isfinite(schedule) | (schedule < 0)
         for name, species in values.settings.species.items() if wrong.any() else ():
-            if (own := values.plan.groups.of(wrong, name)).any():
+            if (cells := values.plan.groups.of(wrong, name)).any():
                 return (
                     f"the {label.replace('_', ' ')} of {name} is negative or undefined at ages "
-                    f"{spans(species.ages[own.any(axis=(0, 1))])} in {spans(years[own.any(axis=(1, 2))])}. "
+                    f"{spans(species.ages[cells.any(axis=(0, 1))])} in {spans(years[cells.any(axis=(1, 2))])}. "
                     "Check its parameters and covariates."
                 )
     return None
 
 
 def gear(values: Values, name: str) -> Gear:
-    fleet = values.settings.fleets[name]
+    fleet, prefix = values.settings.fleets[name], f"fleets.{name}.selectivity"
     species, curve = values.settings.species[fleet.species], fleet.selectivity
-    weight, key = body_size(values, fleet.species, fleet.month)
-    if fleet.weight_series is not None:
-        weight = values.data["weight", fleet.species, fleet.weight_series]
-    at_length = None
+    size = body_size(values, fleet.species, fleet.month)
+    weight, at_length = size.weight, None
     if not isinstance(curve, Selecting):
-        selectivity = values.data["selectivity", name]
+        selectivity = values.table("selectivity", name)
     elif curve.dimension == "age":
-        selectivity = curve.selectivity(
-            values.of(f"fleets.{name}.selectivity", curve), species.ages, species.ages * 1.0
-        )
+        selectivity = curve.selectivity(values.of(prefix, curve), species.ages, species.ages * 1.0)
     else:
         edges = np.array(species.length_bins)
-        at_length = curve.selectivity(values.of(f"fleets.{name}.selectivity", curve), edges, bin_midpoints(edges))
-        at_length = at_length[:, :, None, :]
-        selectivity = over_lengths(key, at_length)
-        if isinstance(species.growth, CohortLengthGrowth) and fleet.weight_series is None:
-            weight = safe_ratio(over_lengths(key, at_length * _weight_at_length(values, fleet.species)), selectivity)
-    return Gear(values.full(selectivity, species.shape), values.full(weight, species.shape), key, at_length)
+        at_length = curve.selectivity(values.of(prefix, curve), edges, bin_midpoints(edges))[:, :, None, :]
+        selectivity = over_lengths(size.key, at_length)
+        if isinstance(species.growth, CohortLengthGrowth):
+            weight = safe_ratio(over_lengths(size.key, at_length * size.bin_weight), selectivity)
+    if fleet.weight_series is not None:
+        weight = values.table("weight", fleet.species, fleet.weight_series)
+    return Gear(values.full(selectivity, species.shape), values.full(weight, species.shape), size.key, at_length)
 
 
 def fishing_rate(values: Values, name: str) -> Array:
     """A fishery's (year,) multiplier on its selectivity [1/yr]; exactly 0 in years with no catch."""
-    return values.full(values[f"fleets.{name}.fishing_mortality"], (1, 1)).ravel() * values.data["open", name]
-
-
-def size_preference(values: Values, weight: Array) -> tuple[Array, Array] | None:
-    """Suitability (year, predator, prey) of the predators that choose by size, and their (year, group) share in it.
-
-    Other food's suitability is 1 minus that share, whatever the sizes.
-    """
-    settings, groups = values.settings, values.plan.groups
-    choosers = [
-        name for name in values.plan.predators if isinstance(settings.species[name].suitability, SizePreference)
-    ]
-    if not choosers:
-        return None
-    rows, shares = [], {}
-    for name, species in settings.species.items():
-        sexes, ages = species.shape
-        if name not in choosers:
-            rows.append(np.zeros((values.years, sexes * ages, groups.size)))
-            continue
-        prefix = f"species.{name}.suitability"
-        keys = [f"{prefix}.vulnerability.{prey}" for prey in groups.names]
-        vulnerability = [values.full(values.get(key, 0.0), species.shape) for key in keys]
-        xp = namespace(weight, *vulnerability)
-        share = xp.stack(vulnerability, axis=-1) / (1 + xp.stack(vulnerability).sum(axis=0))[..., None]
-        p = {key: value[..., None] for key, value in values.of(prefix, species.suitability).items()}
-        by_prey = []
-        for number, prey in enumerate(groups.slices.values()):
-            if keys[number] not in values:
-                by_prey.append(np.zeros((values.years, sexes, ages, prey.stop - prey.start)))
-                continue
-            ratio = safe_ratio(groups.of(weight, name)[..., None], weight[:, None, None, prey])
-            liking = species.suitability(weight_ratio=xp.where(ratio > 0, ratio, 1.0), **p)
-            by_prey.append(share[..., number, None] * xp.where(ratio > 0, liking, 0.0))
-        rows.append(namespace(*by_prey).concatenate(by_prey, axis=-1).reshape(values.years, sexes * ages, groups.size))
-        shares[name] = share.sum(axis=-1)
-    return namespace(*rows).concatenate(rows, axis=1), groups.join(shares, values.years)
+    return values.yearly(values[f"fleets.{name}.fishing_mortality"]) * values.during(values.inputs.active[name])

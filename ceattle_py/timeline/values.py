@@ -1,62 +1,75 @@
-"""Parameter values on the natural scale, with their links and deviations, and the terms that score them."""
+"""Parameters and inputs on one axis of years, which begins with the first fitted year and may run on past the last."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ceattle_py.arrays import Array, namespace
-from ceattle_py.inference.densities import ar1_innovations, normal_nll
 from ceattle_py.inference.parameters import to_natural
 from ceattle_py.processes.process import Process
-from ceattle_py.timeline.plan import Plan, Series
-
-Term = tuple[str, str, Array]
-"""A part of the objective: its component, its owner and its value."""
+from ceattle_py.timeline.plan import Plan
 
 
-class Onward(NamedTuple):
-    """How fitted values go on into a projection that starts after `fitted` years.
+class TableSeries(NamedTuple):
+    """One series of a table by year: a species' or a fleet's `quantity`, with a `label` if the owner has several."""
 
-    `carry` turns a series by year into its future value. `cohort_z(series, shape)` gives the (cohort, sex) deviations
-    of new cohorts, in standard deviations.
+    quantity: str
+    owner: str
+    label: str = ""
+
+
+class Inputs(NamedTuple):
+    """What a model takes as known in each year of its axis.
+
+    Attributes
+    ----------
+    tables : (year, sex, age) arrays. One that is the same in all years has a single one
+    covariates : (lead + year,) series
+    active : for each fleet, (year,) 1 where it fishes or surveys and otherwise 0
     """
 
-    fitted: int
-    carry: Callable[[Array], Array]
-    cohort_z: Callable[[str, tuple[int, int]], np.ndarray]
+    tables: Mapping[TableSeries, Array]
+    covariates: Mapping[str, Array]
+    active: Mapping[str, Array]
 
 
 class Values:
-    """A model's parameters and data over one run of years. Every value broadcasts to (year, sex, age).
+    """Parameters on their natural scale, and inputs, in a `span` of years. Each broadcasts to (year, sex, age).
 
-    A projection passes its own `years` and `data`, whose covariates begin `plan.lead` years before it does, with its
-    `onward` rules for what has a value in each fitted year.
+    Parameters
+    ----------
+    blocks, inputs : over the whole axis
+    span : years counted from the first fitted one; by default all of the model's
+    seam : the first year, counted so too, in which projected growth and projection-only links act
     """
 
     def __init__(
         self,
         plan: Plan,
         blocks: Mapping[str, Array],
-        data: Mapping[Any, Array],
-        years: int | None = None,
-        onward: Onward | None = None,
+        inputs: Inputs,
+        span: range | None = None,
+        seam: int | None = None,
     ) -> None:
-        self.plan, self.settings, self.blocks, self.data, self.onward = plan, plan.settings, blocks, data, onward
-        self.years = years or plan.settings.years.size
-        self._early = 0
+        self.plan, self.settings, self.blocks, self.inputs = plan, plan.settings, blocks, inputs
+        self.span = range(plan.settings.years.size) if span is None else span
+        self.seam = plan.seam if seam is None else seam
+        self.years = len(self.span)
         self._known: dict[str, Array] = {}
 
+    def over(self, span: range) -> "Values":
+        """The same values in other years. Years before the first have its values, with no deviations."""
+        return Values(self.plan, self.blocks, self.inputs, span, self.seam)
+
     def earlier(self, years: int) -> "Values":
-        """The same values on a year axis that begins this much sooner, with no deviations before the first year."""
-        longer = Values(self.plan, self.blocks, self.data, self.years + years, self.onward)
-        longer._early = self._early + years
-        return longer
+        """The same values in a span that begins this much sooner."""
+        return self.over(range(self.span.start - years, self.span.stop))
 
     @property
-    def _times(self) -> np.ndarray:
-        """Each year's place among the fitted ones, which may be before or after them."""
-        return (self.onward.fitted if self.onward else 0) - self._early + np.arange(self.years)
+    def projected(self) -> np.ndarray:
+        """(year, 1, 1): whether each year lies after the real data."""
+        return (np.array(self.span) >= (np.inf if self.seam is None else self.seam))[:, None, None]
 
     def __contains__(self, name: str) -> bool:
         return name in self.plan.nodes
@@ -71,41 +84,39 @@ class Values:
         return self[name] if name in self.plan.nodes else default
 
     def _working(self, name: str) -> Array:
-        node, working = self.plan.nodes[name], self._along(self.blocks[name], before=1.0)
-        for link in (link for link in node.links if self.onward or not link.projection_only):
-            x = self.covariate(link.covariate, link.lag) - link.centre
+        node, working = self.plan.nodes[name], self.during(self.blocks[name])
+        for link in node.links:
+            if link.projection_only and not self.projected.any():
+                continue
+            distance = self.covariate(link.covariate, link.lag) - link.centre
             term: Array = 0.0
             for weight in link.polynomial:
-                term = term * x + weight
-            if link.projection_only and self.onward:
-                term = term * (self._times >= self.onward.fitted)[:, None, None]
-            working = working + self[link.coefficient] * term
+                term = term * distance + weight
+            working = working + self[link.coefficient] * (term * self.projected if link.projection_only else term)
         if node.deviations is None:
             return working
-        return working + (
-            self._by_cohort(node.deviations, node.cohort_ages)
-            if node.cohort_ages
-            else self._along(self.blocks[node.deviations], before=0.0)
-        )
+        if node.cohort_ages:
+            return working + self._by_cohort(self.blocks[node.deviations], node.cohort_ages)
+        return working + self.during(self.blocks[node.deviations], before=0.0)
 
-    def _along(self, series: Array, before: float) -> Array:
-        """A (fitted year, sex, age) array over these years. Earlier ones take the first's value times `before`."""
-        if len(series) == 1 or not (self._early or self.onward):
-            return series
-        if self.onward and not self._early:
-            return self.onward.carry(series)
-        times = self._times[:, None, None]
-        past = series[np.clip(self._times, 0, len(series) - 1)] * np.where(times < 0, before, 1.0)
-        return np.where(times < self.onward.fitted, past, self.onward.carry(series)) if self.onward else past
+    def during(self, by_year: Array, before: float = 1.0) -> Array:
+        """The span's part of an array over the whole axis. Earlier years take the first's value times `before`."""
+        if len(by_year) == 1 or self.span == range(len(by_year)):
+            return by_year
+        if self.span.start >= 0:
+            return by_year[self.span.start : self.span.stop]
+        years = np.array(self.span)
+        return by_year[np.maximum(years, 0)] * np.where(years < 0, before, 1.0)[:, None, None]
 
-    def _by_cohort(self, name: str, ages: int) -> Array:
-        series, cohort = self.blocks[name][:, :, 0], self._times[:, None] - np.arange(ages) + ages - 1
-        known = series[np.clip(cohort, 0, len(series) - 1)].swapaxes(1, 2)
-        if self.onward is None:
-            return known
-        scored, new = self.plan.series.get(name), cohort - (self.onward.fitted + ages - 1)
-        z = self.onward.cohort_z(name, (max(int(new.max()), 0) + 1, series.shape[1]))[np.maximum(new, 0)].swapaxes(1, 2)
-        return np.where((new < 0)[:, None, :], known, z * marginal_variance(self, scored) ** 0.5 if scored else 0.0)
+    def _by_cohort(self, deviations: Array, ages: int) -> Array:
+        """(year, sex, age) from (cohort, sex, 1), whose first cohort is the oldest of the first year."""
+        cohort = np.array(self.span)[:, None] - np.arange(ages) + ages - 1
+        return deviations[:, :, 0][np.maximum(cohort, 0)].swapaxes(1, 2)
+
+    def table(self, quantity: str, owner: str, label: str = "", default: Array = None) -> Array:
+        """One series of a table by year, or `default` if the model has none."""
+        series = self.inputs.tables.get(TableSeries(quantity, owner, label))
+        return default if series is None else self.during(series)
 
     def remembered(self, key: str, compute: Callable[[], Any]) -> Any:
         """A costly result that several schedules need."""
@@ -117,14 +128,16 @@ class Values:
         return self[name].reshape(())
 
     def latent(self, name: str) -> Array:
-        """A hidden covariate over the lead years and the model's years."""
+        """A hidden covariate over the lead years and the whole axis."""
         return (self[f"latent.{name}.mean"] + self.blocks[f"latent.{name}.deviations"]).ravel()
 
     def covariate(self, name: str, lag: int = 0) -> Array:
-        series = self.data["covariate", name] if ("covariate", name) in self.data else self.latent(name)
+        series = self.latent(name) if name in self.settings.latent else self.inputs.covariates[name]
+        first = self.plan.lead - lag + self.span.start
+        if first >= 0:
+            return series[first : first + self.years, None, None]
         # Years before the series begins lie in corners of the growth table that no living fish has passed through.
-        places = np.maximum(self.plan.lead - lag - self._early + np.arange(self.years), 0)
-        return (series[places] if self._early else series[places[0] : places[-1] + 1])[:, None, None]
+        return series[np.maximum(first + np.arange(self.years), 0)][:, None, None]
 
     def of(self, prefix: str, process: Process) -> dict[str, Array]:
         """The keyword arguments of a process: its parameters and covariates."""
@@ -135,53 +148,6 @@ class Values:
         """An array with every year, and this shape within a year."""
         return namespace(array).broadcast_to(array, (self.years, *shape))
 
-
-def innovation_sd(values: Values, series: Series) -> Array:
-    return values.scalar(series.sd) * series.sd_multiplier
-
-
-def marginal_variance(values: Values, series: Series) -> Array:
-    """The variance of one deviation of a stationary series."""
-    variance = innovation_sd(values, series) ** 2
-    for _, name in series.correlations if series.form == "ar1" else ():
-        variance = variance / (1 - values.scalar(name) ** 2)
-    return variance
-
-
-def deviation_nll(values: Values, name: str) -> Array:
-    """The negative log density of one series, cell by cell, each given those before it."""
-    series, x = values.plan.series[name], values.blocks[name]
-    xp, log_slope = namespace(x), 0.0
-    rho = {axis: values.scalar(key) for axis, key in series.correlations}
-    if series.form == "random_walk":
-        x = xp.diff(x, axis=0, prepend=x[:1])
-    else:
-        x = x - series.bias * marginal_variance(values, series) / 2
-    if series.form == "ar1":
-        for axis, correlation in rho.items():
-            x, slope = ar1_innovations(x, correlation, 0 if axis == "year" else 2)
-            log_slope = log_slope + slope
-    elif series.form == "cohort_ar1":
-        padded = xp.pad(x, ((1, 0), (0, 0), (1, 0)))
-        before = {"year": padded[:-1, :, 1:], "age": padded[1:, :, :-1], "cohort": padded[:-1, :, :-1]}
-        x = x - sum(correlation * before[axis] for axis, correlation in rho.items())
-    return normal_nll(x, 0.0, innovation_sd(values, series), values.settings.likelihood.constants) - log_slope
-
-
-def parameter_terms(values: Values) -> Iterator[Term]:
-    """Priors, the densities of deviations, and the records of hidden covariates."""
-    for name, node in values.plan.nodes.items():
-        if node.prior is not None:
-            nll = node.prior.nll(to_natural(values.blocks[name], node.scale)).sum(axis=(1, 2))
-            yield "prior", name, nll[0] if len(nll) == 1 else nll @ values.data["fitted_years"]
-    for name in values.plan.series:
-        yield (
-            "deviations",
-            name.removesuffix(".deviations"),
-            (values.data["scored", name] * deviation_nll(values, name)).sum(),
-        )
-    for name in values.settings.latent:
-        nll = normal_nll(
-            values.data["latent", name], values.latent(name), values.scalar(f"latent.{name}.observation_sd")
-        )
-        yield "covariate", name, (values.data["latent_scored", name] * nll).sum()
+    def yearly(self, array: Array) -> Array:
+        """The (year,) values of something that has no sex or age."""
+        return self.full(array, (1, 1)).ravel()

@@ -13,9 +13,9 @@ import xarray as xr
 import ceattle_py as ct
 from ceattle_py.advice.uncertainty import covariance_root
 from ceattle_py.inference.parameters import to_natural
-from ceattle_py.projection.future import Future
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.projector import Projector
+from ceattle_py.timeline.future import Future
 from sole.data import END_YEAR, REFERENCE, SPECIES, YEARS
 
 SHOWN, MAIN = (0, 4, 5, 6, 8, 9), (0, 8, 9)

@@ -29,9 +29,9 @@ def measure(source):
     import plain_projection
 
     from ceattle_py.advice.targets import solve_targets
-    from ceattle_py.projection.future import futures
     from ceattle_py.projection.hindcast import Hindcast
     from ceattle_py.projection.projector import Harvest, Projector
+    from ceattle_py.timeline.future import futures
 
     fit, fit_time = timed(lambda: ct.fit(ct.load(source)))
     projector = Projector(Hindcast.of(fit), futures(fit.model)[0])

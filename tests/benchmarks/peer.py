@@ -82,9 +82,9 @@ def gradient(case):
 
 def targets(case):
     from ceattle_py.advice.targets import solve_targets
-    from ceattle_py.projection.future import futures
     from ceattle_py.projection.hindcast import Hindcast
     from ceattle_py.projection.projector import Projector
+    from ceattle_py.timeline.future import futures
 
     fit = rceattle_fit(case)
     fit = fit.set({"advice.stages": [fit.ecosystem.species[:2]], "advice.floor": 0})

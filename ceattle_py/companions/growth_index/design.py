@@ -16,7 +16,7 @@ from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.options import Mode
 from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import ParameterSet
-from ceattle_py.projection.future import Future
+from ceattle_py.timeline.future import Future
 
 INDEX = "growth_index"
 """The covariate's name in the model that has it."""
@@ -94,7 +94,8 @@ class Design:
 
     def given(self, model: Model, index: np.ndarray) -> Model:
         """A linked model with this index, which begins in its first year."""
-        return model.with_data({("covariate", INDEX): self._padded(index[: self.plain.years.size])})
+        covariates = {**model.inputs.covariates, INDEX: self._padded(index[: self.plain.years.size])}
+        return model.with_data(inputs=model.inputs._replace(covariates=covariates))
 
     def future(self, index: np.ndarray) -> Future:
         """The projected years under an index that runs from the first fitted year to the last of them."""

@@ -13,8 +13,6 @@ from ceattle_py.projection.equilibrium import Equilibrium
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.projector import Harvest, Projector
 
-RECENT_F_YEARS = 5
-
 
 class Yield(NamedTuple):
     """The largest long-run yield at an F up to `projection.max_f`, and unfished spawning biomass [t].
@@ -27,14 +25,9 @@ class Yield(NamedTuple):
     peaked: bool
 
 
-def recent_f(hindcast: Hindcast) -> np.ndarray:
-    """(1, species) [1/yr]."""
-    return hindcast.fishing_rate[-RECENT_F_YEARS:].mean(axis=0, keepdims=True)
-
-
 def sustainable_yield(design: Design, hindcast: Hindcast) -> Yield:
     equilibrium, i = Equilibrium(Projector(hindcast, design.base_future)), design.position
-    projector, others = equilibrium.projector, recent_f(hindcast)
+    projector, others = equilibrium.projector, hindcast.recent_f()[None]
     projector.fished = projector.fished & (np.arange(others.size) == i)  # No other species' peak is wanted.
     # A wrong model can put a curve's top far beyond any fish, so the limit on F is that of the most selected age.
     selectivity = projector.schedules.selectivity[..., projector.groups.slices[design.species]]
@@ -49,7 +42,7 @@ def final_ssb(design: Design, truth: Truth, catches: np.ndarray, replicate: int)
     projector = Projector(truth.hindcast, design.future(truth.growth_index), cohorts=(design.seed, replicate))
     own = np.arange(len(projector.recruits)) == design.position
     harvest = Harvest(
-        np.where(own, catches[:, None, None], recent_f(truth.hindcast)),
+        np.where(own, catches[:, None, None], truth.hindcast.recent_f()),
         np.where(own, kernel.GIVEN_CATCH, kernel.GIVEN_F),
     )
     errors = recruits.multipliers(projector.recruits, design.years, [replicate] * catches.size, design.seed)

@@ -1,21 +1,24 @@
 """One replicate of an operating model: its history under the real catch, and the data that it yields."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ceattle_py.arrays import double_precision, safe_ratio
-from ceattle_py.assessment.data import Data
+from ceattle_py.assessment.catch_matching import catch_factors
 from ceattle_py.assessment.guards import guards
 from ceattle_py.assessment.model import Model
-from ceattle_py.assessment.simulate import Seed, draw_deviations
+from ceattle_py.assessment.simulate import draw_deviations
 from ceattle_py.companions.growth_index.design import Design, carried, link_blocks
 from ceattle_py.companions.growth_index.scenarios import State, true_index
+from ceattle_py.ecosystem.samples import SampleSet
 from ceattle_py.inference.parameters import FIXED, ParameterSet
+from ceattle_py.inference.streams import Seed
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.timeline import schedules
 
-CATCH_TOLERANCE, MOST_PASSES = 1e-3, 40
+CATCH_TOLERANCE = 1e-3
 RARE = 1e-3
 """A length with under this share of a fleet's fish yields none to age."""
 
@@ -51,47 +54,38 @@ def taking_the_catch(model: Model, parameters: ParameterSet) -> ParameterSet:
 
     A fishery whose F has no yearly deviations on the log scale keeps its rates.
     """
-    plan, data, years = model.plan, model.data, model.plan.settings.years.size
-    series = {
-        name: node.deviations
-        for name in plan.settings.fleets
-        if ("year", "catch", name) in data
-        and (node := plan.nodes[f"fleets.{name}.fishing_mortality"]).scale == "log"
-        and node.deviations
-        and len(parameters.blocks[node.deviations].values) == years
-    }
-
-    def by_year(name: str, catch: np.ndarray) -> np.ndarray:
-        return np.bincount(data["year", "catch", name], catch * data["scored", "catch", name], years)
-
-    wanted = {name: by_year(name, np.exp(data["log_observed", "catch", name])) for name in series}
-    full = parameters.full.copy()
-    blocks = parameters.split(full)  # Views, so a change to one is a change to `full`.
-    for _ in range(MOST_PASSES):
-        report, values, largest = model.report(full), model.values(blocks), 0.0
-        for name, key in series.items():
-            ratio = safe_ratio(wanted[name], by_year(name, report["predicted", "catch", name]))
-            room = safe_ratio(plan.settings.projection.max_f, schedules.fishing_rate(values, name))
-            movable = (ratio > 0) & (parameters.blocks[key].ties.ravel() != FIXED)
-            step = np.log(np.where(movable, np.minimum(ratio, room), 1.0))
-            blocks[key] += step[:, None, None]
-            largest = max(largest, np.abs(step).max())
-        if largest < CATCH_TOLERANCE:
-            break
-    return parameters.with_values(blocks)
+    plan, blocks, series = model.plan, parameters.split(), {}
+    for name in model.data.catch:
+        node = plan.nodes[f"fleets.{name}.fishing_mortality"]
+        if node.scale == "log" and node.deviations and len(blocks[node.deviations]) == plan.settings.years.size:
+            series[name] = node.deviations
+    movable = {name: parameters.blocks[key].ties.ravel() != FIXED for name, key in series.items()}
+    factors = catch_factors(model, parameters.full, movable, CATCH_TOLERANCE)
+    return parameters.with_values({key: blocks[key].ravel() + np.log(factors[name]) for name, key in series.items()})
 
 
-def aged_lengths(truth: Hindcast, model: Model) -> Data:
-    """The masks of a model's ages at length, less the lengths that this truth has almost no fish of."""
-    masks = {}
-    for found in (found for found in model.samples if found.kind == "age_at_length"):
+def aged_lengths(truth: Hindcast, model: Model) -> dict[SampleSet, np.ndarray]:
+    """For each set of a model's ages at length, which samples are of lengths that this truth has enough fish of."""
+    common = {}
+    for key, samples in model.data.compositions.items():
+        if samples.length is None:
+            continue
         with double_precision():
-            gear = schedules.gear(truth.values, found.fleet)
+            gear = schedules.gear(truth.values, key.fleet)
         if gear.length_key is not None:
-            numbers = model.plan.groups.of(truth.numbers, model.plan.settings.fleets[found.fleet].species)
+            numbers = model.plan.groups.of(truth.numbers, model.plan.settings.fleets[key.fleet].species)
             selected = gear.selectivity[..., None] if gear.at_length is None else gear.at_length
             lengths = (numbers[..., None] * gear.length_key * selected).sum(axis=2)
-            lengths = (lengths[model.data["year", *found.key]] * found.sexes[:, :, None]).sum(axis=1)
-            share = safe_ratio((lengths * model.data["length", *found.key]).sum(axis=1), lengths.sum(axis=1))
-            masks["scored", *found.key] = model.data["scored", *found.key] * (share >= RARE)
-    return masks
+            lengths = (lengths[samples.year] * samples.sexes[:, :, None]).sum(axis=1)
+            common[key] = safe_ratio((lengths * samples.length).sum(axis=1), lengths.sum(axis=1)) >= RARE
+    return common
+
+
+def scoring_only(model: Model, kept: Mapping[SampleSet, np.ndarray]) -> Model:
+    """A copy that scores only these samples of the sets that are named."""
+    sets = model.data.compositions
+    return model.with_data(
+        compositions={
+            key: samples._replace(scored=samples.scored * kept.get(key, 1.0)) for key, samples in sets.items()
+        }
+    )

@@ -9,7 +9,14 @@ from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.simulate import draw_data
 from ceattle_py.companions.growth_index.design import Design, carried, link_blocks
 from ceattle_py.companions.growth_index.management import final_ssb, sustainable_yield
-from ceattle_py.companions.growth_index.operating import Truth, aged_lengths, guarded, operate, taking_the_catch
+from ceattle_py.companions.growth_index.operating import (
+    Truth,
+    aged_lengths,
+    guarded,
+    operate,
+    scoring_only,
+    taking_the_catch,
+)
 from ceattle_py.companions.growth_index.scenarios import NO_INDEX, label, observed_index
 from ceattle_py.inference.curvature import make_positive
 from ceattle_py.inference.estimate import single_threaded_algebra
@@ -52,8 +59,8 @@ def _estimates(design: Design, state: str, truth: Truth, seed: tuple[int, int]) 
     drawn = draw_data(truth.hindcast.model, truth.parameters.full, seed)
     linked = Model(drawn, design.mode)
     masks = aged_lengths(truth.hindcast, linked)
-    linked, plain = linked.with_data(masks), Model(design.plain.with_tables(**drawn.tables), design.mode)
-    plain = plain.with_data(masks)
+    linked, plain = scoring_only(linked, masks), Model(design.plain.with_tables(**drawn.tables), design.mode)
+    plain = scoring_only(plain, masks)
 
     # Without the index growth is the same in all years, so this fit is cheap, and it guides the others.
     start = taking_the_catch(plain, carried(truth.hindcast.blocks, plain.parameters))

@@ -82,7 +82,7 @@ def _maturity(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> 
     if species.maturity is not None:
         if grids.has_biology(tables, name, "maturity"):
             yield f"{source}: maturity of {name} does not act beside species.{name}.maturity. Remove one."
-    elif grids.biology(settings, tables, name, "maturity")[0, 0, 0] > 0 and species.lag == 0:
+    elif grids.biology(settings, tables, name, "maturity")[:, 0, 0].any() and species.lag == 0:
         yield f"{source}: recruits of {name} come from the same year, so cannot spawn. Set that maturity to 0."
 
 
@@ -280,7 +280,7 @@ def _covariates(settings: Settings, tables: Tables, doubts: Doubts) -> list[str]
 def _scenarios(settings: Settings, tables: Tables, doubts: Doubts) -> Iterator[str]:
     rows, chosen = tables["scenarios"], settings.projection.scenario
     yield from rows.faults(rows["scenario"] == HINDCAST_MEAN, "scenario", "is the name of a built-in one. Rename it.")
-    if chosen not in (scenarios := [HINDCAST_MEAN, *dict.fromkeys(rows["scenario"])]):
+    if chosen not in (scenarios := [HINDCAST_MEAN, *grids.scenario_names(settings, tables)]):
         yield f"projection.scenario: there is no '{chosen}'. {choices(chosen, scenarios)}"
 
 

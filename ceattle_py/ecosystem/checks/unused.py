@@ -10,6 +10,7 @@ from ceattle_py.ecosystem.checks.tables import fleet_rows, predators
 from ceattle_py.ecosystem.grids import Tables
 from ceattle_py.ecosystem.groups import suitability_window
 from ceattle_py.ecosystem.options import HINDCAST_MEAN
+from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.ecosystem.settings import Settings, walk
 from ceattle_py.errors import spans
 from ceattle_py.processes.parameter import Parameter
@@ -25,8 +26,17 @@ def _unused(settings: Settings, tables: Tables) -> Iterator[str]:
         shares = [fleet.projected_share for fleet in settings.fleets_of(name, "fishery").values()]
         if any(share is not None for share in shares) and abs(sum(share or 0 for share in shares) - 1) > 1e-6:
             yield f"The projected_share of {name}'s fisheries do not sum to 1, which rescales every F in its advice."
-    for name in sorted(set(tables["overlap"]["scenario"]) - {"", HINDCAST_MEAN, *tables["scenarios"]["scenario"]}):
-        yield f"{tables['overlap'].source}: there is no scenario '{name}', so its rows are not used."
+    known = {"", HINDCAST_MEAN, *grids.scenario_names(settings, tables)}
+    for rows in (
+        rows for table, rows in tables.items() if table != "scenarios" and "scenario" in SCHEMAS[table].columns
+    ):
+        for name in sorted(set(rows["scenario"]) - known):
+            yield (
+                f"{rows.source}: there is no scenario '{name}', so its rows are not used. Give its covariates in the "
+                "scenarios table, or in a forcing."
+            )
+        if fitted := spans(rows["year"][~rows.blank("scenario") & (rows["year"] <= settings.last_year)]):
+            yield f"{rows.source}: rows of a scenario for {fitted} are not used, because scenarios begin after the fit."
     for key, spec in walk(settings):
         if isinstance(spec, Parameter) and spec.prior and spec.estimate is False:
             yield f"{key} is fixed, so its prior only adds a constant to the objective."
@@ -75,7 +85,7 @@ def _missing_years(settings: Settings, tables: Tables) -> Iterator[str]:
             )
     for name in settings.species:
         for series in grids.weight_series(settings, name):
-            rows = tables["weight"].where(species=name, series=series)
+            rows = tables["weight"].where(species=name, series=series, scenario="")
             gaps_at = np.setdiff1d(settings.years, rows["year"])
             inner = gaps_at[np.isin(gaps_at - 1, rows["year"]) & np.isin(gaps_at + 1, rows["year"])]
             if inner.size and gaps_at.size < settings.years.size / 10:

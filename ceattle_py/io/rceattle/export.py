@@ -30,8 +30,7 @@ class Start:
 
     def root(self, name: str) -> str:
         """The parameter that this one is, after following `same_as`."""
-        other = self.plan.nodes.get(name, Node()).same_as
-        return self.root(other) if other else name
+        return self.plan.root(name) if name in self.plan.nodes else name
 
     def node(self, name: str) -> Node:
         return self.plan.nodes.get(self.root(name), Node())

@@ -5,7 +5,7 @@ in silence.
 """
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from ceattle_py.processes.parameter import Deviations, Parameter, Prior, Spec
 from ceattle_py.processes.selectivity import Selecting
 from ceattle_py.timeline import schedules
 from ceattle_py.timeline.plan import Effect
+from ceattle_py.timeline.sizes import body_size
+from ceattle_py.timeline.tables import YEARLY_INPUTS
+from ceattle_py.timeline.values import Inputs
 
 LOST, NOTE = "Not kept", "Note"
 Finding = tuple[str, str, str]
@@ -36,17 +39,12 @@ SEEN_IN_EFFECTS = {
 """Settings that are written in another shape. The parameters and arrays that they lead to are compared."""
 EFFORT = {"advice.standard_errors"}
 """Settings that only choose how much is computed."""
-SEEN_IN_SCHEDULES = {"weight", "foraging", "numbers", "solver", "window", "latent", "latent_scored", "constant"}
-"""Arrays that follow from things that are compared by name."""
-TABLES = {
-    **dict.fromkeys(("female_fraction", "spawning_share", "recruit_share"), "biology"),
-    **{"open": "catch", "covariate": "covariates", "length_key": "age_length", "stomachs": "diet"},
-}
+SEEN_IN_SCHEDULES = {"weight", "foraging", "numbers"}
+"""Tables by year whose effects are compared in their place."""
 DETAILS = {
     "elapsed": "months",
     "scored": "rows that are scored",
     "counts": "proportions",
-    "length_key": "probabilities",
 }
 
 
@@ -235,58 +233,85 @@ def _parameter(name: str, ours: Start, theirs: Start, has_value: bool) -> Iterat
         yield NOTE, name, "its starting value has no place in a workbook."
 
 
-def _effects(start: Start) -> dict[tuple[str, str], np.ndarray]:
+class Place(NamedTuple):
+    """The key or table that an array comes from, and what the array holds."""
+
+    key: str
+    what: str
+
+
+def _effects(start: Start) -> dict[Place, np.ndarray]:
     """The arrays that the model reads, each with the key or table that it comes from."""
     settings, values, found = start.plan.settings, start.values, {}
     for name, species in settings.species.items():
         if species.growth.form != "length":
-            found[f"species.{name}.growth", "weights"] = schedules.body_size(values, name)[0]
-            found[f"species.{name}.growth", "weights of spawners"] = schedules.body_size(values, name, spawners=True)[0]
+            found[Place(f"species.{name}.growth", "weights")] = body_size(values, name).weight
+            found[Place(f"species.{name}.growth", "weights of spawners")] = body_size(
+                values, name, spawners=True
+            ).weight
         if species.numbers == "given":
-            found["numbers table", f"numbers of {name}"] = (
-                values.data["numbers", name] * values[f"species.{name}.numbers_multiplier"]
-            )
+            found[Place("numbers table", f"numbers of {name}")] = start.plan.groups.of(start.life.given_numbers, name)
         if name in start.plan.predators and species.growth.form != "length":
-            found[f"species.{name}.ration", "rations"] = start.plan.groups.of(start.life.ration, name)
+            found[Place(f"species.{name}.ration", "rations")] = start.plan.groups.of(start.life.ration, name)
     for name, fleet in settings.fleets.items():
         if fleet.weight_series is not None:
-            found[f"fleets.{name}.weight_series", "weights"] = schedules.gear(values, name).weight
-    # Compositions are compared as observed, before the offsets and pooling that are reported by name.
-    shares = {
-        ("counts", *own.key): safe_ratio(own.values, own.values.sum(axis=1)[:, None]) for own in start.model.samples
-    }
-    return found | {_origin(key): array for key, array in (start.model.data | shares).items() if _acts(settings, key)}
+            found[Place(f"fleets.{name}.weight_series", "weights")] = schedules.gear(values, name).weight
+    return found | dict(_inputs(start.model.inputs, settings)) | dict(_observations(start))
 
 
-def _acts(settings: Settings, key: Any) -> bool:
-    if isinstance(key, str):
-        return key not in SEEN_IN_SCHEDULES
-    fleet = settings.fleets.get(key[1]) if len(key) == 3 and key[1] not in ("catch", "index") else None
-    if fleet is not None and fleet.kind == "fishery" and key[0] == "elapsed":
-        return False
-    replaced = key[0] == "log_sd" and getattr(settings.fleets[key[2]], f"{key[1]}_sd") is not None
-    return key[0] not in SEEN_IN_SCHEDULES and not replaced
+def _inputs(inputs: Inputs, settings: Settings) -> Iterator[tuple[Place, np.ndarray]]:
+    for series, values in inputs.tables.items():
+        if series.quantity not in SEEN_IN_SCHEDULES:
+            what = f"{series.quantity.replace('_', ' ')} values of {series.owner}"
+            yield Place(f"{YEARLY_INPUTS[series.quantity].table} table", what), values
+    for name, values in inputs.covariates.items():
+        yield Place("covariates table", f"covariate values of {name}"), values
+    for name in (name for name, fleet in settings.fleets.items() if fleet.kind == "fishery"):
+        yield Place("catch table", f"open years of {name}"), inputs.active[name]
 
 
-def _origin(key: Any) -> tuple[str, str]:
-    what, *owner = (key,) if isinstance(key, str) else key
-    if what == "scored" and len(owner) == 1:
-        return owner[0], "values that are penalised"
-    detail = DETAILS.get(what, f"{what.replace('_', ' ')} values")
-    if len(owner) < 2:
-        return f"{TABLES.get(what, what)} table", " of ".join([detail, *owner])
-    if owner[0] in ("catch", "index", "stomachs"):
-        return f"{TABLES.get(owner[0], owner[0])} table", f"{detail} of {owner[1]}"
-    return f"{TABLES.get(what, 'compositions')} table", f"{detail} of {owner[0]} ({owner[1].replace('_', ' ')})"
+def _observations(start: Start) -> Iterator[tuple[Place, np.ndarray]]:
+    data, fleets = start.model.data, start.plan.settings.fleets
+    for table in ("catch", "index"):
+        for name, rows in data.totals(table).items():
+            replaced = getattr(fleets[name], f"{table}_sd") is not None
+            yield from _fields(rows._replace(log_sd=None) if replaced else rows, table, name)
+    for samples in start.model.samples:
+        fleet, record = fleets[samples.fleet], data.compositions[samples.key]
+        owner = f"{samples.fleet} ({'joint ' * samples.joint}{samples.kind.replace('_', ' ')})"
+        # Compositions are compared as observed, before the offsets and pooling that are reported by name.
+        shares = safe_ratio(samples.values, samples.values.sum(axis=1)[:, None])
+        elapsed = None if fleet.kind == "fishery" else record.elapsed
+        shown = record._replace(counts=shares, constant=None, elapsed=elapsed, length_key=None, ageing_error=None)
+        yield from _fields(shown, "compositions", owner)
+        if record.length_key is not None:
+            yield Place("age_length table", f"probabilities of {owner}"), record.length_key
+        if record.ageing_error is not None:
+            yield Place("ageing_error table", f"ageing error values of {fleet.species}"), record.ageing_error
+    for name, stomachs in data.stomachs.items():
+        yield from _fields(stomachs._replace(constant=None), "diet", name)
+    for name, scored in data.scored_deviations.items():
+        yield Place(name, "values that are penalised"), scored
+    if data.diets is not None:
+        yield Place("diet table", "diet values"), data.diets.shares
+
+
+def _fields(record: Any, table: str, owner: str) -> Iterator[tuple[Place, np.ndarray]]:
+    for field, array in record._asdict().items():
+        if array is not None:
+            yield (
+                Place(f"{table} table", f"{DETAILS.get(field, field.replace('_', ' ') + ' values')} of {owner}"),
+                array,
+            )
 
 
 def _arrays(ours: Start, theirs: Start) -> Iterator[Finding]:
     before, after = _effects(ours), _effects(theirs)
     for name, fleet in ours.plan.settings.fleets.items():
         if fleet.weight_series is not None:
-            after[f"fleets.{name}.weight_series", "weights"] = schedules.gear(theirs.values, name).weight
+            after[Place(f"fleets.{name}.weight_series", "weights")] = schedules.gear(theirs.values, name).weight
     for (key, what), array in before.items():
-        other = after.get((key, what))
+        other = after.get(Place(key, what))
         if other is not None and key == "covariates table":  # Lags, which lengthen a series, are reported by name.
             array, other = array[ours.plan.lead :], other[theirs.plan.lead :]
         if other is None and key.endswith(" table") and key not in ("covariates table", "overlap table"):
@@ -309,6 +334,12 @@ def _tables(export: Export) -> Iterator[Finding]:
     kept = {HINDCAST_MEAN, settings.projection.scenario}
     if others := [name for name in dict.fromkeys(tables["scenarios"]["scenario"]) if name not in kept]:
         yield LOST, "scenarios table", f"only projection.scenario can be written. Left out: {', '.join(others)}."
+    for table in dict.fromkeys(definition.table for definition in YEARLY_INPUTS.values()):
+        rows = tables[table]
+        if table not in ("overlap", "numbers") and not rows.blank("scenario").all():
+            yield LOST, f"{table} table", "its rows for a scenario are left out."
+        if table not in ("overlap", "numbers") and (later := spans(rows["year"][rows["year"] > settings.last_year])):
+            yield LOST, f"{table} table", f"its rows for {later} do not act in Rceattle's projections."
     if outside := spans(np.setdiff1d(tables["covariates"]["year"], settings.years)):
         yield NOTE, "covariates table", f"its rows for {outside} lie outside the fitted years, and are left out."
     for name, species in settings.species.items():

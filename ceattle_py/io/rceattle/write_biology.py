@@ -13,6 +13,10 @@ from ceattle_py.io.rceattle.write_fleets import scoring_cells
 from ceattle_py.io.rceattle.write_observations import FLEET, fleet_cells, wide
 from ceattle_py.processes.mortality import ResidualMortality
 from ceattle_py.timeline import schedules
+from ceattle_py.timeline.past import continued_tables
+from ceattle_py.timeline.sizes import body_size
+from ceattle_py.timeline.tables import planned
+from ceattle_py.timeline.values import TableSeries
 
 RATION_CODES = {form: (code, fields) for code, (form, fields) in names.RATION_FORMS.items()}
 
@@ -67,6 +71,7 @@ def _by_year(start: list[Any], years: np.ndarray, grid: np.ndarray, dated: bool 
 
 def _grid(export: Export, rows: Table, column: str, name: str, until: int = 0) -> tuple[np.ndarray, np.ndarray]:
     """The years and (year, sex, age) values of a table, over the fitted years and any others that it names."""
+    rows = rows.where(scenario="")
     ends = [*export.settings.years, *rows["year"][~rows.blank("year")]]
     years = np.arange(min(ends), max(*ends, until) + 1)
     return years, grids.at_age(rows, column, export.settings.species[name], years)
@@ -77,7 +82,7 @@ def _weights(export: Export) -> Lines:
     for (name, series), number in export.series.items():
         if series in (COMPUTED, COMPUTED_SPAWNERS):
             month = export.settings.species[name].spawning_month * (series == COMPUTED_SPAWNERS)
-            years, grid = export.settings.years, schedules.body_size(export.start.values, name, month)[0]
+            years, grid = export.settings.years, body_size(export.start.values, name, month).weight
         else:
             years, grid = _grid(export, export.tables["weight"].where(species=name, series=series), "weight", name)
         lines += _by_year([f"{name} {series}", number, export.species[name]], years, grid)
@@ -102,9 +107,10 @@ def _numbers(export: Export) -> Lines:
             export, export.tables["numbers"].where(species=name), "numbers", name, export.end_year * given
         )
         if given:  # Rceattle takes a projected year with no row to have no fish.
-            first, last = settings.projection.reference_years or (settings.last_year,) * 2
-            later = (years > settings.last_year)[:, None, None] & np.isnan(grid)
-            grid = np.where(later, grid[(years >= first) & (years <= last)].mean(axis=0), grid)
+            series, ahead = TableSeries("numbers", name), years > settings.last_year
+            rows = planned(export.ecosystem, series, settings.projection.scenario, years[ahead])
+            tables = continued_tables(export.start.model, {series: rows.values} if rows else {}, ahead.sum())
+            grid[ahead] = tables[series][-ahead.sum() :]
         multiplier = export.start.number(f"species.{name}.numbers_multiplier", 1.0)
         lines += _by_year([name, number], years, grid * multiplier, dated=True)
     return lines

@@ -1,26 +1,35 @@
 """The estimation model of a closed loop: refitted as data arrive, always on the compilation of its last year."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ceattle_py.arrays import double_precision, safe_ratio
-from ceattle_py.assessment import data as inputs
+from ceattle_py.arrays import double_precision
+from ceattle_py.assessment.data import (
+    Diets,
+    Stomachs,
+    Totals,
+    stomach_cells,
+    stomach_data,
+    stomach_rows,
+    stomachs_of,
+    with_counts,
+)
 from ceattle_py.assessment.fitting import solve
 from ceattle_py.assessment.guards import guards
 from ceattle_py.assessment.model import Model
-from ceattle_py.assessment.result import Fit
-from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.options import HINDCAST_MEAN
 from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import FIXED
 from ceattle_py.inference.tracking import GUESS, Track, follow
-from ceattle_py.projection.future import Future
 from ceattle_py.projection.hindcast import Hindcast
-from ceattle_py.projection.projector import Projector
+from ceattle_py.studies.mse.design import Design
 from ceattle_py.studies.mse.monitor import Records
+from ceattle_py.timeline.future import Future
+from ceattle_py.timeline.values import TableSeries
 
 LEAST_HORIZON = 30
 """Years of projection behind a reference point. That leaves room for the longest interval and lag."""
@@ -37,17 +46,16 @@ class Stage(NamedTuple):
 
 
 class Assessor:
-    """An estimation model over the whole study. `start` is its fit to the real data, and `ecosystem` runs on."""
+    """An estimation model as it stands in each year of a study. Exact diets are sampled in the `stomach_years`."""
 
-    def __init__(self, start: Fit, ecosystem: Ecosystem, stomach_years: np.ndarray) -> None:
-        self.start, self.ecosystem, self.stomach_years = start, ecosystem, stomach_years
-        self.fitted = start.ecosystem.years.size
+    def __init__(self, design: Design, stomach_years: np.ndarray) -> None:
+        self.design, self.start, self.stomach_years = design, design.start, stomach_years
         self._stages: dict[int, Stage] = {}
         self._futures: dict[int, Future] = {}
 
     @cached_property
     def whole(self) -> Model:
-        return Model(self.ecosystem, self.start.mode)
+        return self.design.model()
 
     @cached_property
     def first_track(self) -> Track:
@@ -57,9 +65,9 @@ class Assessor:
 
     def stage(self, year: int) -> Stage:
         if year not in self._stages:
-            model = Model(self.ecosystem, self.start.mode, year, like=self.whole)
-            if self.stomach_years.size and model.plan.predators:
-                model = model.with_data(self._dated_diet(model))
+            model = self.design.model(year, like=self.whole)
+            if self.stomach_years.size and model.data.diets:
+                model = model.with_data(diets=self._dated(model, model.data.diets))
             years = model.plan.settings.years
             recent = (years > year - RECENT_RECRUITS) & (years <= year)
             marked = [
@@ -74,7 +82,7 @@ class Assessor:
     def future(self, year: int) -> Future:
         """The years behind the reference points of the assessment whose data end in this year."""
         if year not in self._futures:
-            scenario, passed = self.ecosystem.settings.projection.scenario, year - self.start.last_year
+            scenario, passed = self.start.ecosystem.settings.projection.scenario, year - self.start.last_year
             # A named scenario has a last year. The mean climate has none, so its horizon moves with the assessment.
             end = int(Future(self.start.model, scenarios=[scenario]).years[-1]) + passed * (scenario == HINDCAST_MEAN)
             if scenario != HINDCAST_MEAN and end < year + LEAST_HORIZON:
@@ -87,64 +95,78 @@ class Assessor:
             )
         return self._futures[year]
 
-    def _dated_diet(self, model: Model) -> inputs.Data:
-        """The diet by year, with the sampled years so far in the window of suitability."""
+    def _dated(self, model: Model, diets: Diets) -> Diets:
+        """The diets by year, with the sampled years so far in the window of suitability."""
         years, size = model.plan.settings.years, model.plan.groups.size
-        window = (model.data["window"] > 0) | (np.isin(years, self.stomach_years) & (years <= model.last_year))
-        return {"diet": np.broadcast_to(model.data["diet"], (years.size, size, size)), "window": window / window.sum()}
+        window = (diets.window > 0) | (np.isin(years, self.stomach_years) & (years <= model.last_year))
+        return diets._replace(
+            shares=np.broadcast_to(diets.shares, (years.size, size, size)), window=window / window.sum()
+        )
 
-    def known_inputs(self, truth: Projector) -> inputs.Data:
-        """What an assessment takes as exact follows the truth: weights, given numbers and overlap."""
-        data, found, groups = self.whole.data, {}, truth.groups
-        growth = safe_ratio(truth.schedules.weight[0], truth.hindcast.life.weight[truth.reference].mean(axis=0))
-        for key in (key for key in data if key[0] == "weight"):
-            found[key] = data[key][truth.reference].mean(axis=0) * groups.of(growth, key[1])
-        for key in (key for key in data if key[0] == "numbers" or key == "overlap"):
-            found |= {key: truth.values[0].data[key]} if key in truth.values[0].data else {}
-        return {key: _with_tail(data[key], self.fitted, ahead) for key, ahead in found.items()}
-
-    def informed(self, year: int, known: inputs.Data, records: Records) -> Model:
-        """The model of this year, with one replicate's data."""
-        model, data = self.stage(year).model, dict(known)
-        for key, values in records.items():
-            data |= self._observed(model, key, values)
-        return model.with_data(data)
-
-    def _observed(self, model: Model, key: tuple[str, ...], values: np.ndarray) -> inputs.Data:
+    def informed(self, year: int, monitored: Mapping[TableSeries, np.ndarray], records: Records) -> Model:
+        """The model of this year, with one replicate's `records`, and the inputs that it measures without error."""
+        model = self.stage(year).model
         data, settings = model.data, model.plan.settings
+        catch, index = (_with_totals(data.totals(table), records.totals(table)) for table in ("catch", "index"))
+        active = dict(data.inputs.active)
+        for name in (name for name in records.catch if data.catch[name].scored.any()):
+            fished = np.bincount(catch[name].year, catch[name].scored, settings.years.size) > 0
+            active[name] = active[name] * (fished | (settings.years <= self.start.last_year))
 
-        def filled(name: str, ahead: np.ndarray) -> dict[Any, np.ndarray]:
-            own = data[name, *key]
-            return {(name, *key): _with_tail(own, len(own) - len(ahead), ahead)}
+        compositions = dict(data.compositions)
+        for samples in (samples for samples in model.samples if samples.key in records.compositions):
+            drawn = replace(
+                samples, values=_with_tail(samples.values, np.nan_to_num(records.compositions[samples.key]))
+            )
+            compositions[samples.key] = with_counts(settings, compositions[samples.key], drawn)
+        weight_samples = dict(data.weight_samples)
+        for name in weight_samples.keys() & records.weight_samples.keys():
+            logs = _with_tail(weight_samples[name].log_observed, _logs(records.weight_samples[name]))
+            weight_samples[name] = weight_samples[name]._replace(log_observed=logs)
+        stomachs = {
+            name: self._with_stomachs(model, name, records.stomachs[name]) if name in records.stomachs else samples
+            for name, samples in data.stomachs.items()
+        }
+        diets = data.diets
+        if diets is not None and "diets" in records.exact:
+            shares, exact = diets.shares.copy(), diets.shares.sum(axis=(0, 2))[:, None] > 0
+            shares[self.stomach_years - settings.first_year] = np.nan_to_num(records.exact["diets"]) * exact
+            diets = diets._replace(shares=shares)
+        return model.with_data(
+            inputs=data.inputs._replace(tables={**data.inputs.tables, **monitored}, active=active),
+            catch=catch,
+            index=index,
+            compositions=compositions,
+            weight_samples=weight_samples,
+            stomachs=stomachs,
+            diets=diets,
+        )
 
-        if key == ("diet",) and model.plan.predators:
-            diet, exact = data["diet"].copy(), data["diet"].sum(axis=(0, 2))[:, None] > 0
-            diet[self.stomach_years - settings.first_year] = np.nan_to_num(values) * exact
-            return {"diet": diet}
-        if ("log_observed", *key) in data:
-            found = filled("log_observed", np.log(np.where(values > 0, values, 1.0)))
-            if key[0] != "weight_samples":
-                found |= filled("scored", data["scored", *key][-len(values) :] * (values > 0))
-            if key[0] == "catch":
-                fished = np.bincount(data["year", *key], found["scored", *key] + 0.0, settings.years.size) > 0
-                fished = fished | (np.arange(fished.size) < self.fitted) | (not data["scored", *key].any())
-                found["open", key[1]] = data["open", key[1]] * fished
-            return found
-        if key[0] == "stomachs" and ("counts", *key) in data:
-            rows = inputs.stomach_rows(model.ecosystem, key[1])
-            stomach, prey = inputs.stomachs_of(rows)[1], rows.groups("prey", "prey_sex", "prey_age")[1]
-            future = np.flatnonzero(rows["year"][inputs.stomachs_of(rows)[0]] > self.start.last_year)
-            drawn = np.nan_to_num(values)[np.searchsorted(future, stomach).clip(max=future.size - 1), prey]
-            proportion = np.where(rows["year"] > self.start.last_year, drawn, rows["proportion"])
-            return inputs.stomach_inputs(settings, key[1], rows.with_columns(proportion=proportion), model.last_year)
-        for found_samples in (own for own in model.samples if own.key == key):
-            counts = _with_tail(found_samples.values, len(found_samples.values) - len(values), np.nan_to_num(values))
-            return inputs.composition_inputs(settings, replace(found_samples, values=counts), data["scored", *key])
-        return {}
+    def _with_stomachs(self, model: Model, predator: str, drawn: np.ndarray) -> Stomachs:
+        rows = stomach_rows(model.ecosystem, predator)
+        stomach, prey = stomach_cells(rows)
+        future = np.flatnonzero(rows["year"][stomachs_of(rows)[0]] > self.start.last_year)
+        by_row = np.nan_to_num(drawn)[np.searchsorted(future, stomach).clip(max=future.size - 1), prey]
+        proportion = np.where(rows["year"] > self.start.last_year, by_row, rows["proportion"])
+        return stomach_data(model.plan.settings, predator, rows.with_columns(proportion=proportion), model.last_year)
 
 
-def _with_tail(array: np.ndarray, start: int, tail: np.ndarray) -> np.ndarray:
-    return np.concatenate([array[:start], np.broadcast_to(tail, array[start:].shape)])
+def _with_totals(planned: Mapping[str, Totals], drawn: Mapping[str, np.ndarray]) -> dict[str, Totals]:
+    """Each fleet's rows with their drawn values. A row of 0 is not scored."""
+    filled = dict(planned)
+    for name in filled.keys() & drawn.keys():
+        rows, values = filled[name], drawn[name]
+        scored = _with_tail(rows.scored, rows.scored[-len(values) :] * (values > 0))
+        filled[name] = rows._replace(log_observed=_with_tail(rows.log_observed, _logs(values)), scored=scored)
+    return filled
+
+
+def _logs(values: np.ndarray) -> np.ndarray:
+    return np.log(np.where(values > 0, values, 1.0))
+
+
+def _with_tail(array: np.ndarray, tail: np.ndarray) -> np.ndarray:
+    return np.concatenate([array[: len(array) - len(tail)], tail])
 
 
 @dataclass(frozen=True)
@@ -173,7 +195,7 @@ def assess(assessor: Assessor, model: Model, before: Track) -> Assessed:
     full = parameters.expand(track.x)
     hindcast = Hindcast.at(model, full, report := model.report(full))
     with double_precision():
-        if any(guards(model, report, hindcast.values)):
+        if any(guards(model, report, model.values(hindcast.blocks))):
             return Assessed(before, None, "Predation rests on a guard.")
     return Assessed(track, hindcast)
 
@@ -184,13 +206,13 @@ def _onward(model: Model, x: np.ndarray, new: np.ndarray) -> np.ndarray:
     blocks, fresh = parameters.split(parameters.expand(x)), parameters.split(np.append(new, False)[parameters.index])
     for name, block in blocks.items():
         fleet = name.removeprefix("fleets.").removesuffix(".fishing_mortality.deviations")
-        by_catch = ("year", "catch", fleet) in data and len(block) == plan.settings.years.size
+        by_catch = fleet in data.catch and len(block) == plan.settings.years.size
         if not (by_catch or name not in plan.series or plan.series[name].form == "random_walk"):
             continue
         level = np.zeros(len(block))
         if by_catch:
-            catch = np.exp(data["log_observed", "catch", fleet]) * data["scored", "catch", fleet]
-            level = np.log(np.bincount(data["year", "catch", fleet], catch, len(block)) + 1e-300)
+            rows = data.catch[fleet]
+            level = np.log(np.bincount(rows.year, np.exp(rows.log_observed) * rows.scored, len(block)) + 1e-300)
         usable = (level > -600) & (parameters.blocks[name].ties != FIXED).any(axis=(1, 2))
         for year in np.flatnonzero(fresh[name].any(axis=(1, 2)) & usable):
             for earlier in np.flatnonzero(usable[:year])[-1:]:

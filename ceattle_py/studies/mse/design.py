@@ -1,26 +1,38 @@
 """The rows that future years add to a model's input. Their values are placeholders until the year is simulated."""
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from ceattle_py.ecosystem import grids, samples
+from ceattle_py.assessment.model import Model
+from ceattle_py.assessment.result import Fit
+from ceattle_py.ecosystem import samples
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError, choices
 from ceattle_py.studies.mse.plan import Sampling
+from ceattle_py.timeline.continuation import Continuation, continuation, longer_tables
+from ceattle_py.timeline.future import Future
 
 RECENT = 5
 """A source goes on if it has data in this many last years, at the median interval of this many last samples."""
-CARRIED = {
-    "weight": ("species", "series"),
-    "foraging": ("species",),
-    "numbers": ("species",),
-    "selectivity": ("fleet",),
-    "overlap": ("predator", "prey", "scenario"),
-}
-"""The inputs by year that are not observations, and the columns that name one series."""
 OWNERS = {"catch": "fleet", "index": "fleet", "compositions": "fleet", "weight_samples": "species", "diet": "predator"}
+
+
+class Design(NamedTuple):
+    """A model over the whole study. `start` is its fit to the real data, and `ecosystem` runs on from there."""
+
+    start: Fit
+    ecosystem: Ecosystem
+    continuation: Continuation
+
+    @classmethod
+    def of(cls, start: Fit, future: Future, observations: Mapping[str, Table]) -> "Design":
+        return cls(start, extended(start.ecosystem, future, observations), continuation(start.model, future))
+
+    def model(self, last_year: int | None = None, like: Model | None = None) -> Model:
+        return Model(self.ecosystem, self.start.mode, last_year, like, self.continuation)
 
 
 def future_observations(ecosystem: Ecosystem, years: np.ndarray, sampling: Sampling) -> dict[str, Table]:
@@ -69,12 +81,10 @@ def _due(sampled: np.ndarray, years: np.ndarray, interval: int | None) -> np.nda
     return years[(years - sampled[-1]) % interval == 0] if interval else years[:0]
 
 
-def extended(
-    ecosystem: Ecosystem, years: np.ndarray, observations: Mapping[str, Table], covariates: Mapping[str, np.ndarray]
-) -> Ecosystem:
-    """An input that runs on through these years, with the `observations` of its own fleets and species."""
-    settings, tables = ecosystem.settings, dict(ecosystem.tables)
-    for name in (*OWNERS, *CARRIED, "covariates"):
+def extended(ecosystem: Ecosystem, future: Future, observations: Mapping[str, Table]) -> Ecosystem:
+    """An input that runs on through a future, with the `observations` of its own fleets and species."""
+    settings, years, tables = ecosystem.settings, future.years, {**ecosystem.tables, **longer_tables(ecosystem, future)}
+    for name in OWNERS:
         tables[name] = tables[name].take(~(tables[name]["year"] > settings.last_year))
     for name, owner in OWNERS.items():
         rows, own = observations[name], tables[name]
@@ -82,14 +92,7 @@ def extended(
             own = own.take(np.array([settings.species[x].suitability.form != "diet" for x in own[owner]], dtype=bool))
         tables[name] = Table.stack([tables[name], rows.take(np.isin(rows[owner], own[owner]))])
     tables["catch"] = Table.stack([tables["catch"], *_closed(tables["catch"], years)])
-    for name, keys in CARRIED.items():
-        dated = tables[name].take(~tables[name].blank("year"))
-        first, series = dated.groups(*keys)
-        latest = [own.where(year=own["year"].max()) for own in (dated.take(series == n) for n in range(first.size))]
-        tables[name] = Table.stack([tables[name], *(own.with_columns(year=y * 1.0) for own in latest for y in years)])
-    past = tables["covariates"]
-    ahead = {name: covariates.get(name, np.full(years.size, np.nan)) for name in past.columns}
-    tables["covariates"] = Table.stack([past, Table(ahead | {"year": years * 1.0})])
+
     # Diets from before the study say nothing about suitability in its years.
     window = settings.predation.suitability_years or (settings.first_year, settings.last_year)
     given = ecosystem.given
@@ -105,11 +108,3 @@ def _closed(catch: Table, years: np.ndarray) -> list[Table]:
     idle = [catch.where(fleet=name) for name in np.unique(catch["fleet"])]
     idle = [rows for rows in idle if not (rows["year"] >= years[0]).any()]
     return [rows.take(np.arange(1)).with_columns(year=year * 1.0, catch=0.0) for rows in idle for year in years]
-
-
-def covariates_read(ecosystem: Ecosystem) -> list[str]:
-    """The columns of the covariates table that a model reads."""
-    latent = ecosystem.settings.latent
-    return sorted(
-        latent[name].observed if name in latent else name for name in grids.covariate_lags(ecosystem.settings)
-    )

@@ -15,7 +15,6 @@ from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.errors import InputError, Problems
-from ceattle_py.projection.future import Future
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.storage.files import PathLike
 from ceattle_py.storage.record import as_attributes
@@ -26,6 +25,7 @@ from ceattle_py.studies.mse.plan import Strategy, read_plan
 from ceattle_py.studies.mse.result import StrategyEvaluation
 from ceattle_py.studies.mse.store import Store, described
 from ceattle_py.studies.runner import Runner
+from ceattle_py.timeline.future import Future
 
 SHAPE = ("first_age", "last_age", "sexes", "length_bins")
 

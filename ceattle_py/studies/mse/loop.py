@@ -12,16 +12,13 @@ import xarray as xr
 from ceattle_py.advice import uncertainty
 from ceattle_py.advice.ensemble import long_run
 from ceattle_py.advice.solved_points import References
-from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.result import Fit
-from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.errors import InputError
 from ceattle_py.inference.estimate import single_threaded_algebra
 from ceattle_py.projection import kernel, recruits
 from ceattle_py.projection import paths as projection
 from ceattle_py.projection.climate_recruitment import climate_curves
 from ceattle_py.projection.dynamic_b0 import never_fished
-from ceattle_py.projection.future import Future
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.projector import Harvest, Projector
 from ceattle_py.studies.mse import design
@@ -29,6 +26,7 @@ from ceattle_py.studies.mse.assessor import Assessor
 from ceattle_py.studies.mse.manager import Manager
 from ceattle_py.studies.mse.monitor import Monitor
 from ceattle_py.studies.mse.plan import Plan
+from ceattle_py.timeline.future import Future
 
 VARIABLES = {
     "limit": ("t", "catch limit"),
@@ -74,22 +72,20 @@ class Setting:
 
     def __init__(self, study: Study, scenario: str) -> None:
         truth, sampling = study.truth, study.plan.sampling
-        self.future = Future(truth.model, study.forcing, [scenario], truth.last_year + study.plan.years)
+        self.future = Future(truth.model, study.forcing, [scenario], truth.last_year + study.plan.years, sampled=True)
         self.reference = Future(truth.model, scenarios=[truth.ecosystem.settings.projection.scenario])
         years = self.future.years
         if not self.future.covered.all():
             raise InputError(f"Scenario '{scenario}' stops before {years[-1]}. Leave it out, or run fewer years.")
         rows = design.future_observations(truth.ecosystem, years, sampling)
 
-        def extended(ecosystem: Ecosystem) -> Ecosystem:
-            covariates = self.future.series(design.covariates_read(ecosystem), 0)
-            return design.extended(ecosystem, years, rows, {name: series[0] for name, series in covariates.items()})
-
-        self.design = Model(extended(truth.ecosystem), truth.mode)
+        self.design = design.Design.of(truth, self.future, rows).model()
         sampled = sampling.stomach_interval and truth.mode == "multi"
         stomach_years = years[:: sampling.stomach_interval] if sampled else years[:0]
         distinct = {id(start): start for start in study.starts.values()}
-        shared = {key: Assessor(start, extended(start.ecosystem), stomach_years) for key, start in distinct.items()}
+        shared = {
+            key: Assessor(design.Design.of(start, self.future, rows), stomach_years) for key, start in distinct.items()
+        }
         self.assessors = {name: shared[id(start)] for name, start in study.starts.items()}
 
 
@@ -103,8 +99,8 @@ def replicate(study: Study, task: tuple[str, int]) -> xr.Dataset:
             hindcast, errors = next(
                 uncertainty.parameter_draws(study.truth, study.parameter_draws, plan.seed, number % sets)
             )
-        cohorts = (plan.seed, number) if plan.recruitment_noise else None
-        truth = Projector(hindcast, setting.future, study.curves, errors, cohorts)
+        draw = (plan.seed, number) if plan.recruitment_noise else None
+        truth = Projector(hindcast, setting.future, study.curves, errors, draw)
         noise = recruits.multipliers(truth.recruits, plan.years, [number], plan.seed, plan.recruitment_noise)
         for name, strategy in plan.strategies.items():
             monitor = Monitor(study.truth, setting.design, truth, plan.sampling, (plan.seed, number))

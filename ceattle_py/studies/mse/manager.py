@@ -12,11 +12,12 @@ from ceattle_py.ecosystem.harvest import ConstantF
 from ceattle_py.errors import InputError
 from ceattle_py.projection import kernel
 from ceattle_py.projection.controls import with_given
-from ceattle_py.projection.future import Future
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.studies.mse.assessor import Assessed, Assessor, assess
 from ceattle_py.studies.mse.monitor import Monitor
 from ceattle_py.studies.mse.plan import Strategy
+from ceattle_py.timeline.continuation import monitored
+from ceattle_py.timeline.future import Future
 
 
 def catch_limits(future: Future, hindcast: Hindcast, strategy: Strategy, taken: np.ndarray) -> np.ndarray:
@@ -46,7 +47,7 @@ class Manager:
 
     def __init__(self, strategy: Strategy, assessor: Assessor, monitor: Monitor) -> None:
         self.strategy, self.assessor, self.monitor, self.truth = strategy, assessor, monitor, monitor.projector
-        self.track, self.known = assessor.first_track, assessor.known_inputs(self.truth)
+        self.track, self.known = assessor.first_track, monitored(assessor.start.model, self.truth.timelines[0])
         shape = self.truth.years.size, len(self.truth.recruits)
         self.limits, self.estimates = np.zeros(shape), np.full(shape, np.nan)
         self.assessed, self.failed = np.zeros((2, shape[0]), dtype=np.int8)

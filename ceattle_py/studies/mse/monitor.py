@@ -1,143 +1,158 @@
 """Observations of the true system, drawn as its years pass."""
 
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ceattle_py.arrays import double_precision
-from ceattle_py.assessment import data as inputs
 from ceattle_py.assessment import observations, simulate
+from ceattle_py.assessment.data import fleet_rows, stomach_rows, stomachs_of
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.observations import Stock
 from ceattle_py.assessment.result import Fit
-from ceattle_py.assessment.simulate import Seed, stream
+from ceattle_py.ecosystem.samples import SampleSet
 from ceattle_py.ecosystem.settings import Composition
+from ceattle_py.inference.streams import Seed, stream
 from ceattle_py.processes.mortality import mean_numbers
 from ceattle_py.processes.predation import diet_shares
 from ceattle_py.projection import kernel
 from ceattle_py.projection.projector import Projector
 from ceattle_py.studies.mse.plan import Sampling
 from ceattle_py.timeline import feeding, schedules
-from ceattle_py.timeline.values import Values
 
-Records = dict[tuple[str, ...], np.ndarray]
-"""By source, the values of its future rows in their order: NaN until their year has been drawn."""
-OBSERVED = {"catch", "index", "stomachs", "weight_samples"}
+
+@dataclass
+class Records:
+    """The values of each source's future rows, in their order. They are NaN until their year has been drawn.
+
+    `exact` holds the samples of the "diets" that a model takes as exact.
+    """
+
+    catch: dict[str, np.ndarray] = field(default_factory=dict)
+    index: dict[str, np.ndarray] = field(default_factory=dict)
+    compositions: dict[SampleSet, np.ndarray] = field(default_factory=dict)
+    weight_samples: dict[str, np.ndarray] = field(default_factory=dict)
+    stomachs: dict[str, np.ndarray] = field(default_factory=dict)
+    exact: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def totals(self, table: str) -> dict[str, np.ndarray]:
+        return self.catch if table == "catch" else self.index
+
+
+class Source(NamedTuple):
+    """Something that is sampled: where its records go, its name there, the year of each row, and what draws one."""
+
+    records: dict[Any, np.ndarray]
+    name: str | SampleSet
+    years: np.ndarray
+    draw: simulate.Drawer
 
 
 class Monitor:
     """Samples one replicate under one strategy. `design` is the true model's input, run on with its future rows.
 
-    Each row has a random stream of its own, so all strategies meet the same errors.
+    The model's own equations predict every row, over the whole timeline. Each row has a random stream of its own, so
+    all strategies meet the same errors.
     """
 
     def __init__(self, fit: Fit, design: Model, projector: Projector, sampling: Sampling, seed: Seed) -> None:
         self.fit, self.design, self.projector, self.sampling, self.seed = fit, design, projector, sampling, seed
-        self.records: Records = {}
-        self.done = 0
-        fitted, values = projector.hindcast.years.size, projector.values[0]
-        sources = OBSERVED | set(design.plan.settings.fleets)
-        data = {key: x for key, x in design.data.items() if key[0] == "ageing_error" or key[1] in sources}
-        data = {key: x for key, x in data.items() if len(key) == 3 or key[0] == "ageing_error"}
-        # The model's own equations then predict every row. Those of fitted years land on the first, and go unused.
-        data |= {key: np.maximum(x - fitted, 0) for key, x in data.items() if key[0] == "year"}
-        data |= {key: x[fitted:] for key, x in data.items() if key[1] == "weight_samples"}
-        data |= {"window": np.full(values.years, 1 / values.years)}
-        self.values = Values(values.plan, values.blocks, data | _schedule_inputs(values), values.years, values.onward)
-        self.gears = {name: self._gear(name) for name in projector.settings.fleets}
-
-    def _gear(self, name: str) -> schedules.Gear:
-        projector = self.projector
+        self.records, self.done = Records(), 0
+        self.values = projector.timelines[0].whole
         with double_precision():
-            gear = projector.gear(projector.values[0], projector.schedules.weight[0], name)
-        if projector.settings.fleets[name].kind == "survey" and ("selectivity", name) in self.design.data:
-            return gear._replace(selectivity=self.design.data["selectivity", name][-projector.years.size :])
-        return gear._replace(selectivity=self.values.full(gear.selectivity, gear.weight.shape[1:]))
+            self.gears = {name: schedules.gear(self.values, name) for name in projector.settings.fleets}
 
     def observe(self, paths: kernel.Paths, years: int) -> Records:
         """The records, drawn as far as this many `years` of the true `paths`."""
         if years > self.done:
             with double_precision(), np.errstate(all="ignore"):
-                for key, row_years, draw in self._sources(paths):
-                    future = np.flatnonzero(row_years >= self.projector.years[0])
-                    place = row_years[future] - self.projector.years[0]
-                    for number in np.flatnonzero((place >= self.done) & (place < years)):
-                        drawn = draw(future[number])
-                        self.records.setdefault(key, np.full((future.size, *np.shape(drawn)), np.nan))[number] = drawn
+                for source in self._sources(paths):
+                    self._draw(source, years)
             self.done = years
         return self.records
 
-    def _sources(self, paths: kernel.Paths) -> Iterator[tuple[tuple[str, ...], np.ndarray, Any]]:
-        """Each source's name, the year of each of its rows, and a function that draws one row."""
-        x, groups, settings = self.projector.schedules, self.projector.groups, self.projector.settings
-        z = x.m1[0] + paths.m2[0] + paths.f[0][:, groups.species] * x.selectivity[0]
-        state = paths.numbers[0], z, mean_numbers(paths.numbers[0], z)
-        stocks = {name: Stock(*(groups.of(array, name) for array in state)) for name in groups.names}
+    def _draw(self, source: Source, years: int) -> None:
+        future_rows = np.flatnonzero(source.years >= self.projector.years[0])
+        place = source.years[future_rows] - self.projector.years[0]
+        for number in np.flatnonzero((place >= self.done) & (place < years)):
+            drawn = source.draw(future_rows[number])
+            source.records.setdefault(source.name, np.full((future_rows.size, *np.shape(drawn)), np.nan))[number] = (
+                drawn
+            )
+
+    def _whole(self, ahead: np.ndarray) -> np.ndarray:
+        """A (year, ...) array over the whole timeline. The fitted years only hold a place."""
+        return np.concatenate([np.zeros((self.projector.hindcast.years.size, *ahead.shape[1:])), ahead])
+
+    def _sources(self, paths: kernel.Paths) -> Iterator[Source]:
+        true, groups, settings = self.projector.schedules, self.projector.groups, self.projector.settings
+        data, z = self.design.data, true.m1[0] + paths.m2[0] + paths.f[0][:, groups.species] * true.selectivity[0]
+        mean = mean_numbers(paths.numbers[0], z)
+        state = self._whole(paths.numbers[0]), self._whole(z), self._whole(mean)
+        stocks = {name: Stock.of(groups, fleet.species, *state) for name, fleet in settings.fleets.items()}
         for name, fleet in settings.fleets.items():
             rate = paths.f[0, :, groups.names.index(fleet.species)] * self.projector.shares.get(name, 0.0)
-            for table in (table for table in ("catch", "index") if ("year", table, name) in self.design.data):
-                yield self._lognormal(table, name, stocks[fleet.species], rate)
-        for found, planned in zip(self.design.samples, self.design.plan.samples, strict=True):
-            stock, gear = stocks[settings.fleets[found.fleet].species], self.gears[found.fleet]
-            expected = observations.composition(self.values, planned, stock, gear).predicted
-            yield found.key, found.heads["year"], simulate.composition_drawer(self.values, expected, found, self.seed)
-        for name in (name for name in groups.names if ("size", "weight_samples", name) in self.design.data):
-            scored = observations.weights(self.values, name, groups.of(x.weight[0], name))
-            yield ("weight_samples", name), self.projector.years, self._weigher(name, scored)
+            for table in (table for table in ("catch", "index") if name in data.totals(table)):
+                yield self._totals(table, name, stocks[name], self._whole(rate))
+        for samples in self.design.samples:
+            key, seen = samples.key, (stocks[samples.fleet], self.gears[samples.fleet])
+            expected = observations.composition(self.values, key, data.compositions[key], *seen).predicted
+            draw = simulate.composition_drawer(self.values, expected, samples, self.seed)
+            yield Source(self.records.compositions, key, samples.heads["year"], draw)
+        for name in data.weight_samples:
+            yield self._weighings(name, groups.of(self._whole(true.weight[0]), name))
         if self.projector.plan.predators:
-            yield from self._stomachs(state[2])
+            yield from self._stomachs(mean)
 
-    def _lognormal(self, table: str, name: str, stock: Stock, rate: np.ndarray) -> tuple[tuple[str, ...], Any, Any]:
-        fleet, rows = self.projector.settings.fleets[name], inputs.fleet_rows(self.design.ecosystem, table, name)
+    def _totals(self, table: str, name: str, stock: Stock, rate: np.ndarray) -> Source:
+        fleet, rows = self.projector.settings.fleets[name], fleet_rows(self.design.ecosystem, table, name)
+        seen = self.values, name, self.design.data.totals(table)[name], stock, self.gears[name]
         if table == "catch":
-            expected, _, sd, _ = observations.catch(self.values, name, stock, self.gears[name], rate)
+            expected = observations.catch(*seen, rate).predicted
         elif fleet.catchability == "analytical":
-            expected = observations.abundance(self.values, name, stock, self.gears[name])
-            expected, sd = expected * self.fit.catchability.sel(fleet=name).values[-1], rows["log_sd"]
+            expected = observations.abundance(*seen) * self.fit.catchability.sel(fleet=name).values[-1]
         else:
-            expected, _, sd, _ = observations.index(self.values, name, stock, self.gears[name])
-        if (spread := getattr(fleet, f"{table}_sd")) is not None:
-            own = self.fit.fitted[table]
-            fitted = own["log_sd"][own["fleet"] == name].iloc[-1]
-            level = fitted if spread == "analytical" else self.values.scalar(f"fleets.{name}.{table}_sd")
-            sd = np.full(len(rows), self.sampling.noise * level)
-        else:
-            sd = sd * (rows["log_sd"] > 0)
+            expected = observations.index(*seen).predicted
+        spread, sd = getattr(fleet, f"{table}_sd"), np.nan_to_num(rows["log_sd"])
+        if spread == "analytical":
+            fitted = self.fit.fitted[table]
+            sd[:] = self.sampling.noise * fitted["log_sd"][fitted["fleet"] == name].iloc[-1]
+        elif spread is not None:
+            sd[:] = self.sampling.noise * self.values.scalar(f"fleets.{name}.{table}_sd")
         draw = simulate.lognormal_drawer(self.values, expected, sd, rows, table, name, self.seed)
-        return (table, name), rows["year"], draw
+        return Source(self.records.totals(table), name, rows["year"], draw)
 
-    def _weigher(self, name: str, scored: observations.Scored) -> Any:
+    def _weighings(self, name: str, true_weight: np.ndarray) -> Source:
+        years = self.design.ecosystem.years
+        sd = observations.weights(self.values, name, self.design.data.weight_samples[name], true_weight).log_sd
+
         def draw(row: int) -> np.ndarray:
-            z = stream(self.seed, "weight", name, self.projector.years[row]).standard_normal(scored.log_sd.shape[1:])
-            return scored.predicted[row] * np.exp(scored.log_sd[row] * z)
+            z = stream(self.seed, "weight", name, years[row]).standard_normal(sd.shape[1:])
+            return true_weight[row] * np.exp(sd[row] * z)
 
-        return draw
+        return Source(self.records.weight_samples, name, years, draw)
 
-    def _stomachs(self, mean: np.ndarray) -> Iterator[tuple[tuple[str, ...], np.ndarray, Any]]:
-        projector, x = self.projector, self.projector.schedules
-        prey = feeding.prey_measure(projector.plan, mean, x.weight[0])
-        suitability = x.suitability[0, :, 0]
-        shares = diet_shares(suitability, prey, (suitability * prey[:, None]).sum(axis=-1) + x.other_food[0])
-        for name, own in projector.groups.slices.items():
-            if ("counts", "stomachs", name) in self.design.data:
-                rows = inputs.stomach_rows(self.design.ecosystem, name)
-                eaten = feeding.of_prey(self.values.plan, shares[:, own])
-                expected = observations.stomachs(self.values, name, mean[:, own], eaten).predicted
-                draw = simulate.stomach_drawer(self.values, expected, rows, name, self.seed)
-                yield ("stomachs", name), rows["year"][inputs.stomachs_of(rows)[0]], draw
+    def _stomachs(self, mean: np.ndarray) -> Iterator[Source]:
+        """`mean` holds the (year, group) mean numbers of the study's years."""
+        projector, true = self.projector, self.projector.schedules
+        prey, suitability = feeding.prey_measure(projector.plan, mean, true.weight[0]), true.suitability[0, :, 0]
+        shares = diet_shares(suitability, prey, (suitability * prey[:, None]).sum(axis=-1) + true.other_food[0])
+        shares = feeding.of_prey(self.values.plan, shares)
+        for name, samples in self.design.data.stomachs.items():
+            rows, no_mean = stomach_rows(self.design.ecosystem, name), np.zeros(self.values.years)
+            scored = observations.stomachs(self.values, name, samples, no_mean, self._whole(mean), self._whole(shares))
+            draw = simulate.stomach_drawer(self.values, scored.predicted, rows, name, self.seed)
+            yield Source(self.records.stomachs, name, rows["year"][stomachs_of(rows)[0]], draw)
         if interval := self.sampling.stomach_interval:
             years, size = projector.years[::interval], self.sampling.stomach_size / self.sampling.noise**2
 
             def whole_diet(row: int) -> np.ndarray:
-                rng, true = stream(self.seed, "diet", years[row]), shares[row * interval]
-                with_other = np.column_stack([true, np.maximum(1 - true.sum(axis=1), 0)])
+                rng, diets = stream(self.seed, "diet", years[row]), shares[row * interval]
+                with_other = np.column_stack([diets, np.maximum(1 - diets.sum(axis=1), 0)])
                 return np.array(
-                    [simulate.draw_proportions(rng, own, size, Composition(), 1.0)[:-1] for own in with_other]
+                    [simulate.draw_proportions(rng, diet, size, Composition(), 1.0)[:-1] for diet in with_other]
                 )
 
-            yield ("diet",), years, whole_diet
-
-
-def _schedule_inputs(values: Values) -> dict[Any, np.ndarray]:
-    return {key: array for key, array in values.data.items() if key[0] in (*inputs.BY_YEAR, "covariate")}
+            yield Source(self.records.exact, "diets", years, whole_diet)

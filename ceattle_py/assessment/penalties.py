@@ -1,0 +1,105 @@
+"""The terms of the objective that score parameters: priors, deviations, shapes and curves."""
+
+from collections.abc import Iterator
+
+import jax.numpy as jnp
+
+from ceattle_py.arrays import Array, namespace
+from ceattle_py.assessment.data import Data
+from ceattle_py.assessment.report import Term
+from ceattle_py.inference.densities import ar1_innovations, normal_nll
+from ceattle_py.inference.parameters import to_natural
+from ceattle_py.processes.mortality import spawners_per_recruit
+from ceattle_py.processes.recruitment import Curve, MeanRecruitment
+from ceattle_py.processes.selectivity import Nonparametric, log_nonparametric_selectivity
+from ceattle_py.timeline.deviations import innovation_sd, marginal_variance
+from ceattle_py.timeline.schedules import Life
+from ceattle_py.timeline.values import Values
+
+Penalties = Iterator[tuple[Term, Array]]
+
+
+def every_penalty(values: Values, data: Data, life: Life, natural: Array, series: dict[str, Array]) -> Penalties:
+    """`natural` is (year, group) M1 + M2, and `series` are the (year, species) results by name."""
+    yield from _parameters(values, data)
+    yield from _selectivity(values, data.fitted_years)
+    yield from _biology(values, data.fitted_years, life, natural, series)
+
+
+def deviation_nll(values: Values, name: str) -> Array:
+    """The negative log density of one series, cell by cell, each given those before it."""
+    series, deviations = values.plan.series[name], values.blocks[name]
+    xp, log_slope = namespace(deviations), 0.0
+    correlations = {axis: values.scalar(key) for axis, key in series.correlations}
+    if series.form == "random_walk":
+        innovations = xp.diff(deviations, axis=0, prepend=deviations[:1])
+    else:
+        innovations = deviations - series.bias * marginal_variance(values, series) / 2
+    if series.form == "ar1":
+        for axis, correlation in correlations.items():
+            innovations, slope = ar1_innovations(innovations, correlation, 0 if axis == "year" else 2)
+            log_slope = log_slope + slope
+    elif series.form == "cohort_ar1":
+        padded = xp.pad(innovations, ((1, 0), (0, 0), (1, 0)))
+        before = {"year": padded[:-1, :, 1:], "age": padded[1:, :, :-1], "cohort": padded[:-1, :, :-1]}
+        innovations = innovations - sum(correlation * before[axis] for axis, correlation in correlations.items())
+    return normal_nll(innovations, 0.0, innovation_sd(values, series), values.settings.likelihood.constants) - log_slope
+
+
+def _parameters(values: Values, data: Data) -> Penalties:
+    """Priors, the densities of deviations, and the records of hidden covariates."""
+    for name, node in values.plan.nodes.items():
+        if node.prior is not None:
+            nll = node.prior.nll(to_natural(values.blocks[name], node.scale)).sum(axis=(1, 2))
+            yield Term("prior", name), nll[0] if len(nll) == 1 else nll @ data.fitted_years
+    for name in values.plan.series:
+        nll = data.scored_deviations[name] * deviation_nll(values, name)
+        yield Term("deviations", name.removesuffix(".deviations")), nll.sum()
+    for name, record in data.covariate_records.items():
+        nll = normal_nll(record.observed, values.latent(name), values.scalar(f"latent.{name}.observation_sd"))
+        yield Term("covariate", name), (record.scored * nll).sum()
+
+
+def _selectivity(values: Values, fitted: Array) -> Penalties:
+    for name, fleet in values.settings.fleets.items():
+        curve, prefix = fleet.selectivity, f"fleets.{name}.selectivity"
+        if not (isinstance(curve, Nonparametric) and fleet.fit) or values.plan.nodes[f"{prefix}.coefficients"].same_as:
+            continue
+        species, coefficients = values.settings.species[fleet.species], values[f"{prefix}.coefficients"]
+        size = len(species.length_bins) if curve.dimension == "length" else species.ages.size
+        penalty = curve.penalty(coefficients, size).sum(axis=1)
+        yield Term("selectivity_shape", name), penalty[0] if len(penalty) == 1 else penalty @ fitted
+        if f"{prefix}.walk_sd" in values:
+            steps = jnp.diff(log_nonparametric_selectivity(coefficients, size)[..., :-1], axis=0)
+            nll = normal_nll(steps, 0.0, values.scalar(f"{prefix}.walk_sd"), values.settings.likelihood.constants)
+            yield Term("deviations", prefix), nll.sum(axis=(1, 2)) @ fitted[1 : len(steps) + 1]
+
+
+def _biology(values: Values, fitted: Array, life: Life, natural: Array, series: dict[str, Array]) -> Penalties:
+    settings, groups = values.settings, values.plan.groups
+    last_year = fitted - jnp.pad(fitted[1:], (0, 1))
+    for position, (name, species) in enumerate(settings.species.items()):
+        if (prior := getattr(species.mortality, "total_prior", None)) is not None:
+            nll = prior.nll(groups.of(natural, name)).sum(axis=(1, 2))
+            yield Term("prior", f"species.{name}.mortality"), nll @ fitted
+        prefix, curve = f"species.{name}.recruitment", species.recruitment
+        if isinstance(curve, MeanRecruitment) and curve.curve is not None:
+            first, final = curve.curve_years or (settings.first_year, settings.last_year)
+            lag, scatter = species.lag, values.plan.series[f"{prefix}.deviations"]
+            used = (settings.years >= max(first, settings.first_year + max(lag, 1))) & (settings.years <= final)
+            prefix, curve = f"{prefix}.curve", curve.curve
+            parents = jnp.roll(series["ssb"][:, position], lag)[:, None, None]
+            sd = innovation_sd(values, scatter)
+            centre = (
+                jnp.log(curve(ssb=parents, **values.of(prefix, curve)).ravel()) + min(scatter.bias, 0.0) * sd**2 / 2
+            )
+            nll = normal_nll(jnp.log(series["recruitment"][:, position]), centre, sd, settings.likelihood.constants)
+            yield Term("stock_recruit", name), (nll * used) @ fitted
+        if isinstance(curve, Curve) and curve.steepness_prior is not None:
+            m, weight, share = (
+                groups.of(last_year @ schedule, name)
+                for schedule in (natural, life.spawning_weight, life.recruit_share)
+            )
+            phi = spawners_per_recruit(m, share[:, :1], weight, species.spawning_month)
+            steepness = curve.steepness(phi, values[f"{prefix}.alpha"][0, 0, 0])
+            yield Term("prior", prefix), curve.steepness_prior.nll(steepness)

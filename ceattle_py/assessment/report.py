@@ -1,0 +1,76 @@
+"""What one evaluation of the hindcast says, besides its objective."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ceattle_py.arrays import Array
+from ceattle_py.ecosystem.samples import SampleSet
+
+
+class Scored(NamedTuple):
+    """A set of predictions, the objective's term for them, and for catch and indices the log sd and catchability."""
+
+    predicted: Array
+    nll: Array
+    log_sd: Array = None
+    catchability: Array = None
+
+
+class Predation(NamedTuple):
+    """`m2` is what acted on the numbers. `residual` is the most that one more pass would change it."""
+
+    m2: Array
+    mean_numbers: Array
+    food: Array
+    suitability: Array
+    """The part that comes from diet data, without overlap."""
+    residual: Array
+    passes: Array
+
+
+class Term(NamedTuple):
+    """Names a part of the objective: its component, and the fleet, species or parameter that owns it."""
+
+    component: str
+    owner: str
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """Mappings are named as in `Data`.
+
+    Attributes
+    ----------
+    numbers, f : (year, group)
+    series : (quantity, year, species), in the order of `plan.SERIES`
+    predation : None in single-species mode
+    objective, gradient : added by `Model.report`. The gradient is in the full parameter vector
+    """
+
+    numbers: Array
+    f: Array
+    series: Array
+    predation: Predation | None
+    catch: Mapping[str, Scored]
+    index: Mapping[str, Scored]
+    compositions: Mapping[SampleSet, Scored]
+    stomachs: Mapping[str, Scored]
+    weight_samples: Mapping[str, Scored]
+    terms: Mapping[Term, Array]
+    objective: Array = None
+    gradient: Array = None
+
+    @property
+    def m2(self) -> Array:
+        return 0 * self.f if self.predation is None else self.predation.m2
+
+    def totals(self, table: str) -> Mapping[str, Scored]:
+        return self.catch if table == "catch" else self.index
+
+    def __getitem__(self, key: str | tuple[str, str, str]) -> Array:
+        """As the examples of release 0.1 read a report: "numbers", or ("predicted", "index", fleet)."""
+        if isinstance(key, str):
+            return getattr(self.predation if key in Predation._fields and self.predation else self, key)
+        part, source, owner = key
+        return getattr(getattr(self, source)[owner], part)

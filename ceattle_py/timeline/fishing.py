@@ -1,0 +1,82 @@
+"""How the fisheries of each species share one F after the fit, and what they then select and land."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ceattle_py.arrays import safe_ratio
+from ceattle_py.timeline import schedules
+from ceattle_py.timeline.past import Past, acting_years, reference_mean, reference_years
+from ceattle_py.timeline.values import TableSeries, Values
+
+
+class Fishing(NamedTuple):
+    """(year, group) F per unit of its species' F, and the mean weight [kg] of the fish that are caught."""
+
+    selectivity: np.ndarray
+    catch_weight: np.ndarray
+
+
+def fishery_rates(fitted: Values) -> dict[str, np.ndarray]:
+    """Each fishery's (year,) multiplier on its selectivity [1/yr]."""
+    fisheries = [name for name, fleet in fitted.settings.fleets.items() if fleet.kind == "fishery"]
+    return {name: schedules.fishing_rate(fitted, name) for name in fisheries}
+
+
+def fishery_shares(past: Past, fitted: Values) -> dict[str, float]:
+    """Each fishery's part of its species' F: as given, or else as in the reference years, or in all years."""
+    settings, rates, reference, shares = fitted.settings, fishery_rates(fitted), reference_years(past), {}
+    for species in settings.species:
+        fisheries = settings.fleets_of(species, "fishery")
+        by_year = np.reshape([rates[name] for name in fisheries], (len(fisheries), fitted.years))
+        totals = (by_year[:, reference] if by_year[:, reference].any() else by_year).sum(axis=1)
+        for (name, fleet), share in zip(fisheries.items(), safe_ratio(totals, totals.sum()), strict=True):
+            shares[name] = float(share) if fleet.projected_share is None else fleet.projected_share
+    return shares
+
+
+def fishing(values: Values, shares: Mapping[str, float], held: Mapping[str, np.ndarray] | None = None) -> Fishing:
+    """All fisheries together. `held` may give some of them another (sex, age) selectivity."""
+    selected: dict[str, np.ndarray] = {}
+    landed: dict[str, np.ndarray] = {}
+    for name, share in shares.items():
+        species, gear = values.settings.fleets[name].species, schedules.gear(values, name)
+        selectivity = share * (held or {}).get(name, gear.selectivity)
+        selected[species] = selected.get(species, 0.0) + selectivity
+        landed[species] = landed.get(species, 0.0) + selectivity * gear.weight
+    groups = values.plan.groups
+    total = groups.join(selected, values.years)
+    return Fishing(total, safe_ratio(groups.join(landed, values.years), total))
+
+
+def usual_fishing(past: Past, fitted: Values, shares: Mapping[str, float]) -> Fishing:
+    """The fitted years, each with the selectivity that its fishery had in the reference years."""
+    usual = {}
+    for name in shares:
+        selectivity = schedules.gear(fitted, name).selectivity
+        acted = acting_years(past, [name]) & selectivity.any(axis=(1, 2))
+        usual[name] = reference_mean(selectivity, reference_years(past, acted))
+    return fishing(fitted, shares, usual)
+
+
+def recent_selectivity(fitted: Values, years: slice) -> dict[str, np.ndarray]:
+    """The (sex, age) selectivity over these years of each fishery whose changes in F are written as selectivity.
+
+    Its multiplier is the same in all years, so only this mean, weighted by the years that were open, says how hard it
+    has fished of late.
+    """
+    by_fishery = {}
+    for name, rate in fishery_rates(fitted).items():
+        steady_rate = len(fitted[f"fleets.{name}.fishing_mortality"]) == 1
+        if steady_rate and _selects_by_year(fitted, name) and rate[years].any():
+            by_fishery[name] = np.average(schedules.gear(fitted, name).selectivity[years], axis=0, weights=rate[years])
+    return by_fishery
+
+
+def _selects_by_year(fitted: Values, name: str) -> bool:
+    plan = fitted.plan
+    parameters = [plan.root(key) for key in plan.nodes if key.startswith(f"fleets.{name}.selectivity.")]
+    blocks = [block for key in parameters for block in (key, plan.nodes[key].deviations) if block]
+    table = fitted.inputs.tables.get(TableSeries("selectivity", name), [0])
+    return len(table) > 1 or any(len(fitted.blocks[block]) > 1 for block in blocks)
