@@ -1,7 +1,7 @@
 """What each legacy convention does to real assessments: `python tests/benchmarks/conventions.py`.
 
 Prints the tables of docs/migrating.md. Each row sets one option to its standard value and keeps the rest of the preset.
-It needs the real files that tests/reference.py looks for.
+It needs the real files that tests/helpers/reference.py looks for.
 """
 
 import sys
@@ -13,7 +13,7 @@ import numpy as np
 import ceattle_py as ct
 from ceattle_py.ecosystem.options import PRESETS
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
 
 from reference import CONTROL, RCEATTLE, SHARED, workbook
 

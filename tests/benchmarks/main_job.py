@@ -17,7 +17,7 @@ import numpy as np
 
 import ceattle_py as ct
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
 
 
 def timed(job):

@@ -21,7 +21,7 @@ import xarray as xr
 import ceattle_py as ct
 from ceattle_py.inference.curvature import limit_threads
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
 import toy
 
 SIZES = {

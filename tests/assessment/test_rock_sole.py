@@ -1,16 +1,16 @@
 """The rock sole example against Punt and others (2021), and against the 2020 assessment that the paper extends."""
 
 import shutil
-import sys
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import rock_sole
 import xarray as xr
 from reference import SHARED, needs_shared
+from sole import analysis, data, models, simulated
 
 import ceattle_py as ct
 from ceattle_py.advice import msy
@@ -22,10 +22,6 @@ from ceattle_py.projection.equilibrium import Equilibrium
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.projector import Projector
 from ceattle_py.timeline.future import Future
-
-sys.path.append(str(Path(__file__).parent.parent / "examples"))
-import rock_sole
-from sole import analysis, data, models, simulated
 
 FOLDER = SHARED / "cases" / "rock-sole"
 

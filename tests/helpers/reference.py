@@ -10,7 +10,7 @@ import xarray as xr
 
 import ceattle_py as ct
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+SHARED = Path(__file__).resolve().parents[3] / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real assessment files are not in ../shared")
 CONTROL = {mode: SHARED / f"admb/2023/Control_files/asmnt2023_{n}A.ctl" for mode, n in (("single", 0), ("multi", 2))}
 

@@ -27,7 +27,9 @@ from ceattle_py.storage.record import checksum, record
 
 def interrupted(how, folder):
     done = subprocess.run(
-        [sys.executable, Path(__file__).with_name("interrupted.py"), how, folder], capture_output=True, text=True
+        [sys.executable, Path(__file__).parents[1] / "helpers/interrupted.py", how, folder],
+        capture_output=True,
+        text=True,
     )
     assert done.returncode == 0 and not done.stderr, done.stderr
     return done.stdout

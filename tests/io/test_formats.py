@@ -13,7 +13,7 @@ from ceattle_py.assessment.model import Model
 from ceattle_py.version import FORMAT_VERSION
 
 pytestmark = pytest.mark.portable
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 @pytest.fixture(scope="module", params=range(1, FORMAT_VERSION + 1))

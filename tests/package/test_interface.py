@@ -3,7 +3,7 @@
 import pytest
 from interface import SNAPSHOT, interface, parameters
 
-REWRITE = "rewrite the snapshot with `python tests/interface.py`"
+REWRITE = "rewrite the snapshot with `python tests/helpers/interface.py`"
 
 
 @pytest.fixture(scope="module")

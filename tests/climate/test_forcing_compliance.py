@@ -16,7 +16,7 @@ import ceattle_py as ct
 from ceattle_py.climate.udunits import cf_units
 
 pytestmark = [pytest.mark.portable, pytest.mark.filterwarnings("ignore::ceattle_py.climate.forcing.ForcingWarning")]
-RELEASED = Path(__file__).parent / "fixtures" / "format-1" / "forcing.nc"
+RELEASED = Path(__file__).parents[1] / "fixtures" / "format-1" / "forcing.nc"
 SPELLINGS = {
     "degC": "degC",
     "degrees Celsius m": "degC m",

@@ -1,16 +1,16 @@
 """The crab models on values printed by Punt and others (2014), and on simulated stocks."""
 
 import json
-import sys
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 
+import king_crab
 import numpy as np
 import pandas as pd
 import pytest
 import toy
 import xarray as xr
+from bristol_bay import simulated
 
 import ceattle_py as ct
 from ceattle_py.assessment.model import Model
@@ -21,10 +21,6 @@ from ceattle_py.companions.crab.simulate import simulate_stock
 from ceattle_py.companions.crab.stock import SCHEMAS, CrabStock
 from ceattle_py.inference.verdict import Verdict
 from ceattle_py.io.text import read_table, read_toml
-
-sys.path.append(str(Path(__file__).parent.parent / "examples"))
-import king_crab
-from bristol_bay import simulated
 
 KING = read_toml(king_crab.SETTINGS)
 YEARS = np.arange(1991, 2021)

@@ -18,7 +18,7 @@ from ceattle_py.climate.store import indices
 from ceattle_py.storage.record import checksum
 
 pytestmark = [pytest.mark.portable, pytest.mark.filterwarnings("ignore::ceattle_py.climate.forcing.ForcingWarning")]
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 TOP = 7.6891379  # the top 5 m of the column in mock.native
 MEAN = 55 / 15  # of mock.level2 over the water of mock.grid
 

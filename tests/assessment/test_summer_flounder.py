@@ -22,8 +22,7 @@ from ceattle_py.inference.parameters import to_natural
 from ceattle_py.studies.criteria import data_nll
 
 pytestmark = pytest.mark.long
-EXAMPLES, CASE = Path(__file__).resolve().parents[1] / "examples", SHARED / "cases" / "summer-flounder"
-sys.path.append(str(EXAMPLES))
+EXAMPLES, CASE = Path(__file__).resolve().parents[2] / "examples", SHARED / "cases" / "summer-flounder"
 data, models, summaries = (importlib.import_module(f"flounder.{name}") for name in ("data", "models", "summaries"))
 CURVES = {
     "controlling": lambda a, b, ssb, effect: a * ssb * effect / (1 + b * ssb),

@@ -14,7 +14,7 @@ from scipy.stats import norm
 
 import ceattle_py as ct
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "inputs" / "bering-sea"
 OCEAN = Path("ocean", "simulated_roms.nc")
 

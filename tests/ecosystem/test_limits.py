@@ -70,6 +70,7 @@ def refuse_each():
 @pytest.mark.long
 def test_oversize_input_is_refused_under_a_cap_on_memory_and_time(monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # Each thread reserves address space.
+    monkeypatch.setenv("PYTHONPATH", str(Path(toy.__file__).parent))
     caps = "; ".join(f"resource.setrlimit(resource.{name}, ({most}, {most}))" for name, most in CAPS.items())
     code = f"import resource; {caps}; import test_limits; test_limits.refuse_each()"
     done = subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parent, capture_output=True, text=True)
@@ -105,5 +106,5 @@ def test_oversize_studies_are_refused(multi, run, arguments, message):
 
 
 def test_every_limit_is_stated():
-    page = (Path(__file__).parent.parent / "docs/checks.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/checks.md").read_text(encoding="utf-8")
     assert not [name for name, most in vars(limits).items() if name.isupper() and f"| {most:,} |" not in page]

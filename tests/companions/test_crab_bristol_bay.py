@@ -20,7 +20,7 @@ from ceattle_py.io.text import read_table, read_toml
 
 pytestmark = [pytest.mark.long, needs_shared]
 CASE = SHARED / "cases" / "king-crab"
-SETTINGS = read_toml(Path(__file__).parent.parent / "examples" / "bristol_bay" / "crab.toml")
+SETTINGS = read_toml(Path(__file__).parents[2] / "examples" / "bristol_bay" / "crab.toml")
 TABLE_B5 = {"ricker": (0.862, 11168, 0.6787), "beverton_holt": (0.760, 16136, 0.6729)}
 
 

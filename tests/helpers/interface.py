@@ -1,4 +1,4 @@
-"""The public interface as lines of text. `python tests/interface.py` rewrites the snapshot that test_interface.py pins.
+"""The public interface as lines of text. Running this file rewrites the snapshot that test_interface.py pins.
 
 There is one line for each thing that a user may rely on, so that what is removed or changed shows as a lost line.
 """
@@ -26,7 +26,7 @@ from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.io.units import FACTORS
 from ceattle_py.processes.parameter import Slot
 
-SNAPSHOT = Path(__file__).parent / "fixtures" / "interface.txt"
+SNAPSHOT = Path(__file__).parents[1] / "fixtures" / "interface.txt"
 FILE_KEYS = ("source", "tables", "units", "forcing")
 """The keys of project.toml that `load` takes out before it checks the settings."""
 ENGINE = {

@@ -9,7 +9,7 @@ import typer
 
 from ceattle_py.cli.commands import app
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 PAGES = [
     path.relative_to(ROOT).as_posix()
     for pattern in ("README.md", "docs/*.md", "examples/README.md", "inputs/*/README.md")

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,8 +15,7 @@ import ceattle_py as ct
 from ceattle_py.companions.crab import design, experiment
 from ceattle_py.companions.crab.stock import typed
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
-sys.path.append(str(EXAMPLES))
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 from bristol_bay import simulated as bristol_bay  # noqa: E402
 from flounder import data as flounder  # noqa: E402

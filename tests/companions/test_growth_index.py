@@ -1,9 +1,7 @@
 """Growth in length by cohort, and the risk analysis of a growth index (Lee 2017, chapter 2)."""
 
 import importlib
-import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -31,7 +29,6 @@ from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.projector import Projector
 from ceattle_py.timeline import schedules
 
-sys.path.append(str(Path(__file__).parent.parent / "examples"))
 splitnose = importlib.import_module("splitnose.stock")
 
 DATA = SHARED / "cases" / "otoliths"
