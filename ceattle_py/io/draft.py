@@ -38,8 +38,9 @@ def _joined(parts: list[Table]) -> Table:
         return Table.stack(parts)
     places = {part.source: part.source.partition(", ") for part in parts}
     file = places[home][0]
-    if any(own != file for own, _, _ in places.values()):
-        file, within = " and ".join(dict.fromkeys(own for own, _, _ in places.values())), {s: s for s in places}
+    files = dict.fromkeys(part_file for part_file, _, _ in places.values())
+    if len(files) > 1:
+        file, within = " and ".join(files), {source: source for source in places}
     else:
         within = {source: rest or source for source, (_, _, rest) in places.items()}
     rows = [f"{row} of {within[part.source]}" for part in parts for row in part.rows]

@@ -54,16 +54,16 @@ def load(
         raise InputError(f"{file}: there is no such file. Give a project folder, a .toml, an .xlsx or a .ctl file.")
     with noting() as checksums:
         if file.suffix.lower() == ".toml":
-            found = _read_project(file, changes)
+            reading = _read_project(file, changes)
         else:
             draft = _import(file)
-            found = Reading(draft.source, draft.settings, draft.tables(), draft.notes)
-            found.doubt_predation(draft.predation_problems)
-            found.change(changes)
-        found.add_forcing(Path() if "forcing" in changes else file.parent)
-    if str(mode or found.settings.get("mode")).lower() == "single":
-        return found.checked_for_single_mode(checksums)
-    return found.checked(checksums)
+            reading = Reading(draft.source, draft.settings, draft.tables(), draft.notes)
+            reading.doubt_predation(draft.predation_problems)
+            reading.change(changes)
+        reading.add_forcing(Path() if "forcing" in changes else file.parent)
+    if str(mode or reading.settings.get("mode")).lower() == "single":
+        return reading.checked_for_single_mode(checksums)
+    return reading.checked(checksums)
 
 
 @dataclass
@@ -122,8 +122,9 @@ class Reading:
         # The Ecosystem's own list would lack the faults in reading, and those in the parameters of its model.
         from ceattle_py.advice.readiness import parameter_problems
 
-        found = review(self.settings, self.tables, self.source, self.doubted)
-        raise InputError(*dict.fromkeys([*self.problems, *found.problems, *parameter_problems(found, self.source)]))
+        reviewed = review(self.settings, self.tables, self.source, self.doubted)
+        problems = [*self.problems, *reviewed.problems, *parameter_problems(reviewed, self.source)]
+        raise InputError(*dict.fromkeys(problems))
 
     def checked_for_single_mode(self, checksums: Mapping[str, str]) -> Ecosystem:
         """The whole input if it is sound, or else all but what only predation uses."""
@@ -161,11 +162,11 @@ def _import(file: Path) -> Draft:
 
 
 def _read_project(file: Path, changes: dict[str, Any]) -> Reading:
-    own = read_toml(file)
-    require_known_format(own, str(file))
+    project = read_toml(file)
+    require_known_format(project, str(file))
     about_files = {key: value for key, value in changes.items() if str(key).split(".")[0] in FILE_KEYS}
-    own = assign(own, about_files)
-    origin, named, declared = own.pop("source", None), own.pop("tables", {}), own.pop("units", {})
+    project = assign(project, about_files)
+    origin, named, declared = project.pop("source", None), project.pop("tables", {}), project.pop("units", {})
     if not (
         (origin is None or _is_file_name(origin))
         and isinstance(named, dict)
@@ -173,32 +174,32 @@ def _read_project(file: Path, changes: dict[str, Any]) -> Reading:
     ):
         raise InputError(f"{file}: 'source' and each entry of [tables] must be a file name in quotes.")
     draft = Draft(str(file)) if origin is None else _import(file.parent / origin)
-    found = Reading(str(file), _merged(draft.settings, own), notes=draft.notes)
-    found.change({key: value for key, value in changes.items() if key not in about_files})
-    found.doubt_predation(draft.predation_problems)
-    _read_tables(found, file, named)
-    with found.trying():
+    reading = Reading(str(file), _merged(draft.settings, project), notes=draft.notes)
+    reading.change({key: value for key, value in changes.items() if key not in about_files})
+    reading.doubt_predation(draft.predation_problems)
+    _read_tables(reading, file, named)
+    with reading.trying():
         if origin is not None and not units.are_own(declared):
             raise InputError(
                 f"{file}: units: a project that points at '{origin}' takes its units from there. Remove [units]."
             )
-        units.convert(declared, found.settings, found.tables, str(file))
-    found.tables = draft.tables() | found.tables
-    return found
+        units.convert(declared, reading.settings, reading.tables, str(file))
+    reading.tables = draft.tables() | reading.tables
+    return reading
 
 
-def _read_tables(found: Reading, file: Path, named: Mapping[str, Any]) -> None:
+def _read_tables(reading: Reading, file: Path, named: Mapping[str, Any]) -> None:
     for name in (name for name in named if name not in SCHEMAS):
-        found.problems.append(f"{file}: tables.{name}: there is no such table. {choices(name, SCHEMAS)}")
-        found.doubted += [f"tables.{meant}" for meant in get_close_matches(name, SCHEMAS, n=1)]
+        reading.problems.append(f"{file}: tables.{name}: there is no such table. {choices(name, SCHEMAS)}")
+        reading.doubted += [f"tables.{meant}" for meant in get_close_matches(name, SCHEMAS, n=1)]
     usual = {name: file_in(file.parent, f"{name}.csv") for name in SCHEMAS}
     for name, schema in SCHEMAS.items():
-        with found.trying(f"tables.{name}"):
+        with reading.trying(f"tables.{name}"):
             if name in named or usual[name].exists():
                 path = file.parent / named[name] if name in named else usual[name]
-                found.tables[name] = read_table(path, schema, found.notes)
+                reading.tables[name] = read_table(path, schema, reading.notes)
     read = {path.name for path in usual.values()} | set(map(str, named.values()))
-    found.notes += [
+    reading.notes += [
         f"{other}: is not one of the model's tables, and is not read."
         for other in sorted(file.parent.glob("*.[cC][sS][vV]"))
         if other.name not in read

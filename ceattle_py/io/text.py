@@ -78,9 +78,9 @@ def read_table(path: Path, schema: Schema, notes: list[str] | None = None) -> Ta
     if notes is not None and (remarks := _remarks(cells, schema)):
         notes += [f"{path}: the column '{name}' is not one of this table's, and is not read." for name in remarks]
         cells = cells.without(remarks)
-    own = {name: schema.columns[name] for name in cells.columns if name in schema.columns}
-    names = {name: cells.names(name, column.required) for name, column in own.items() if column.kind == "text"}
-    numbers = cells.numbers([name for name in (cells.columns if schema.open else own) if name not in names])
+    known = {name: schema.columns[name] for name in cells.columns if name in schema.columns}
+    names = {name: cells.names(name, column.required) for name, column in known.items() if column.kind == "text"}
+    numbers = cells.numbers([name for name in (cells.columns if schema.open else known) if name not in names])
     # As fixed-width text, one long cell would set the width of its whole column.
     columns = {name: np.array(values, dtype=object) for name, values in (cells.columns | numbers).items()}
     columns |= {name: np.array(values, dtype=str) for name, values in names.items()}

@@ -34,11 +34,11 @@ def convert(declared: object, settings: dict[str, Any], tables: dict[str, Table]
     """Bring a project's own settings and tables, in place, to tonnes, kg per fish and thousands of fish."""
     factor = _factors(declared, source)
     fleets = settings.get("fleets")
-    counted = (
-        [n for n, f in fleets.items() if isinstance(f, dict) and str(f.get("measure")).lower() == "numbers"]
-        if isinstance(fleets, dict)
-        else []
-    )
+    counted = [
+        name
+        for name, fleet in (fleets.items() if isinstance(fleets, dict) else ())
+        if isinstance(fleet, dict) and str(fleet.get("measure")).lower() == "numbers"
+    ]
     for key in ("catch", "index", "weight", "weight_samples", "numbers"):
         name = key.removesuffix("_samples")
         if key in tables and (factor[name] != 1 or factor["numbers"] != 1):

@@ -98,7 +98,7 @@ def _control(path: Path) -> Control:
     if not file.at_check():
         file.numbers("CRrepnIN")
     file.check()
-    species = list(BERING_SEA) if count == len(BERING_SEA) else [f"species_{n + 1}" for n in range(count)]
+    species = list(BERING_SEA) if count == len(BERING_SEA) else [f"species_{place + 1}" for place in range(count)]
     return Control(path, files, multi, species, first + np.arange(length), fitted, scenarios, target)
 
 
@@ -109,23 +109,22 @@ def _main_data(file: Tokens, control: Control, draft: Draft) -> np.ndarray:
         return f"{file.path}, {field}"
 
     ages = file.wholes("nages", count, least=2, most=300)
-    n = file.wholes("the number of catch years", count)
-    for name, years, catch in zip(names, file.years("catch years", n), file.ragged("catch", n), strict=True):
+    catch_counts = file.wholes("the number of catch years", count)
+    catch_years, catches = file.years("catch years", catch_counts), file.ragged("catch", catch_counts)
+    for name, years, catch in zip(names, catch_years, catches, strict=True):
         draft.add("catch", source("catch"), fleet=f"{name}_fishery", year=years, catch=catch, log_sd=CATCH_SD)
-    n = file.wholes("the number of fishery composition years", count)
-    fishery_years, fishery_type = (
-        file.years("fishery composition years", n),
-        file.code("fishery composition type", (1, 2), count),
-    )
-    fishery = file.ragged("fishery compositions", n, file.wholes("fishery composition bins", count))
-    n = file.wholes("the number of weight years", count)
-    file.years("weight years", n)
-    weights = file.ragged("weight", n, ages)
+    fishery_counts = file.wholes("the number of fishery composition years", count)
+    fishery_years = file.years("fishery composition years", fishery_counts)
+    fishery_type = file.code("fishery composition type", (1, 2), count)
+    fishery = file.ragged("fishery compositions", fishery_counts, file.wholes("fishery composition bins", count))
+    weight_counts = file.wholes("the number of weight years", count)
+    file.years("weight years", weight_counts)
+    weights = file.ragged("weight", weight_counts, ages)
     maturity, m1 = file.ragged("maturity", ages), file.ragged("M1", ages)
-    n = file.wholes("the number of survey years", count)
-    for name, years, biomass, se in zip(
-        names, file.years("survey years", n), file.ragged("survey biomass", n), file.ragged("survey SE", n), strict=True
-    ):
+    index_counts = file.wholes("the number of survey years", count)
+    index_years = file.years("survey years", index_counts)
+    indices, errors = file.ragged("survey biomass", index_counts), file.ragged("survey SE", index_counts)
+    for name, years, biomass, se in zip(names, index_years, indices, errors, strict=True):
         log_sd = np.sqrt(np.log1p((se / np.where(biomass > 0, biomass, 1.0)) ** 2))
         draft.add(
             "index",
@@ -136,12 +135,12 @@ def _main_data(file: Tokens, control: Control, draft: Draft) -> np.ndarray:
             index=biomass,
             log_sd=log_sd,
         )
-    n, survey_type = (
-        file.wholes("the number of survey composition years", count),
-        file.code("survey composition type", (1, 2), count),
-    )
-    survey_years, bins = file.years("survey composition years", n), file.wholes("survey composition bins", count)
-    sizes, survey = file.ragged("survey sample sizes", n), file.ragged("survey compositions", n, bins)
+    survey_counts = file.wholes("the number of survey composition years", count)
+    survey_type = file.code("survey composition type", (1, 2), count)
+    survey_years = file.years("survey composition years", survey_counts)
+    bins = file.wholes("survey composition bins", count)
+    sizes = file.ragged("survey sample sizes", survey_counts)
+    survey = file.ragged("survey compositions", survey_counts, bins)
     lengths, keys = file.ragged("bin lengths", bins), file.ragged("the age-to-length matrix", ages, bins)
     _acoustic(file, control, ages[0], draft)
     sexes = file.code("the number of sexes", (1, 2), count)
@@ -150,17 +149,17 @@ def _main_data(file: Tokens, control: Control, draft: Draft) -> np.ndarray:
     file.check()
 
     fleets: dict[str, Any] = {}
-    for i, name in enumerate(names):
-        age = np.arange(1, ages[i] + 1)
-        edges = lengths[i] if (np.diff(lengths[i]) > 0).all() else np.arange(1.0, bins[i] + 1)
+    for place, name in enumerate(names):
+        age = np.arange(1, ages[place] + 1)
+        edges = lengths[place] if (np.diff(lengths[place]) > 0).all() else np.arange(1.0, bins[place] + 1)
         draft.settings["species"][name] = {
             "first_age": 1,
-            "last_age": int(ages[i]),
-            "projected_growth": _growth(growth, i),
+            "last_age": int(ages[place]),
+            "projected_growth": _growth(growth, place),
         }
-        if 2 in (fishery_type[i], survey_type[i]):
+        if 2 in (fishery_type[place], survey_type[place]):
             draft.settings["species"][name]["length_bins"] = edges.tolist()
-            key = np.minimum(keys[i], 1.0)
+            key = np.minimum(keys[place], 1.0)
             draft.add(
                 "age_length",
                 source("age-to-length matrix"),
@@ -169,22 +168,22 @@ def _main_data(file: Tokens, control: Control, draft: Draft) -> np.ndarray:
                 length=edges,
                 probability=key,
             )
-        years = control.years[0] + np.arange(len(weights[i]))[:, None]
-        draft.add("weight", source("weight"), species=name, year=years, age=age, weight=weights[i])
-        rates = (m1[i] + M1_OFFSET).round(12)
+        years = control.years[0] + np.arange(len(weights[place]))[:, None]
+        draft.add("weight", source("weight"), species=name, year=years, age=age, weight=weights[place])
+        rates = (m1[place] + M1_OFFSET).round(12)
         draft.add(
             "biology",
             source("maturity and M1"),
             species=name,
             age=age,
-            maturity=maturity[i],
-            female_fraction=fractions[i][-1],
+            maturity=maturity[place],
+            female_fraction=fractions[place][-1],
             m1=rates,
             m_single=np.nan if control.multi else rates,
         )
         for kind, code, years, size, month, values in (
-            ("fishery", fishery_type[i], fishery_years[i], FISHERY_SAMPLE_SIZE, np.nan, fishery[i]),
-            ("survey", survey_type[i], survey_years[i], sizes[i][:, None], 0.0, survey[i]),
+            ("fishery", fishery_type[place], fishery_years[place], FISHERY_SAMPLE_SIZE, np.nan, fishery[place]),
+            ("survey", survey_type[place], survey_years[place], sizes[place][:, None], 0.0, survey[place]),
         ):
             labels = (age, np.nan) if code == 1 else (np.nan, edges)
             if values.shape[1] != (age if code == 1 else edges).size:
@@ -195,7 +194,7 @@ def _main_data(file: Tokens, control: Control, draft: Draft) -> np.ndarray:
             _add_compositions(
                 draft, source(f"{kind} compositions"), f"{name}_{kind}", years, month, size, labels, values
             )
-        fleets |= _fleets(name, int(ages[i]))
+        fleets |= _fleets(name, int(ages[place]))
     draft.settings["fleets"] = fleets | draft.settings["fleets"]
     return ages
 
@@ -246,38 +245,41 @@ def _fleets(name: str, last_age: int) -> dict[str, Any]:
     return {f"{name}_fishery": fishery, f"{name}_survey": survey}
 
 
-def _growth(fields: dict[str, list[np.ndarray]], i: int) -> dict[str, Any]:
+def _growth(fields: dict[str, list[np.ndarray]], place: int) -> dict[str, Any]:
     natural = {
-        "assimilation": np.exp(fields["logH"][i]),
-        "energy_loss": np.exp(fields["logK"][i]),
-        "t0": fields["t0"][i],
-        "d": np.exp(fields["log_mean_d"][i]),
-        "d_slope": fields["Tcoef"][i],
+        "assimilation": np.exp(fields["logH"][place]),
+        "energy_loss": np.exp(fields["logK"][place]),
+        "t0": fields["t0"][place],
+        "d": np.exp(fields["log_mean_d"][place]),
+        "d_slope": fields["Tcoef"][place],
     }
-    values = {key: v[0] if v.size == 1 else {"female": v[1], "male": v[0]} for key, v in natural.items()}
+    values = {
+        key: by_sex[0] if by_sex.size == 1 else {"female": by_sex[1], "male": by_sex[0]}
+        for key, by_sex in natural.items()
+    }
     return {"form": "von_bertalanffy", "temperature": TEMPERATURE, **values}
 
 
 def _acoustic(file: Tokens, control: Control, ages: int, draft: Draft) -> None:
     name, age, source = f"{control.species[0]}_acoustic", np.arange(1, ages + 1), f"{file.path}, acoustic survey"
-    n = file.whole("the number of acoustic years")
+    year_count = file.whole("the number of acoustic years")
     years, biomass, size = (
-        file.years("acoustic years", [n])[0],
-        file.numbers("acoustic biomass", n),
-        file.numbers("acoustic sample sizes", n, 1),
+        file.years("acoustic years", [year_count])[0],
+        file.numbers("acoustic biomass", year_count),
+        file.numbers("acoustic sample sizes", year_count, 1),
     )
-    compositions = file.numbers("acoustic ages", n, ages)
-    m = file.whole("the number of acoustic selectivity years")
-    file.years("acoustic selectivity years", [m])
-    selectivity = file.numbers("acoustic selectivity", m, ages)
-    if n:
+    compositions = file.numbers("acoustic ages", year_count, ages)
+    selectivity_count = file.whole("the number of acoustic selectivity years")
+    file.years("acoustic selectivity years", [selectivity_count])
+    selectivity = file.numbers("acoustic selectivity", selectivity_count, ages)
+    if year_count:
         draft.add("index", source, fleet=name, year=years, month=0.0, index=biomass, log_sd=ACOUSTIC_SD)
         _add_compositions(draft, source, name, years, 0.0, size, (age, np.nan), compositions)
         draft.add(
             "selectivity",
             source,
             fleet=name,
-            year=control.years[0] + np.arange(m)[:, None],
+            year=control.years[0] + np.arange(selectivity_count)[:, None],
             age=age,
             selectivity=selectivity,
         )
@@ -298,25 +300,25 @@ def _stomachs(file: Tokens, control: Control, ages: np.ndarray, draft: Draft) ->
             fields, foraging, diet = _stomach_fields(file, control, ages, older=True)
         except InputError:
             raise error from None
-    for i, name in enumerate(control.species):
-        ration = {key: fields[key][i] for key in ("intercept", "exponent", "q10", "optimum", "maximum")}
+    for place, name in enumerate(control.species):
+        ration = {key: fields[key][place] for key in ("intercept", "exponent", "q10", "optimum", "maximum")}
         ration = {
             "form": "dome",
             "temperature": TEMPERATURE,
             **ration,
-            "multiplier": fields["Pvalue"][i] * fields["fday"][i],
+            "multiplier": fields["Pvalue"][place] * fields["fday"][place],
         }
-        draft.settings["species"][name] |= {"other_food": fields["other_food"][i], "ration": ration}
-        age = np.arange(1, ages[i] + 1)
+        draft.settings["species"][name] |= {"other_food": fields["other_food"][place], "ration": ration}
+        age = np.arange(1, ages[place] + 1)
         draft.add(
             "foraging",
             f"{file.path}, Pby_yr",
             species=name,
             year=control.years[:, None],
             age=age,
-            foraging=foraging[i][:-1],
+            foraging=foraging[place][:-1],
         )
-        for prey, shares in zip(control.species, diet[i], strict=True):
+        for prey, shares in zip(control.species, diet[place], strict=True):
             eater, eaten = np.nonzero(shares)
             draft.add(
                 "diet",

@@ -49,18 +49,18 @@ class Tokens:
     def numbers(self, field: str, *shape: int) -> np.ndarray:
         start, words = self.position, self.words(field, math.prod(int(size) for size in shape))
         values = np.array([number(word) for word in words], dtype=float)
-        for i in np.flatnonzero(np.isnan(values))[:1]:
-            hint = (
-                "Put spaces between values, and use one decimal mark." if "," in words[i] else "Start a comment with #."
-            )
-            raise self.error(field, f"'{words[i][:40]}' {not_a_number(words[i])} {hint}", start + i)
+        for place in np.flatnonzero(np.isnan(values))[:1]:
+            word, hint = words[place], "Start a comment with #."
+            if "," in word:
+                hint = "Put spaces between values, and use one decimal mark."
+            raise self.error(field, f"'{word[:40]}' {not_a_number(word)} {hint}", start + place)
         return values.reshape(shape)
 
     def wholes(self, field: str, *shape: int, least: int = 0, most: int = 100_000) -> np.ndarray:
         start, values = self.position, self.numbers(field, *shape)
-        for i in np.flatnonzero((values % 1 != 0) | (values < least) | (values > most))[:1]:
+        for place in np.flatnonzero((values % 1 != 0) | (values < least) | (values > most))[:1]:
             raise self.error(
-                field, f"{values.flat[i]:g} is not a whole number from {least} to {most}. {SHIFTED}", start + i
+                field, f"{values.flat[place]:g} is not a whole number from {least} to {most}. {SHIFTED}", start + place
             )
         return values.astype(int)
 
@@ -84,9 +84,9 @@ class Tokens:
         return self.tokens[self.position : self.position + 1] == [str(CHECK_NUMBER)]
 
     def check(self) -> None:
-        found = float(self.numbers("the check number"))
-        if found != CHECK_NUMBER:
-            raise self.error("the check number", f"expected {CHECK_NUMBER} but found {found:g}. {SHIFTED}")
+        check_number = float(self.numbers("the check number"))
+        if check_number != CHECK_NUMBER:
+            raise self.error("the check number", f"expected {CHECK_NUMBER} but found {check_number:g}. {SHIFTED}")
 
     def labels(self, marker: str, count: int, fallback: str) -> list[str]:
         """Names from the comment line after `marker`, or numbered ones if it does not hold `count` distinct names."""

@@ -32,7 +32,9 @@ class Call:
 
     def __init__(self, export: Export) -> None:
         self.export, self.settings, self.start = export, export.settings, export.start
-        self.estimated = {name: own for name, own in self.settings.species.items() if own.numbers == "estimated"}
+        self.estimated = {
+            name: species for name, species in self.settings.species.items() if species.numbers == "estimated"
+        }
         self.arguments: dict[str, Any] = {}
         self.changes: dict[str, Any] = {}
         self.notes: list[str] = []
@@ -74,10 +76,11 @@ class Call:
                 self.changes[f"species.{name}.stomachs"] = {"likelihood": names.LIKELIHOODS[code], **rule}
 
     def _initial(self) -> None:
-        modes = [
-            {"free": 0, "equilibrium": 1}.get(own.form, 2 if own.fishing is None else 3 + (own.fishing_acts == "once"))
-            for own in (species.initial for species in self.estimated.values())
-        ]
+        modes = []
+        for species in self.estimated.values():
+            initial = species.initial
+            by_fishing = 2 if initial.fishing is None else 3 + (initial.fishing_acts == "once")
+            modes.append({"free": 0, "equilibrium": 1}.get(initial.form, by_fishing))
         mode = self.arguments["initMode"] = max(modes, key=modes.count, default=2)
         self.changes |= {f"species.{name}.initial": INITIAL[mode] for name in self.estimated}
         if mode == 0:
@@ -88,8 +91,9 @@ class Call:
     def _recruitment(self) -> None:
         """One form serves all species, and a curve only without predation."""
         processes = [species.recruitment for species in self.estimated.values()]
-        alongside = all(isinstance(own, MeanRecruitment) for own in processes)
-        forms = {getattr(getattr(own, "curve", None) if alongside else own, "form", "mean") for own in processes}
+        alongside = all(isinstance(process, MeanRecruitment) for process in processes)
+        curves = [getattr(process, "curve", None) if alongside else process for process in processes]
+        forms = {getattr(curve, "form", "mean") for curve in curves}
         form = forms.pop() if len(forms) == 1 and self.export.mode == "single" else "mean"
         code = CURVES.get(form, 0)
         arguments = {"srr_fun": 0 if alongside else code, "srr_pred_fun": code, "proj_mean_rec": not code}

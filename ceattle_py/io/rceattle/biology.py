@@ -58,7 +58,7 @@ def _latest(
         (key, stock), year = owner(row), row.whole("Year", 0)
         for sex in stock.sexes_of(row):
             earlier = kept.get((key, sex), {})
-            for _, lost in (item for own, item in earlier.items() if year in (0, own)):
+            for _, lost in (item for earlier_year, item in earlier.items() if year in (0, earlier_year)):
                 old, new = lost.values(stock.ages.size), row.values(stock.ages.size)
                 if not np.array_equal(old, new, equal_nan=True):
                     replaced.append(lost.line)
@@ -90,7 +90,7 @@ def _by_species(context: Context) -> Callable[[Row], tuple[Any, Stock]]:
 def _growth(context: Context) -> None:
     sheet, draft = context.book.sheet("weight"), context.draft
     for (name, index), stock, place, weight in _latest(
-        context, sheet, lambda r: ((context.stock(r).name, r.whole("Wt_index")), context.stock(r))
+        context, sheet, lambda row: ((context.stock(row).name, row.whole("Wt_index")), context.stock(row))
     ):
         draft.add("weight", sheet.source, species=name, series=stock.weight_series(index), **place, weight=weight)
     for stock in context.stocks:
@@ -116,9 +116,9 @@ def _out_of_range(context: Context, rows: Iterable[Row], name: str) -> Iterator[
     column = SCHEMAS["biology"].columns[name]
     for row in rows:
         values = (row.values if name == "m1" else row.shares)(context.stock(row).ages.size)
-        for i in np.flatnonzero((values < column.least) | (values > column.most))[:1]:
-            field = row.sheet.header[row.sheet.value_places[i]]
-            yield str(row.error(field, f"'{values[i]:g}' must be from {column.least:g} to {column.most:g}."))
+        for place in np.flatnonzero((values < column.least) | (values > column.most))[:1]:
+            field = row.sheet.header[row.sheet.value_places[place]]
+            yield str(row.error(field, f"'{values[place]:g}' must be from {column.least:g} to {column.most:g}."))
 
 
 def _at_age(context: Context) -> None:
@@ -175,7 +175,7 @@ def _chances(row: Row, count: int) -> np.ndarray:
 
 def _one_ageing_error(context: Context, stock: Stock, rows: list[Row]) -> None:
     """Version 5.x numbers its matrices. That is harmless while all fleets of a species use its only one."""
-    rows = [*rows, *(row for _, own, row in context.fleets if own is stock)]
+    rows = [*rows, *(row for _, fleet_stock, row in context.fleets if fleet_stock is stock)]
     index = rows[0].whole("Ageing_error_index", context.stocks.index(stock) + 1)
     for row in (row for row in rows if row.whole("Ageing_error_index", index) != index):
         raise row.error("Ageing_error_index", f"must be {index}: {stock.name} can have only one matrix, its own.")
@@ -255,9 +255,9 @@ def _selectivity(context: Context) -> None:
     for (name, sex), rows in layers.items():
         ages = context.fleet(rows[0][1])[1].ages
         for year in dict.fromkeys(year for year, _ in rows):
-            own = [item for item in rows if item[0] in (0, year)]
+            year_layers = [item for item in rows if item[0] in (0, year)]
             curve = np.zeros(ages.size)
-            for _, row in own if year == first else sorted(own, key=lambda item: item[0] == 0):
+            for _, row in year_layers if year == first else sorted(year_layers, key=lambda item: item[0] == 0):
                 values = row.shares(ages.size)
                 curve = np.where(np.isnan(values), curve, values)
             place = {"fleet": name, "sex": sex, "year": year or np.nan, "age": ages}
@@ -272,8 +272,9 @@ def predators(context: Context) -> None:
     energetics = book.energetics.rows
     rows = [(context.stock(row, "Pred"), row) for row in diet if row.whole("Year", 0) >= 0]
     for number, stock in enumerate(context.stocks):
-        own, days = [row for eater, row in rows if eater is stock], [item for item in foraging if item[1] is stock]
-        if not any(row.number("Stomach_proportion_by_weight", 0.0) for row in own):
+        diet_rows = [row for eater, row in rows if eater is stock]
+        days = [item for item in foraging if item[1] is stock]
+        if not any(row.number("Stomach_proportion_by_weight", 0.0) for row in diet_rows):
             continue
         if not days or number >= len(energetics):
             draft.notes.append(f"{stock.name} has diet rows but no ration, so it eats nothing and they are left out.")
@@ -308,12 +309,12 @@ def predators(context: Context) -> None:
                     "then."
                 )
         # A stomach's sample size is that of its first row in this order.
-        own.sort(key=lambda row: [row.whole(field, 0) for field in DIET_ORDER])
-        records = [_diet_row(context, stock, row) for row in own]
+        diet_rows.sort(key=lambda row: [row.whole(field, 0) for field in DIET_ORDER])
+        records = [_diet_row(context, stock, row) for row in diet_rows]
         draft.add(
             "diet",
             diet.source,
-            [row.line for row in own],
+            [row.line for row in diet_rows],
             **{key: [record[key] for record in records] for key in records[0]},
         )
 

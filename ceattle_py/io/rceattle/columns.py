@@ -45,7 +45,7 @@ def value_columns(source: str, header: Sequence[str], word: str) -> tuple[list[i
         places += takewhile(lambda place: is_unheaded(header[place]), range(places[-1] + 1, len(header)))
     headings = [header[place] for place in places if not is_unheaded(header[place])]
     numbers = [_number(heading) for heading in headings]
-    in_order = all(a is not None and b is not None and a < b for a, b in pairwise(numbers))
+    in_order = all(left is not None and right is not None and left < right for left, right in pairwise(numbers))
     if (any(numbers) and not in_order) or (word.endswith("_") and numbers and numbers[0] != 1):
         notes.append(
             f"{source}: the values are taken by position, whatever their headings. '{headings[0]}' is the first bin."

@@ -49,8 +49,8 @@ class Start:
 
     def spread(self, series: str | None) -> float | None:
         """The sd of a series' innovations."""
-        found = self.plan.series.get(series or "")
-        return None if found is None else self.number(found.sd) * found.sd_multiplier
+        deviations = self.plan.series.get(series or "")
+        return None if deviations is None else self.number(deviations.sd) * deviations.sd_multiplier
 
 
 class Export:
@@ -88,7 +88,7 @@ class Export:
         return COMPUTED, COMPUTED_SPAWNERS
 
     def first_key(self, name: str) -> int:
-        return next(number for (own, _), number in self.keys.items() if own == name)
+        return next(number for (species, _), number in self.keys.items() if species == name)
 
     def length_count(self, name: str) -> int:
         return len(self.settings.species[name].length_bins) or self.settings.species[name].ages.size

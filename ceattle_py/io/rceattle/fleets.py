@@ -19,7 +19,9 @@ def read(context: Context) -> None:
     problems.raise_any()
     for stock in context.stocks:
         fisheries = [
-            (name, row) for name, own, row in context.fleets if own is stock and fleets[name]["kind"] == "fishery"
+            (name, row)
+            for name, fleet_stock, row in context.fleets
+            if fleet_stock is stock and fleets[name]["kind"] == "fishery"
         ]
         if any(row.number("proj_F_prop", 0.0) for _, row in fisheries):
             for name, row in fisheries:
@@ -78,7 +80,9 @@ def _fleet(context: Context, name: str, stock: Stock, row: Row) -> dict[str, Any
         fleet["length_key"] = f"key_{row.whole('Age_transition_index')}"
 
     closed = sorted(
-        int(p["year"][0]) for p in context.draft.parts.get("catch", []) if p["fleet"][0] == name and p["catch"][0] == 0
+        int(part["year"][0])
+        for part in context.draft.parts.get("catch", [])
+        if part["fleet"][0] == name and part["catch"][0] == 0
     )
     timing = selectivity.Timing(
         lambda: _blocks(context, name, "catch" if kind == 1 else "index"), set.union(*years.values()), closed
@@ -149,12 +153,13 @@ def _catchability(context: Context, name: str, stock: Stock, row: Row, years: se
         context.draft.notes.append(
             f"The catchability of {name} is estimated, as asked. Rceattle 4 leaves a fishery's at Q_prior."
         )
-    q: dict[str, Any] = {"value": row.number("Q_prior", None)}
+    catchability: dict[str, Any] = {"value": row.number("Q_prior", None)}
     if code == 2:
-        q["prior"] = {"form": "lognormal", "median": row.number("Q_prior"), "sd": row.number("Q_sd_prior")}
+        catchability["prior"] = {"form": "lognormal", "median": row.number("Q_prior"), "sd": row.number("Q_sd_prior")}
     if code == 5:
-        q["links"] = [
-            {"covariate": context.covariate(row, "Time_varying_q", n)} for n in row.text("Time_varying_q").split(",")
+        catchability["links"] = [
+            {"covariate": context.covariate(row, "Time_varying_q", column)}
+            for column in row.text("Time_varying_q").split(",")
         ]
     if code == 6:
         hidden = {"form": "ar1", "random_effects": True, "sd": {"value": row.number("Time_varying_q_sd_prior")}}
@@ -166,7 +171,7 @@ def _catchability(context: Context, name: str, stock: Stock, row: Row, years: se
             "deviations": hidden,
         }
         context.draft.settings.setdefault("latent", {})[f"{name}_q"] = latent
-        q["links"] = [{"covariate": f"{name}_q", "coefficient": {"value": 0.1}}]
+        catchability["links"] = [{"covariate": f"{name}_q", "coefficient": {"value": 0.1}}]
     varying = (
         selectivity.time_varying(context, row, "Time_varying_q")
         if code in (1, 2) and row.code("Fleet_type", names.FLEET_TYPE)
@@ -180,12 +185,12 @@ def _catchability(context: Context, name: str, stock: Stock, row: Row, years: se
         ]
         # With a block in every surveyed year the mean is redundant, so the first block stands in for it.
         blocks = blocks if context.years[0] in years or code == 2 else blocks[1:]
-        q |= {"deviations": {"form": "blocks", "blocks": blocks}} if blocks else {}
+        catchability |= {"deviations": {"form": "blocks", "blocks": blocks}} if blocks else {}
     elif varying == 5:
         raise row.error("Time_varying_q", "5 applies only to selectivity. Use 4 for a random walk.")
     elif varying:
-        q["deviations"] = {
+        catchability["deviations"] = {
             "form": "random_walk" if varying == 4 else "independent",
             "sd": row.number("Time_varying_q_sd_prior"),
         }
-    return q
+    return catchability

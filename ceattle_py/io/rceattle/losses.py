@@ -49,20 +49,20 @@ DETAILS = {
 
 
 def findings(export: Export, copy: Ecosystem) -> list[Finding]:
-    found = [*_differences("", _resolved(export.settings), _resolved(copy.settings)), *_tables(export)]
-    found = [item for item in found if export.ecosystem.predators or not item[1].startswith("predation.")]
-    found = [_excused(export, item) for item in found]
-    replaced = tuple(f"{key}." for _, key, _ in found)
+    differences = [*_differences("", _resolved(export.settings), _resolved(copy.settings)), *_tables(export)]
+    differences = [item for item in differences if export.ecosystem.predators or not item[1].startswith("predation.")]
+    differences = [_excused(export, item) for item in differences]
+    replaced = tuple(f"{key}." for _, key, _ in differences)
     for mode, start in export.starts.items():
         if mode == "multi" and not copy.predators:
             continue
-        other, seen = Start(Model(copy, mode)), {key for _, key, _ in found}
+        other, seen = Start(Model(copy, mode)), {key for _, key, _ in differences}
         for kind, key, text in (*_parameters(start, other), *_arrays(start, other)):
             if mode == export.mode and not f"{key}.".startswith(replaced):
-                found.append((kind, key, text))
+                differences.append((kind, key, text))
             elif key not in seen and not f"{key}.".startswith(replaced):
-                found.append((kind, key, f"in {mode} mode, {text}"))
-    return list(dict.fromkeys(found))
+                differences.append((kind, key, f"in {mode} mode, {text}"))
+    return list(dict.fromkeys(differences))
 
 
 def _excused(export: Export, finding: Finding) -> Finding:
@@ -116,7 +116,7 @@ def _differences(key: str, ours: Any, theirs: Any) -> Iterator[Finding]:
 
 def _shown(value: Any) -> str:
     if isinstance(value, Prior):
-        numbers = ", ".join(f"{x:g}" for x in (value.median, value.mean, value.sd) if x is not None)
+        numbers = ", ".join(f"{number:g}" for number in (value.median, value.mean, value.sd) if number is not None)
         return f"{value.form}({numbers})" + " of the precision" * (value.of == "precision")
     if isinstance(value, Spec):
         return getattr(value, "form", "a parameter" if isinstance(value, Parameter) else "a hidden series")
@@ -160,7 +160,7 @@ def _alike(name: str, ours: Start, theirs: Start) -> bool:
 
     def parts(start: Start) -> list[Any]:
         prefix = f"{start.root(name)}."
-        own = (part for part in start.blocks if part.startswith(prefix))
+        parts_below = (part for part in start.blocks if part.startswith(prefix))
         return [
             (
                 part.removeprefix(prefix),
@@ -168,14 +168,14 @@ def _alike(name: str, ours: Start, theirs: Start) -> bool:
                 _pattern(start.blocks[part]),
                 _natural(start, part).round(12).tolist(),
             )
-            for part in own
+            for part in parts_below
         ]
 
     return parts(ours) == parts(theirs)
 
 
 def _sharers(start: Start, name: str) -> list[str]:
-    return sorted(own for own in start.plan.nodes if own != name and start.root(own) == start.root(name))
+    return sorted(other for other in start.plan.nodes if other != name and start.root(other) == start.root(name))
 
 
 def _link(link: Effect) -> str:
@@ -242,21 +242,21 @@ class Place(NamedTuple):
 
 def _effects(start: Start) -> dict[Place, np.ndarray]:
     """The arrays that the model reads, each with the key or table that it comes from."""
-    settings, values, found = start.plan.settings, start.values, {}
+    settings, values, effects = start.plan.settings, start.values, {}
     for name, species in settings.species.items():
         if species.growth.form != "length":
-            found[Place(f"species.{name}.growth", "weights")] = body_size(values, name).weight
-            found[Place(f"species.{name}.growth", "weights of spawners")] = body_size(
+            effects[Place(f"species.{name}.growth", "weights")] = body_size(values, name).weight
+            effects[Place(f"species.{name}.growth", "weights of spawners")] = body_size(
                 values, name, spawners=True
             ).weight
         if species.numbers == "given":
-            found[Place("numbers table", f"numbers of {name}")] = start.plan.groups.of(start.life.given_numbers, name)
+            effects[Place("numbers table", f"numbers of {name}")] = start.plan.groups.of(start.life.given_numbers, name)
         if name in start.plan.predators and species.growth.form != "length":
-            found[Place(f"species.{name}.ration", "rations")] = start.plan.groups.of(start.life.ration, name)
+            effects[Place(f"species.{name}.ration", "rations")] = start.plan.groups.of(start.life.ration, name)
     for name, fleet in settings.fleets.items():
         if fleet.weight_series is not None:
-            found[Place(f"fleets.{name}.weight_series", "weights")] = schedules.gear(values, name).weight
-    return found | dict(_inputs(start.model.inputs, settings)) | dict(_observations(start))
+            effects[Place(f"fleets.{name}.weight_series", "weights")] = schedules.gear(values, name).weight
+    return effects | dict(_inputs(start.model.inputs, settings)) | dict(_observations(start))
 
 
 def _inputs(inputs: Inputs, settings: Settings) -> Iterator[tuple[Place, np.ndarray]]:

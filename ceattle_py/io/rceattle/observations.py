@@ -24,7 +24,8 @@ def length_bins(context: Context) -> None:
                 f"{stock.lengths.size}. Add the missing bins with Sample_size 0."
             )
         by_length = any(
-            own is stock and row.text("Selectivity_dimension").lower() == "length" for _, own, row in context.fleets
+            fleet_stock is stock and row.text("Selectivity_dimension").lower() == "length"
+            for _, fleet_stock, row in context.fleets
         )
         stock.lengths = edges if rows else stock.lengths
         stock.grows = by_length or any(row.number("Sample_size") > 0 for row in rows)

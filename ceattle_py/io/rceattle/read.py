@@ -62,9 +62,9 @@ def read_workbook(path: Path) -> Draft:
     return draft
 
 
-def _unknown_fields(context: Context, sheet: Sheet, own: tuple[str, ...]) -> Iterator[str]:
+def _unknown_fields(context: Context, sheet: Sheet, sheet_fields: tuple[str, ...]) -> Iterator[str]:
     """Rceattle 4 passes over fields that it does not know. In a later version they may be features, and are refused."""
-    known = (*own, *names.OTHER_FIELDS, *names.ADDED_FIELDS, *names.UNSUPPORTED_FIELDS, *names.RETIRED_FIELDS)
+    known = (*sheet_fields, *names.OTHER_FIELDS, *names.ADDED_FIELDS, *names.UNSUPPORTED_FIELDS, *names.RETIRED_FIELDS)
     # Any other value in these is refused with its row.
     if defaults := [field for field in names.UNSUPPORTED_FIELDS if sheet.is_filled(field)]:
         context.draft.notes.append(f"{sheet.source}: the defaults in {', '.join(defaults)} change nothing.")
@@ -76,7 +76,7 @@ def _unknown_fields(context: Context, sheet: Sheet, own: tuple[str, ...]) -> Ite
         elif field.lower() in ("srr_hat_styr", "srr_hat_endyr"):
             context.draft.notes.append(f"{sheet.source}: {field} acts only on a curve. Set recruitment.curve_years.")
         elif context.book.newer:
-            yield f"{sheet.source}: the field '{field}' is not supported. Remove it. {choices(field, own)}"
+            yield f"{sheet.source}: the field '{field}' is not supported. Remove it. {choices(field, sheet_fields)}"
         else:
             context.draft.notes.append(f"{sheet.source}: '{field}' is not a field of Rceattle 4, and is not read.")
 

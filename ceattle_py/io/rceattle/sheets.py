@@ -53,9 +53,16 @@ def _cleaned(header: list[str], rows: list[list[Any]]) -> list[list[Any]]:
     texts = [
         list({str(cell).strip() for cell in column if not isinstance(cell, int | float | Fault)}) for column in columns
     ]
-    numeric = [i for i in range(len(texts)) if canonical(header[i]) not in LISTS and "name" not in header[i].lower()]
-    plain = dict(zip(numeric, with_points([texts[i] for i in numeric], "."), strict=True))
-    values = [dict(zip(own, map(_value, plain.get(i, own)), strict=True)) for i, own in enumerate(texts)]
+    numeric = [
+        place
+        for place in range(len(texts))
+        if canonical(header[place]) not in LISTS and "name" not in header[place].lower()
+    ]
+    plain = dict(zip(numeric, with_points([texts[place] for place in numeric], "."), strict=True))
+    values = [
+        dict(zip(column_texts, map(_value, plain.get(place, column_texts)), strict=True))
+        for place, column_texts in enumerate(texts)
+    ]
 
     def clean(column: int, cell: Any) -> Any:
         if isinstance(cell, int | float):
@@ -94,7 +101,7 @@ def _from_labels(cells: list[list[Any]]) -> list[list[Any]]:
     if not columns:
         return cells
     line, fields = columns[find_header(columns, FIELDS)]
-    first = next((i for i, name in enumerate(fields) if folded(name) in FIELDS), 0)
+    first = next((place for place, name in enumerate(fields) if folded(name) in FIELDS), 0)
     filled = [sum(_typed(cell) != "" for cell in row[line:]) for row in cells[:first]]
     return cells[first if folded(fields[first]) in CORNERS or not any(filled) else filled.index(max(filled)) :]
 
@@ -212,7 +219,7 @@ class Sheet:
                 raise InputError(f"{source}, among the headings: {fault.problem}")
         body = {line: row for line, row in enumerate(cells, 1) if line > start and row.count("") < len(row)}
         # R's row names lie to the left of the first field, and cannot make a blank row count.
-        self._margin = 0 if transposed else next((i for i, name in enumerate(self.header) if name), 0)
+        self._margin = 0 if transposed else next((place for place, name in enumerate(self.header) if name), 0)
         self.rows = [
             Row(self, line, cleaned, body[line])
             for line, cleaned in zip(body, _cleaned(self.header, list(body.values())), strict=True)
@@ -263,7 +270,7 @@ class Sheet:
             # In env_data a year may have no values, and one value within the table is all that a row need hold.
             if is_series and counts[row.line] and (row.cell("Year") or (len(headed) == 2 and row.line < last)):
                 continue
-            column = next(i for i in range(self._margin, len(row.cells)) if row.cells[i] is not None) + 1
+            column = next(place for place in range(self._margin, len(row.cells)) if row.cells[place] is not None) + 1
             strays[row.line] = f"column {row.line}" if self.transposed else cell_name(row.line, column)
         self.rows = [row for row in self.rows if row.line not in strays]
         if strays:
@@ -305,11 +312,12 @@ class Workbook:
         """A sheet by its 4.0 name. One that is absent has no rows."""
         if name in self._sheets:
             return self._sheets[name]
-        found, *others = [own for own in (name, *SHEETS.get(name, ())) if own.lower() in self._cells] or [name]
-        for other in (other for other in others if self._cells[other.lower()] != self._cells[found.lower()]):
-            raise InputError(f"{self.path}: the sheets '{found}' and '{other}' are one table, but differ. Remove one.")
-        cells, known = self._cells.get(found.lower(), []), FIELDS if name.endswith("control") else TABLE_FIELDS
-        sheet = Sheet(f"{self.path}, sheet {found}", cells, known, transposed, names.VALUE_HEADINGS.get(name, ""))
+        present = [spelling for spelling in (name, *SHEETS.get(name, ())) if spelling.lower() in self._cells]
+        title, *others = present or [name]
+        for other in (other for other in others if self._cells[other.lower()] != self._cells[title.lower()]):
+            raise InputError(f"{self.path}: the sheets '{title}' and '{other}' are one table, but differ. Remove one.")
+        cells, known = self._cells.get(title.lower(), []), FIELDS if name.endswith("control") else TABLE_FIELDS
+        sheet = Sheet(f"{self.path}, sheet {title}", cells, known, transposed, names.VALUE_HEADINGS.get(name, ""))
         if name not in ("control", "bioenergetics_control"):  # Their species go by position, however empty.
             sheet.drop_strays()
         self._sheets[name] = sheet

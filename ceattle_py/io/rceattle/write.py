@@ -42,7 +42,7 @@ def save_workbook(ecosystem: Ecosystem, path: PathLike) -> list[str]:
             draft = read_workbook(scratch)
             if draft.predation_problems:
                 raise InputError(*draft.predation_problems)
-            found = losses.findings(export, Ecosystem(call.applied(draft.settings), draft.tables(), draft.source))
+            findings = losses.findings(export, Ecosystem(call.applied(draft.settings), draft.tables(), draft.source))
         except InputError as error:
             problems = (problem.replace(str(scratch), path.name) for problem in error.problems)
             raise InputError(
@@ -52,7 +52,7 @@ def save_workbook(ecosystem: Ecosystem, path: PathLike) -> list[str]:
     notes = [*call.notes, *(note.replace(str(scratch), path.name) for note in draft.notes if "Rceattle" in note)]
     return [
         f"In Rceattle: {call}",
-        *(f"{kind}: {key}: {text}" for kind, key, text in sorted(found, key=lambda item: item[0] != losses.LOST)),
+        *(f"{kind}: {key}: {text}" for kind, key, text in sorted(findings, key=lambda item: item[0] != losses.LOST)),
         *(f"{losses.NOTE}: {note}" for note in dict.fromkeys(notes)),
     ]
 

@@ -22,14 +22,14 @@ RATION_CODES = {form: (code, fields) for code, (form, fields) in names.RATION_FO
 
 
 def _downward(export: Export, fields: tuple[str, ...], columns: list[dict[str, Any]]) -> Lines:
-    return [["Object", *export.species], *([field, *(own.get(field) for own in columns)] for field in fields)]
+    return [["Object", *export.species], *([field, *(column.get(field) for column in columns)] for field in fields)]
 
 
 def control(export: Export) -> Lines:
     settings, start, columns = export.settings, export.start, []
     for name, species in settings.species.items():
         prefix, (stock, spawners) = f"species.{name}", export.stock_series(name)
-        scaled = any(own.free(f"{prefix}.numbers_multiplier") for own in export.starts.values())
+        scaled = any(mode_start.free(f"{prefix}.numbers_multiplier") for mode_start in export.starts.values())
         columns.append(
             {
                 "nsex": species.sexes,
@@ -63,8 +63,8 @@ def _by_year(start: list[Any], years: np.ndarray, grid: np.ndarray, dated: bool 
         years, grid = np.zeros(1), grid[:1]
     return [
         [*start, sex, year, *values]
-        for sex, own in _by_sex(grid.swapaxes(0, 1))
-        for year, values in zip(years, own.tolist(), strict=True)
+        for sex, sex_grid in _by_sex(grid.swapaxes(0, 1))
+        for year, values in zip(years, sex_grid.tolist(), strict=True)
         if not np.isnan(values).all()
     ]
 
@@ -125,10 +125,10 @@ def _length_keys(export: Export) -> Lines:
         if not key:
             grid[:, steps, steps * count // steps.size] = 1.0
         for label, sexes in (("both", slice(None)), ("female", slice(1)), ("male", slice(1, 2))):
-            own = rows.where(sex=label)
-            age = own["age"].astype(int) - species.first_age
+            sex_rows = rows.where(sex=label)
+            age = sex_rows["age"].astype(int) - species.first_age
             grid[sexes, age] = 0.0
-            grid[sexes, age, np.searchsorted(species.length_bins, own["length"])] = own["probability"]
+            grid[sexes, age, np.searchsorted(species.length_bins, sex_rows["length"])] = sex_rows["probability"]
         for sex, matrix in _by_sex(grid):
             start = [f"{name} {key or 'unused'}", number, export.species[name], sex]
             lines += [[*start, age, *chances] for age, chances in zip(species.ages, matrix.tolist(), strict=True)]
@@ -183,7 +183,7 @@ def _feeding(export: Export, name: str) -> tuple[dict[str, Any], Lines]:
 
 def sheets(export: Export) -> dict[str, Lines]:
     settings, tables, species = export.settings, export.tables, export.species
-    widest = max(own.ages.size for own in settings.species.values())
+    widest = max(member.ages.size for member in settings.species.values())
     feeding = [_feeding(export, name) for name in species]
 
     def by_age(header: list[str], lines: Lines, prefix: str = "Age") -> Lines:

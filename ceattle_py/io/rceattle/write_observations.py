@@ -59,13 +59,13 @@ def compositions(export: Export) -> dict[str, Lines]:
     every_year = settings.model_copy(update={"first_year": int(min(years)), "last_year": int(max(years))})
     plain: Lines = []
     conditional: Lines = []
-    for found in samples.gather(every_year, export.tables):
-        for head, values in zip(_records(found.heads), found.values.tolist(), strict=True):
-            start = [*fleet_cells(export, found.fleet), 3 if found.joint else SEX_LABELS.index(head["sex"])]
-            if found.kind == "age_at_length":
+    for sample_set in samples.gather(every_year, export.tables):
+        for head, values in zip(_records(sample_set.heads), sample_set.values.tolist(), strict=True):
+            start = [*fleet_cells(export, sample_set.fleet), 3 if sample_set.joint else SEX_LABELS.index(head["sex"])]
+            if sample_set.kind == "age_at_length":
                 conditional.append([*start, _year(head), head["length"], head["sample_size"], *values])
             else:
-                place = [int(found.kind == "length"), _year(head), np.nan_to_num(head["month"])]
+                place = [int(sample_set.kind == "length"), _year(head), np.nan_to_num(head["month"])]
                 plain.append([*start, *place, head["sample_size"], *values])
     conditional += _empty_bins(export, conditional)
     widest = max(species.ages.size for species in settings.species.values())
