@@ -42,8 +42,7 @@ def main() -> None:
             app(prog_name="ceattle")
     except InputError as error:
         count = len(error.problems)
-        lines = (
-            [f"Error: {error}"] if count == 1 else [f"Error: {count} problems.", *(f"- {p}" for p in error.problems)]
-        )
+        listed = [f"- {problem}" for problem in error.problems]
+        lines = [f"Error: {error}"] if count == 1 else [f"Error: {count} problems.", *listed]
         print("\n".join(lines), file=sys.stderr)
         sys.exit(BAD_INPUT)

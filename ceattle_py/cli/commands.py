@@ -61,7 +61,7 @@ def check(source: Input, preset: Preset = None, settings: Settings = None) -> No
     show.notes(ecosystem.remarks())
     print(
         "No problems found. Parameters to estimate:",
-        ", ".join(f"{m.parameters.size} in {mode} mode" for mode, m in models.items()),
+        ", ".join(f"{model.parameters.size} in {mode} mode" for mode, model in models.items()),
     )
 
 
@@ -160,16 +160,18 @@ def assess(
     ecosystem = _load(source, out, preset, settings, forcing)
     with show.progress() as progress:
         assessment = ct.assess(ecosystem, progress=progress)
-        found = {mode: ct.diagnose(own, progress=progress) for mode, own in assessment.fits.items() if diagnostics}
+        studies = {
+            mode: ct.diagnose(fitted, progress=progress) for mode, fitted in assessment.fits.items() if diagnostics
+        }
         progress("writing the report")
         with saving(out, "assessment") as folder:
             ct.save_assessment(assessment, folder)
-            ct.write_report(assessment, folder / "report.html", found)
+            ct.write_report(assessment, folder / "report.html", studies)
     show.advice(list(assessment.advice.values()), assessment.notes)
-    for mode, own in found.items():
-        show.notes(own.warnings, f"Warning ({mode})")
+    for mode, diagnosed in studies.items():
+        show.notes(diagnosed.warnings, f"Warning ({mode})")
     print(f"Wrote {out / 'report.html'}, advice.csv, notes.txt and the fits.")
-    finish(assessment.converged and all(own.converged for own in found.values()))
+    finish(assessment.converged and all(diagnosed.converged for diagnosed in studies.values()))
 
 
 for command in (forcing, project, diagnose, compare, sample, mse, otoliths):

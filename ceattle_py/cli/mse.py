@@ -66,16 +66,16 @@ def mse(
     arguments["parameter_draws"] = drawn_from(posterior, truth, arguments.get("parameter_draws", 0))
     show.verdict(truth)
     with show.progress() as progress:
-        found = ct.mse(
+        evaluation = ct.mse(
             truth, **arguments, forcing=climate, out=out, workers=workers, scheduler=scheduler, progress=progress
         )
         with saving(out, "mse") as folder:
-            ct.save_evaluation(found, folder)
-            write_figure(folder / "trade_offs.png", trade_offs(found))
-            write_figure(folder / "paths.png", strategy_paths(found))
-    print(found)
+            ct.save_evaluation(evaluation, folder)
+            write_figure(folder / "trade_offs.png", trade_offs(evaluation))
+            write_figure(folder / "paths.png", strategy_paths(evaluation))
+    print(evaluation)
     print(f"Wrote mse.nc, scores.csv, decision_table.csv, fits.csv, notes.txt and two figures in {out}.")
-    finish(found.converged)
+    finish(evaluation.converged)
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -98,8 +98,8 @@ def _read(path: Path) -> dict[str, Any]:
 
 def _dotted(table: dict[str, Any]) -> dict[str, Any]:
     """TOML reads an unquoted dotted key as nested tables, which would replace the model's tables whole."""
-    found: dict[str, Any] = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         nested = isinstance(value, dict) and value and "form" not in value
-        found |= {f"{key}.{inner}": x for inner, x in _dotted(value).items()} if nested else {key: value}
-    return found
+        flat |= {f"{key}.{inner}": setting for inner, setting in _dotted(value).items()} if nested else {key: value}
+    return flat

@@ -30,19 +30,19 @@ def otoliths(
     increments = ct.load_increments(source)
     show.notes(increments.notes)
     with show.progress() as progress:
-        found = ct.fit_otoliths(increments, model, progress=progress)
+        otolith_fit = ct.fit_otoliths(increments, model, progress=progress)
         progress("drawing the figures")
         from ceattle_py.companions.otoliths.figures import growth_index, increment_fits, increment_residuals
 
         with saving(out, "otoliths") as folder:
-            ct.save_otoliths(found, folder)
+            ct.save_otoliths(otolith_fit, folder)
             for draw in (growth_index, increment_fits, increment_residuals):
-                write_figure(folder / f"{draw.__name__}.png", draw(found))
-    print(found)
-    show.notes([f"The index is that of {found.index_model}."] if found.index_model else [])
-    show.notes(found.warnings, "Warning")
+                write_figure(folder / f"{draw.__name__}.png", draw(otolith_fit))
+    print(otolith_fit)
+    show.notes([f"The index is that of {otolith_fit.index_model}."] if otolith_fit.index_model else [])
+    show.notes(otolith_fit.warnings, "Warning")
     print(f"Wrote {out / 'models.csv'}, growth_index.csv, year_effects.csv, fitted.csv, otoliths.json and figures.")
-    finish(found.converged)
+    finish(otolith_fit.converged)
 
 
 def otolith_samples(

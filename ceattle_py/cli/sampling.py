@@ -31,7 +31,7 @@ def sample(
     fitted = ct.load_fit(source, changes(None, settings))
     show.verdict(fitted)
     with show.progress() as progress:
-        found = ct.sample(
+        posterior = ct.sample(
             fitted,
             chains=chains,
             draws=draws,
@@ -41,17 +41,21 @@ def sample(
             seed=seed,
             progress=progress,
         )
-    criteria = ct.criteria(found)
-    tables = {"posterior_parameters": found.summary, "posterior_advice": found.advice, "posterior_criteria": criteria}
-    with saving(out, "posterior", found.record) as folder:
-        ct.save_posterior(found, folder / "posterior.nc")
+    criteria = ct.criteria(posterior)
+    tables = {
+        "posterior_parameters": posterior.summary,
+        "posterior_advice": posterior.advice,
+        "posterior_criteria": criteria,
+    }
+    with saving(out, "posterior", posterior.record) as folder:
+        ct.save_posterior(posterior, folder / "posterior.nc")
         ct.save_tables(tables, folder)
-    print(found)
+    print(posterior)
     score = criteria.set_index("quantity")["value"]
     dic, error, effective = score[["dic", "dic_se", "effective_parameters"]]
     print(f"DIC {dic:.1f} +/- {error:.1f}, with {effective:.1f} effective parameters.")
     print(f"PPL {score['ppl']:.1f} +/- {score['ppl_se']:.1f}. {MEANINGS['ppl']}.")
     if advice_draws:
-        show.frame(found.advice[found.advice["quantity"].isin(["ssb", "b0", "f_target", "abc_next"])])
+        show.frame(posterior.advice[posterior.advice["quantity"].isin(["ssb", "b0", "f_target", "abc_next"])])
     print(f"Wrote {out / 'posterior.nc'}, posterior_parameters.csv, posterior_advice.csv and posterior_criteria.csv.")
-    finish(found.converged)
+    finish(posterior.converged)

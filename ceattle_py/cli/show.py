@@ -76,7 +76,9 @@ def advice(advices: Sequence["Advice"], remarks: Iterable[str] = ()) -> None:
     from ceattle_py.advice.summary import QUANTITIES
 
     columns = [
-        (name, own.fit.mode, own.summary()[name]) for name in advices[0].fit.ecosystem.species for own in advices
+        (name, mode_advice.fit.mode, mode_advice.summary()[name])
+        for name in advices[0].fit.ecosystem.species
+        for mode_advice in advices
     ]
     binding = {0.0: "target", 1.0: "floor"}
     rows = [
@@ -90,11 +92,11 @@ def advice(advices: Sequence["Advice"], remarks: Iterable[str] = ()) -> None:
         rows,
         text_columns=2,
     )
-    for own in advices:
-        verdict(own.fit)
+    for mode_advice in advices:
+        verdict(mode_advice.fit)
     notes(remarks)
-    for own in advices:
-        notes(own.notes(), f"Note ({own.fit.mode})")
+    for mode_advice in advices:
+        notes(mode_advice.notes(), f"Note ({mode_advice.fit.mode})")
 
 
 def projection(paths: "xr.Dataset") -> None:
@@ -106,7 +108,7 @@ def projection(paths: "xr.Dataset") -> None:
     places = [{"species": name, axis: label} for name in paths["species"].values for label in paths[axis].values]
     table(
         ["species", axis, *columns],
-        ([*place.values(), *(float(c.sel(place)) for c in columns.values())] for place in places),
+        ([*place.values(), *(float(column.sel(place)) for column in columns.values())] for place in places),
         2,
     )
     notes([f"Risk is the {paths['risk'].attrs['long_name']}."] if "risk" in paths else [])
@@ -117,19 +119,18 @@ def projection(paths: "xr.Dataset") -> None:
 
 
 def frame(rows: "pd.DataFrame") -> None:
-    leading = next((i for i, kind in enumerate(rows.dtypes) if kind.kind in "fi"), len(rows.columns))
+    leading = next((place for place, kind in enumerate(rows.dtypes) if kind.kind in "fi"), len(rows.columns))
     table(list(rows.columns), rows.itertuples(index=False), leading)
 
 
-def diagnostics(found: "Diagnostics") -> None:
+def diagnostics(studies: "Diagnostics") -> None:
     from ceattle_py.studies.stability import SAME_OPTIMUM
 
     for name in ("retrospective", "residual_tests", "weights", "self_test_summary", "sensitivity"):
-        if len(rows := found.tables.get(name, ())):
-            frame(found.tables[name].head(LARGEST_SENSITIVITIES if name == "sensitivity" else len(rows)))
-    if "jitter" in found.tables:
-        same = found.jitter["converged"] & (found.jitter["difference"].abs() < SAME_OPTIMUM)
-        print(
-            f"Jitter: {same.sum()} of {(found.runs['study'] == 'jitter').sum()} searches returned to the same optimum."
-        )
-    notes(found.warnings, "Warning")
+        if len(rows := studies.tables.get(name, ())):
+            frame(studies.tables[name].head(LARGEST_SENSITIVITIES if name == "sensitivity" else len(rows)))
+    if "jitter" in studies.tables:
+        same = studies.jitter["converged"] & (studies.jitter["difference"].abs() < SAME_OPTIMUM)
+        searches = (studies.runs["study"] == "jitter").sum()
+        print(f"Jitter: {same.sum()} of {searches} searches returned to the same optimum.")
+    notes(studies.warnings, "Warning")

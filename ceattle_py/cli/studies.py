@@ -57,7 +57,7 @@ def diagnose(
     show.verdict(fitted)
     with show.progress() as progress:
         again = None if reweight is None else ct.reweight(fitted, reweight.value, progress=progress)
-        found = ct.diagnose(
+        diagnostics = ct.diagnose(
             fitted,
             studies,
             peels=peels,
@@ -75,15 +75,15 @@ def diagnose(
         about["input_checksums"][source.name] = checksum(source)  # It may be the last run's reweighted fit.
         progress("writing the report")
         with saving(out, "diagnostics", about) as folder:
-            ct.save_tables({**found.tables, "runs": found.runs}, folder)
+            ct.save_tables({**diagnostics.tables, "runs": diagnostics.runs}, folder)
             if again is not None:
                 ct.save_fit(again, folder / "reweighted" / "fit.nc")
-            ct.write_report(found, folder / "diagnostics.html")
-    show.diagnostics(found)
-    print(f"Wrote {out / 'diagnostics.html'} and {len(found.tables) + 1} tables.")
+            ct.write_report(diagnostics, folder / "diagnostics.html")
+    show.diagnostics(diagnostics)
+    print(f"Wrote {out / 'diagnostics.html'} and {len(diagnostics.tables) + 1} tables.")
     if again is not None:
         print(f"Wrote {out / 'reweighted' / 'fit.nc'}, with new weights. {again.verdict}")
-    finish(found.converged and (again is None or again.converged))
+    finish(diagnostics.converged and (again is None or again.converged))
 
 
 def compare(
@@ -109,22 +109,22 @@ def compare(
     except ValueError:
         raise ct.InputError(f"--weights {weights}: needs one number for each of {', '.join(fits)}.") from None
     with show.progress() as progress:
-        found = ct.compare(fits, given, progress=progress)
-        tables = {"model_advice" if name == "advice" else name: table for name, table in found.tables.items()}
+        comparison = ct.compare(fits, given, progress=progress)
+        tables = {"model_advice" if name == "advice" else name: table for name, table in comparison.tables.items()}
         with saving(out, "comparison", origin(fits, {"weights": given})) as folder:
             ct.save_tables(tables, folder)
-            ct.write_report(found, folder / "comparison.html")
-    show.frame(found.models)
-    show.notes(found.notes)
-    for label, own in found.advices.items():
-        show.notes(own.failures, f"Warning ({label})")
+            ct.write_report(comparison, folder / "comparison.html")
+    show.frame(comparison.models)
+    show.notes(comparison.notes)
+    for label, advice in comparison.advices.items():
+        show.notes(advice.failures, f"Warning ({label})")
     print(f"Wrote {out / 'comparison.html'}, models.csv, terms.csv, series.csv and model_advice.csv.")
-    finish(found.converged)
+    finish(comparison.converged)
 
 
 def _labelled(sources: list[str]) -> dict[str, Path]:
     """A fit without a label is named by the part of its path that the others do not share."""
-    found: list[tuple[str, Path]] = []
+    fit_files: list[tuple[str, Path]] = []
     for source in sources:
         label, _, name = ("", "", source) if os.path.exists(source) else source.rpartition("=")
         inside = (
@@ -132,15 +132,18 @@ def _labelled(sources: list[str]) -> dict[str, Path]:
             if Path(name).is_dir()
             else []
         )
-        found += [
+        fit_files += [
             (f"{label}/{path.parent.name}" if label and len(inside) > 1 else label, path)
             for path in inside or [Path(name)]
         ]
-    places = [path.absolute().parent if path.name == "fit.nc" else path.absolute().with_suffix("") for _, path in found]
+    places = [
+        path.absolute().parent if path.name == "fit.nc" else path.absolute().with_suffix("") for _, path in fit_files
+    ]
     shared = os.path.commonpath([place.parent for place in places])
     labelled = {
-        label or place.relative_to(shared).as_posix(): path for (label, path), place in zip(found, places, strict=True)
+        label or place.relative_to(shared).as_posix(): path
+        for (label, path), place in zip(fit_files, places, strict=True)
     }
-    if len(labelled) < len(found):
+    if len(labelled) < len(fit_files):
         raise ct.InputError("Two fits have the same label. Name them, as in base=a/fit.nc new=b/fit.nc.")
     return labelled
