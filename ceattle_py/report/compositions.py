@@ -46,15 +46,15 @@ def composition_fits(source: Fits, fleet: str, kind: str | None = None, sex: str
 
     Several samples in a year are averaged, weighted by their sample sizes.
     """
-    fits, own = fits_of(source), _find(source, fleet, kind, sex)
-    yearly = {label: rows for label, fit in fits.items() if len(rows := _yearly(fit, own))}
+    fits, composition = fits_of(source), _find(source, fleet, kind, sex)
+    yearly = {label: rows for label, fit in fits.items() if len(rows := _yearly(fit, composition))}
     observed = list(yearly.values())[-1]
     top = max(rows[["observed", "predicted"]].max().max() for rows in yearly.values()) or 1.0
     grid = _Grid(np.unique(observed["year"]), np.unique(observed["bin"]), top)
     shades = [
         (label, Patch(color=colour)) for scored, (label, colour) in SHADES.items() if (observed["fit"] == scored).any()
     ]
-    title = f"{own.title} ({fits[list(yearly)[-1]].ecosystem.settings.fleets[fleet].species})"
+    title = f"{composition.title} ({fits[list(yearly)[-1]].ecosystem.settings.fleets[fleet].species})"
     figure, (axes,) = layout.panels(
         [title], [*shades, *layout.fit_legend(fits)], plot=min(max(0.66 * grid.rows, 1.6), 9.5)
     )
@@ -70,13 +70,13 @@ def composition_fits(source: Fits, fleet: str, kind: str | None = None, sex: str
             LineCollection(lines, colors=style["color"], linestyles=[style["linestyle"]], linewidths=1, rasterized=many)
         )
     grid.dress(axes)
-    layout.label(axes, own.axis(grid.bins), "Proportion")
+    layout.label(axes, composition.axis(grid.bins), "Proportion")
     return figure
 
 
 def compositions_of(source: Fits) -> list[Composition]:
     tables = [fit.fitted["compositions"] for fit in fits_of(source).values() if "compositions" in fit.fitted]
-    return list(dict.fromkeys(own for table in tables for own in compositions_in(table)))
+    return list(dict.fromkeys(composition for table in tables for composition in compositions_in(table)))
 
 
 def compositions_in(table: pd.DataFrame) -> list[Composition]:
@@ -85,18 +85,17 @@ def compositions_in(table: pd.DataFrame) -> list[Composition]:
 
 def _find(source: Fits, fleet: str, kind: str | None, sex: str | None) -> Composition:
     known = compositions_of(source)
-    for own in known:
-        if own.fleet == fleet and kind in (None, own.kind) and sex in (None, own.sex):
-            return own
-    raise InputError(
-        f"There are no such compositions of '{fleet}'. There are: {'; '.join(own.title for own in known) or 'none'}."
-    )
+    for composition in known:
+        if composition.fleet == fleet and kind in (None, composition.kind) and sex in (None, composition.sex):
+            return composition
+    titles = "; ".join(composition.title for composition in known) or "none"
+    raise InputError(f"There are no such compositions of '{fleet}'. There are: {titles}.")
 
 
-def _yearly(fit: Fit, own: Composition) -> pd.DataFrame:
+def _yearly(fit: Fit, composition: Composition) -> pd.DataFrame:
     if "compositions" not in fit.fitted:
         return pd.DataFrame()
-    rows = own.rows(fit.fitted["compositions"])
+    rows = composition.rows(fit.fitted["compositions"])
     # Where a year has samples that were fitted, those that were not are left out of its mean.
     rows = rows[rows["fit"] == rows.groupby("year")["fit"].transform("max")]
     weight = rows["sample_size"].fillna(0).clip(lower=1e-9)

@@ -59,8 +59,8 @@ class Contents:
         options = pd.DataFrame(tables.options(self.models), columns=["option", "value", "legacy"])
         shown = {
             part.name: part.frame
-            for own in self.chapters
-            for part in own.parts
+            for chapter in self.chapters
+            for part in chapter.parts
             if isinstance(part, Sheet) and part.rows
         }
         return {"convergence": pd.DataFrame(verdicts), "options": options} | self.files | shown
@@ -80,19 +80,19 @@ def contents(source: Source, diagnostics: Mapping[str, Diagnostics] | None = Non
 
 def _completed(assessment: Assessment, given: Mapping[str, Diagnostics]) -> dict[str, Diagnostics]:
     """Diagnostics for every mode, with the quick studies run where they are lacking."""
-    if not isinstance(given, Mapping) or not all(isinstance(own, Diagnostics) for own in given.values()):
+    if not isinstance(given, Mapping) or not all(isinstance(entry, Diagnostics) for entry in given.values()):
         raise InputError("diagnostics: must be a mapping from a mode to the result of diagnose().")
-    for mode, own in given.items():
+    for mode, diagnostics in given.items():
         if mode not in assessment.fits:
             raise InputError(f"diagnostics: the assessment has no mode '{mode}'. {choices(mode, assessment.fits)}")
-        if own.fit.mode != mode or abs(own.fit.objective - assessment.fits[mode].objective) > 1e-3:
+        if diagnostics.fit.mode != mode or abs(diagnostics.fit.objective - assessment.fits[mode].objective) > 1e-3:
             raise InputError(
                 f"diagnostics: those under '{mode}' are of another fit. Diagnose assessment.fits['{mode}']."
             )
     complete = {}
     for mode, fit in assessment.fits.items():
         parts = [given[mode]] if mode in given else []
-        lacking = [name for name in WITHOUT_REFITS if not any(name in own.tables for own in parts)]
+        lacking = [name for name in WITHOUT_REFITS if not any(name in part.tables for part in parts)]
         complete[mode] = Diagnostics.joined([*parts, diagnose(fit, lacking)] if lacking else parts)
     return complete
 
@@ -105,7 +105,7 @@ def _assessment(assessment: Assessment, studies: Mapping[str, Diagnostics]) -> C
         Chapter("Outlook", advices, outlook),
         Chapter("Reference points", advices, [*sections.PROJECTIONS, sheets.reference_sheet(advices)]),
         *_fit_chapters(fits_of(assessment), studies),
-        *(_study_chapter(mode, own) for mode, own in reversed(list(studies.items()))),
+        *(_study_chapter(mode, diagnostics) for mode, diagnostics in reversed(list(studies.items()))),
     ]
     basis = f"Only mode multi models predation. {tables.advice_basis(last_fit(assessment).ecosystem.settings)}"
     files = {"advice": assessment.table} | _study_files(studies)
@@ -124,7 +124,7 @@ def _comparison(comparison: Comparison) -> Contents:
         "The band is the 95% interval of the model average, which holds each model's error and the spread between them."
     )
     series = [
-        Section(title, caption, partial(compared_series, quantity=key), lambda own: species_of(own.advices))
+        Section(title, caption, partial(compared_series, quantity=key), lambda compared: species_of(compared.advices))
         for key, (title, _) in (SERIES | {"f": ("Fishing mortality", "")}).items()
     ]
     chapters = [
@@ -139,7 +139,7 @@ def _comparison(comparison: Comparison) -> Contents:
 
 def _fit_chapters(fits: Mapping[str, Fit], studies: Mapping[str, Diagnostics]) -> list[Chapter]:
     correlations = sheets.correlation_sheets(
-        {MODES[mode]: study_table(own, "correlations") for mode, own in studies.items()}
+        {MODES[mode]: study_table(diagnostics, "correlations") for mode, diagnostics in studies.items()}
     )
     return [
         Chapter("Populations", fits, sections.POPULATION),
@@ -172,7 +172,7 @@ def _summary(mode: str, diagnostics: Diagnostics, summary: Summary) -> Sheet:
 def _study_files(studies: Mapping[str, Diagnostics]) -> dict[str, pd.DataFrame]:
     return {
         f"{mode}_{name}": table
-        for mode, own in studies.items()
-        for name, table in {**own.tables, "runs": own.runs}.items()
+        for mode, diagnostics in studies.items()
+        for name, table in {**diagnostics.tables, "runs": diagnostics.runs}.items()
         if len(table) and name != "correlations"
     }

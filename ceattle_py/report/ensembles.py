@@ -21,7 +21,7 @@ def scenario_paths(paths: xr.Dataset, fit: Fit | None = None) -> Figure:
 def overlaid_paths(paths: xr.Dataset, fit: Fit | None, axis: str, over: str, suffix: str = "") -> Figure:
     """A line for each label on `axis`, as a median `over` another axis if there is one. `suffix` ends each title."""
     names, labels = paths["species"].values.tolist(), paths[axis].values.tolist()
-    styles = {label: layout.line(i, 1.3) for i, label in enumerate(labels)}
+    styles = {label: layout.line(place, 1.3) for place, label in enumerate(labels)}
     legend = layout.key({"Fitted": layout.FITTED}) * (fit is not None)
     legend += layout.key({str(label): style for label, style in styles.items()})
     cells = (

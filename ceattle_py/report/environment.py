@@ -26,8 +26,8 @@ def temperature(source: Fits, covariates: Names = None) -> Figure:
         series = _series(fit, name)
         axes.plot(series.index, series.to_numpy(), color=layout.INK, linewidth=0.9)
         for kind, style in CLASSES.items():
-            own = series[_classes(series) == kind]
-            axes.plot(own.index, own.to_numpy(), **style)
+            in_class = series[_classes(series) == kind]
+            axes.plot(in_class.index, in_class.to_numpy(), **style)
         layout.spread_rules(axes, series)
         layout.finish_signed(axes, "Year", "Temperature (°C)")
     return figure

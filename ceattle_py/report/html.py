@@ -33,15 +33,15 @@ def write_report(source: Source, path: PathLike, diagnostics: Mapping[str, Diagn
 
     Nothing is written until every figure is drawn, so a failure to draw leaves an earlier report as it was.
     """
-    found = contents(source, diagnostics)
-    page = render(found)
-    for name, frame in found.frames().items():
-        write_csv(Path(path).parent / found.folder / f"{name}.csv", frame)
+    report = contents(source, diagnostics)
+    page = render(report)
+    for name, frame in report.frames().items():
+        write_csv(Path(path).parent / report.folder / f"{name}.csv", frame)
     write_text(path, page)
     return Path(path)
 
 
-def render(found: Contents) -> str:
+def render(report: Contents) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("ceattle_py.report"),
         autoescape=True,
@@ -49,21 +49,21 @@ def render(found: Contents) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    fits = list(fits_of(found.models).values())
+    fits = list(fits_of(report.models).values())
     return environment.get_template("report.html").render(
-        kind=found.kind,
-        folder=found.folder,
+        kind=report.kind,
+        folder=report.folder,
         settings=fits[0].ecosystem.settings,
         presets=unique(fit.ecosystem.settings.preset for fit in fits),
         last_year=max(fit.last_year for fit in fits),
         same_years=len({fit.last_year for fit in fits}) == 1,
-        converged=all(model.converged for model in found.models.values()),
-        advice=found.advice,
-        basis=found.basis,
-        convergence=tables.convergence(found.models),
-        notes=tables.notes(found.models, found.notes),
-        chapters=[(chapter, parts) for chapter in found.chapters if (parts := _drawn(chapter)) or chapter.notes],
-        options=tables.options(found.models),
+        converged=all(model.converged for model in report.models.values()),
+        advice=report.advice,
+        basis=report.basis,
+        convergence=tables.convergence(report.models),
+        notes=tables.notes(report.models, report.notes),
+        chapters=[(chapter, parts) for chapter in report.chapters if (parts := _drawn(chapter)) or chapter.notes],
+        options=tables.options(report.models),
         version=__version__,
     )
 

@@ -25,7 +25,7 @@ def likelihood_profile(diagnostics: Diagnostics, parameter: str | None = None) -
     failed = changes.index.isin(rows["value"][~rows["converged"].astype(bool)])
     parts = changes[~failed].drop(columns="total")
     leading = (parts.max() - parts.min()).dropna().nlargest(MOST_SOURCES).index
-    curves = [(source, parts[source], layout.line(i, 1.2)) for i, source in enumerate(leading)]
+    curves = [(source, parts[source], layout.line(rank, 1.2)) for rank, source in enumerate(leading)]
     curves += [("All others", parts.drop(columns=leading).sum(axis=1), REST)] * (parts.shape[1] > leading.size)
     curves += [("Total", changes["total"][~failed], TOTAL)]
     curves += [("Not converged", changes["total"][failed], layout.dots(layout.RED, "x", 6))] * bool(failed.any())
@@ -44,7 +44,7 @@ def sensitivities(diagnostics: Diagnostics, species: Names = None) -> Figure:
     table = diagnostics.sensitivity.astype({"direct_pct": float, "total_pct": float})
     table = table.assign(label=[layout.clipped(row.input, 2.4) + f", {row.change}" for row in table.itertuples()])
     count = min(table["input"].nunique(), MOST_INPUTS)
-    legend = [*((text, Patch(color=layout.COLOURS[i])) for i, text in enumerate(ADVICE.values()))]
+    legend = [*((text, Patch(color=layout.COLOURS[place])) for place, text in enumerate(ADVICE.values()))]
     held = layout.dots(layout.INK, "|", 5)
     left = max(map(layout.text_width, table["label"])) + 0.2
     figure, panels = layout.panels(
@@ -56,16 +56,17 @@ def sensitivities(diagnostics: Diagnostics, species: Names = None) -> Figure:
 
 
 def sensitive_species(diagnostics: Diagnostics) -> list[str]:
-    found = listed(diagnostics, "sensitivity", "species")
-    return [name for name in diagnostics.fit.ecosystem.species if name in found]
+    studied = listed(diagnostics, "sensitivity", "species")
+    return [name for name in diagnostics.fit.ecosystem.species if name in studied]
 
 
 def _draw_ranked(axes: Axes, rows: pd.DataFrame, held: layout.Style) -> None:
     order = rows["total_pct"].abs().groupby(rows["input"]).max().nlargest(MOST_INPUTS).index
-    for i, key in enumerate(ADVICE):
-        own, y = rows[rows["quantity"] == key].set_index("input").reindex(order), np.arange(order.size) + 0.27 * (i - 1)
-        axes.barh(y, own["total_pct"].fillna(0).to_numpy(), 0.27, color=layout.COLOURS[i])
-        axes.plot(own["direct_pct"].to_numpy(), y, **held)
+    for place, key in enumerate(ADVICE):
+        effects = rows[rows["quantity"] == key].set_index("input").reindex(order)
+        y = np.arange(order.size) + 0.27 * (place - 1)
+        axes.barh(y, effects["total_pct"].fillna(0).to_numpy(), 0.27, color=layout.COLOURS[place])
+        axes.plot(effects["direct_pct"].to_numpy(), y, **held)
     axes.axvline(0, color=layout.GREY, linewidth=0.8)
     axes.set_yticks(range(order.size), rows.groupby("input")["label"].first()[order], **layout.LITERAL)
     axes.use_sticky_edges = False

@@ -105,7 +105,7 @@ def styles(fits: Mapping[str, Fit]) -> dict[str, Style]:
     """Line properties by label. Where single stands against multi, multi is solid whatever their order."""
     places = [int(fit.mode == "single" and len(fits) > 1) for fit in fits.values()]
     places = places if len(set(places)) == len(places) else list(range(len(places)))
-    return {label: line(i) for label, i in zip(fits, places, strict=True)}
+    return {label: line(place) for label, place in zip(fits, places, strict=True)}
 
 
 def sample(**style: Any) -> Line2D:

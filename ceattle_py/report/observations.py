@@ -65,19 +65,19 @@ def _rows(fit: Fit, table: str, fleet: str) -> pd.DataFrame:
 
 def by_age(rows: pd.DataFrame) -> list[pd.DataFrame]:
     """The separate series in a fleet's rows: one, unless its index is by age."""
-    return [own for _, own in rows.groupby("age", dropna=False)] if "age" in rows else [rows]
+    return [series for _, series in rows.groupby("age", dropna=False)] if "age" in rows else [rows]
 
 
 def _draw_predicted(axes: Axes, rows: pd.DataFrame, style: layout.Style) -> None:
-    for own in by_age(rows):
+    for series in by_age(rows):
         # A line through a single year would be invisible.
-        marker = "_" if own["year"].nunique() == 1 else ""
-        axes.plot(own["year"].to_numpy(), own["predicted"].to_numpy(), marker=marker, markersize=14, **style)
+        marker = "_" if series["year"].nunique() == 1 else ""
+        axes.plot(series["year"].to_numpy(), series["predicted"].to_numpy(), marker=marker, markersize=14, **style)
 
 
 def _draw_observed(axes: Axes, rows: pd.DataFrame) -> None:
     year, value = rows["year"].to_numpy(), rows["observed"].to_numpy()
     axes.vlines(year, *layout.interval(value, rows["log_sd"].to_numpy()), color="#999999", linewidth=0.7, zorder=1)
     for scored, (_, style) in POINTS.items():
-        own = rows["fit"].to_numpy() == scored
-        axes.plot(year[own], value[own], markeredgewidth=0.7, zorder=1.5, **style)
+        in_group = rows["fit"].to_numpy() == scored
+        axes.plot(year[in_group], value[in_group], markeredgewidth=0.7, zorder=1.5, **style)

@@ -76,6 +76,6 @@ def _series(source: Fits, species: Names, read: Reader, quantity: str, unit: str
 
 
 def _title(fits: Mapping[str, Fit], name: str, at_first_age: bool) -> str:
-    own = [fit.ecosystem.settings.species[name] for fit in fits.values() if name in fit.ecosystem.species]
-    age = f", age {' or '.join(unique(str(species.first_age) for species in own))}" if at_first_age else ""
-    return name + age + (" (numbers given)" if all(species.numbers == "given" for species in own) else "")
+    species_settings = [fit.ecosystem.settings.species[name] for fit in fits.values() if name in fit.ecosystem.species]
+    age = f", age {' or '.join(unique(str(species.first_age) for species in species_settings))}" if at_first_age else ""
+    return name + age + (" (numbers given)" if all(species.numbers == "given" for species in species_settings) else "")

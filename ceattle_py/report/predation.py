@@ -69,11 +69,11 @@ def prey_eaten(source: Fits, species: Names = None) -> Figure:
     legend = [*layout.key({"Total": TOTAL, "Mean": layout.GUIDE}), *_eaten_by(styles)]
     figure, panels = layout.panels([layout.flagged(name, fit.converged) for name in names], legend)
     for axes, name in zip(panels, names, strict=True):
-        own, years = eaten.sel(species=name), eaten["year"].values
-        axes.plot(years, total := own.sum("predator").values, **TOTAL)
+        by_predator, years = eaten.sel(species=name), eaten["year"].values
+        axes.plot(years, total := by_predator.sum("predator").values, **TOTAL)
         layout.rule(axes, total.mean())
         for hunter, style in styles.items():
-            axes.plot(years, own.sel(predator=hunter).values, **style)
+            axes.plot(years, by_predator.sel(predator=hunter).values, **style)
         layout.finish(axes, "Eaten in the year", "t")
     return figure
 
@@ -88,8 +88,8 @@ def adult_ration(source: Fits, species: Names = None) -> Figure:
     titles = [layout.flagged(f"{name}, ages {age}+", fit.converged) for name, age in zip(names, ages, strict=True)]
     figure, panels = layout.panels(titles, layout.key(styles | layout.SPREAD))
     for axes, name, age in zip(panels, names, ages, strict=True):
-        own = fit.dataset[["ration", "mean_numbers"]].sel(species=name, age=slice(age, None))
-        ration = own["ration"].weighted(own["mean_numbers"].fillna(0)).mean(["sex", "age"]).to_series()
+        adults = fit.dataset[["ration", "mean_numbers"]].sel(species=name, age=slice(age, None))
+        ration = adults["ration"].weighted(adults["mean_numbers"].fillna(0)).mean(["sex", "age"]).to_series()
         axes.plot(ration.index, ration.to_numpy(), **layout.line(0))
         axes.plot(ration.index, ration.rolling(SMOOTHING_YEARS, center=True, min_periods=1).mean().to_numpy(), **trend)
         layout.spread_rules(axes, ration)
@@ -107,10 +107,10 @@ def suitability(source: Fits, species: Names = None) -> Figure:
     figure, panels = layout.panels([layout.flagged(f"{name} as predator", fit.converged) for name in names], legend)
     for axes, name in zip(panels, names, strict=True):
         for sex in fit.ecosystem.settings.species[name].sex_labels:
-            own = (groups.species == groups.names.index(name)) & (np.asarray(groups.sex) == sex)
-            axes.plot(groups.age[own], matrix[own].sum(axis=1), **TOTAL, **SEXES[sex])
+            of_sex = (groups.species == groups.names.index(name)) & (np.asarray(groups.sex) == sex)
+            axes.plot(groups.age[of_sex], matrix[of_sex].sum(axis=1), **TOTAL, **SEXES[sex])
             for prey, style in styles.items():
-                axes.plot(groups.age[own], matrix[own, groups.slices[prey]].sum(axis=1), **style, **SEXES[sex])
+                axes.plot(groups.age[of_sex], matrix[of_sex, groups.slices[prey]].sum(axis=1), **style, **SEXES[sex])
         layout.finish(axes, "Suitability", "", x="Predator age (yr)")
     return figure
 

@@ -44,8 +44,8 @@ def forecast_skill(diagnostics: Diagnostics, fleets: Names = None) -> Figure:
     names = chosen(fleets, listed(diagnostics, "forecast", "fleet"), "fleet with forecasts")
     fit, table, skill = diagnostics.fit, diagnostics.forecast, diagnostics.forecast_skill
     styles: dict[int, layout.Style] = {
-        year: layout.line(i, 1.1) | {"marker": "s", "markersize": 3}
-        for i, year in enumerate(table["last_year"].unique())
+        year: layout.line(place, 1.1) | {"marker": "s", "markersize": 3}
+        for place, year in enumerate(table["last_year"].unique())
     }
     legend = {"Observed": layout.dots(layout.INK)} | {f"From {year}": style for year, style in styles.items()}
     figure, panels = layout.panels(names, layout.key(legend))
@@ -56,8 +56,8 @@ def forecast_skill(diagnostics: Diagnostics, fleets: Names = None) -> Figure:
         axes.vlines(year, *layout.interval(value, sd), color="#999999", linewidth=0.7)
         axes.plot(year, value, **layout.dots(layout.INK))
         for last, rows in table[table["fleet"] == name].sort_values("year").groupby("last_year"):
-            for own in by_age(rows):
-                axes.plot(own["year"].to_numpy(float), own["predicted"].to_numpy(float), **styles[last])
+            for series in by_age(rows):
+                axes.plot(series["year"].to_numpy(float), series["predicted"].to_numpy(float), **styles[last])
         first = skill[skill["fleet"] == name].sort_values("horizon").iloc[0]
         unit = "t" if fit.ecosystem.settings.fleets[name].measure == "weight" else "thousands"
         layout.finish(axes, "Index", unit, [f"MASE {first['mase']:.2f} at {first['horizon']} yr"])
@@ -72,8 +72,8 @@ def jitter(diagnostics: Diagnostics) -> Figure:
     figure, panels = layout.panels(["Objective", "Spawning biomass"], layout.key(marks), plot=1.7)
     columns = {"Run minus fit": table["difference"], "Largest difference (%)": 100 * table["max_ssb_difference"]}
     for axes, (label, values) in zip(panels, columns.items(), strict=True):
-        for own, style in zip((table["converged"], ~table["converged"]), marks.values(), strict=True):
-            axes.plot(table["run"][own].to_numpy(), values[own].to_numpy(), **style)
+        for marked, style in zip((table["converged"], ~table["converged"]), marks.values(), strict=True):
+            axes.plot(table["run"][marked].to_numpy(), values[marked].to_numpy(), **style)
         layout.rule(axes, 0)
         # A fixed least range keeps rounding error from looking like a difference.
         low, high = axes.get_ylim()
@@ -108,7 +108,9 @@ def _overlaid(
     diagnostics: Diagnostics, table: pd.DataFrame, names: list[str]
 ) -> tuple[Figure, dict[tuple[str, str], Axes]]:
     fit, converged = diagnostics.fit, table.groupby("run")["converged"].all()
-    styles = {run: layout.line(i, 1.1) if converged[run] else FAILED for i, run in enumerate(unique(table["run"]))}
+    styles = {
+        run: layout.line(place, 1.1) if converged[run] else FAILED for place, run in enumerate(unique(table["run"]))
+    }
     legend = {layout.flagged(run, converged[run]): style for run, style in styles.items()}
     figure, panels = _grid(names, layout.key({layout.flagged("Full fit", fit.converged): FULL} | legend))
     for (name, key), axes in panels.items():

@@ -20,21 +20,20 @@ def index_residuals(diagnostics: Diagnostics, fleets: Names = None) -> Figure:
     names, table = chosen(fleets, index_fleets(diagnostics), "fleet with index residuals"), _rows(diagnostics, True)
     figure, panels = layout.panels([_titled(diagnostics, name) for name in names], [], plot=1.6)
     for axes, name in zip(panels, names, strict=True):
-        year, z = table.loc[table["fleet"] == name, ["year", "residual"]].to_numpy(float).T
-        axes.vlines(year, 0, z, color=layout.BLUE, linewidth=0.8)
-        axes.plot(year, z, **layout.dots(layout.BLUE, size=3))
+        year, residuals = table.loc[table["fleet"] == name, ["year", "residual"]].to_numpy(float).T
+        axes.vlines(year, 0, residuals, color=layout.BLUE, linewidth=0.8)
+        axes.plot(year, residuals, **layout.dots(layout.BLUE, size=3))
         for level in (-layout.Z95, 0, layout.Z95):
             layout.rule(axes, level, "--" if level else "-")
-        layout.finish_signed(axes, "Year", "Residual (SD)", [f"SDNR {np.sqrt(np.mean(z**2)):.2f}"])
+        layout.finish_signed(axes, "Year", "Residual (SD)", [f"SDNR {np.sqrt(np.mean(residuals**2)):.2f}"])
     return figure
 
 
 def composition_residuals(diagnostics: Diagnostics, fleets: Names = None) -> Figure:
     """Residuals by year and bin, as bubbles whose area is their size. A year's several samples share a bubble."""
-    names = chosen(
-        fleets, unique(own.fleet for own in composition_sets(diagnostics)), "fleet with composition residuals"
-    )
-    return bubbles(diagnostics, [own for own in composition_sets(diagnostics) if own.fleet in names])
+    sets = composition_sets(diagnostics)
+    names = chosen(fleets, unique(composition.fleet for composition in sets), "fleet with composition residuals")
+    return bubbles(diagnostics, [composition for composition in sets if composition.fleet in names])
 
 
 def bubbles(diagnostics: Diagnostics, sets: Sequence[Composition]) -> Figure:
@@ -42,15 +41,15 @@ def bubbles(diagnostics: Diagnostics, sets: Sequence[Composition]) -> Figure:
         "More than predicted": layout.dots(layout.BLUE, size=6),
         "Fewer than predicted": layout.dots(layout.RED, size=6, markerfacecolor="none"),
     }
-    titles, table = [_titled(diagnostics, own.title) for own in sets], _rows(diagnostics, False)
+    titles, table = [_titled(diagnostics, composition.title) for composition in sets], _rows(diagnostics, False)
     figure, panels = layout.panels(titles, layout.key(signs), min(len(sets), 2), plot=2.5)
-    for axes, own in zip(panels, sets, strict=True):
-        cells = own.rows(table).astype({"residual": float}).groupby(["year", "bin"])["residual"]
+    for axes, composition in zip(panels, sets, strict=True):
+        cells = composition.rows(table).astype({"residual": float}).groupby(["year", "bin"])["residual"]
         # Dividing a sum by the root of its count keeps a standard normal one.
-        year, size, z = (cells.sum() / np.sqrt(cells.count())).reset_index().to_numpy(float).T
+        year, size, residuals = (cells.sum() / np.sqrt(cells.count())).reset_index().to_numpy(float).T
         room = min(260 / (np.ptp(year) + 1), 180 / np.unique(size).size)
-        area = np.clip(1.15 * room, 2.5, 12) ** 2 * np.minimum(np.abs(z), LARGEST_BUBBLE) / LARGEST_BUBBLE
-        for keep, face, edge in ((z > 0, layout.BLUE, "none"), (z <= 0, "none", layout.RED)):
+        area = np.clip(1.15 * room, 2.5, 12) ** 2 * np.minimum(np.abs(residuals), LARGEST_BUBBLE) / LARGEST_BUBBLE
+        for keep, face, edge in ((residuals > 0, layout.BLUE, "none"), (residuals <= 0, "none", layout.RED)):
             axes.scatter(
                 year[keep], size[keep], area[keep], facecolors=face, edgecolors=edge, linewidths=0.5, rasterized=True
             )
@@ -58,7 +57,8 @@ def bubbles(diagnostics: Diagnostics, sets: Sequence[Composition]) -> Figure:
         axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
         low, high = axes.get_ylim()
         axes.set_ylim(low, high + 0.08 * (high - low))
-        layout.label(axes, "Year", own.axis(size), [f"From {np.nanmin(z):.1f} to {np.nanmax(z):.1f} SD"])
+        extremes = f"From {np.nanmin(residuals):.1f} to {np.nanmax(residuals):.1f} SD"
+        layout.label(axes, "Year", composition.axis(size), [extremes])
     return figure
 
 
@@ -67,7 +67,7 @@ def residual_quantiles(diagnostics: Diagnostics, fleets: Names = None) -> Figure
     names = chosen(fleets, unique(study_table(diagnostics, "residuals").get("fleet", ())), "fleet with residuals")
     table = diagnostics.residuals[diagnostics.residuals["fleet"].isin(names)]
     kinds = {"index": "index"} | KINDS
-    styles = {kind: layout.dots(layout.COLOURS[i], "os^D"[i], 2.5) for i, kind in enumerate(kinds)}
+    styles = {kind: layout.dots(layout.COLOURS[place], "os^D"[place], 2.5) for place, kind in enumerate(kinds)}
     legend = layout.key({kinds[kind].capitalize(): styles[kind] | {"markersize": 5} for kind in unique(table["kind"])})
     figure, panels = layout.panels([_titled(diagnostics, name) for name in names], legend, plot=1.7)
     for axes, name in zip(panels, names, strict=True):
@@ -96,9 +96,9 @@ def _titled(diagnostics: Diagnostics, title: str) -> str:
     return layout.flagged(title, diagnostics.fit.converged)
 
 
-def _quantiles(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _quantiles(residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Expected and observed quantiles, thinned in the crowded middle but not in the tails."""
-    z = np.sort(z[np.isfinite(z)])
-    expected = scipy.special.ndtri((np.arange(z.size) + 0.5) / max(z.size, 1))
+    residuals = np.sort(residuals[np.isfinite(residuals)])
+    expected = scipy.special.ndtri((np.arange(residuals.size) + 0.5) / max(residuals.size, 1))
     keep = np.unique(np.round(expected * MOST_QUANTILES / 8), return_index=True)[1]
-    return expected[keep], z[keep]
+    return expected[keep], residuals[keep]

@@ -70,7 +70,9 @@ def side_by_side(name: str, title: str, caption: str, frame: pd.DataFrame, keys:
     models, cells = unique(frame["model"]), dict[tuple[Any, ...], dict[str, str]]()
     for key, model, value in zip(frame[keys].itertuples(index=False), frame["model"], values, strict=True):
         cells.setdefault(tuple(key), {})[model] = _text(value)
-    rows = [[*map(_text, key), *(own.get(model, BLANK) for model in models)] for key, own in cells.items()]
+    rows = [
+        [*map(_text, key), *(model_cells.get(model, BLANK) for model in models)] for key, model_cells in cells.items()
+    ]
     return Sheet(
         name, title, caption, frame, [*map(_heading, keys), *models], rows, [True] * len(keys) + [False] * len(models)
     )
@@ -78,12 +80,12 @@ def side_by_side(name: str, title: str, caption: str, frame: pd.DataFrame, keys:
 
 def by_model(tables: Mapping[str, pd.DataFrame | None]) -> pd.DataFrame:
     """Some tables stacked, under a first column with their labels."""
-    found = {label: table for label, table in tables.items() if table is not None and len(table)}
-    return pd.concat(found, names=["model"]).reset_index("model").reset_index(drop=True) if found else pd.DataFrame()
+    filled = {label: table for label, table in tables.items() if table is not None and len(table)}
+    return pd.concat(filled, names=["model"]).reset_index("model").reset_index(drop=True) if filled else pd.DataFrame()
 
 
 def outlook_sheets(advices: Mapping[str, Advice]) -> Iterator[Sheet]:
-    outlook = by_model({label: own.outlook for label, own in advices.items()})
+    outlook = by_model({label: advice.outlook for label, advice in advices.items()})
     yield sheet(
         "outlook",
         "Two-year outlook",
@@ -92,8 +94,8 @@ def outlook_sheets(advices: Mapping[str, Advice]) -> Iterator[Sheet]:
         outlook,
     )
     yield from _forecast_sheets(advices)
-    if len(curves := by_model({label: own.recruitment_models for label, own in advices.items()})):
-        curves["covariates"] = [" + ".join(own) or "none" for own in curves["covariates"]]
+    if len(curves := by_model({label: advice.recruitment_models for label, advice in advices.items()})):
+        curves["covariates"] = [" + ".join(covariates) or "none" for covariates in curves["covariates"]]
         best = curves.groupby(["model", "species"], sort=False).head(BEST_CURVES)
         yield sheet(
             "recruitment_models",
@@ -106,12 +108,12 @@ def outlook_sheets(advices: Mapping[str, Advice]) -> Iterator[Sheet]:
 
 def _forecast_sheets(advices: Mapping[str, Advice]) -> Iterator[Sheet]:
     frame = by_model(
-        {label: own.recruitment_forecast.rename(columns={"model": "basis"}) for label, own in advices.items()}
+        {label: advice.recruitment_forecast.rename(columns={"model": "basis"}) for label, advice in advices.items()}
     )
     if len(frame):
-        bases = {basis: i for i, basis in enumerate(unique(frame["basis"]), 1)}
+        bases = {basis: mark for mark, basis in enumerate(unique(frame["basis"]), 1)}
         caption = "Next year's recruits: the mean and quantiles of random draws."
-        caption += "".join(f" Basis {i} is {basis}." for basis, i in bases.items())
+        caption += "".join(f" Basis {mark} is {basis}." for basis, mark in bases.items())
         yield sheet(
             "recruitment_forecast",
             "Recruitment forecast",
@@ -122,14 +124,14 @@ def _forecast_sheets(advices: Mapping[str, Advice]) -> Iterator[Sheet]:
 
 
 def reference_sheet(advices: Mapping[str, Advice]) -> Sheet:
-    frame = by_model({label: own.reference_points for label, own in advices.items()})
+    frame = by_model({label: advice.reference_points for label, advice in advices.items()})
     reasons = unique(filter(None, frame["reason"]))
     values = [
         f"missing ({reasons.index(row.reason) + 1})" if row.reason else _text(row.value, row.unit)
         for row in frame.itertuples()
     ]
     caption = "Per-recruit, Tier 3 and MSY reference points. They set the advice only through a harvest rule."
-    caption += "".join(f" ({i}) Missing because {reason}." for i, reason in enumerate(reasons, 1))
+    caption += "".join(f" ({mark}) Missing because {reason}." for mark, reason in enumerate(reasons, 1))
     described = frame.assign(meaning=[(POINTS | ECONOMIC_POINTS)[key][1] for key in frame["quantity"]])
     return side_by_side(
         "reference_points", "Reference points", caption, described, ["species", "meaning", "unit"], pd.Series(values)
@@ -137,7 +139,7 @@ def reference_sheet(advices: Mapping[str, Advice]) -> Sheet:
 
 
 def alternative_sheets(advices: Mapping[str, Advice]) -> Iterator[Sheet]:
-    if len(shifts := by_model({label: convention_shifts(own) for label, own in advices.items()})):
+    if len(shifts := by_model({label: convention_shifts(advice) for label, advice in advices.items()})):
         yield sheet(
             "conventions",
             "How far legacy conventions move the advice",
@@ -150,7 +152,7 @@ def alternative_sheets(advices: Mapping[str, Advice]) -> Iterator[Sheet]:
         "Next year's ABC under each rule",
         "Every species follows the same rule, with its defaults. Any planned catches and cap act on the last three. A "
         "value is blank if the fit failed or the rule's reference point was not found.",
-        by_model({label: abc_by_rule(own) for label, own in advices.items()}),
+        by_model({label: abc_by_rule(advice) for label, advice in advices.items()}),
     )
 
 

@@ -23,9 +23,9 @@ def fits_of(source: Fits) -> dict[str, Fit]:
 
 
 def advices_of(source: Advices) -> dict[str, Advice]:
-    found = _by_label(source)
-    advices = {label: item for label, item in found.items() if isinstance(item, Advice)}
-    if len(advices) < len(found):
+    labelled = _by_label(source)
+    advices = {label: item for label, item in labelled.items() if isinstance(item, Advice)}
+    if len(advices) < len(labelled):
         raise InputError("This needs advice, and a Fit has none. Pass advise(fit) instead.")
     return advices
 

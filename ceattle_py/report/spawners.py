@@ -42,14 +42,14 @@ def stock_recruit(source: Fits, species: Names = None) -> Figure:
         remarks = _draw_curve(axes, references[label].projector.recruits[name], np.linspace(most / 200, most, 60))
         layout.continuous(axes)
         axes.set_xlim(0, most)
-        x = f"Spawning biomass ({layout.scale(axes.xaxis, most, 't')})"
-        layout.finish(axes, f"Age-{age} recruits", "thousands", remarks, x)
+        ssb_label = f"Spawning biomass ({layout.scale(axes.xaxis, most, 't')})"
+        layout.finish(axes, f"Age-{age} recruits", "thousands", remarks, ssb_label)
     return figure
 
 
 def recruiting(source: Fits) -> list[str]:
-    settings = (fit.ecosystem.settings for fit in fits_of(source).values())
-    return unique(name for own in settings for name, species in own.species.items() if species.numbers != "given")
+    members = (fit.ecosystem.settings.species for fit in fits_of(source).values())
+    return unique(name for by_name in members for name, species in by_name.items() if species.numbers != "given")
 
 
 def _draw_curve(axes: Axes, recruits: Recruits, ssb: np.ndarray) -> list[str]:

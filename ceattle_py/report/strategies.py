@@ -18,9 +18,9 @@ def trade_offs(evaluation: StrategyEvaluation, period: Period | None = None) -> 
     period = period or checked_periods(paths, None)[-1]
     scores = evaluation.scores([period]).set_index(["species", "metric", "strategy", "scenario"]).sort_index()
     names, strategies, scenarios = (paths[key].values.tolist() for key in ("species", "strategy", "scenario"))
-    colours = {name: layout.COLOURS[i % len(layout.COLOURS)] for i, name in enumerate(strategies)}
-    filled = {name: i // len(layout.COLOURS) % 2 == 0 for i, name in enumerate(strategies)}
-    markers = {name: MARKERS[i % len(MARKERS)] for i, name in enumerate(scenarios)}
+    colours = {name: layout.COLOURS[place % len(layout.COLOURS)] for place, name in enumerate(strategies)}
+    filled = {name: place // len(layout.COLOURS) % 2 == 0 for place, name in enumerate(strategies)}
+    markers = {name: MARKERS[place % len(MARKERS)] for place, name in enumerate(scenarios)}
 
     def style(strategy: str, marker: str) -> layout.Style:
         return layout.dots(colours[strategy], marker, 5, markerfacecolor=None if filled[strategy] else "white")

@@ -136,31 +136,36 @@ def convergence(items: Mapping[str, Fit | Advice]) -> list[dict[str, Any]]:
 
 def notes(items: Mapping[str, Fit | Advice], setup: Sequence[str] = ()) -> dict[str, list[str]]:
     """Warnings and notes under headings, each said once. Failures are left to `convergence`."""
-    own = {
+    model_notes = {
         label: [note for note in item.notes() if note not in item.failures]
         if isinstance(item, Advice)
         else item.warnings
         for label, item in items.items()
     }
-    shared = [note for note in next(iter(own.values())) if len(own) > 1 and all(note in each for each in own.values())]
+    shared = [
+        note
+        for note in next(iter(model_notes.values()))
+        if len(model_notes) > 1 and all(note in each for each in model_notes.values())
+    ]
     inputs = [fit.ecosystem for fit in fits_of(items).values()]
-    groups = {label: [note for note in each if note not in shared] for label, each in own.items()}
+    groups = {label: [note for note in each if note not in shared] for label, each in model_notes.items()}
     groups |= {
         "In every model": shared,
         "Input and set-up": [*setup, *(note for given in inputs for note in (*given.cautions, *given.notes))],
     }
-    return {heading: unique(found) for heading, found in groups.items() if found}
+    return {heading: unique(group) for heading, group in groups.items() if group}
 
 
 def options(source: Fits) -> list[tuple[str, str, bool]]:
     """Each model-wide option's key and value, and whether that value is a legacy convention."""
     settings = {label: fit.ecosystem.settings for label, fit in fits_of(source).items()}
-    values = {label: own.options() for label, own in settings.items()}
-    legacy = {key for own in settings.values() for key in own.legacy_options()}
-    return [
-        (key, _by_mode((label, own.get(key)) for label, own in values.items()), key in legacy)
-        for key in unique(key for own in values.values() for key in own)
-    ]
+    values = {label: fit_settings.options() for label, fit_settings in settings.items()}
+    legacy = {key for fit_settings in settings.values() for key in fit_settings.legacy_options()}
+    rows = []
+    for key in unique(key for fit_options in values.values() for key in fit_options):
+        shown = _by_mode((label, fit_options.get(key)) for label, fit_options in values.items())
+        rows.append((key, shown, key in legacy))
+    return rows
 
 
 def _by_mode(values: Iterable[tuple[str, Any]]) -> str:
