@@ -18,7 +18,7 @@ from ceattle_py.errors import InputError
 def read_regions(file: Any, path: Path, request: Request) -> Series:
     """Weekly means of each stratum, combined by area."""
     request.allow(path, "a file of regional means", "months", "allow_partial", "units", "strata")
-    names = [name for name, own in file.variables.items() if own.ndim == 2]
+    names = [name for name, stored in file.variables.items() if stored.ndim == 2]
     name = (stored_name if request.below is None else stored_share)(request, names, path)
     notes: list[str] = []
     numbers = read_on(file, "region", "region")
@@ -36,7 +36,7 @@ def read_stations(file: Any, path: Path, request: Request) -> Series:
     request.allow(path, "survey stations", "units", "strata")
     if (request.variable or "").startswith("fracbelow"):
         raise InputError(f"{path}, '{request.variable}': is never filled in station files. Use --below THRESHOLD.")
-    name = stored_name(request, [name for name, own in file.variables.items() if own.ndim == 2], path)
+    name = stored_name(request, [name for name, stored in file.variables.items() if stored.ndim == 2], path)
     values, years = read_on(file, name, "year", "station"), read_on(file, "year", "year")
     if ((years < 0) | (years > 9999)).any():
         raise InputError(f"{path}, 'year': has values outside 0-9999. Give calendar years.")
@@ -57,8 +57,8 @@ def survey_series(stations: pd.DataFrame, quantity: Quantity, path: Path, reques
     stations = stations[stations.stratum.isin(strata)]
     stations = stations.assign(value=is_below(converted(stations.value.to_numpy(), quantity, path), request.below))
     rows = [
-        (int(year), stratified_mean(own.value.to_numpy(), own.stratum.to_numpy(), strata))
-        for year, own in stations.groupby("year")
+        (int(year), stratified_mean(year_stations.value.to_numpy(), year_stations.stratum.to_numpy(), strata))
+        for year, year_stations in stations.groupby("year")
     ]
     region = f"survey stations in strata {', '.join(map(str, strata))}"
     records = pd.DataFrame(rows, columns=["year", "value"])

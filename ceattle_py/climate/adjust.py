@@ -33,11 +33,11 @@ def bias_corrected(
                 f"{name}: bias correction needs two reference years that the hindcast also has (years in common: "
                 f"{spans(shared.index) or 'none'}). Add its historical run, or give --bias-years or --bias none."
             )
-        own, hindcast = reference.to_numpy().T
-        moved = corrected(table[name].to_numpy(), own, hindcast, method == "variance")
+        simulated, hindcast = reference.to_numpy().T
+        moved = corrected(table[name].to_numpy(), simulated, hindcast, method == "variance")
         unlimited = table[HINDCAST].where(table[HINDCAST].notna(), moved)
         result[name] = unlimited.clip(*limits)
-        bias = own.mean() - hindcast.mean()
+        bias = simulated.mean() - hindcast.mean()
         notes.append(f"{name}: {method} correction over {spans(reference.index)}, of mean bias {bias:+.3g}.")
         if clipped := spans(table.index[(unlimited < limits[0]) | (unlimited > limits[1])]):
             span = f"from {limits[0]:g} to {limits[1]:g}" if np.isfinite(limits[1]) else f"at or above {limits[0]:g}"

@@ -169,22 +169,22 @@ def _require_alike(first: Series, other: Series) -> None:
 
 def _tables(runs: dict[str, list[Series]], request: Request, cautions: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The annual values and their counts of records, each as years by scenarios."""
-    months, found = request.months or WHOLE_YEAR, {}
+    months, by_scenario = request.months or WHOLE_YEAR, {}
     for scenario, parts in runs.items():
         records = joined(parts, cautions)
-        own, place = annual(records, months), f"{parts[0].path} ({scenario})"
-        if own.empty:
+        yearly, place = annual(records, months), f"{parts[0].path} ({scenario})"
+        if yearly.empty:
             when = (
                 f" in months {spans(months)}; its records are in {spans(records.month)}" if "month" in records else ""
             )
             raise InputError(f"{place}: has no value{when}. Check the variable, region and months.")
-        if partial := spans(own.index[~own.complete]):
+        if partial := spans(yearly.index[~yearly.complete]):
             lack = f"under {COVERAGE:.0%} of the records expected in months {spans(months)}"
-            if not request.allow_partial and not own.complete.any():
+            if not request.allow_partial and not yearly.complete.any():
                 raise InputError(f"{place}: every year has {lack}. Give other --months, or --allow-partial.")
             cautions.append(f"{scenario}: {'kept' if request.allow_partial else 'left out'} {partial}, with {lack}.")
-        found[scenario] = own if request.allow_partial else own[own.complete]
-    every = pd.concat(found, axis=1).sort_index()
+        by_scenario[scenario] = yearly if request.allow_partial else yearly[yearly.complete]
+    every = pd.concat(by_scenario, axis=1).sort_index()
     every = every.reindex(range(every.index[0], every.index[-1] + 1))
     return every.xs("value", axis=1, level=1), every.xs("count", axis=1, level=1).fillna(0)
 
@@ -208,8 +208,8 @@ def _dataset(
         }
         # Counts are padded with 0, because NaN would turn them into floats, and so into indices.
         old, new = (
-            own.reindex(axes, fill_value={key: 0 for key in own.data_vars if key not in indices(own)})
-            for own in (earlier, dataset)
+            forcing.reindex(axes, fill_value={key: 0 for key in forcing.data_vars if key not in indices(forcing)})
+            for forcing in (earlier, dataset)
         )
         dataset = old.assign(new.data_vars)
     return stamped(dataset)

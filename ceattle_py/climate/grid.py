@@ -35,21 +35,21 @@ class Grid:
 
     def named(self, role: str) -> Any:
         given = (self.request.field or {}).get(role)
-        found = self.find(given) if given else self.find(*USUAL_NAMES.get(role, (role,)))
-        if given and found is None:
+        field = self.find(given) if given else self.find(*USUAL_NAMES.get(role, (role,)))
+        if given and field is None:
             names = [name for file in self.files for name in file.variables]
             raise InputError(f"{self.path}: has no '{given}' for --field {role}. {choices(given, names)}")
-        return found
+        return field
 
     def plane(self, role: str, needed_for: str = "") -> Any:
         """A field as (row, column). If it is absent: None, or an error if it is needed for something."""
-        found = self.named(role)
-        if found is None:
+        field = self.named(role)
+        if field is None:
             if needed_for:
                 naming = f", or name it with --field {role}=NAME" if role in USUAL_NAMES else ""
                 raise InputError(f"{self.path}: has no '{role}' field for {needed_for}. Give --grid FILE{naming}.")
             return None
-        return self.spread(found, read(found))
+        return self.spread(field, read(field))
 
     def spread(self, found: Any, values: np.ndarray) -> np.ndarray:
         """Values on the dimensions of the variable `found`, as (row, column)."""
@@ -69,8 +69,8 @@ class Grid:
 
     def setting(self, *names: str) -> Any:
         """A vertical setting as a flat array, or None. CROCO keeps some of them as global attributes."""
-        if (found := self.find(*names)) is not None:
-            return read(found).ravel()
+        if (stored_variable := self.find(*names)) is not None:
+            return read(stored_variable).ravel()
         stored = (np.ravel(attribute(file, name, [])) for name in names for file in self.files)
         return next((values.astype(float) for values in stored if values.size and values.dtype.kind in "fiu"), None)
 
@@ -168,9 +168,9 @@ def _transform(grid: Grid) -> int:
     axes = [axis for name in ("s_rho", "s_w") if (axis := grid.find(name)) is not None]
     endings = [str(attribute(axis, "standard_name", ""))[-3:] for axis in axes]
     stated = [*([] if stored is None else stored), *(int(end[-1]) for end in endings if end in ("_g1", "_g2"))]
-    own = next((int(number) for number in stated if number in (1, 2)), None)
-    if own and given and own != given:
-        raise InputError(f"{grid.path}: states Vtransform {own}, not {given}. Leave out --vtransform.")
-    if (transform := own or given) is None:
+    in_file = next((int(number) for number in stated if number in (1, 2)), None)
+    if in_file and given and in_file != given:
+        raise InputError(f"{grid.path}: states Vtransform {in_file}, not {given}. Leave out --vtransform.")
+    if (transform := in_file or given) is None:
         raise InputError(f"{grid.path}: does not say which vertical transform it uses. Give --vtransform 1 or 2.")
     return transform

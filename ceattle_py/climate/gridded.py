@@ -34,7 +34,8 @@ def read_gridded(file: Any, path: Path, request: Request) -> Series:
     quantity = quantity_of(source, f"{source.name}_{layer}" if layer else source.name, request.units)
     sums = np.zeros((2, len(records)))
     with ExitStack() as stack:
-        grid = Grid(path, source, [file, *(stack.enter_context(opened(own)) for own in request.grid or ())], request)
+        grid_files = [stack.enter_context(opened(grid_path)) for grid_path in request.grid or ()]
+        grid = Grid(path, source, [file, *grid_files], request)
         reader = _band_reader(grid, layer == "bottom5m", notes) if banded else _level_reader(source)
         weights, region = region_weights(grid, notes)
         for window in _windows(weights > 0, source.shape[1] if banded else 1):
@@ -48,7 +49,7 @@ def read_gridded(file: Any, path: Path, request: Request) -> Series:
 
 
 def _source(file: Any, path: Path, request: Request) -> Any:
-    fields = [name for name, own in file.variables.items() if own.ndim in (3, 4)]
+    fields = [name for name, stored in file.variables.items() if stored.ndim in (3, 4)]
     usual = [name for name in ("temp", "tob", "tos") if name in fields]
     name = request.variable or next(iter(usual), "temp")
     if not fields:
@@ -72,13 +73,13 @@ def _layer(source: Any, path: Path, request: Request) -> str | None:
     # In Level 2 the variable is plain `temp` whatever the layer.
     text = f"{attribute(source, 'long_name', '')} {path.name}".lower()
     stated = re.search(r"(bottom|surface) ?5 ?m|integrated", text)
-    own = stated[0].replace(" ", "") if stated else None
-    if request.layer not in (None, own):
-        holds = f"holds {own} values" if own else "has no layers"
+    stored_layer = stated[0].replace(" ", "") if stated else None
+    if request.layer not in (None, stored_layer):
+        holds = f"holds {stored_layer} values" if stored_layer else "has no layers"
         raise InputError(
             f"{path}, '{source.name}': {holds}, so it cannot give {request.layer}. Give other files or drop --layer."
         )
-    return own
+    return stored_layer
 
 
 def _clock(file: Any, source: Any, path: Path, request: Request) -> Any:

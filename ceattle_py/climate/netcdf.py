@@ -143,7 +143,7 @@ def read_on(file: Any, name: str, *dimensions: str) -> np.ndarray:
             f"{path_of(file)}, '{name}': is on {source.dimensions}, but {dimensions} is expected. "
             "Name another variable, or give the file as the model wrote it."
         )
-    return read(source).transpose([source.dimensions.index(own) for own in dimensions])
+    return read(source).transpose([source.dimensions.index(dimension) for dimension in dimensions])
 
 
 def labels(source: Any) -> list[str]:

@@ -54,14 +54,14 @@ def parse_strata(given: Numbers) -> tuple[int, ...]:
 def chosen_strata(asked: tuple[int, ...] | None, stored: Iterable[float], path: Path, notes: list[str]) -> list[int]:
     """The strata to average. Those asked for must all be there; of the default ones, any will do."""
     present = {int(number) for number in stored if np.isfinite(number)}
-    found = [number for number in asked or SEBS if number in present]
+    strata = [number for number in asked or SEBS if number in present]
     absent = ", ".join(str(number) for number in asked or SEBS if number not in present)
-    if absent and (asked or not found):
+    if absent and (asked or not strata):
         offered = ", ".join(map(str, sorted(present))) or "none"
         raise InputError(f"{path}: has no stratum {absent}. Choose --strata from: {offered}.")
     if absent:
         notes.append(f"The mean leaves out strata that are not there: {absent}.")
-    return found
+    return strata
 
 
 def weighted_sums(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -114,15 +114,15 @@ def read_polygons(path: Path) -> list[list[np.ndarray]]:
 
 def inside(polygons: list[list[np.ndarray]], lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     """Which points lie in any polygon, by counting edge crossings. An edge takes the short way round the globe."""
-    found = np.zeros(lon.shape, dtype=bool)
+    in_any = np.zeros(lon.shape, dtype=bool)
     for rings in polygons:
         odd = np.zeros(lon.shape, dtype=bool)
         for ring in rings:
             whole_globe = np.isin(np.abs(np.diff(ring[:, 0])), (0, 360)).all()
             xs, ys = ring[:, 0] if whole_globe else np.unwrap(ring[:, 0], period=360), ring[:, 1]
-            x = (lon - xs.min()) % 360 + xs.min()
+            shifted_lon = (lon - xs.min()) % 360 + xs.min()
             for x0, y0, x1, y1 in zip(xs, ys, np.roll(xs, 1), np.roll(ys, 1), strict=True):
                 if y0 != y1:
-                    odd ^= ((y0 > lat) != (y1 > lat)) & (x < x0 + (lat - y0) * (x1 - x0) / (y1 - y0))
-        found |= odd
-    return found
+                    odd ^= ((y0 > lat) != (y1 > lat)) & (shifted_lon < x0 + (lat - y0) * (x1 - x0) / (y1 - y0))
+        in_any |= odd
+    return in_any

@@ -48,7 +48,7 @@ class Request:
     def allow(self, path: Path, layout: str, *options: str) -> None:
         """Refuse every option that was given, other than these and the three that any layout takes."""
         usable = {"variable", "layer", "below", *options}
-        given = [own.name for own in fields(self) if getattr(self, own.name) is not None]
+        given = [option.name for option in fields(self) if getattr(self, option.name) is not None]
         if idle := [f"--{name.replace('_', '-')}" for name in given if name not in usable]:
             raise InputError(f"{path}: {' and '.join(idle)} cannot act on {layout}. Leave that out.")
 
@@ -60,14 +60,14 @@ def require_choice(option: str, value: object, valid: Collection[object]) -> Non
 
 def _numbers(given: Numbers, option: str, example: str, low: int, high: int, cyclic: bool = False) -> list[int]:
     text = ",".join(map(str, given)) if isinstance(given, Iterable) and not isinstance(given, str) else str(given)
-    found: list[int] = []
+    numbers: list[int] = []
     for part in text.split(","):
         match = re.fullmatch(r"\s*(\d{1,4})\s*(?:-\s*(\d{1,4})\s*)?", part)
         first, last = (int(match[1]), int(match[2] or match[1])) if match else (-1, -1)
         if not (low <= first <= high and low <= last <= high) or (last < first and not cyclic):
             raise InputError(f"{option}: cannot use '{text}'. Give numbers from {low} to {high}, such as {example}.")
-        found += range(first, last + 1) if first <= last else [*range(first, high + 1), *range(low, last + 1)]
-    return list(dict.fromkeys(found))
+        numbers += range(first, last + 1) if first <= last else [*range(first, high + 1), *range(low, last + 1)]
+    return list(dict.fromkeys(numbers))
 
 
 def parse_months(given: Numbers) -> tuple[int, ...]:
@@ -98,7 +98,7 @@ def stored_share(request: Request, names: Collection[str], path: Path) -> str:
     """The name of the ready-made cold pool share. A share cannot be recovered from a regional mean."""
     require_bottom_temperature(request, path)
     if (name := f"fracbelow{request.below:g}") not in names:
-        stored = ", ".join(own for own in names if own.startswith("fracbelow")) or "none"
+        stored = ", ".join(share for share in names if share.startswith("fracbelow")) or "none"
         raise InputError(
             f"{path}: has no share below {request.below:g} (stored: {stored}), and regional means cannot give one. "
             "Use gridded files or the cold pool file."

@@ -46,7 +46,7 @@ def joined(parts: list[Series], notes: list[str]) -> pd.DataFrame:
     """The records of one simulation in order. Where a time repeats, the file that starts later wins."""
     for part in parts:
         if part.calendar != parts[0].calendar:
-            kinds = " and ".join(f"{own.path} ({own.calendar or 'annual'})" for own in (parts[0], part))
+            kinds = " and ".join(f"{series.path} ({series.calendar or 'annual'})" for series in (parts[0], part))
             raise InputError(f"{kinds} count time differently. If they are two simulations, give each as NAME=FILE.")
     dated = parts[0].calendar is not None
     # Rounding to the second lets files with different units agree on a time.

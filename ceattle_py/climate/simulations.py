@@ -32,43 +32,43 @@ CMIP5_MEMBER = {"r": "realization", "i": "initialization_method", "p": "physics_
 
 def expanded(paths: Paths) -> list[Path]:
     """The files, with wildcards filled in."""
-    found: list[Path] = []
+    files: list[Path] = []
     for given in [paths] if isinstance(paths, str | os.PathLike) else paths:
         matches = [os.fspath(given)] if os.path.exists(given) else sorted(glob.glob(os.fspath(given)))
         if not matches:
             raise InputError(f"{given}: no such file. Check the path.")
-        found += map(Path, matches)
-    return list(dict.fromkeys(found))
+        files += map(Path, matches)
+    return list(dict.fromkeys(files))
 
 
 def listed(files: Files) -> list[tuple[str | None, Path]]:
     """Each file, with the name that the user gave its simulation, if any."""
     groups = files.items() if isinstance(files, Mapping) else [("", files)]
-    found = [(name or None, path) for name, paths in groups for path in expanded(paths)]
-    if not found:
+    named_paths = [(name or None, path) for name, paths in groups for path in expanded(paths)]
+    if not named_paths:
         raise InputError("There are no files to read. Give at least one.")
-    return found
+    return named_paths
 
 
 def read_file(path: Path, request: Request, name: str | None = None) -> list[Series]:
     """The series of a file in any layout, each with the name of its simulation and its ensemble member."""
     stated: dict[str, str] = {}
     if path.suffix.lower() == ".csv":
-        found = read_csv(path, request)
-        if name and (count := len({series.simulation for series in found})) > 1:
+        file_series = read_csv(path, request)
+        if name and (count := len({series.simulation for series in file_series})) > 1:
             raise InputError(f"{path}: holds {count} simulations, so it cannot be named '{name}'. Drop the name.")
     else:
         with opened(path) as file:
             readers = {"cold_pool_index": read_cold_pool, "region_area": read_regions, "station_id": read_stations}
-            reader = next((own for mark, own in readers.items() if mark in file.variables), read_gridded)
-            found, stated = [reader(file, path, request)], _stated_run(file)
+            reader = next((readers[mark] for mark in readers if mark in file.variables), read_gridded)
+            file_series, stated = [reader(file, path, request)], _stated_run(file)
     matches = (match[0] for pattern in NAME_PATTERNS if (match := re.search(pattern, path.stem, re.IGNORECASE)))
     run = stated.get("simulation") or next(matches, None) or stated.get("experiment") or HINDCAST
     in_name = re.search(rf"(?<![a-z0-9]){MEMBER}(?![a-z0-9])", path.stem.lower())
     member = in_name[0] if in_name else stated.get("member") or None
     return [
         replace(series, simulation=name or series.simulation or run, member=series.member or member, experiment=run)
-        for series in found
+        for series in file_series
     ]
 
 

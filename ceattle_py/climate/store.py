@@ -75,9 +75,11 @@ def origin(files: Iterable[Path], arguments: Mapping[str, Any]) -> dict[str, str
     """The attributes by which an index says what it was made from."""
     checksums: dict[str, str] = {}
     for path in files:
-        found = checksum(path) if path.stat().st_size <= LARGE else _checksum_of_ends(path)
-        checksums[path.name if checksums.get(path.name, found) == found else f"{path.parent.name}/{path.name}"] = found
-    about = record(input_checksums=checksums, arguments={key: x for key, x in arguments.items() if x is not None})
+        digest = checksum(path) if path.stat().st_size <= LARGE else _checksum_of_ends(path)
+        name = path.name if checksums.get(path.name, digest) == digest else f"{path.parent.name}/{path.name}"
+        checksums[name] = digest
+    given = {key: value for key, value in arguments.items() if value is not None}
+    about = record(input_checksums=checksums, arguments=given)
     return {key: json.dumps(about[key]) for key in ("input_checksums", "arguments")} | {"package_version": __version__}
 
 
