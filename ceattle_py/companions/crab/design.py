@@ -29,9 +29,9 @@ def _by_class(stock: CrabStock, owners: Mapping[str, Fleet] | Mapping[str, Surve
     """Each period's selectivity as given. By default it is estimated relative to the largest class."""
     default = ("estimate",) * (stock.classes - 1) + (1.0,)
     return {
-        f"{name} {block + 1}": own.selectivity or default
-        for name, own in owners.items()
-        for block in np.unique(stock.blocks(own.selectivity_blocks))
+        f"{name} {block + 1}": gear.selectivity or default
+        for name, gear in owners.items()
+        for block in np.unique(stock.blocks(gear.selectivity_blocks))
     }
 
 
@@ -52,7 +52,7 @@ def _given(stock: CrabStock) -> dict[str, np.ndarray]:
         "selectivity": numbers([*_by_class(stock, settings.fleets).values()]),
         "survey_selectivity": numbers([*_by_class(stock, settings.surveys).values()]),
         "retention": numbers(settings.directed.retention or ["estimate"] * stock.classes),
-        "catchability": numbers([q for survey in settings.surveys.values() for q in survey.catchability]),
+        "catchability": numbers([value for survey in settings.surveys.values() for value in survey.catchability]),
     }
 
 
@@ -94,7 +94,7 @@ def arrays(stock: CrabStock) -> dict[str, np.ndarray]:
     fleets, surveys = settings.fleets.values(), settings.surveys.values()
     catch_weights = {settings.directed.landings: LANDINGS_WEIGHT} | weights.catch
     steps = np.arange(min(settings.growth_steps, stock.classes - 1) + 1)
-    found = {
+    inputs = {
         "weight": stock.tables["size_classes"]["weight_kg"],
         "fecundity": stock.tables["size_classes"]["fecundity_kg"],
         "fishing_time": settings.fishing_time,
@@ -104,21 +104,21 @@ def arrays(stock: CrabStock) -> dict[str, np.ndarray]:
         "can_move": (np.arange(stock.classes)[:, None] + steps < stock.classes) * 1.0,
         "highgrading": stock.column(settings.directed.highgrading, 0.0),
         "fishing": stock.fishing * 1.0,
-        "effort": np.where(stock.fishing, np.array([stock.column(own.effort, 1.0) for own in fleets]).T, 1.0),
-        "selectivity_row": _rows(stock, [own.selectivity_blocks for own in fleets]),
-        "survey_row": _rows(stock, [own.selectivity_blocks for own in surveys], extra_year=True),
-        "catchability_row": _rows(stock, [own.catchability_blocks for own in surveys], extra_year=True),
+        "effort": np.where(stock.fishing, np.array([stock.column(fleet.effort, 1.0) for fleet in fleets]).T, 1.0),
+        "selectivity_row": _rows(stock, [fleet.selectivity_blocks for fleet in fleets]),
+        "survey_row": _rows(stock, [survey.selectivity_blocks for survey in surveys], extra_year=True),
+        "catchability_row": _rows(stock, [survey.catchability_blocks for survey in surveys], extra_year=True),
         "catch_weight": [catch_weights.get(name, DISCARD_WEIGHT) for name in settings.catches],
         "index_weight": [weights.index.get(name, 1.0) for name in settings.surveys],
         "composition_weight": [weights.composition.get(name, 1.0) for name in settings.sources],
-        "effort_weight": [own.effort_weight * (own.effort is not None) for own in fleets],
-        "effort_offset": [own.effort_offset for own in fleets],
-        "rate_weight": [own.rate_penalty for own in fleets],
+        "effort_weight": [fleet.effort_weight * (fleet.effort is not None) for fleet in fleets],
+        "effort_offset": [fleet.effort_offset for fleet in fleets],
+        "rate_weight": [fleet.rate_penalty for fleet in fleets],
         "recruitment_weight": weights.recruitment,
         "smoothness_weight": weights.smoothness,
     }
-    found |= {f"given_{name}": values for name, values in _given(stock).items()}
-    return {name: np.asarray(values) for name, values in found.items()} | _observations(stock)
+    inputs |= {f"given_{name}": values for name, values in _given(stock).items()}
+    return {name: np.asarray(values) for name, values in inputs.items()} | _observations(stock)
 
 
 def parameters(stock: CrabStock, data: Mapping[str, np.ndarray]) -> ParameterSet:
@@ -132,12 +132,15 @@ def parameters(stock: CrabStock, data: Mapping[str, np.ndarray]) -> ParameterSet
     fishable = total[:, None] * (rising * data["weight"]).mean()
     seen, catch = (np.delete(data[name], 1, axis=1) for name in ("catch_seen", "catch"))
     rate = np.clip(np.where(seen, catch / fishable, np.nan), 1e-6, 0.5)
-    typical = [np.nanmedian(own) if np.isfinite(own).any() else 0.01 for own in rate.T]
+    typical = [np.nanmedian(fleet_rates) if np.isfinite(fleet_rates).any() else 0.01 for fleet_rates in rate.T]
     # With no catch to hold it up, a rate can fall to nothing. Effort holds it up only as far as its offset.
     least = np.where(data["effort_weight"] > 0, to_working(data["effort_offset"] / 100, "logit"), -EDGE)
     lower = np.where(seen > 0, -np.inf, least)
-    most = [np.log(own.most_catchability or np.inf) for own in settings.surveys.values() for _ in own.catchability]
-    periods = tuple(f"{name} {i + 1}" for name, own in settings.surveys.items() for i in range(len(own.catchability)))
+    most, periods = [], []
+    for name, survey in settings.surveys.items():
+        for period in range(1, len(survey.catchability) + 1):
+            most.append(np.log(survey.most_catchability or np.inf))
+            periods.append(f"{name} {period}")
     blocks = np.arange(data["mortality_row"].max() + 1)
     movable = ((data["can_move"] > 0) & np.isnan(data["given_growth"]))[:, 1:]
 
@@ -173,7 +176,7 @@ def parameters(stock: CrabStock, data: Mapping[str, np.ndarray]) -> ParameterSet
             chosen("selectivity", logit(rising), (tuple(_by_class(stock, settings.fleets)), classes), "logit"),
             chosen("retention", logit(rising), (classes,), "logit"),
             chosen("survey_selectivity", np.log(rising), (tuple(_by_class(stock, settings.surveys)), classes), "log"),
-            chosen("catchability", np.minimum(most, 0.0) - 0.1, (periods,), "log", np.array(most)),
+            chosen("catchability", np.minimum(most, 0.0) - 0.1, (tuple(periods),), "log", np.array(most)),
         ]
     )
 

@@ -64,18 +64,18 @@ class Calibration:
             self.usable["on_bound"].sum(),
             len(self.bootstrap),
         )
-        found = {
+        conditions = {
             f"The {self.form} calibration did not converge.": not self.converged,
             f"The {self.form} calibration lies on a bound, so the experiment does not determine it.": self.on_bound,
             f"{failed} of {total} bootstrap replicates failed, and are left out of the intervals.": failed,
             f"{bounded} of {total} bootstrap replicates lie on a bound, and are kept in the intervals.": bounded,
         }
-        return [message for message, holds in found.items() if holds]
+        return [message for message, holds in conditions.items() if holds]
 
 
 def survival_curves(stages: Stages, baseline: np.ndarray, multipliers: Sequence[float], steps: int) -> np.ndarray:
     """(tank, step) share alive, given each tank's factor on the survival of affected stages."""
-    return np.array([alive(stages, baseline * np.where(stages.affected, m, 1.0), steps) for m in multipliers])
+    return np.array([alive(stages, baseline * np.where(stages.affected, factor, 1.0), steps) for factor in multipliers])
 
 
 def fit_response(stages: Stages, ph: np.ndarray, observed: np.ndarray, form: str) -> tuple[Solution, np.ndarray]:
@@ -97,11 +97,11 @@ def fit_response(stages: Stages, ph: np.ndarray, observed: np.ndarray, form: str
         return 1 - predicted(x)[counted] / treated[counted]
 
     lower, upper = LOWER[:size], UPPER[:size]
-    found = least_squares(residuals, [0.5, 2.0][:size], bounds=(lower, upper), x_scale=[0.1, 1.0][:size])
-    on_bound = bool((np.minimum(found.x - lower, upper - found.x) < 1e-3 * (upper - lower)).any())
-    converged = bool(found.success and counted.any(axis=1).sum() >= size)
-    solution = Solution(*response(found.x), observed[0, -1], 2 * found.cost, converged, on_bound)
-    return solution, np.vstack([alive(stages, baseline, steps), predicted(found.x)])
+    optimum = least_squares(residuals, [0.5, 2.0][:size], bounds=(lower, upper), x_scale=[0.1, 1.0][:size])
+    on_bound = bool((np.minimum(optimum.x - lower, upper - optimum.x) < 1e-3 * (upper - lower)).any())
+    converged = bool(optimum.success and counted.any(axis=1).sum() >= size)
+    solution = Solution(*response(optimum.x), observed[0, -1], 2 * optimum.cost, converged, on_bound)
+    return solution, np.vstack([alive(stages, baseline, steps), predicted(optimum.x)])
 
 
 def calibrate_survival(

@@ -28,13 +28,14 @@ CURVE_NAMES = {"ricker": "Ricker", "beverton_holt": "Beverton-Holt"}
 
 def experiment_fits(calibrations: Mapping[str, Calibration]) -> Figure:
     """Observed survival in each tank, and the fit of each form."""
-    styles = {layout.flagged(name, own.converged): layout.line(i) for i, (name, own) in enumerate(calibrations.items())}
+    labels = [layout.flagged(name, calibration.converged) for name, calibration in calibrations.items()]
+    styles = {label: layout.line(place) for place, label in enumerate(labels)}
     seen, tanks = layout.dots(layout.INK, size=2.5), next(iter(calibrations.values())).curves.groupby("ph", sort=False)
     figure, panels = layout.panels([f"pH {ph:g}" for ph, _ in tanks], layout.key({"Observed": seen, **styles}))
     for axes, (ph, tank) in zip(panels, tanks, strict=True):
         axes.plot(tank["day"], tank["observed"], **seen)
-        for own, style in zip(calibrations.values(), styles.values(), strict=True):
-            axes.plot(tank["day"], own.curves["fitted"][own.curves["ph"] == ph], **style)
+        for calibration, style in zip(calibrations.values(), styles.values(), strict=True):
+            axes.plot(tank["day"], calibration.curves["fitted"][calibration.curves["ph"] == ph], **style)
         axes.set_ylim(-0.03, 1.03)
         layout.label(axes, "Day", "Share alive")
     return figure
@@ -84,15 +85,15 @@ def survey_fits(fit: CrabFit) -> Figure:
 
 def equilibrium_curves(by_curve: Mapping[str, xr.Dataset]) -> Figure:
     """Yield, revenue, cost and profit at one survival, from `crab_reference_points` with `rates`."""
-    styles = {name: layout.line(i) for i, name in enumerate(by_curve)}
+    styles = {name: layout.line(place) for place, name in enumerate(by_curve)}
     cost: layout.Style = {"color": layout.GREY, "linestyle": ":"}
     legend = layout.key({CURVE_NAMES[name]: style for name, style in styles.items()} | {"Cost": cost})
     figure, panels = layout.panels(["Yield against biomass", "Yield", "Revenue and cost", "Profit"], legend)
-    for name, own in by_curve.items():
-        panels[0].plot(100 * own["mmb"] / own.attrs["mmb0"], own["landings"] / 1e3, **styles[name])
+    for name, curves in by_curve.items():
+        panels[0].plot(100 * curves["mmb"] / curves.attrs["mmb0"], curves["landings"] / 1e3, **styles[name])
         for axes, key, unit in zip(panels[1:], ("landings", "revenue", "profit"), (1e3, 1e6, 1e6), strict=True):
-            axes.plot(own["effort"], own[key] / unit, **styles[name])
-    panels[2].plot(own["effort"], own["cost"] / 1e6, **cost)
+            axes.plot(curves["effort"], curves[key] / unit, **styles[name])
+    panels[2].plot(curves["effort"], curves["cost"] / 1e6, **cost)
     _finish(panels[0], "Mature male biomass (% of unfished)", "Thousand t")
     for axes, label in zip(panels[1:], ("Thousand t", MILLIONS, MILLIONS), strict=True):
         _finish(axes, EFFORT, label)
@@ -119,19 +120,19 @@ def against_survival(points: xr.Dataset) -> Figure:
 
 def against_year(points: xr.Dataset, shown: list[int]) -> Figure:
     """Reference points by spawning year, and the curves of the `shown` years, from a Dataset with `rates`."""
-    styles = {str(year): layout.line(i) for i, year in enumerate(shown)}
+    styles = {str(year): layout.line(place) for place, year in enumerate(shown)}
     titles = ["Pre-recruit survival", "Yield", "Yield against biomass", "Profit", "MSY", "Effort", "MEY", "F35%"]
     figure, panels = layout.panels(titles, [*layout.key(styles), *_effort_legend()], columns=2, plot=1.6)
     panels[0].plot(points["year"], points["relative_survival"], color=layout.INK)
     for year, style in zip(shown, styles.values(), strict=True):
-        own = points.sel(year=year)
-        panels[1].plot(own["effort"], own["landings"] / 1e3, **style)
-        panels[2].plot(100 * own["mmb"] / own.attrs["mmb0"], own["landings"] / 1e3, **style)
-        panels[3].plot(own["effort"], own["profit"] / 1e6, **style)
+        curves = points.sel(year=year)
+        panels[1].plot(curves["effort"], curves["landings"] / 1e3, **style)
+        panels[2].plot(100 * curves["mmb"] / curves.attrs["mmb0"], curves["landings"] / 1e3, **style)
+        panels[3].plot(curves["effort"], curves["profit"] / 1e6, **style)
     across = ("Spawning year", EFFORT, "Mature male biomass (% of unfished)", EFFORT)
     up = (SHOWN["relative_survival"][1], "Thousand t", "Thousand t", MILLIONS)
-    for axes, x, y in zip(panels, across, up, strict=False):
-        _finish(axes, x, y)
+    for axes, x_label, y_label in zip(panels, across, up, strict=False):
+        _finish(axes, x_label, y_label)
     _reference_lines(panels[4:], points, points["year"], "Spawning year")
     return figure
 
@@ -160,7 +161,7 @@ def _fan(axes: Axes, x: xr.DataArray, values: xr.DataArray, over: str) -> None:
     layout.fan(axes, x, values.transpose(over, ...).values, BANDS, layout.FITTED)
 
 
-def _finish(axes: Axes, x: str, y: str) -> None:
+def _finish(axes: Axes, x_label: str, y_label: str) -> None:
     layout.continuous(axes)
     axes.set_ylim(bottom=0)
-    layout.label(axes, x, y)
+    layout.label(axes, x_label, y_label)

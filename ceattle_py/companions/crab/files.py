@@ -67,9 +67,9 @@ def _check_stage_order(stages: Table) -> None:
     names, remedy = stages["stage"].tolist(), "List the stages in the order in which a crab passes through them."
     latest: dict[str, int] = {}
     backward = np.zeros(len(names), dtype=bool)
-    for i, name in enumerate(names):
+    for row, name in enumerate(names):
         if match := re.fullmatch(r"(\D*)([0-9]+)", name):
-            backward[i] = int(match[2]) < latest.get(match[1], 0)
+            backward[row] = int(match[2]) < latest.get(match[1], 0)
             latest[match[1]] = int(match[2])
     if backward.any():
         raise InputError(*stages.faults(backward, "stage", f"comes after a later stage. {remedy}"))

@@ -71,23 +71,23 @@ def fit_crab(stock: CrabStock) -> CrabFit:
 
     with single_threaded_algebra():
         near = approach(objective, start)
-        found = estimate(objective, start, near.x, near.hessian)
-    report = compiled.report.unpack(evaluate(start.expand(found.x))[2])
-    errors = derived.unpack(np.full(derived.size, np.nan) if found.derived_se is None else found.derived_se)
-    se = np.nan if found.covariance is None else np.sqrt(np.diag(found.covariance))
-    table = {"parameter": start.names, "scale": [block.scale for block in start.owners], "value": found.x, "se": se}
-    about = {"objective": found.objective, "max_gradient": found.verdict.max_gradient}
-    results = labelled(stock, report, errors).assign_attrs(about, converged=int(found.verdict.converged))
-    return CrabFit(stock, results, pd.DataFrame(table), _terms(stock, report, data), found.objective, found.verdict)
+        optimum = estimate(objective, start, near.x, near.hessian)
+    report = compiled.report.unpack(evaluate(start.expand(optimum.x))[2])
+    errors = derived.unpack(np.full(derived.size, np.nan) if optimum.derived_se is None else optimum.derived_se)
+    se = np.nan if optimum.covariance is None else np.sqrt(np.diag(optimum.covariance))
+    table = {"parameter": start.names, "scale": [block.scale for block in start.owners], "value": optimum.x, "se": se}
+    about = {"objective": optimum.objective, "max_gradient": optimum.verdict.max_gradient}
+    results = labelled(stock, report, errors).assign_attrs(about, converged=int(optimum.verdict.converged))
+    return CrabFit(stock, results, pd.DataFrame(table), _terms(stock, report, data), optimum.objective, optimum.verdict)
 
 
 def labelled(stock: CrabStock, report: Mapping[str, np.ndarray], errors: Mapping[str, np.ndarray]) -> xr.Dataset:
     settings, classes = stock.settings, np.arange(stock.classes) + 1
     variables = {
-        name + suffix: (axes, found[name], {"units": unit})
-        for suffix, found in (("", report), ("_se", errors))
+        name + suffix: (axes, quantities[name], {"units": unit})
+        for suffix, quantities in (("", report), ("_se", errors))
         for name, (axes, unit) in VARIABLES.items()
-        if name in found
+        if name in quantities
     }
     coordinates = {"year": stock.years, "survey_year": np.append(stock.years, stock.years[-1] + 1)}
     coordinates |= {"size_class": classes, "next_class": classes, "source": np.array(settings.catches)}

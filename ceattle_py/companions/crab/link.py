@@ -23,8 +23,8 @@ def with_prerecruit_survival(ecosystem: Ecosystem, species: str, survival: xr.Da
         raise InputError(f"survival: has no '{COVARIATE}'. Make it with prerecruit_survival.")
     if COVARIATE in ecosystem.tables["covariates"].columns:
         raise InputError(f"The input already has a covariate '{COVARIATE}'. Start from the input without it.")
-    own = ecosystem.settings.species[species]
-    process = own.recruitment
+    member = ecosystem.settings.species[species]
+    process = member.recruitment
     if isinstance(process, MeanRecruitment):
         key, parameter = ("curve.alpha", process.curve.alpha) if process.curve else ("mean", process.mean)
     elif isinstance(process, Curve):
@@ -34,9 +34,9 @@ def with_prerecruit_survival(ecosystem: Ecosystem, species: str, survival: xr.Da
             f"species.{species}.recruitment: survival can scale only the mean, ricker and beverton_holt forms. Use one."
         )
     overridden = (
-        own.projected_recruitment or own.climate_recruitment or ecosystem.settings.recruitment_search.covariates
+        member.projected_recruitment or member.climate_recruitment or ecosystem.settings.recruitment_search.covariates
     )
-    if overridden or own.numbers == "given" or parameter.scale not in (None, "log"):
+    if overridden or member.numbers == "given" or parameter.scale not in (None, "log"):
         raise InputError(
             f"species.{species}: survival acts through the fitted recruitment, on the log scale. Remove any "
             "projected_recruitment, climate_recruitment, recruitment_search, given numbers or other scale."
@@ -45,7 +45,7 @@ def with_prerecruit_survival(ecosystem: Ecosystem, species: str, survival: xr.Da
     past = grids.series(forced.tables["covariates"], COVARIATE, ecosystem.years)
     if np.isnan(past).all():
         raise InputError("survival: has no values in the fitted years. Give a forcing that includes its hindcast.")
-    link = {"covariate": COVARIATE, "coefficient": 1.0, "lag": own.lag, "centre": float(np.nanmean(past))}
+    link = {"covariate": COVARIATE, "coefficient": 1.0, "lag": member.lag, "centre": float(np.nanmean(past))}
     return forced.set(
         {f"species.{species}.recruitment.{key}.links": [*parameter.links, link | {"projection_only": True}]}
     )

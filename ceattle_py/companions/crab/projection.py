@@ -88,12 +88,12 @@ def project_crab(
     landings, mmb = run_forward(conditions, relation, rates, fit.results["numbers"].values[-1], past_mmb, delay, factor)
     profit, axes = market(stock.settings.economics).profit(rates[:, None], landings), ("year", "rate", "draw")
     series = {"landings": (landings, "t"), "mmb": (mmb, "t"), "profit": (profit, MONEY)}
-    found = xr.Dataset(
+    projected = xr.Dataset(
         {name: (axes, values, {"units": unit}) for name, (values, unit) in series.items()},
         {"year": spawning[past:], "rate": rates},
         {"curve": curve, "sigma_r": sigma, "format_version": FORMAT_VERSION},
     )
-    return found if draws else found.isel(draw=0)
+    return projected if draws else projected.isel(draw=0)
 
 
 def _by_year(survival: xr.DataArray, years: np.ndarray) -> np.ndarray:

@@ -94,8 +94,8 @@ def yield_curves(conditions: Conditions, curve: StockRecruit, survival: xr.DataA
     """Equilibrium landings, biomass and money on the axes of `survival` and `rate`."""
     prices, rate = market(conditions.settings.economics), xr.DataArray(rates, {"rate": rates})
     landings, mmb = (rate.copy(data=values) for values in conditions.per_recruit(rates))
-    recruits = xr.apply_ufunc(lambda s, b: curve.equilibrium(b, s), survival, mmb)
-    found = {
+    recruits = xr.apply_ufunc(lambda share, per_recruit: curve.equilibrium(per_recruit, share), survival, mmb)
+    curves = {
         "landings": (recruits * landings, "t"),
         "mmb": (recruits * mmb, "t"),
         "revenue": (prices.price * recruits * landings, MONEY),
@@ -103,7 +103,7 @@ def yield_curves(conditions: Conditions, curve: StockRecruit, survival: xr.DataA
         "profit": (prices.profit(rate, recruits * landings), MONEY),
         "effort": (prices.effort(rate), EFFORT),
     }
-    return xr.Dataset({name: values.drop_attrs().assign_attrs(units=unit) for name, (values, unit) in found.items()})
+    return xr.Dataset({name: values.drop_attrs().assign_attrs(units=unit) for name, (values, unit) in curves.items()})
 
 
 def sigma_r(fit: CrabFit, curve: StockRecruit) -> float:
@@ -133,16 +133,16 @@ def crab_reference_points(fit: CrabFit, survival: Any = 1.0, curve: str = "ricke
     relation, known = StockRecruit.with_msy_at_target(curve, conditions), survival.notnull()
     flat = survival.fillna(0.0).values.ravel()
     parts = [optima(conditions, relation, part) for part in np.array_split(flat, flat.size // CHUNK + 1)]
-    found = xr.Dataset({"relative_survival": survival.drop_attrs().assign_attrs(units="1")})
+    points = xr.Dataset({"relative_survival": survival.drop_attrs().assign_attrs(units="1")})
     for name, unit in UNITS.items():
         values = np.concatenate([part[name] for part in parts]).reshape(survival.shape)
-        found[name] = survival.dims, np.where(known, values, np.nan), {"units": unit}
-    found["solved"] = found["f35"].notnull() & (found["f_msy"] < 1)
+        points[name] = survival.dims, np.where(known, values, np.nan), {"units": unit}
+    points["solved"] = points["f35"].notnull() & (points["f_msy"] < 1)
     if rates is not None:
-        found = found.assign(yield_curves(conditions, relation, survival, checked_rates(rates)))
+        points = points.assign(yield_curves(conditions, relation, survival, checked_rates(rates)))
     if abs(optima(conditions, relation, np.ones(1))["f_msy"][0] - target_rate(conditions)) > RATES[1]:
         raise InputError(f"The {curve} yield curve has a higher peak away from the target rate. Try the other curve.")
     r0 = float(relation.equilibrium(conditions.unfished))
     about = {"curve": curve, "steepness": relation.steepness(conditions.unfished), "r0": r0}
     about |= {"mmb0": r0 * conditions.unfished, "sigma_r": sigma_r(fit, relation), "format_version": FORMAT_VERSION}
-    return found.assign_attrs(about | thresholds(conditions, relation))
+    return points.assign_attrs(about | thresholds(conditions, relation))

@@ -28,8 +28,10 @@ def simulate_stock(
     state, first = hindcast(values, data), template.years[0]
     catch, index, sizes = (template.tables[name] for name in ("catch", "survey_index", "size_comps"))
     sizes = sizes.take(template.in_season(sizes, "source"))
-    caught = state["catch"][catch["year"].astype(int) - first, [settings.catches.index(x) for x in catch["fleet"]]]
-    seen = state["index"][index["year"].astype(int) - first, [[*settings.surveys].index(x) for x in index["survey"]]]
+    catch_columns = [settings.catches.index(fleet) for fleet in catch["fleet"]]
+    survey_columns = [[*settings.surveys].index(survey) for survey in index["survey"]]
+    caught = state["catch"][catch["year"].astype(int) - first, catch_columns]
+    seen = state["index"][index["year"].astype(int) - first, survey_columns]
     counts = rng.multinomial(np.ceil(data["sample_size"]).astype(int).clip(1), predicted_proportions(state, data))
     shares = counts / counts.sum(axis=1, keepdims=True)
     drawn = {

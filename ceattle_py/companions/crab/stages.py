@@ -61,11 +61,11 @@ def step_rates(survival: Array, duration: Array, substages: Array) -> tuple[Arra
 
 def transition(survival: np.ndarray, duration: np.ndarray, substages: np.ndarray) -> np.ndarray:
     """The (to, from) matrix of one step among sub-stages (Eq. 2). Its last state collects those that leave."""
-    s, p = step_rates(survival, duration, substages)
-    last, onward = np.cumsum(substages) - 1, np.repeat(s, substages)
-    onward[last] *= p
+    step_survival, moving_on = step_rates(survival, duration, substages)
+    last, onward = np.cumsum(substages) - 1, np.repeat(step_survival, substages)
+    onward[last] *= moving_on
     matrix = np.diag(onward, -1)
-    matrix[last, last] = s * (1 - p)
+    matrix[last, last] = step_survival * (1 - moving_on)
     matrix[-1, -1] = 1.0
     return matrix
 
@@ -75,11 +75,11 @@ def alive(stages: Stages, survival: np.ndarray, steps: int) -> np.ndarray:
     first = int(stages.tested.argmax())
     reached = slice(first, first + 1 + int(np.searchsorted(np.cumsum(stages.substages[first:]), steps)))
     matrix = transition(survival[reached], stages.duration[reached], stages.substages[reached])
-    numbers, found = np.eye(1, len(matrix))[0], np.empty(steps)
+    numbers, share_alive = np.eye(1, len(matrix))[0], np.empty(steps)
     for step in range(steps):
         numbers = matrix @ numbers
-        found[step] = numbers.sum()
-    return found
+        share_alive[step] = numbers.sum()
+    return share_alive
 
 
 def baseline_survival(stages: Stages, tested_loss: float | None = None) -> np.ndarray:

@@ -53,14 +53,14 @@ class CrabStock:
 
     @classmethod
     def of(cls, settings: Mapping[str, Any] | CrabSettings, tables: Mapping[str, Any]) -> "CrabStock":
-        problems, found = Problems(), {}
+        problems, typed_tables = Problems(), {}
         for name, schema in SCHEMAS.items():
             with problems.collect():
-                found[name] = typed(tables.get(name, {}), schema, name)
+                typed_tables[name] = typed(tables.get(name, {}), schema, name)
         problems.raise_any()
         for name, key in (("size_classes", "size_class"), ("year_settings", "year")):
-            found[name] = found[name].take(np.argsort(found[name][key]))
-        stock = cls(CrabSettings.of(settings), found)
+            typed_tables[name] = typed_tables[name].take(np.argsort(typed_tables[name][key]))
+        stock = cls(CrabSettings.of(settings), typed_tables)
         for checks in ((_check_axes, _check_stages, _check_columns), (_check_settings, _check_observations)):
             for check in checks:
                 with problems.collect():
@@ -92,7 +92,7 @@ class CrabStock:
     def fishing(self) -> np.ndarray:
         """(year, fleet): whether the fleet is open and has any effort."""
         fleets = self.settings.fleets.values()
-        return np.array([(self.column(own.open, 1) > 0) & (self.column(own.effort, 1) > 0) for own in fleets]).T
+        return np.array([(self.column(fleet.open, 1) > 0) & (self.column(fleet.effort, 1) > 0) for fleet in fleets]).T
 
     def in_season(self, table: Table, column: str) -> np.ndarray:
         """Which rows of catches or compositions come from a survey, or from a fleet that fished in that year."""
@@ -104,32 +104,32 @@ class CrabStock:
     @property
     def notes(self) -> list[str]:
         """What the likelihood leaves out."""
-        found = []
+        notes = []
         for name, column, value in (("catch", "fleet", "catch_t"), ("size_comps", "source", "proportion")):
             table = self.tables[name]
             idle = table.take(~self.in_season(table, column) & (table[value] > 0))
-            found += [
+            notes += [
                 f"{table.source}: {source} is left out in {spans(idle['year'][idle[column] == source])}, when it did "
                 "not fish."
                 for source in np.unique(idle[column])
             ]
-        return found
+        return notes
 
 
 def _check_axes(stock: CrabStock) -> list[str]:
     sizes, years = stock.tables["size_classes"], stock.tables["year_settings"]
-    found = [
+    problems = [
         *sizes.faults(sizes["size_class"] != np.arange(len(sizes)) + 1, "size_class", "is out of step. Count from 1."),
         *sizes.faults(sizes["weight_kg"] == 0, "weight_kg", "must be above 0."),
         *years.faults(np.diff(stock.years, prepend=stock.years[0]) > 1, "year", "follows a gap. List every year."),
     ]
     if len(sizes) < 2 or not sizes["fecundity_kg"].any():
-        found.append(f"{sizes.source}: needs at least two classes, and a fecundity_kg above 0 in one. Add them.")
-    return found + [f"{years.source}: has fewer than 3 years. Add more."] * (len(years) < 3)
+        problems.append(f"{sizes.source}: needs at least two classes, and a fecundity_kg above 0 in one. Add them.")
+    return problems + [f"{years.source}: has fewer than 3 years. Add more."] * (len(years) < 3)
 
 
 def _check_stages(stock: CrabStock) -> list[str]:
-    table, own = stock.tables["prerecruit_stages"], stock.settings.prerecruits
+    table, prerecruits = stock.tables["prerecruit_stages"], stock.settings.prerecruits
     return [
         *table.faults(table["min_days"] == 0, "min_days", "must be above 0."),
         *table.faults(table["mean_days"] < table["min_days"], "mean_days", "must be at least min_days."),
@@ -137,81 +137,84 @@ def _check_stages(stock: CrabStock) -> list[str]:
         *(
             f"prerecruits.{key}: {table.source} has no stage '{name}'. {choices(name, table['stage'])}"
             for key in ("tested_stages", "affected_stages")
-            for name in getattr(own, key) or ()
+            for name in getattr(prerecruits, key) or ()
             if name not in table["stage"]
         ),
     ]
 
 
 def _check_columns(stock: CrabStock) -> list[str]:
-    settings, table, found = stock.settings, stock.tables["year_settings"], []
+    settings, table, problems = stock.settings, stock.tables["year_settings"], []
     fleets, surveys = settings.fleets.values(), settings.surveys.values()
     blocks = [
         settings.mortality_blocks,
-        *(own.selectivity_blocks for own in fleets),
-        *(name for own in surveys for name in (own.selectivity_blocks, own.catchability_blocks)),
+        *(fleet.selectivity_blocks for fleet in fleets),
+        *(name for survey in surveys for name in (survey.selectivity_blocks, survey.catchability_blocks)),
     ]
-    for name in [*blocks, settings.directed.highgrading, *(name for own in fleets for name in (own.open, own.effort))]:
+    fleet_columns = [name for fleet in fleets for name in (fleet.open, fleet.effort)]
+    for name in [*blocks, settings.directed.highgrading, *fleet_columns]:
         if name is None:
             continue
         if name not in table.columns:
-            found.append(
+            problems.append(
                 f"{table.source}: has no column '{name}', named in the settings. {choices(name, table.columns)}"
             )
             continue
         values = table[name]
-        found += table.faults(~(values >= 0), name, "must be a number, at least 0.")
+        problems += table.faults(~(values >= 0), name, "must be a number, at least 0.")
         if name == settings.directed.highgrading:
-            found += table.faults(values >= 1, name, "must be a fraction below 1.")
+            problems += table.faults(values >= 1, name, "must be a fraction below 1.")
         if name in blocks:
             wrong = ~np.isin(values, np.arange(np.unique(values).size) + 1)
-            found += table.faults(wrong, name, "is not a block. Number the blocks 1, 2, ... with no gaps.")
-    return found
+            problems += table.faults(wrong, name, "is not a block. Number the blocks 1, 2, ... with no gaps.")
+    return problems
 
 
 def _check_settings(stock: CrabStock) -> list[str]:
     settings, projection = stock.settings, stock.settings.projection
-    by_class: dict[str, Any] = {f"selectivity of {name}": own.selectivity for name, own in settings.fleets.items()}
-    by_class |= {f"selectivity of {name}": own.selectivity for name, own in settings.surveys.items()}
-    found = [
+    by_class: dict[str, Any] = {f"selectivity of {name}": fleet.selectivity for name, fleet in settings.fleets.items()}
+    by_class |= {f"selectivity of {name}": survey.selectivity for name, survey in settings.surveys.items()}
+    problems = [
         f"The {key} has {len(values)} values. Give one for each of the {stock.classes} size classes."
         for key, values in (by_class | {"retention": settings.directed.retention}).items()
         if values is not None and len(values) != stock.classes
     ]
     if settings.growth is not None and len(settings.growth) != stock.classes - 1:
-        found.append(f"growth: give one entry for each of the {stock.classes - 1} classes below the largest.")
+        problems.append(f"growth: give one entry for each of the {stock.classes - 1} classes below the largest.")
     for size_class, chances in enumerate(settings.growth or (), 1):
         room = min(settings.growth_steps, stock.classes - size_class)
         if chances != "estimate" and (len(chances) > room or sum(chances) > 1 + 1e-9):
-            found.append(f"growth, class {size_class}: give at most {room} chances, which sum to at most 1.")
+            problems.append(f"growth, class {size_class}: give at most {room} chances, which sum to at most 1.")
     for name, survey in settings.surveys.items():
         if len(survey.catchability) != (count := stock.blocks(survey.catchability_blocks).max() + 1):
-            found.append(f"surveys.{name}.catchability: give one value for each of its {count} blocks.")
+            problems.append(f"surveys.{name}.catchability: give one value for each of its {count} blocks.")
     for name, fishing in zip(settings.fleets, stock.fishing.T, strict=True):
-        found += [f"The fleet {name} never fishes. Open it in some year, or remove it."] * (not fishing.any())
+        problems += [f"The fleet {name} never fishes. Open it in some year, or remove it."] * (not fishing.any())
     for key in ("recruitment_years", "bycatch_years", "retention_year"):
         given = np.atleast_1d(getattr(projection, key) or stock.years[0])
         if not np.isin(given, stock.years).all() or given[0] > given[-1]:
-            found.append(f"projection.{key}: must lie within {spans(stock.years)}, earliest first.")
-    return found
+            problems.append(f"projection.{key}: must lie within {spans(stock.years)}, earliest first.")
+    return problems
 
 
 def _check_observations(stock: CrabStock) -> list[str]:
     settings, (first, last) = stock.settings, stock.years[[0, -1]]
     catch, index, sizes = (stock.tables[name] for name in ("catch", "survey_index", "size_comps"))
-    found = [
+    problems = [
         *catch.unknown("fleet", settings.catches, "a catch in the settings"),
         *index.unknown("survey", settings.surveys, "a survey in the settings"),
         *sizes.unknown("source", settings.sources, "a catch or survey in the settings"),
         *sizes.faults(sizes["size_class"] > stock.classes, "size_class", "is not in size_classes. Add it there."),
-        *(m for key in ("males_thousands", "cv") for m in index.faults(index[key] == 0, key, "must be above 0.")),
+        *index.faults(index["males_thousands"] == 0, "males_thousands", "must be above 0."),
+        *index.faults(index["cv"] == 0, "cv", "must be above 0."),
     ]
     # A survey opens the year, so it can see the numbers that the last year leaves.
     for table, end in ((catch, last), (index, last + 1), (sizes, last + np.isin(sizes["source"], [*settings.surveys]))):
         outside = (table["year"] < first) | (table["year"] > end)
-        found += table.faults(outside, "year", f"is outside {first}-{last}. Remove the row, or extend year_settings.")
-    if found:
-        return found
+        complaint = f"is outside {first}-{last}. Remove the row, or extend year_settings."
+        problems += table.faults(outside, "year", complaint)
+    if problems:
+        return problems
     start, sample = sizes.groups("source", "year")
     empty = stock.in_season(catch, "fleet") & (catch["catch_t"] == 0)
     total = np.bincount(sample, sizes["proportion"])[sample]

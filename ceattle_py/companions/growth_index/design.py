@@ -24,17 +24,17 @@ INDEX = "growth_index"
 
 def with_index(ecosystem: Ecosystem, species: str, index: pd.Series) -> Ecosystem:
     """The input with estimated links, by sex, from an index by year to growth. Years that it lacks count as 0."""
-    settings, own = ecosystem.settings, ecosystem.settings.species[species]
+    settings, member = ecosystem.settings, ecosystem.settings.species[species]
     if INDEX in grids.covariate_lags(settings) or INDEX in {latent.observed for latent in settings.latent.values()}:
         raise InputError(f"{ecosystem.source}: already uses '{INDEX}'. Give the assessment without that index.")
-    years = np.arange(settings.first_year - own.ages.size, settings.last_year + 1)
+    years = np.arange(settings.first_year - member.ages.size, settings.last_year + 1)
     column = pd.DataFrame({"year": years, INDEX: index.reindex(years, fill_value=0.0).to_numpy()})
     known = ecosystem.table("covariates").drop(columns=INDEX, errors="ignore")
     tables = {"covariates": known.merge(column, on="year", how="outer") if len(known) else column}
     if len(ecosystem.tables["scenarios"]):
         tables["scenarios"] = ecosystem.table("scenarios").assign(**{INDEX: 0.0})
     link = {"covariate": INDEX, "coefficient": {"by": ["sex"]}}
-    links = {f"species.{species}.growth.{key}.links": [*getattr(own.growth, key).links, link] for key in LINKED}
+    links = {f"species.{species}.growth.{key}.links": [*getattr(member.growth, key).links, link] for key in LINKED}
     return ecosystem.with_tables(**tables).set(links)
 
 

@@ -79,11 +79,14 @@ def growth_index_risk(
         raise InputError("stock: must be a fit to all its years that converged. Mend the fit, or pass its input.")
     model = stock.model if isinstance(stock, Fit) else Model(plain, plain.default_mode)
     species = _species(model, species)
-    linked, found = with_index(plain, species, index), fit_ar1(index)
-    own = _estimated_links(stock, linked, species, index) if links is None else _given_links(links, plain, species)
-    truths = states(
-        own, found.correlation if correlation is None else correlation, found.variance if variance is None else variance
-    )
+    linked, ar1 = with_index(plain, species, index), fit_ar1(index)
+    if links is None:
+        true_links = _estimated_links(stock, linked, species, index)
+    else:
+        true_links = _given_links(links, plain, species)
+    true_correlation = ar1.correlation if correlation is None else correlation
+    true_variance = ar1.variance if variance is None else variance
+    truths = states(true_links, true_correlation, true_variance)
     parameters = stock.estimates if isinstance(stock, Fit) else taking_the_catch(model, model.parameters)
     design = Design(plain, linked, model.mode, species, parameters.split(), truths, scenarios, years, seed)
     if not sustainable_yield(design, Hindcast.at(model, parameters.full)).peaked:
@@ -99,7 +102,7 @@ def growth_index_risk(
     }
     warnings = tuple(dict.fromkeys(line for outcome in outcomes.values() for line in outcome.warnings))
     return GrowthIndexRisk(
-        found, _states(design), _estimates(kept), _series(design, fits, kept), fits, overfished, warnings
+        ar1, _states(design), _estimates(kept), _series(design, fits, kept), fits, overfished, warnings
     )
 
 
@@ -144,7 +147,7 @@ def _given_links(given: Mapping[str, float | Mapping[str, float]], plain: Ecosys
     for key, value in given.items():
         by_sex = isinstance(value, Mapping) and sexes == 2 and set(value) == set(SEXES)
         values = [value[sex] for sex in SEXES] if by_sex and isinstance(value, Mapping) else [value] * sexes
-        if not all(isinstance(x, int | float | np.number) and np.isfinite(x) for x in values):
+        if not all(isinstance(link, int | float | np.number) and np.isfinite(link) for link in values):
             raise InputError(f"links.{key}: must be a number, or for two sexes one each for 'female' and 'male'.")
         links[key] = np.array(values, dtype=float)
     return links
@@ -155,20 +158,21 @@ def _estimated_links(stock: Fit | Ecosystem, linked: Ecosystem, species: str, in
         raise InputError("links: can be estimated only from a Fit. Fit the stock first, or give them.")
     if not np.isin(index.index, linked.years).any():
         raise InputError("index: has none of the fitted years, so its links cannot be estimated. Check its labels.")
-    found = fit(linked, stock.mode, start=stock)
-    if not found.converged:
-        raise InputError(f"links: could not be estimated from the stock's data, so give them. {found.verdict}")
-    return {key: found.blocks[name].ravel() for key, name in link_blocks(linked, species).items()}
+    linked_fit = fit(linked, stock.mode, start=stock)
+    if not linked_fit.converged:
+        raise InputError(f"links: could not be estimated from the stock's data, so give them. {linked_fit.verdict}")
+    return {key: linked_fit.blocks[name].ravel() for key, name in link_blocks(linked, species).items()}
 
 
 def _states(design: Design) -> pd.DataFrame:
     sexes = design.plain.settings.species[design.species].sex_labels
-    rows = [
-        (name, sex, *(state.links[key][i] for key in LINKED), state.correlation, state.variance)
-        for name, state in design.states.items()
-        if name in design.scenarios
-        for i, sex in enumerate(sexes)
-    ]
+    rows = []
+    for name, state in design.states.items():
+        if name not in design.scenarios:
+            continue
+        for place, sex in enumerate(sexes):
+            links = [state.links[key][place] for key in LINKED]
+            rows.append((name, sex, *links, state.correlation, state.variance))
     return pd.DataFrame(rows, columns=["state", "sex", *(f"{key}_link" for key in LINKED), "correlation", "variance"])
 
 
@@ -181,25 +185,23 @@ def _failure(outcome: Outcome, observation: str) -> str:
 
 
 def _fits(design: Design, outcomes: Mapping[tuple[str, int], Outcome]) -> pd.DataFrame:
-    rows = [
-        (state, name, number, _failure(outcome, name))
-        for state, observations in design.scenarios.items()
-        for name in (NO_INDEX, *map(label, observations))
-        for (own, number), outcome in outcomes.items()
-        if own == state
-    ]
+    rows = []
+    for state, observations in design.scenarios.items():
+        replicates = {number: outcome for (task_state, number), outcome in outcomes.items() if task_state == state}
+        for name in (NO_INDEX, *map(label, observations)):
+            rows += [(state, name, number, _failure(outcome, name)) for number, outcome in replicates.items()]
     fits = pd.DataFrame(rows, columns=[*SCENARIO, "replicate", "failure"])
     return fits.assign(kept=(fits["failure"] == "").groupby([fits["state"], fits["replicate"]]).transform("all"))
 
 
 def _estimates(kept: Mapping[tuple[str, int], Mapping[str, replicate.Assessed]]) -> pd.DataFrame:
-    rows = [
-        (state, name, number, quantity, found[TRUTH].values[quantity], value)
-        for (state, number), found in kept.items()
-        for name, own in found.items()
-        if name != TRUTH
-        for quantity, value in own.values.items()
-    ]
+    rows = []
+    for (state, number), assessments in kept.items():
+        for name, assessed in assessments.items():
+            if name == TRUTH:
+                continue
+            for quantity, estimate in assessed.values.items():
+                rows.append((state, name, number, quantity, assessments[TRUTH].values[quantity], estimate))
     table = pd.DataFrame(rows, columns=[*SCENARIO, "replicate", "quantity", "truth", "estimate"])
     return table.astype({"truth": float, "estimate": float})
 
@@ -211,9 +213,9 @@ def _series(
         "year": list(design.plain.years)
     }
     errors = {key: np.full([len(axis) for axis in axes.values()], np.nan) for key in ("ssb", "recruitment")}
-    for (state, number), found in kept.items():
-        for name in found.keys() - {TRUTH}:
+    for (state, number), assessments in kept.items():
+        for name in assessments.keys() - {TRUTH}:
             cell = axes["state"].index(state), axes["observation"].index(name), number - 1
             for key, array in errors.items():
-                array[cell] = getattr(found[name], key) / getattr(found[TRUTH], key) - 1
+                array[cell] = getattr(assessments[name], key) / getattr(assessments[TRUTH], key) - 1
     return xr.Dataset({key: (tuple(axes), array, {"units": "1"}) for key, array in errors.items()}, axes)

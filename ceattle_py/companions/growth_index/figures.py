@@ -45,9 +45,9 @@ def lost_yield(risk: GrowthIndexRisk) -> Figure:
     figure, drawn = layout.panels([state.replace("_", ", ") for state in states], legend, min(len(states), 2), left=1.1)
     for axes, state in zip(drawn, states, strict=True):
         names = []
-        for place, (name, own) in enumerate(rows[rows["state"] == state].groupby("observation", sort=False)):
+        for place, (name, scenario_rows) in enumerate(rows[rows["state"] == state].groupby("observation", sort=False)):
             colour = layout.RED if name == NO_INDEX else layout.BLUE
-            low, lower, middle, upper, high = own["error"].quantile([0.05, 0.25, 0.5, 0.75, 0.95])
+            low, lower, middle, upper, high = scenario_rows["error"].quantile([0.05, 0.25, 0.5, 0.75, 0.95])
             axes.hlines([place] * 2, [low, lower], [high, upper], color=colour, linewidth=[0.8, 3])
             axes.plot(middle, place, **layout.dots(colour, size=6, markerfacecolor="white"))
             names.append(name.replace("_", " "))

@@ -58,7 +58,7 @@ def fit_ar1(series: pd.Series) -> Autoregression:
         scipy.optimize.minimize_scalar(lambda x: profile(x)[0], bounds=ends, options={"xatol": 1e-8})
         for ends in ((0, 0.999), (-0.999, 0))
     ]
-    return profile(min(halves, key=lambda found: found.fun).x)[1]
+    return profile(min(halves, key=lambda optimum: optimum.fun).x)[1]
 
 
 def simulate_ar1(z: np.ndarray, correlation: float, variance: float) -> np.ndarray:

@@ -26,24 +26,25 @@ class Yield(NamedTuple):
 
 
 def sustainable_yield(design: Design, hindcast: Hindcast) -> Yield:
-    equilibrium, i = Equilibrium(Projector(hindcast, design.base_future)), design.position
+    equilibrium, position = Equilibrium(Projector(hindcast, design.base_future)), design.position
     projector, others = equilibrium.projector, hindcast.recent_f()[None]
-    projector.fished = projector.fished & (np.arange(others.size) == i)  # No other species' peak is wanted.
+    projector.fished = projector.fished & (np.arange(others.size) == position)  # No other species' peak is wanted.
     # A wrong model can put a curve's top far beyond any fish, so the limit on F is that of the most selected age.
     selectivity = projector.schedules.selectivity[..., projector.groups.slices[design.species]]
     selectivity /= selectivity.max() or 1.0
-    f, b0 = best_rates(equilibrium, others)[:, i], equilibrium(only(others, i, np.zeros(1))).ssb[0, i]
-    msy = equilibrium(only(others, i, f)).catch[0, i] if np.isfinite(f[0]) else np.nan
+    f = best_rates(equilibrium, others)[:, position]
+    b0 = equilibrium(only(others, position, np.zeros(1))).ssb[0, position]
+    msy = equilibrium(only(others, position, f)).catch[0, position] if np.isfinite(f[0]) else np.nan
     return Yield(float(msy), float(b0), bool(0 < f[0] < projector.settings.projection.max_f))
 
 
 def final_ssb(design: Design, truth: Truth, catches: np.ndarray, replicate: int) -> np.ndarray:
     """(catch,) true spawning biomass [t] after each constant catch [t], all with the same recruitment errors."""
     projector = Projector(truth.hindcast, design.future(truth.growth_index), cohorts=(design.seed, replicate))
-    own = np.arange(len(projector.recruits)) == design.position
+    is_studied = np.arange(len(projector.recruits)) == design.position
     harvest = Harvest(
-        np.where(own, catches[:, None, None], truth.hindcast.recent_f()),
-        np.where(own, kernel.GIVEN_CATCH, kernel.GIVEN_F),
+        np.where(is_studied, catches[:, None, None], truth.hindcast.recent_f()),
+        np.where(is_studied, kernel.GIVEN_CATCH, kernel.GIVEN_F),
     )
     errors = recruits.multipliers(projector.recruits, design.years, [replicate] * catches.size, design.seed)
     return projector.run(harvest, errors).ssb[:, -1, design.position]

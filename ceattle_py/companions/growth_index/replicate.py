@@ -46,13 +46,16 @@ def run(design: Design, task: tuple[str, int]) -> dict[str, Assessed | str]:
         if guarded(truth.hindcast.model, truth.parameters.full):
             return {TRUTH: GUARDED}  # Its data would be those of a stock that has been eaten up.
         hindcasts: dict[str, Hindcast | str] = {TRUTH: truth.hindcast, **_estimates(design, state, truth, seed)}
-        found = {name: x if isinstance(x, str) else _assessed(design, x) for name, x in hindcasts.items()}
-        if isinstance(found[TRUTH], Assessed):
-            usable = [x.values for x in found.values() if isinstance(x, Assessed)]
+        assessments = {
+            name: hindcast if isinstance(hindcast, str) else _assessed(design, hindcast)
+            for name, hindcast in hindcasts.items()
+        }
+        if isinstance(assessments[TRUTH], Assessed):
+            usable = [assessed.values for assessed in assessments.values() if isinstance(assessed, Assessed)]
             ends = final_ssb(design, truth, np.array([values["msy"] for values in usable]), number)
             for values, ssb in zip(usable, ends, strict=True):
                 values["final_ssb"] = float(ssb)
-    return found
+    return assessments
 
 
 def _estimates(design: Design, state: str, truth: Truth, seed: tuple[int, int]) -> dict[str, Hindcast | str]:
@@ -65,12 +68,12 @@ def _estimates(design: Design, state: str, truth: Truth, seed: tuple[int, int]) 
     # Without the index growth is the same in all years, so this fit is cheap, and it guides the others.
     start = taking_the_catch(plain, carried(truth.hindcast.blocks, plain.parameters))
     without = _search(plain, start.free)
-    found = {NO_INDEX: _hindcast(plain, without)}
+    hindcasts = {NO_INDEX: _hindcast(plain, without)}
     for observation in design.scenarios[state]:
         index = observed_index(observation, design.states[state], truth.growth_index, design.plain.years.size, seed)
         model = design.given(linked, index)
-        found[label(observation)] = _hindcast(model, _with_index(design, model, without, truth.parameters))
-    return found
+        hindcasts[label(observation)] = _hindcast(model, _with_index(design, model, without, truth.parameters))
+    return hindcasts
 
 
 def _with_index(design: Design, model: Model, without: Track | None, truth: ParameterSet) -> Track | None:
@@ -93,8 +96,8 @@ def _search(model: Model, x: np.ndarray) -> Track | None:
     if np.isfinite(point.here.value) and not parameters.has_role("random").any():
         point = search(objective, measure(objective, point), Bounds(parameters.lower, parameters.upper), CLOSE_ENOUGH)
     if not point.settled:
-        found = solve(model, parameters, point.x, point.hessian, errors=False)
-        point = Optimum(found.x, point.here, found.curvature, settled=found.verdict.converged)
+        estimate = solve(model, parameters, point.x, point.hessian, errors=False)
+        point = Optimum(estimate.x, point.here, estimate.curvature, settled=estimate.verdict.converged)
     guide = np.eye(x.size) if point.hessian is None else make_positive(point.hessian)
     return Track(parameters.names, point.x, guide) if point.settled else None
 
@@ -107,11 +110,12 @@ def _hindcast(model: Model, optimum: Track | None) -> Hindcast | str:
 
 
 def _assessed(design: Design, hindcast: Hindcast) -> Assessed | str:
-    found, i = sustainable_yield(design, hindcast), design.position
-    if not found.msy > 0:
+    sustainable, position = sustainable_yield(design, hindcast), design.position
+    if not sustainable.msy > 0:
         return "There is no sustainable yield."
-    values = _growth(design, hindcast) | {"b0": found.b0, "last_ssb": float(hindcast.ssb[-1, i]), "msy": found.msy}
-    return Assessed(values, hindcast.ssb[:, i], hindcast.recruitment[:, i])
+    ssb, recruitment = hindcast.ssb[:, position], hindcast.recruitment[:, position]
+    values = _growth(design, hindcast) | {"b0": sustainable.b0, "last_ssb": float(ssb[-1]), "msy": sustainable.msy}
+    return Assessed(values, ssb, recruitment)
 
 
 def _growth(design: Design, hindcast: Hindcast) -> dict[str, float]:

@@ -98,10 +98,10 @@ class GrowthIndexRisk:
     def decision_table(self) -> pd.DataFrame:
         """The median absolute error `without` and `using` the index, on the same data, and its `effect`."""
         rows, errors = [], self._errors()
-        for (state, quantity), own in errors[errors["quantity"].isin(DECIDING)].groupby(
-            ["state", "quantity"], sort=False
-        ):
-            paired = {name: x["absolute"].to_numpy() for name, x in own.groupby("observation", sort=False)}
+        deciding = errors[errors["quantity"].isin(DECIDING)]
+        for (state, quantity), quantity_errors in deciding.groupby(["state", "quantity"], sort=False):
+            by_observation = quantity_errors.groupby("observation", sort=False)
+            paired = {name: scenario_errors["absolute"].to_numpy() for name, scenario_errors in by_observation}
             without = paired.pop(NO_INDEX)
             rows += [
                 (state, name, quantity, np.median(without), np.median(using), effect(without, using))

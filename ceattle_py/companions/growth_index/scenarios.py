@@ -53,24 +53,25 @@ def checked(observations: Mapping[str, Sequence[Observation]]) -> dict[str, list
     """The user's scenarios without repeats. Raises every fault in them at once."""
     if not isinstance(observations, Mapping):
         raise InputError("observations: must be given by state of nature, as in {'linked': ['exact', 0.6]}.")
-    found = {
-        state: list({label(x): x for x in ([own] if isinstance(own, str | float | int) else own)}.values())
-        for state, own in observations.items()
-    }
-    problems = [] if found else [f"observations: names no state. {choices('', SCENARIOS)}"]
-    for state, own in found.items():
+    scenarios: dict[str, list[Observation]] = {}
+    for state, given in observations.items():
+        listed = [given] if isinstance(given, str | float | int) else given
+        scenarios[state] = list({label(observation): observation for observation in listed}.values())
+    problems = [] if scenarios else [f"observations: names no state. {choices('', SCENARIOS)}"]
+    for state, state_observations in scenarios.items():
         if state not in SCENARIOS:
             problems.append(f"observations: there is no state '{state}'. {choices(state, SCENARIOS)}")
-        if not own:
+        if not state_observations:
             problems.append(f"observations.{state}: names no observation. {choices('', OBSERVATIONS)}")
-        for x in own:
-            if isinstance(x, str) and x not in OBSERVATIONS:
-                problems.append(f"observations.{state}: there is no observation '{x}'. {choices(x, OBSERVATIONS)}")
-            elif not isinstance(x, str) and not 0 <= x <= 1:
-                problems.append(f"observations.{state}: an accuracy must be from 0 to 1, but is {x}.")
+        for observation in state_observations:
+            if isinstance(observation, str) and observation not in OBSERVATIONS:
+                offered = choices(observation, OBSERVATIONS)
+                problems.append(f"observations.{state}: there is no observation '{observation}'. {offered}")
+            elif not isinstance(observation, str) and not 0 <= observation <= 1:
+                problems.append(f"observations.{state}: an accuracy must be from 0 to 1, but is {observation}.")
     if problems:
         raise InputError(*problems)
-    return found
+    return scenarios
 
 
 def true_index(state: State, years: int, seed: Seed, source: str = "true") -> np.ndarray:

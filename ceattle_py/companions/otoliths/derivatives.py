@@ -27,7 +27,8 @@ LOGGED = np.isin(Growth._fields, ("k_base", "w_inf_mm", "sigma_inc"))
 
 def natural(fixed: Array) -> Growth:
     """The fixed effects, from the scale they are estimated on."""
-    return Growth(*(namespace(fixed).exp(fixed[i]) if logged else fixed[i] for i, logged in enumerate(LOGGED)))
+    xp = namespace(fixed)
+    return Growth(*(xp.exp(fixed[place]) if logged else fixed[place] for place, logged in enumerate(LOGGED)))
 
 
 def working(growth: Growth) -> np.ndarray:
@@ -114,7 +115,8 @@ class Derivatives:
         self, bound: list[Callable[..., tuple[float, np.ndarray, np.ndarray]]], fixed: np.ndarray, local: np.ndarray
     ) -> tuple[float, np.ndarray, np.ndarray, tuple[np.ndarray, ...]]:
         points = [np.concatenate([fixed, part["local"].ravel()]) for part in _batches({"local": local})]
-        values, slopes, reports = zip(*evaluate_all(lambda i: bound[i](points[i]), np.arange(len(bound))), strict=True)
+        by_batch = evaluate_all(lambda batch: bound[batch](points[batch]), np.arange(len(bound)))
+        values, slopes, reports = zip(*by_batch, strict=True)
         gradient = np.array(slopes)
         by_fish = gradient[:, FIXED:].reshape(-1, local.shape[1])[: self.fish]
         return sum(values), gradient[:, :FIXED].sum(axis=0), by_fish, reports

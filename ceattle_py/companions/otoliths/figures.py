@@ -15,7 +15,7 @@ def growth_index(fit: OtolithFit) -> Figure:
     effects = effects[effects["converged"] & (effects["n_fish"] > 0)]
     years = np.arange(data.years[0], data.years[-1] + 1)
     names = sorted(effects["model"].unique(), key=lambda name: name != fit.index_model)
-    styles = {name: layout.line(i, 0.9 if i else 1.6) for i, name in enumerate(names)}
+    styles = {name: layout.line(rank, 0.9 if rank else 1.6) for rank, name in enumerate(names)}
     shade: layout.Style = {"color": layout.BLUE, "alpha": 0.18, "linewidth": 0}
     legend = [*layout.key(styles), (f"95% interval of {fit.index_model}", Patch(**shade))] if names else []
     figure, (top, bottom) = layout.panels(["Growth index", "Sample size"], legend, columns=1, plot=2.2)

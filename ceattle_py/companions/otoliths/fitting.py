@@ -91,19 +91,19 @@ class OtolithFit:
 
     @property
     def warnings(self) -> list[str]:
-        found = [f"{name}: {fit.verdict}" for name, fit in self.variants.items() if not fit.verdict.converged]
+        messages = [f"{name}: {fit.verdict}" for name, fit in self.variants.items() if not fit.verdict.converged]
         if self.models["aicc"][self.models["converged"]].isna().any():
-            found.append("There are too few fish for the AICc of the larger models, so those rank last.")
+            messages.append("There are too few fish for the AICc of the larger models, so those rank last.")
         if self.index_model is None:
-            return [*found, "No model with year effects converged, so there is no index."]
+            return [*messages, "No model with year effects converged, so there is no index."]
         if (best := self.models["model"][0]) not in YEARLY:
-            found.append(f"The best model, {best}, has no year effects, so the index may be only noise.")
+            messages.append(f"The best model, {best}, has no year effects, so the index may be only noise.")
         if _response(self.increments, self.variants[self.index_model].growth) < 0:
-            found.append("A high index means narrow increments at these ages, because beta_k outweighs beta_w.")
+            messages.append("A high index means narrow increments at these ages, because beta_k outweighs beta_w.")
         years = self.index["year"]
         if gaps := set(range(years.min(), years.max())) - set(years):
-            found.append(f"The index has no value in {spans(gaps)}, for lack of increments. See covariates.fill.")
-        return found
+            messages.append(f"The index has no value in {spans(gaps)}, for lack of increments. See covariates.fill.")
+        return messages
 
     def __repr__(self) -> str:
         data = self.increments

@@ -74,17 +74,18 @@ class Increments:
         increment = np.full(step_years.shape, np.nan)
         increment[fish, year - start[fish] + 1] = table["increment_mm"]
         first_age = (table["age"][first] - year[first] + start).astype(int)
-        checksum = checksum or hashlib.sha256(b"".join(a.tobytes() for a in (start, first_age, increment))).hexdigest()
+        if not checksum:
+            checksum = hashlib.sha256(start.tobytes() + first_age.tobytes() + increment.tobytes()).hexdigest()
         return cls(table["fish_id"][first], first_age, years, year_index, increment, table.source, checksum, notes)
 
 
 def _checked(raw: Table) -> tuple[Table, tuple[str, ...]]:
     """The measured rows, each with its age, and notes on what was left out."""
-    found, problems = ", ".join(raw.columns), Problems()
+    present, problems = ", ".join(raw.columns), Problems()
     for names in (["fish_id"], ["year"], ["age", "cohort"], ["increment_mm"]):
         if not any(name in raw.columns for name in names):
             wanted = " or ".join(f"'{name}'" for name in names)
-            problems.add(f"{raw.source}: the column {wanted} is missing. Add it, or rename one of: {found}.")
+            problems.add(f"{raw.source}: the column {wanted} is missing. Add it, or rename one of: {present}.")
     problems.raise_any()
     known = {name: cells for name, cells in raw.columns.items() if name in SCHEMA.columns}
     table = conform(Table(known, raw.source, raw.rows), SCHEMA)

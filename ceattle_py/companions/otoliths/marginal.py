@@ -26,23 +26,23 @@ class Precision:
     """The joint Hessian in the effects, from each fish's part of it. Raises LinAlgError unless positive definite."""
 
     def __init__(self, hessian: np.ndarray, year_index: np.ndarray, years: int) -> None:
-        own = hessian[:, :OWN, :OWN] + np.eye(OWN)
-        own_root = np.linalg.cholesky(own)
-        self.year_index, self.own_inverse = year_index, np.linalg.inv(own)
+        fish_precision = hessian[:, :OWN, :OWN] + np.eye(OWN)
+        fish_root = np.linalg.cholesky(fish_precision)
+        self.year_index, self.own_inverse = year_index, np.linalg.inv(fish_precision)
         self.coupling = self.own_inverse @ hessian[:, :OWN, OWN:]
         self.pairs = year_index[:, :, None] * years + year_index[:, None, :]
         left = hessian[:, OWN:, OWN:] - hessian[:, OWN:, :OWN] @ self.coupling
         schur = np.bincount(self.pairs.ravel(), left.ravel(), years**2).reshape(years, years) + np.eye(years)
-        roots = np.diagonal(own_root, axis1=1, axis2=2), np.diag(np.linalg.cholesky(schur))
+        roots = np.diagonal(fish_root, axis1=1, axis2=2), np.diag(np.linalg.cholesky(schur))
         self.half_log_determinant = sum(float(np.log(root).sum()) for root in roots)
         self.year_covariance = np.linalg.inv(schur)
 
     def solve(self, vector: np.ndarray) -> np.ndarray:
         years = len(self.year_covariance)
-        own = vector[:-years].reshape(-1, OWN)
-        passed = np.bincount(self.year_index.ravel(), np.einsum("fo,fos->fs", own, self.coupling).ravel(), years)
+        fish_part = vector[:-years].reshape(-1, OWN)
+        passed = np.bincount(self.year_index.ravel(), np.einsum("fo,fos->fs", fish_part, self.coupling).ravel(), years)
         by_year = self.year_covariance @ (vector[-years:] - passed)
-        by_fish = self.own_inverse @ own[..., None] - self.coupling @ by_year[self.year_index][..., None]
+        by_fish = self.own_inverse @ fish_part[..., None] - self.coupling @ by_year[self.year_index][..., None]
         return np.concatenate([by_fish.ravel(), by_year])
 
     def local_covariance(self) -> np.ndarray:
@@ -75,15 +75,15 @@ class Marginal:
     def __init__(self, derivatives: Derivatives, free: np.ndarray) -> None:
         self.derivatives, self.free = derivatives, free
         self.years = int(derivatives.year_index.max()) + 1
-        own = np.arange(derivatives.fish * OWN).reshape(-1, OWN)
-        self._places = np.hstack([own, own.size + derivatives.year_index])
-        self._size = own.size + self.years
+        fish_places = np.arange(derivatives.fish * OWN).reshape(-1, OWN)
+        self._places = np.hstack([fish_places, fish_places.size + derivatives.year_index])
+        self._size = fish_places.size + self.years
         self._best: Mode | None = None
         self._evaluations = 0
 
     def __call__(self, x: np.ndarray) -> Evaluation:
-        found = self.mode(x)
-        return Evaluation(np.inf, np.full(x.size, np.nan)) if found is None else found.marginal
+        mode = self.mode(x)
+        return Evaluation(np.inf, np.full(x.size, np.nan)) if mode is None else mode.marginal
 
     def mode(self, x: np.ndarray) -> Mode | None:
         """None where there is no mode that the approximation can use."""
@@ -96,12 +96,12 @@ class Marginal:
         start = np.zeros(self._size) if best is None else best.effects + best.response @ (fixed - best.fixed)
         try:
             with np.errstate(all="ignore"):
-                found = self._climb(fixed, start)
+                mode = self._climb(fixed, start)
         except np.linalg.LinAlgError:
             return None
-        if found is not None and (best is None or found.marginal.value < best.marginal.value):
-            self._best = found
-        return found
+        if mode is not None and (best is None or mode.marginal.value < best.marginal.value):
+            self._best = mode
+        return mode
 
     def _gather(self, local: np.ndarray) -> np.ndarray:
         return np.bincount(self._places.ravel(), local.ravel(), self._size)

@@ -108,7 +108,8 @@ def otolith_sample_sizes(
         limits.require_count("fish", size, FEWEST_FISH, MOST_FISH)
     limits.require_count("replicates", replicates, 1, limits.REFITS)
     limits.require_count("seed", seed, 0)
-    tasks = {f"{size} fish, replicate {i}": (size, i) for size in sizes for i in range(1, replicates + 1)}
+    numbers = range(1, replicates + 1)
+    tasks = {f"{size} fish, replicate {number}": (size, number) for size in sizes for number in numbers}
     outcomes = Runner(workers, progress).map("simulated otoliths", _replicate, (population, seed), tasks)
     rows = [
         {"n_fish": size, "replicate": number} | (outcome.result or {"converged": False, "failure": outcome.error})

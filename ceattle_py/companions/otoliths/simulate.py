@@ -110,5 +110,5 @@ def simulate_increments(population: Population, fish: int, rng: np.random.Genera
     for number in range(1, fish + 1):
         age, year, count = record(population, rng)
         increments = grown(population.growth, age, truth[year - 1 : year + count], rng)
-        rows += [(f"simulated_{number}", year + i, age + i, width) for i, width in enumerate(increments)]
+        rows += [(f"simulated_{number}", year + step, age + step, width) for step, width in enumerate(increments)]
     return pd.DataFrame(rows, columns=["fish_id", "year", "age", "increment_mm"]), truth
