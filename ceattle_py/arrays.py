@@ -46,12 +46,12 @@ def accumulate(step: Callable[..., Array], first: Array, *inputs: Array) -> Arra
     """`first`, and each step(previous, *inputs) along the inputs' first axis, stacked."""
     if _any_jax([first, *inputs]):
         jax = sys.modules["jax"]
-        later = jax.lax.scan(lambda x, now: (step(x, *now),) * 2, jax.numpy.asarray(first), inputs)[1]
+        later = jax.lax.scan(lambda previous, now: (step(previous, *now),) * 2, jax.numpy.asarray(first), inputs)[1]
         return jax.numpy.concatenate([first[None], later])
-    found = [first]
+    states = [first]
     for now in zip(*inputs, strict=True):
-        found.append(step(found[-1], *now))
-    return np.array(found)
+        states.append(step(states[-1], *now))
+    return np.array(states)
 
 
 def logistic(x: Array) -> Array:

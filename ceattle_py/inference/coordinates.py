@@ -72,7 +72,7 @@ def approximate(
     """
     held, size = hierarchy.variances, start.size
     centred = Warp(bounds, hierarchy.sd_of, np.zeros(size), np.zeros(size))
-    objective = tethered(lambda u: potential(u, centred), start, LEAST_CURVATURE)
+    objective = tethered(lambda unbounded: potential(unbounded, centred), start, LEAST_CURVATURE)
     conditional = holding(objective, start, held)
     if not np.isfinite(conditional(start).value):
         raise InputError("The posterior cannot be evaluated near the estimates. Sample from a fit that has converged.")

@@ -29,10 +29,10 @@ def _stirling_error(z: float) -> float:
     return math.lgamma(z) - (z - 0.5) * math.log(z) + z - HALF_LOG_TWO_PI
 
 
-def _log_ratio(x: Array, reference: float, difference: Array) -> Array:
-    """ln(x / reference), which keeps the digits of their `difference` when they are close."""
-    xp, close = namespace(x), abs(difference) < reference / 2
-    return xp.where(close, xp.log1p(xp.where(close, difference, 0.0) / reference), xp.log(x / reference))
+def _log_ratio(value: Array, reference: float, difference: Array) -> Array:
+    """ln(value / reference), which keeps the digits of their `difference` when they are close."""
+    xp, close = namespace(value), abs(difference) < reference / 2
+    return xp.where(close, xp.log1p(xp.where(close, difference, 0.0) / reference), xp.log(value / reference))
 
 
 def beta_nll(x: Array, mean: float, sd: float) -> Array:

@@ -139,11 +139,11 @@ def _with_random_effects(
     point = Optimum(x[~random], marginal(x[~random]), marginal.guide)
     if np.isfinite(point.here.value):
         point = minimise(marginal, point, bounds, tolerance, errors)
-    found = marginal.mode(point.x)
-    if found is None or not np.isfinite(point.here.value):
+    mode = marginal.mode(point.x)
+    if mode is None or not np.isfinite(point.here.value):
         return Estimate(x, np.inf, failure, hessian), stuck
     names = [name for name, integrated in zip(parameters.names, random, strict=True) if not integrated]
-    result = Estimate(found[0], point.here.value, judge(point, bounds, names, tolerance, errors), hessian)
+    result = Estimate(mode[0], point.here.value, judge(point, bounds, names, tolerance, errors), hessian)
     spread = covariance(point, bounds) if errors else None
     if spread is not None:
         joint, jacobian = marginal.joint_covariance(result.x, spread, hessian)

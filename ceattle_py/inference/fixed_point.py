@@ -72,7 +72,7 @@ def _backward(step: Callable[[Array, Any], Array], saved: Any, cotangents: Any) 
     cotangent = cotangents[0]
     _, pull_back = jax.vjp(step, x, inputs)
     size = ADJOINT_SLACK * jnp.maximum(jnp.abs(cotangent).max(), 1.0)
-    adjoint, _ = iterate(lambda w: cotangent + pull_back(w)[0], cotangent, tolerance * size, max_steps)
+    adjoint, _ = iterate(lambda guess: cotangent + pull_back(guess)[0], cotangent, tolerance * size, max_steps)
     # Where the solver fails its result is refused anyway, but the gradient should stay finite.
     adjoint = jnp.where(jnp.isfinite(adjoint).all(), adjoint, cotangent)
     return None, pull_back(adjoint)[1], None, None

@@ -128,10 +128,10 @@ class Marginal:
 
     def __call__(self, fixed: np.ndarray) -> Evaluation:
         failed = Evaluation(np.inf, np.full(fixed.size, np.nan))
-        found = self.mode(fixed)
-        if found is None:
+        mode = self.mode(fixed)
+        if mode is None:
             return failed
-        x, here, hessian = found
+        x, here, hessian = mode
         order = np.argsort(self.sparsity.block < 0, kind="stable")
         try:
             factor = np.linalg.cholesky(hessian[np.ix_(order, order)])

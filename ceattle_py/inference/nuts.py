@@ -89,7 +89,10 @@ def run_chains(
             chains = list(pool.map(chain, range(effort.chains)))
         finally:
             stop.set()  # Otherwise Ctrl-C would wait for every chain to end.
-    z, *statistics = (np.array([[row[i] for row in own] for own in chains]) for i in range(1 + len(STATISTICS)))
+    by_field = []
+    for place in range(1 + len(STATISTICS)):
+        by_field.append(np.array([[draw[place] for draw in chain_draws] for chain_draws in chains]))
+    z, *statistics = by_field
     draws = coordinates.warp(coordinates.centre + z @ coordinates.root.T)[0][..., : target.start.size]
     return draws, dict(zip(STATISTICS, statistics, strict=True)), time.process_time() - began
 
@@ -106,8 +109,8 @@ class _Sampler:
         self.given = self._put((target.given, np.arange(self.start.size) >= target.start.size))
 
         def potential(unbounded: Array, warp: Warp, given: Any) -> Array:
-            (x, log_slope), (own, idle) = warp(unbounded), given
-            return target.potential(x, own) - log_slope + (jnp.where(idle, unbounded, 0.0) ** 2).sum() / 2
+            (x, log_slope), (target_given, idle) = warp(unbounded), given
+            return target.potential(x, target_given) - log_slope + (jnp.where(idle, unbounded, 0.0) ** 2).sum() / 2
 
         def whitened(coordinates: Coordinates, given: Any) -> Callable[[Array], Array]:
             return lambda z: potential(coordinates.unbounded(z), coordinates.warp, given)

@@ -56,9 +56,9 @@ class Block:
     def label(self, position: int) -> str:
         index = np.unravel_index(position, self.values.shape)
         if not self.labels:
-            parts = [str(i) for i in index] if self.values.size > 1 else []
+            parts = [str(place) for place in index] if self.values.size > 1 else []
         else:
-            parts = [str(axis[i]) for axis, i in zip(self.labels, index, strict=True) if axis]
+            parts = [str(axis[place]) for axis, place in zip(self.labels, index, strict=True) if axis]
         return f"{self.name}[{', '.join(parts)}]" if parts else self.name
 
 
@@ -84,12 +84,9 @@ class ParameterSet:
         self._estimated = np.flatnonzero(self.index != FIXED)
         self._places = self.index[self._estimated]
         self.size = len(self.owners)
-        self.lower, self.upper = (
-            self.gather(
-                np.concatenate([np.broadcast_to(getattr(b, end), b.values.shape).ravel() for b in self.blocks.values()])
-            )
-            for end in ("lower", "upper")
-        )
+        lower = [np.broadcast_to(block.lower, block.values.shape).ravel() for block in self.blocks.values()]
+        upper = [np.broadcast_to(block.upper, block.values.shape).ravel() for block in self.blocks.values()]
+        self.lower, self.upper = self.gather(np.concatenate(lower)), self.gather(np.concatenate(upper))
 
     @cached_property
     def names(self) -> list[str]:

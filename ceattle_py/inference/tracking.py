@@ -26,7 +26,7 @@ class Track:
 
     def extended(self, names: Sequence[str], x: np.ndarray) -> tuple["Track", np.ndarray]:
         """The same over other parameters, and which of those are new. They take their value from `x`."""
-        places = {name: i for i, name in enumerate(self.names)}
+        places = {name: position for position, name in enumerate(self.names)}
         place = np.array([places.get(name, -1) for name in names])
         new = place < 0
         hessian = self.hessian[np.ix_(place, place)] * np.outer(~new, ~new) + np.diag(GUESS * new)
@@ -61,10 +61,10 @@ def follow(objective: Objective, parameters: ParameterSet, start: Track, stale: 
         return visited[-1][1]
 
     bounds = Bounds(parameters.lower, parameters.upper)
-    found = descend(recorded, Optimum(start.x, here, hessian), bounds, 150, CLOSE_ENOUGH)
-    if not found.settled:
+    optimum = descend(recorded, Optimum(start.x, here, hessian), bounds, 150, CLOSE_ENOUGH)
+    if not optimum.settled:
         return None
     # The search has measured the curvature along its own path, which is where the guide was most wrong.
     for (before, was), (after, now) in pairwise(point for point in visited if np.isfinite(point[1].value)):
         hessian = updated(hessian, (after - before)[:, None], (now.gradient - was.gradient)[:, None])
-    return Track(start.names, found.x, hessian)
+    return Track(start.names, optimum.x, hessian)

@@ -81,5 +81,5 @@ def judge(point: Optimum, bounds: Bounds, names: Sequence[str], tolerance: float
 
 
 def _worst(names: Sequence[str], scores: np.ndarray, threshold: float, shown: int = 6) -> str:
-    ranked = [names[i] for i in np.argsort(-scores, kind="stable") if scores[i] > threshold]
+    ranked = [names[place] for place in np.argsort(-scores, kind="stable") if scores[place] > threshold]
     return ", ".join(ranked[:shown]) + (f" and {len(ranked) - shown} more" if len(ranked) > shown else "")

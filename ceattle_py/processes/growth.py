@@ -130,12 +130,12 @@ class IncrementGrowth(Process):
             x = xp.broadcast_to(x, (len(x), sexes, ages))
             return x[lived, :, age[:, None]] if len(x) > 1 else x.transpose(2, 0, 1)
 
-        own = {key: by_cohort(x) for key, x in p.items()}
-        count = max(own[key].shape[1] for key in ("rate", "asymptote", "first_share"))
-        first = xp.broadcast_to(own["first_share"][0] * own["asymptote"][0], (count, sexes))
-        length = accumulate(grown, first, own["asymptote"][1:], own["rate"][1:])
-        mass = own["weight_alpha"] * xp.exp(own["weight_beta"] * xp.log(length))
-        weight = mass[:1] + xp.cumsum(xp.diff(mass, axis=0, prepend=mass[:1]) * own["increment"], axis=0)
+        of_cohort = {key: by_cohort(values) for key, values in p.items()}
+        count = max(of_cohort[key].shape[1] for key in ("rate", "asymptote", "first_share"))
+        first = xp.broadcast_to(of_cohort["first_share"][0] * of_cohort["asymptote"][0], (count, sexes))
+        length = accumulate(grown, first, of_cohort["asymptote"][1:], of_cohort["rate"][1:])
+        mass = of_cohort["weight_alpha"] * xp.exp(of_cohort["weight_beta"] * xp.log(length))
+        weight = mass[:1] + xp.cumsum(xp.diff(mass, axis=0, prepend=mass[:1]) * of_cohort["increment"], axis=0)
         cohort = np.arange(years)[:, None] + ages - 1 - age
 
         def by_year(x: Array) -> Array:
@@ -181,8 +181,8 @@ class CohortLengthGrowth(Process):
             # What rolls round from the last year to the first stays within the years that are cut off below.
             return xp.roll(xp.stack([grown_smoothly(cohort[0], asymptote, rate), cohort[1] + rate]), 1, axis=-1)
 
-        found = accumulate(older, xp.stack([first[0], 0 * first[0]]), asymptote[:-1], rate[:-1])
-        length, lived = (found[..., ages - 1 :] if years > 1 else found).transpose(1, 3, 2, 0)
+        by_age = accumulate(older, xp.stack([first[0], 0 * first[0]]), asymptote[:-1], rate[:-1])
+        length, lived = (by_age[..., ages - 1 :] if years > 1 else by_age).transpose(1, 3, 2, 0)
         return length, lived
 
     def size(

@@ -70,11 +70,11 @@ class Prior(Spec):
 
     def nll(self, value: Array) -> Array:
         """The negative log density at a natural-scale value, without the constant of a uniform."""
-        x = self.variable(value)
+        variable = self.variable(value)
         if self.sd is None:
-            return 0.0 * x
+            return 0.0 * variable
         centre = math.log(self.median) if self.median is not None else self.mean or 0.0
-        return beta_nll(x, centre, self.sd) if self.form == "beta" else normal_nll(x, centre, self.sd)
+        return beta_nll(variable, centre, self.sd) if self.form == "beta" else normal_nll(variable, centre, self.sd)
 
 
 class Parameter(Spec):
@@ -151,8 +151,9 @@ class Link(Spec):
     def _consistent(self) -> Self:
         if self.orthogonal and self.centre:
             raise ValueError("an orthogonal polynomial centres itself; remove 'centre'")
-        own = self.coefficient
-        if self.projection_only and own.estimate is not False and not (own.prior or own.same_as):
+        coefficient = self.coefficient
+        informed = coefficient.prior or coefficient.same_as
+        if self.projection_only and coefficient.estimate is not False and not informed:
             raise ValueError("no data bear on a projection_only link; fix its coefficient, or give it a prior")
         return self
 

@@ -121,8 +121,9 @@ class ByCoefficient(Selecting):
 
     def coefficient_bins(self, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The bins that have a coefficient, and which of those can be estimated."""
-        own = bins if self.flat_from is None else bins[bins <= self.flat_from]
-        return own, own >= (own[0] if self.first_selected is None else self.first_selected)
+        with_coefficient = bins if self.flat_from is None else bins[bins <= self.flat_from]
+        first = with_coefficient[0] if self.first_selected is None else self.first_selected
+        return with_coefficient, with_coefficient >= first
 
 
 class Nonparametric(ByCoefficient):
@@ -157,8 +158,8 @@ class Cumulative(ByCoefficient):
     normalise_scope: Literal["within_sex", "across_sexes"] | None = "within_sex"
 
     def coefficient_bins(self, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        own, selected = super().coefficient_bins(bins)
-        return own, selected & (own > own[selected][0])
+        with_coefficient, selected = super().coefficient_bins(bins)
+        return with_coefficient, selected & (with_coefficient > with_coefficient[selected][0])
 
     def __call__(self, **p: Array) -> Array:
         xp = namespace(p["coefficients"])
