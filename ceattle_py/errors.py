@@ -51,7 +51,7 @@ def choices(value: object, valid: Iterable[object]) -> str:
 def spans(numbers: Iterable[float]) -> str:
     """Whole numbers as ranges: '1979-1981, 1990'."""
     runs: list[list[int]] = []
-    for number in sorted({int(n) for n in numbers}):
+    for number in sorted({int(value) for value in numbers}):
         if runs and number == runs[-1][1] + 1:
             runs[-1][1] = number
         else:

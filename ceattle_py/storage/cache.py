@@ -42,9 +42,9 @@ def cache_folder(name: str) -> Path | None:
 def _private(folder: Path) -> bool:
     if not hasattr(os, "geteuid"):  # Windows has no such modes, and keeps each user's cache folder private.
         return True
-    own, above = folder.stat(), [parent.stat().st_mode for parent in folder.parents]
+    status, above = folder.stat(), [parent.stat().st_mode for parent in folder.parents]
     replaceable = any(mode & stat.S_IWOTH and not mode & stat.S_ISVTX for mode in above)
-    return own.st_uid == os.geteuid() and not own.st_mode & (stat.S_IWGRP | stat.S_IWOTH) and not replaceable
+    return status.st_uid == os.geteuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH) and not replaceable
 
 
 def _not_used(folder: Path, reason: str) -> None:

@@ -161,16 +161,16 @@ def _move_in(folder: Path) -> None:
 
 def mixtures(folder: PathLike) -> list[str]:
     """Which runs in a folder do not belong together. One command never removes the results of another."""
-    found = []
+    messages = []
     for (name, one), (other_name, other) in itertools.combinations(_records(Path(folder)).items(), 2):
         fits, other_fits = _fit_ids(one), _fit_ids(other)
         shared = [file for file, listed in one["files"].items() if other["files"].get(file, listed) != listed]
         start = f"The results listed in {name} and in {other_name}"
         if fits and other_fits and not fits & other_fits:
-            found.append(f"{start} come from different fits. Run the earlier command again, or use two folders.")
+            messages.append(f"{start} come from different fits. Run the earlier command again, or use two folders.")
         elif shared:
-            found.append(f"{start} both have {', '.join(shared[:3])}, and the later one was kept. Use two folders.")
-    return found
+            messages.append(f"{start} both have {', '.join(shared[:3])}, and the later one was kept. Use two folders.")
+    return messages
 
 
 def _fit_ids(record: dict[str, Any]) -> set[str]:
@@ -179,14 +179,18 @@ def _fit_ids(record: dict[str, Any]) -> set[str]:
 
 
 def _records(folder: Path) -> dict[str, dict[str, Any]]:
-    found = {path.name: _read(path) for path in sorted(folder.glob("[!.]*.json"))}
-    return {name: own for name, own in found.items() if "package_version" in own and isinstance(own.get("files"), dict)}
+    contents = {path.name: _read(path) for path in sorted(folder.glob("[!.]*.json"))}
+    return {
+        name: content
+        for name, content in contents.items()
+        if "package_version" in content and isinstance(content.get("files"), dict)
+    }
 
 
 def _read(path: Path) -> dict[str, Any]:
     with suppress(OSError, ValueError, RecursionError):
-        if path.is_file() and path.stat().st_size < 20e6 and isinstance(found := json.loads(path.read_bytes()), dict):
-            return found
+        if path.is_file() and path.stat().st_size < 20e6 and isinstance(content := json.loads(path.read_bytes()), dict):
+            return content
     return {}
 
 

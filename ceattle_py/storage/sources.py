@@ -28,17 +28,17 @@ def noting() -> Iterator[dict[str, str]]:
 def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
     """A whole file of at most `most` bytes."""
     try:
-        found = path.stat()
-        if not stat.S_ISREG(found.st_mode):  # Opening a pipe waits for ever, and a device may never end.
-            kind = "a folder" if stat.S_ISDIR(found.st_mode) else "a device or a pipe"
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):  # Opening a pipe waits for ever, and a device may never end.
+            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a device or a pipe"
             raise InputError(f"{path}: is {kind}, not a file. Give a file on disk.")
         with path.open("rb") as file:
-            data = file.read(most + 1) if found.st_size <= most else b""
+            data = file.read(most + 1) if status.st_size <= most else b""
     except InputError:
         raise
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', error)}). Check the path.") from None
-    if max(found.st_size, len(data)) > most:
+    if max(status.st_size, len(data)) > most:
         raise InputError(f"{path}: is larger than the limit of {most / 1e6:g} MB. Check that it is the right file.")
     if (checksums := _noted.get()) is not None:
         name, checksum = path.name, hashlib.sha256(data).hexdigest()

@@ -39,33 +39,34 @@ class Cells:
         """These columns with decimal points. A cell that is no number at all is left for the caller to refuse."""
         # Only commas between the columns rule out a locale that writes a thousand as 1.000.
         plain = with_points([self.columns[name] for name in names], "." if self.delimiter == "," else "")
-        found, problems = dict(zip(names, plain, strict=True)), []
-        for name, cells in found.items():
-            if unsure := [i for i, cell in enumerate(cells) if isinstance(cell, Ambiguous)]:
+        columns, problems = dict(zip(names, plain, strict=True)), []
+        for name, cells in columns.items():
+            if unsure := [row for row, cell in enumerate(cells) if isinstance(cell, Ambiguous)]:
                 more = f" {len(unsure) - 1} more rows are like it." * (len(unsure) > 1)
                 problems.append(f"{self._quote(name, unsure[0])} {not_a_number(cells[unsure[0]])}{more}")
         if problems:
             raise InputError(*problems)
         self.file.confirm(names)
-        return found
+        return columns
 
     def names(self, name: str, required: bool = True) -> list[str]:
         """A column of names. R's NA is a blank where one is allowed."""
         cells = self.columns[name]
-        for i, cell in enumerate(cells):
+        for row, cell in enumerate(cells):
             if len(cell) > limits.LONGEST_NAME:
-                raise InputError(f"{self._quote(name, i)} has over {limits.LONGEST_NAME} characters. Shorten it.")
+                raise InputError(f"{self._quote(name, row)} has over {limits.LONGEST_NAME} characters. Shorten it.")
             if required and cell in MISSING_NAMES:
-                raise InputError(f"{self._quote(name, i)} means a missing value. Give a name, or remove the row.")
+                raise InputError(f"{self._quote(name, row)} means a missing value. Give a name, or remove the row.")
         self.file.confirm(cells)
         return ["" if cell in MISSING_NAMES else cell for cell in cells]
 
     def without(self, names: Collection[str]) -> "Cells":
         """Without these columns, and the rows that only they fill."""
         kept = {name: cells for name, cells in self.columns.items() if name not in names}
-        filled = [i for i in range(len(self.rows)) if any(cells[i].lower() not in BLANKS for cells in kept.values())]
-        columns = {name: [cells[i] for i in filled] for name, cells in kept.items()}
-        return Cells(self.file, self.delimiter, columns, [self.rows[i] for i in filled])
+        every_row = range(len(self.rows))
+        filled = [row for row in every_row if any(cells[row].lower() not in BLANKS for cells in kept.values())]
+        columns = {name: [cells[row] for row in filled] for name, cells in kept.items()}
+        return Cells(self.file, self.delimiter, columns, [self.rows[row] for row in filled])
 
     def _quote(self, name: str, index: int) -> str:
         return f"{self.file.path}, row {self.rows[index]}, column {name}: '{self.columns[name][index][:60]}'"
@@ -83,7 +84,7 @@ def read_cells(path: Path, known: Collection[str]) -> Cells:
     header, body = lines[place][1], lines[place + 1 :]
     if _has_unheaded_row_names(file, delimiter, header, body):
         header = ["", *header]
-    header = header[: max(i for i, name in enumerate(header) if name) + 1]
+    header = header[: max(column for column, name in enumerate(header) if name) + 1]
     for line, cells in body:
         if len(cells) < len(header) or any(cells[len(header) :]):
             raise InputError(
@@ -93,8 +94,9 @@ def read_cells(path: Path, known: Collection[str]) -> Cells:
                 * (delimiter == "," and len(cells) > len(header))
             )
     places = _named_places(path, header, body, known)
-    body = [(line, cells) for line, cells in body if any(cells[i].lower() not in BLANKS for i in places.values())]
-    columns = {name: [cells[i] for _, cells in body] for name, i in places.items()}
+    named = places.values()
+    body = [(line, cells) for line, cells in body if any(cells[column].lower() not in BLANKS for column in named)]
+    columns = {name: [cells[column] for _, cells in body] for name, column in places.items()}
     return Cells(file, delimiter, columns, [line for line, _ in body])
 
 
@@ -169,17 +171,17 @@ def _has_unheaded_row_names(file: Decoded, delimiter: str, header: list[str], bo
 def _named_places(path: Path, header: list[str], body: Sequence[Line], known: Collection[str]) -> dict[str, int]:
     """The place of each column, without empty margins and row names."""
     spelling = {folded(name): name for name in known}
-    places = [i for i, name in enumerate(header) if name or any(cells[i] for _, cells in body)]
+    places = [place for place, name in enumerate(header) if name or any(cells[place] for _, cells in body)]
     while len(places) > 1 and header[places[0]] not in known:
         name, cells = header[places[0]], [cells[places[0]] for _, cells in body]
         counts, distinct = all(cell.isdigit() for cell in cells), len(set(cells)) == len(cells)
         if not ((counts and distinct and ROW_NAMES.fullmatch(name)) if name else (counts or distinct)):
             break
         del places[0]
-    for i in places:
-        if not header[i]:
-            raise InputError(f"{path}: column {i + 1} has values but no name. Name it, or remove it.")
-    names = [spelling.get(folded(header[i]), header[i]) for i in places]
+    for place in places:
+        if not header[place]:
+            raise InputError(f"{path}: column {place + 1} has values but no name. Name it, or remove it.")
+    names = [spelling.get(folded(header[place]), header[place]) for place in places]
     for name, count in Counter(names).items():
         if count > 1:
             raise InputError(f"{path}: two columns are named '{name}'. Rename or remove one.")

@@ -51,7 +51,8 @@ def require_only_titles(source: str, lines: Sequence[Line], header: int, across:
     fewest = max(2, (len(below) - below.count(None)) // 2 + 1)
     for line, cells in lines[:header]:
         kinds = _kinds(cells)
-        alike = all(a == b for a, b in zip(kinds, below, strict=False) if None not in (a, b))
+        pairs = zip(kinds, below, strict=False)
+        alike = all(kind == kind_below for kind, kind_below in pairs if None not in (kind, kind_below))
         if any(kinds) and alike and len(kinds) >= len(below) and len(kinds) - kinds.count(None) >= fewest:
             raise InputError(
                 f"{source}, {across} {line}: looks like values, but comes before the header in {across} "

@@ -63,7 +63,7 @@ def _numeral(cell: str) -> Numeral | None:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells are certain to use."""
-    return {found.decimal for cell in set(cells) if (found := _numeral(_bare(cell))) and found.decimal}
+    return {numeral.decimal for cell in set(cells) if (numeral := _numeral(_bare(cell))) and numeral.decimal}
 
 
 def with_points(columns: Sequence[Sequence[str]], usual: str = "") -> list[list[str]]:
@@ -73,16 +73,16 @@ def with_points(columns: Sequence[Sequence[str]], usual: str = "") -> list[list[
     `usual` decimal mark of such a file, if it has one. If they do not settle it, it comes back as `Ambiguous`.
     """
     numerals = [{cell: _numeral(_bare(cell)) for cell in set(column)} for column in columns]
-    marks = [{found.decimal for found in own.values() if found and found.decimal} for own in numerals]
-    everywhere, result = set().union(*marks) or {usual}, []
-    for column, own, shown in zip(columns, numerals, marks, strict=True):
-        separators = {found.thousands for found in own.values() if found}
+    marks = [{numeral.decimal for numeral in by_cell.values() if numeral and numeral.decimal} for by_cell in numerals]
+    everywhere, rewritten = set().union(*marks) or {usual}, []
+    for column, by_cell, shown in zip(columns, numerals, marks, strict=True):
+        separators = {numeral.thousands for numeral in by_cell.values() if numeral}
         plain = {
-            cell: found.plain if found else _settled(cell, shown or everywhere, separators)
-            for cell, found in own.items()
+            cell: numeral.plain if numeral else _settled(cell, shown or everywhere, separators)
+            for cell, numeral in by_cell.items()
         }
-        result.append([plain[cell] for cell in column])
-    return result
+        rewritten.append([plain[cell] for cell in column])
+    return rewritten
 
 
 def _settled(cell: str, decimals: set[str], separators: set[str]) -> str:
