@@ -4,7 +4,7 @@ import numpy as np
 
 from ceattle_py.assessment.declare import declare
 from ceattle_py.assessment.model import Model
-from ceattle_py.ecosystem.checks.tables import fleet_rows
+from ceattle_py.ecosystem.checks.observations import fleet_rows
 from ceattle_py.ecosystem.checks.whole_input import Review
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.options import Mode

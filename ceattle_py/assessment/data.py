@@ -11,7 +11,7 @@ import numpy as np
 
 from ceattle_py.arrays import Array
 from ceattle_py.ecosystem import grids
-from ceattle_py.ecosystem.checks import tables as checks
+from ceattle_py.ecosystem.checks.diets import require_diets_by_age
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.groups import Groups, diet_matrix, suitability_window
 from ceattle_py.ecosystem.samples import Samples, SampleSet, pooling, scoring
@@ -233,7 +233,7 @@ def _covariate_record(ecosystem: Ecosystem, name: str, last_year: int, lead: int
 
 
 def _diets(ecosystem: Ecosystem, last_year: int) -> Diets:
-    checks.require_diets_by_age(ecosystem.settings, ecosystem.tables)
+    require_diets_by_age(ecosystem.settings, ecosystem.tables)
     settings, window = ecosystem.settings, suitability_window(ecosystem.settings, last_year)
     solver = np.array(settings.predation.tolerance), np.array(float(settings.predation.max_passes))
     return Diets(diet_matrix(settings, ecosystem.tables), window / window.sum(), np.ones(()), *solver)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ceattle_py.ecosystem import keys
-from ceattle_py.ecosystem.checks import tables as checks
+from ceattle_py.ecosystem.checks import diets
 from ceattle_py.ecosystem.checks.units import slips
 from ceattle_py.ecosystem.checks.unused import cautions
 from ceattle_py.ecosystem.checks.whole_input import review
@@ -72,7 +72,7 @@ class Ecosystem:
 
     @property
     def predators(self) -> list[str]:
-        return checks.predators(self.settings, self.tables)
+        return diets.predators(self.settings, self.tables)
 
     @property
     def default_mode(self) -> Mode:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ceattle_py.ecosystem import grids
-from ceattle_py.ecosystem.checks.tables import too_warm
+from ceattle_py.ecosystem.checks.covariates import too_warm
 from ceattle_py.ecosystem.forcing import forcing_table, future_rows
 from ceattle_py.ecosystem.options import HINDCAST_MEAN
 from ceattle_py.errors import InputError, Problems, choices

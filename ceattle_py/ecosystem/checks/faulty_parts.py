@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
+from ceattle_py.ecosystem.settings import Settings, Species
 from ceattle_py.ecosystem.table import Table
 
 
@@ -48,3 +49,9 @@ class SoundTables(Mapping[str, Table]):
 def bins_of(species: str) -> list[str]:
     """The keys that say which ages, sexes and lengths a species has."""
     return [f"species.{species}.{key}" for key in ("first_age", "last_age", "sexes", "length_bins")]
+
+
+def sound_species(name: str, settings: Settings, doubts: Doubts, *keys: str) -> Species:
+    """A species, for a check that relies on its bins and these of its keys."""
+    doubts.rely_on(*bins_of(name), *(f"species.{name}.{key}" for key in keys))
+    return settings.species[name]

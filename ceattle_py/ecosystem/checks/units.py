@@ -8,7 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ceattle_py.ecosystem import samples
-from ceattle_py.ecosystem.checks.tables import SE_REMEDY, fleet_rows, given_values, predators, temperature_columns
+from ceattle_py.ecosystem.checks.covariates import given_values, temperature_columns
+from ceattle_py.ecosystem.checks.diets import predators
+from ceattle_py.ecosystem.checks.observations import SE_REMEDY, fleet_rows
 from ceattle_py.ecosystem.grids import Tables
 from ceattle_py.ecosystem.settings import Fleet, Settings
 from ceattle_py.ecosystem.table import Table

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ceattle_py.ecosystem import grids
-from ceattle_py.ecosystem.checks import combinations as rules
-from ceattle_py.ecosystem.checks.tables import fleet_rows, predators
+from ceattle_py.ecosystem.checks.combinations import needs_every_catch
+from ceattle_py.ecosystem.checks.diets import predators
+from ceattle_py.ecosystem.checks.observations import fleet_rows
 from ceattle_py.ecosystem.grids import Tables
 from ceattle_py.ecosystem.groups import suitability_window
 from ceattle_py.ecosystem.options import HINDCAST_MEAN
@@ -78,7 +79,7 @@ def _missing_years(settings: Settings, tables: Tables) -> Iterator[str]:
     for name, fleet in settings.fleets.items():
         rows = fleet_rows(settings, tables["catch"], name)
         gaps = spans(np.setdiff1d(settings.years, rows["year"]))
-        if gaps and len(rows) and not rules.needs_every_catch(fleet):
+        if gaps and len(rows) and not needs_every_catch(fleet):
             yield (
                 f"{rows.source}: {name} has no catch in {gaps}, and the model still fishes there. Give each year's "
                 "catch, with 0 for no fishing."

@@ -1,22 +1,33 @@
 """Every problem of an input in one pass. A fault holds back only the checks that would repeat it."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ceattle_py.ecosystem import grids
-from ceattle_py.ecosystem.checks import combinations as rules
-from ceattle_py.ecosystem.checks import tables as checks
+from ceattle_py.ecosystem.checks.biology import SPECIES_CHECKS
+from ceattle_py.ecosystem.checks.combinations import broken_rules
+from ceattle_py.ecosystem.checks.covariates import COVARIATE_CHECKS
+from ceattle_py.ecosystem.checks.diets import DIET_CHECKS, predators
 from ceattle_py.ecosystem.checks.faulty_parts import Doubted, Doubts, SoundTables
 from ceattle_py.ecosystem.checks.labels import unknown_labels
+from ceattle_py.ecosystem.checks.observations import FLEET_CHECKS
 from ceattle_py.ecosystem.checks.setting_types import validate
+from ceattle_py.ecosystem.checks.sizes import oversize
 from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.ecosystem.table import Column, Schema, Table, conform
 from ceattle_py.errors import InputError, Problems, choices
+
+Check = Callable[[Settings, grids.Tables, Doubts], Iterable[str]]
+"""A check of the tables against the settings, which yields or raises its problems.
+
+It ends at the first table or setting it needs that is in doubt, so a check reads as little as it can.
+"""
 
 
 @dataclass(frozen=True)
@@ -35,14 +46,14 @@ def review(given: Mapping[str, Any], raw: Mapping[str, Any], source: str, doubte
     settings = validate(given, source, problems, doubts)
     problems.add(*(f"There is no table '{name}'. {choices(name, SCHEMAS)}" for name in raw if name not in SCHEMAS))
     tables = {name: _typed(name, raw.get(name, {}), problems, doubts) for name in SCHEMAS}
-    if settings is not None and (oversize := list(checks.oversize(settings, tables))):
-        problems.add(*(f"{source}: {message}" for message in oversize))
+    if settings is not None and (excesses := list(oversize(settings, tables))):
+        problems.add(*(f"{source}: {message}" for message in excesses))
         settings = None
     if settings is not None:
         read = [*grids.covariate_lags(settings), *(latent.observed for latent in settings.latent.values())]
         tables["covariates"] = tables["covariates"].spelt_as(read)
         tables["scenarios"] = tables["scenarios"].spelt_as([*read, *tables["covariates"].columns])
-        broken = list(rules.broken_rules(settings, given, checks.predators(settings, tables), doubts))
+        broken = list(broken_rules(settings, given, predators(settings, tables), doubts))
         problems.add(*(f"{source}: {message}" for _, message in broken))
         for name in (name for name, schema in SCHEMAS.items() if not schema.open):
             if unknown := list(unknown_labels(settings, tables[name], doubts)):
@@ -56,8 +67,18 @@ def review(given: Mapping[str, Any], raw: Mapping[str, Any], source: str, doubte
     return Review(settings, tables, tuple(dict.fromkeys(problems.found)), doubts)
 
 
+def every_check(settings: Settings) -> Iterator[Check]:
+    for name in settings.species:
+        yield from (partial(check, name) for check in SPECIES_CHECKS)
+    for name, fleet in settings.fleets.items():
+        if fleet.species in settings.species:
+            yield from (partial(check, name) for check in FLEET_CHECKS)
+    yield from DIET_CHECKS
+    yield from COVARIATE_CHECKS
+
+
 def _cross_check(settings: Settings, tables: Mapping[str, Table], problems: Problems, doubts: Doubts) -> None:
-    for check in checks.every_check(settings):
+    for check in every_check(settings):
         with problems.collect(), suppress(Doubted):
             for message in check(settings, SoundTables(tables, doubts), doubts):
                 problems.add(message)

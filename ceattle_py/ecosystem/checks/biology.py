@@ -1,0 +1,77 @@
+"""Checks of each species' biology in the tables: maturity, mortality, weights, ageing error, numbers and foraging."""
+
+from collections.abc import Iterator
+
+from ceattle_py.ecosystem import grids
+from ceattle_py.ecosystem.checks.faulty_parts import Doubts, sound_species
+from ceattle_py.ecosystem.grids import Tables
+from ceattle_py.ecosystem.settings import Settings
+from ceattle_py.errors import Problems
+from ceattle_py.processes.ration import Bioenergetic, GivenRation
+
+
+def _maturity(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> Iterator[str]:
+    species, source = sound_species(name, settings, doubts, "maturity", "recruitment_lag"), tables["biology"].source
+    if species.maturity is not None:
+        if grids.has_biology(tables, name, "maturity"):
+            yield f"{source}: maturity of {name} does not act beside species.{name}.maturity. Remove one."
+    elif grids.biology(settings, tables, name, "maturity")[:, 0, 0].any() and species.lag == 0:
+        yield f"{source}: recruits of {name} come from the same year, so cannot spawn. Set that maturity to 0."
+
+
+def _mortality(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> Iterator[str]:
+    mortality = sound_species(name, settings, doubts, "mortality").mortality
+    if mortality.form != "at_age" or mortality.m1.value is not None or mortality.m1.same_as:
+        return
+    present = [column for column in ("m1", "m_single") if grids.has_biology(tables, name, column)]
+    for column in ["m1", *present] if not present or (present == ["m_single"] and len(tables["diet"])) else present:
+        if (grids.biology(settings, tables, name, column) <= 0).any():
+            yield f"{tables['biology'].source}: {column} of {name} must be above 0. Use a small value such as 0.0001."
+
+
+def _sex_ratio(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> list[str]:
+    sound_species(name, settings, doubts)
+    grids.biology(settings, tables, name, "female_fraction")
+    return []
+
+
+def _weight_samples(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> Iterator[str]:
+    species, rows = sound_species(name, settings, doubts, "growth"), tables["weight_samples"].where(species=name)
+    if len(rows) and species.growth.form == "observed":
+        yield (
+            f"{rows.source}: {name} has observed weights, so there is no growth to fit to these rows. Choose a growth "
+            "form."
+        )
+    yield from rows.faults((rows["sex"] == "both") & (species.sexes == 2), "sex", "must be female or male.")
+
+
+def _weights(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> list[str]:
+    sound_species(name, settings, doubts, "growth")
+    problems = Problems()
+    for series in grids.weight_series(settings, name):
+        with problems.collect():
+            grids.by_year(settings, tables, "weight", name, series=series)
+    return problems.found
+
+
+def _ageing(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> list[str]:
+    sound_species(name, settings, doubts)
+    grids.ageing_error(settings, tables, name)
+    return []
+
+
+def _numbers(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> list[str]:
+    if sound_species(name, settings, doubts).numbers == "given":
+        grids.by_year(settings, tables, "numbers", name)
+    return []
+
+
+def _foraging(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> list[str]:
+    ration = sound_species(name, settings, doubts).ration
+    needs_days = isinstance(ration, Bioenergetic) and ration.multiplier.value is None
+    if name in tables["foraging"]["species"] or needs_days or isinstance(ration, GivenRation):
+        grids.by_year(settings, tables, "foraging", name)
+    return []
+
+
+SPECIES_CHECKS = _maturity, _mortality, _sex_ratio, _weight_samples, _weights, _ageing, _numbers, _foraging

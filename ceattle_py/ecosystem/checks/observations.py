@@ -1,0 +1,88 @@
+"""Checks of each fleet's rows: its catches, indices, compositions and given selectivity."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ceattle_py.ecosystem import grids, samples
+from ceattle_py.ecosystem.checks.combinations import needs_every_catch
+from ceattle_py.ecosystem.checks.faulty_parts import Doubts, bins_of, sound_species
+from ceattle_py.ecosystem.grids import Tables
+from ceattle_py.ecosystem.settings import Settings
+from ceattle_py.ecosystem.table import Table
+from ceattle_py.errors import spans
+from ceattle_py.processes.growth import IN_LENGTH
+
+MOST_LOG_SD = 20.0
+"""A factor of 500 million for one standard deviation, which no one means."""
+SE_REMEDY = (
+    "Give the standard deviation of the log, about a CV: divide a standard error by its estimate, or a percentage by "
+    "100."
+)
+
+
+def fleet_rows(settings: Settings, table: Table, name: str) -> Table:
+    """A fleet's rows within the model's years."""
+    return table.take((table["fleet"] == name) & np.isin(table["year"], settings.years))
+
+
+def _catch(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> Iterator[str]:
+    doubts.rely_on(*(f"fleets.{name}.{key}" for key in ("kind", "fit", "fishing_mortality", "catch_sd")))
+    fleet, rows = settings.fleets[name], fleet_rows(settings, tables["catch"], name)
+    if fleet.kind == "survey":
+        yield from rows.faults(np.ones(len(rows), bool), "fleet", "is a survey, and only a fishery takes a catch.")
+        return
+    scored, nothing = (rows["fit"] == 1) & fleet.fit, rows["catch"] == 0
+    if needs_every_catch(fleet) and (gaps := spans(np.setdiff1d(settings.years, rows["year"][scored | nothing]))):
+        yield (
+            f"{rows.source}: {name} has no fitted catch in {gaps}, so nothing determines its F there. Give each year's "
+            "catch, with 0 for no fishing."
+        )
+    lone = nothing & (rows["fit"] == 1) & ~np.isin(rows["year"], grids.closed_years(rows))
+    yield from rows.faults(lone, "catch", "cannot be lognormal in a year with other catch. Set 'fit' to false.")
+    if fleet.catch_sd is None:
+        yield from _log_sds(rows.take(scored & ~nothing))
+
+
+def _index(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> Iterator[str]:
+    doubts.rely_on(*(f"fleets.{name}.{key}" for key in ("kind", "fit", "index_sd")))
+    fleet, rows = settings.fleets[name], fleet_rows(settings, tables["index"], name)
+    if fleet.kind == "survey":
+        yield from _months(rows)
+    scored = rows.take((rows["fit"] == 1) & fleet.fit)
+    yield from scored.faults(scored["index"] == 0, "index", "cannot be lognormal. Set 'fit' to false.")
+    if fleet.index_sd is None:
+        yield from _log_sds(scored)
+
+
+def _months(rows: Table) -> list[str]:
+    return rows.faults(rows.blank("month"), "month", "needs a value for a survey: 0 is 1 January, 6 is 1 July.")
+
+
+def _log_sds(rows: Table) -> Iterator[str]:
+    remedy = "must be above 0: it is the standard deviation of the log, about a CV."
+    yield from rows.faults(~(rows["log_sd"] > 0), "log_sd", remedy)
+    yield from rows.faults(rows["log_sd"] > MOST_LOG_SD, "log_sd", f"is far too large. {SE_REMEDY}")
+
+
+def _compositions(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> Iterator[str]:
+    doubts.rely_on(*(f"fleets.{name}.{key}" for key in ("kind", "length_key")))
+    fleet, rows = settings.fleets[name], tables["compositions"].where(fleet=name)
+    if fleet.kind == "survey":
+        yield from _months(rows)
+    unplaced = rows.blank("age") & rows.blank("length")
+    yield from rows.faults(unplaced, "age", "needs a value, unless a length is given.")
+    species = sound_species(fleet.species, settings, doubts, "growth")
+    found = samples.gather(settings, {"compositions": rows.take(~unplaced)})
+    if any(own.kind != "age" for own in found) and species.growth.form not in IN_LENGTH:
+        grids.age_length_key(settings, tables, fleet.species, fleet.length_key)
+
+
+def _selectivity(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> list[str]:
+    if settings.fleets[name].selectivity.form == "given":
+        doubts.rely_on(f"fleets.{name}.fit", *bins_of(settings.fleets[name].species))
+        grids.given_selectivity(settings, tables, name)
+    return []
+
+
+FLEET_CHECKS = _catch, _index, _compositions, _selectivity
