@@ -43,11 +43,11 @@ class Ecosystem:
         self._given = keys.plain(settings)
         self.source, self.notes = source, tuple(dict.fromkeys(notes))
         self.checksums: Mapping[str, str] = MappingProxyType(dict(checksums or {}))
-        found = review(self._given, tables, source)
-        if found.problems or found.settings is None:
-            raise InputError(*found.problems)
-        self.settings: Settings = found.settings
-        self.tables: Mapping[str, Table] = MappingProxyType(found.tables)
+        reviewed = review(self._given, tables, source)
+        if reviewed.problems or reviewed.settings is None:
+            raise InputError(*reviewed.problems)
+        self.settings: Settings = reviewed.settings
+        self.tables: Mapping[str, Table] = MappingProxyType(reviewed.tables)
 
     @cached_property
     def cautions(self) -> tuple[str, ...]:

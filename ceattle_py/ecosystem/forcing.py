@@ -55,7 +55,7 @@ def with_forcing(tables: Mapping[str, Any], forcing: Table, last_year: int, kept
     The forcing's scenarios replace the table's, apart from the `kept` one. Its past values supply each covariate that
     the table lacks: those of its hindcast, or else those on which all its scenarios agree.
     """
-    past, own = (
+    past, scenarios = (
         conform(Table.of(tables.get(name, {}), f"{name} table"), SCHEMAS[name]) for name in ("covariates", "scenarios")
     )
     history = forcing.take(forcing["year"] <= last_year)
@@ -65,14 +65,14 @@ def with_forcing(tables: Mapping[str, Any], forcing: Table, last_year: int, kept
     added = {}
     for name in (name for name in _indices(forcing) if name not in columns):
         by_scenario = np.array(
-            [grids.series(history.where(scenario=s), name, years) for s in np.unique(history["scenario"])]
+            [grids.series(history.where(scenario=scenario), name, years) for scenario in np.unique(history["scenario"])]
         )
         low, high = (
             reduce.reduce(by_scenario.reshape(-1, years.size), initial=np.nan) for reduce in (np.fmin, np.fmax)
         )
         if (low == high).any():
             added[name] = np.where(low == high, low, np.nan)
-    result = (
+    changed = (
         {"covariates": Table({"year": years, **columns, **added}, f"{past.source} with {forcing.source}")}
         if added
         else {}
@@ -84,11 +84,11 @@ def with_forcing(tables: Mapping[str, Any], forcing: Table, last_year: int, kept
             "lacks."
         )
     if len(future):
-        parts = [own.take((own["scenario"] == kept) & (kept not in future["scenario"])), future]
+        parts = [scenarios.take((scenarios["scenario"] == kept) & (kept not in future["scenario"])), future]
         names = dict.fromkeys(name for part in parts if len(part) for name in part.columns)
         filled = [
             Table({name: part.columns.get(name, np.full(len(part), np.nan)) for name in names}, rows=part.rows)
             for part in parts
         ]
-        result["scenarios"] = Table.stack(filled, forcing.source)
-    return result
+        changed["scenarios"] = Table.stack(filled, forcing.source)
+    return changed

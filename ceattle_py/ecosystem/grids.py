@@ -109,7 +109,8 @@ def given_selectivity(settings: Settings, tables: Tables, name: str) -> np.ndarr
     grid = at_age(tables["selectivity"].where(fleet=name, scenario=""), "selectivity", species, years)
     rows = [tables[table].where(fleet=name, fit=1.0) for table in ("index", "compositions")]
     catch = tables["catch"].where(fleet=name)
-    used = np.concatenate([catch["year"][catch["catch"] > 0], *(r["year"] for r in rows if settings.fleets[name].fit)])
+    fitted_years = [observed["year"] for observed in rows if settings.fleets[name].fit]
+    used = np.concatenate([catch["year"][catch["catch"] > 0], *fitted_years])
     needed = np.isin(years, used)
     complete(grid[needed], f"{tables['selectivity'].source}: selectivity of {name}", species, years[needed])
     return np.nan_to_num(grid)
@@ -154,15 +155,15 @@ def covariate_lags(part: object, fitted: bool = False) -> dict[str, set[int]]:
     With `fitted`, only those that act in the fitted years. Growth by cohort reads back to each one's first age.
     """
     lags: dict[str, set[int]] = {}
-    found = dict(walk(part))
-    memory = {
-        f"{key}.{role}.{name}.": growth.memory(name, spec.ages.size)
-        for key, spec in found.items()
-        for role in ("growth", "projected_growth")
-        if isinstance(spec, Species) and isinstance(growth := getattr(spec, role), IncrementGrowth | CohortLengthGrowth)
-        for name in growth.slots()
-    }
-    for key, spec in found.items():
+    specs = dict(walk(part))
+    memory: dict[str, int] = {}
+    for key, spec in specs.items():
+        if not isinstance(spec, Species):
+            continue
+        for role in ("growth", "projected_growth"):
+            if isinstance(growth := getattr(spec, role), IncrementGrowth | CohortLengthGrowth):
+                memory |= {f"{key}.{role}.{name}.": growth.memory(name, spec.ages.size) for name in growth.slots()}
+    for key, spec in specs.items():
         if isinstance(spec, Link) and not (fitted and spec.projection_only):
             back = next((years for path, years in memory.items() if key.startswith(path)), 0)
             lags.setdefault(spec.covariate, set()).update(range(spec.lag, spec.lag + back + 1))
@@ -173,8 +174,8 @@ def covariate_lags(part: object, fitted: bool = False) -> dict[str, set[int]]:
 
 def series(rows: Table, name: str, years: np.ndarray) -> np.ndarray:
     """One column of a table by year, NaN where it has no value."""
-    found = dict(zip(rows["year"], rows[name], strict=True)) if name in rows.columns else {}
-    return np.array([found.get(year, np.nan) for year in years])
+    value_in = dict(zip(rows["year"], rows[name], strict=True)) if name in rows.columns else {}
+    return np.array([value_in.get(year, np.nan) for year in years])
 
 
 def fill_gaps(values: np.ndarray, years: np.ndarray, rows: Table, name: str, rule: str, what: str) -> np.ndarray:
@@ -205,7 +206,8 @@ def scenario_names(settings: Settings, tables: Tables) -> list[str]:
     """The scenarios of the scenarios table. A model that reads no covariate also has those that other tables name."""
     names = tables["scenarios"]["scenario"].tolist()
     curves = [species.climate_recruitment for species in settings.species.values() if species.climate_recruitment]
-    if not (covariate_lags(settings) or settings.recruitment_search.covariates or any(c.covariates for c in curves)):
+    for_recruitment = settings.recruitment_search.covariates or any(curve.covariates for curve in curves)
+    if not (covariate_lags(settings) or for_recruitment):
         for table in (name for name, schema in SCHEMAS.items() if "scenario" in schema.columns):
             names += tables[table]["scenario"].tolist()
     return [name for name in dict.fromkeys(names) if name not in ("", HINDCAST_MEAN)]

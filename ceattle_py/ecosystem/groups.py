@@ -64,8 +64,8 @@ def diet_matrix(settings: Settings, tables: Tables) -> np.ndarray:
     predators, prey = groups.covered(rows, "predator"), groups.covered(rows, "prey")
     share = rows["proportion"] / (prey.sum(axis=1) if settings.predation.unsexed_prey == "split" else 1)
     # Rows for particular years and sexes are written last, so that they win.
-    for i in np.lexsort((-predators.sum(axis=1) * prey.sum(axis=1), dated)):
-        when = int(rows["year"][i]) - settings.first_year if dated[i] else slice(None)
-        if dated[i] or share[i] or rows["predator_sex"][i] != "both" or rows["prey_sex"][i] != "both":
-            diet[when, np.flatnonzero(predators[i])[:, None], np.flatnonzero(prey[i])] = share[i]
+    for row in np.lexsort((-predators.sum(axis=1) * prey.sum(axis=1), dated)):
+        when = int(rows["year"][row]) - settings.first_year if dated[row] else slice(None)
+        if dated[row] or share[row] or rows["predator_sex"][row] != "both" or rows["prey_sex"][row] != "both":
+            diet[when, np.flatnonzero(predators[row])[:, None], np.flatnonzero(prey[row])] = share[row]
     return diet if dated.any() else diet[0]

@@ -60,7 +60,8 @@ def assign(given: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
 def _assign(table: Any, key: str, value: Any, whole: str) -> None:
     names = list(map(str, range(len(table)))) if isinstance(table, list) else list(table)
     # Names may hold dots, so one that exists wins over the text up to the first dot.
-    head = max((n for n in names if key == n or key.startswith(f"{n}.")), key=len, default=key.partition(".")[0])
+    matches = (name for name in names if key == name or key.startswith(f"{name}."))
+    head = max(matches, key=len, default=key.partition(".")[0])
     rest = key[len(head) + 1 :]
     if (head == "*" and not names) or (isinstance(table, list) and head not in [*names, "*"]):
         raise InputError(f"{whole}: nothing matches '{head}'. {choices(head, names)}")

@@ -75,12 +75,12 @@ def gather(settings: Settings, tables: Tables) -> list[Samples]:
     table = tables["compositions"]
     table = table.take(np.isin(table["year"], settings.years))
     table = table.with_columns(kind=kinds(table))
-    found = []
+    batches = []
     for fleet in settings.fleets:
-        own = table.where(fleet=fleet)
-        for kind in np.unique(own["kind"]):
-            found += _gather(settings, fleet, str(kind), own.where(kind=kind))
-    return found
+        fleet_rows = table.where(fleet=fleet)
+        for kind in np.unique(fleet_rows["kind"]):
+            batches += _gather(settings, fleet, str(kind), fleet_rows.where(kind=kind))
+    return batches
 
 
 def _gather(settings: Settings, fleet: str, kind: str, rows: Table) -> list[Samples]:
@@ -88,9 +88,9 @@ def _gather(settings: Settings, fleet: str, kind: str, rows: Table) -> list[Samp
     first, sample = rows.groups("year", "month", "sample", *["length"] * (kind == "age_at_length"))
     has = {sex: np.bincount(sample, rows["sex"] == sex) > 0 for sex in ("both", "female", "male")}
     remedy = "differs within one sample. Give separate samples different numbers in the 'sample' column."
-    problems = [
-        m for name in ("sample_size", "fit") for m in rows.faults(rows[name] != rows[name][first][sample], name, remedy)
-    ]
+    problems = []
+    for name in ("sample_size", "fit"):
+        problems += rows.faults(rows[name] != rows[name][first][sample], name, remedy)
     problems += rows.faults((has["both"][sample]) & (rows["sex"] != "both"), "sex", remedy)
     if problems:
         raise InputError(*problems)

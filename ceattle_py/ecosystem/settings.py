@@ -226,8 +226,8 @@ class Settings(Spec):
 
     def goal(self, species: str) -> tuple[float, float]:
         """A species' target and floor, as shares of unfished spawning biomass."""
-        own = self.species[species]
-        return own.target or self.advice.target, self.advice.floor if own.floor is None else own.floor
+        stock = self.species[species]
+        return stock.target or self.advice.target, self.advice.floor if stock.floor is None else stock.floor
 
     def fleets_of(self, species: str, kind: str | None = None) -> dict[str, Fleet]:
         return {name: f for name, f in self.fleets.items() if f.species == species and kind in (None, f.kind)}

@@ -85,9 +85,9 @@ class Table:
         """With these names for the columns that differ from one of them, and from no other, only in case or spaces."""
         wanted, columns = set(names), self.columns
         for name in wanted - set(columns):
-            own, rivals = ([key for key in keys if folded(key) == folded(name)] for keys in (columns, wanted))
-            if len(own) == len(rivals) == 1:
-                columns = {name if key in own else key: values for key, values in columns.items()}
+            spellings, rivals = ([key for key in keys if folded(key) == folded(name)] for keys in (columns, wanted))
+            if len(spellings) == len(rivals) == 1:
+                columns = {name if key in spellings else key: values for key, values in columns.items()}
         return Table(columns, self.source, self.rows)
 
     def blank(self, name: str) -> np.ndarray:
@@ -105,23 +105,23 @@ class Table:
 
     def faults(self, wrong: np.ndarray, column: str, remedy: str | np.ndarray) -> list[str]:
         """A message for each of the first rows marked `wrong`, with one remedy for all or one for each row."""
-        found = np.flatnonzero(wrong)
-        found = found[np.sort(np.unique(self.rows[found], return_index=True)[1])]
+        faulty = np.flatnonzero(wrong)
+        faulty = faulty[np.sort(np.unique(self.rows[faulty], return_index=True)[1])]
         messages = [
-            f"{self.source}, row {self.rows[i]}, column {column}: {_show(self[column][i])} "
-            f"{remedy if isinstance(remedy, str) else remedy[i]}"
-            for i in found[:SHOWN]
+            f"{self.source}, row {self.rows[place]}, column {column}: {_show(self[column][place])} "
+            f"{remedy if isinstance(remedy, str) else remedy[place]}"
+            for place in faulty[:SHOWN]
         ]
-        return messages + [f"{self.source}, column {column}: {found.size - SHOWN} more rows like those."] * (
-            found.size > SHOWN
-        )
+        if faulty.size > SHOWN:
+            messages.append(f"{self.source}, column {column}: {faulty.size - SHOWN} more rows like those.")
+        return messages
 
     def unknown(self, column: str, valid: Iterable[Any], what: str) -> list[str]:
         """Messages for rows whose value in `column` is neither blank nor among the `valid` ones."""
         valid = list(valid)
         wrong = ~self.blank(column) & ~np.isin(self[column], valid)
         hint = (
-            choices(self[column][wrong][0], [f"{v:g}" if isinstance(v, float) else v for v in valid])
+            choices(self[column][wrong][0], [f"{label:g}" if isinstance(label, float) else label for label in valid])
             if wrong.any()
             else ""
         )
@@ -135,7 +135,8 @@ class Table:
 
         frame = pd.DataFrame({name: values.copy() for name, values in self.columns.items()})
         kinds = {"whole": "Int64", "flag": "bool"}
-        return frame.astype({name: kinds[c.kind] for name, c in schema.columns.items() if c.kind in kinds})
+        types = {name: kinds[column.kind] for name, column in schema.columns.items() if column.kind in kinds}
+        return frame.astype(types)
 
 
 def conform(raw: Table, schema: Schema) -> Table:

@@ -53,7 +53,8 @@ def broken_rules(
         if isinstance(spec, Custom) and callable(spec.function):
             yield from ((key, f"{key}: {message}") for message in _argument_rules(spec, key.rpartition(".")[2]))
         if isinstance(spec, Deviations) and not doubts.touch("first_year"):
-            years = [*(spec.years or ()), *spec.fixed_years, *spec.block_starts, *(y for b in spec.blocks for y in b)]
+            block_years = [year for block in spec.blocks for year in block]
+            years = [*(spec.years or ()), *spec.fixed_years, *spec.block_starts, *block_years]
             if years and not any(settings.first_year <= year <= settings.last_year for year in years):
                 yield key, f"{key}: none of its years is within {settings.first_year}-{settings.last_year}."
 
@@ -68,14 +69,14 @@ def _species_named(settings: Settings) -> Iterator[tuple[str, str]]:
 
 
 def _argument_rules(process: Custom, role: str) -> Iterator[str]:
-    own = process.parameters.keys() | process.covariates.keys()
-    offered = ROLE_INPUTS[role] | own
+    declared = process.parameters.keys() | process.covariates.keys()
+    offered = ROLE_INPUTS[role] | declared
     for name in set(process.required_arguments()) - offered:
         yield (
             f"nothing supplies the argument '{name}'. Add it to 'parameters' or 'covariates'. "
             f"{choices(name, sorted(offered))}"
         )
-    for name in own - set(process.arguments()):
+    for name in declared - set(process.arguments()):
         yield f"the function has no argument '{name}'. {choices(name, process.arguments())}"
 
 
@@ -92,9 +93,9 @@ def _option_rules(settings: Settings, given: Mapping[str, Any], doubts: Doubts) 
     if idle and not doubts.touch("recruitment_search"):
         yield "recruitment_search: does not act without covariates. Name some, or 'all'."
     ruled = settings.harvest.rule or all(
-        own.harvest
-        for name, own in settings.species.items()
-        if settings.fleets_of(name, "fishery") and own.numbers == "estimated"
+        species.harvest
+        for name, species in settings.species.items()
+        if settings.fleets_of(name, "fishery") and species.numbers == "estimated"
     )
     if settings.advice.abc == "harvest_rule" and not ruled and not doubts.touch("harvest.rule", "species"):
         yield "advice.abc: 'harvest_rule' needs harvest.rule, such as { form = 'tier3' }."

@@ -29,7 +29,7 @@ def _covariates(settings: Settings, tables: Tables, doubts: Doubts) -> list[str]
             if name not in settings.latent:
                 grids.covariate(settings, tables, name, np.unique([settings.years - lag for lag in lags]))
     searched, offered = settings.recruitment_search.covariates, list(rows.columns)[1:]
-    curves = [own.climate_recruitment for own in settings.species.values() if own.climate_recruitment]
+    curves = [species.climate_recruitment for species in settings.species.values() if species.climate_recruitment]
     named = {name for curve in curves for name in curve.covariates}.union(() if searched == "all" else searched)
     for name in sorted(named - set(offered)):
         problems.add(f"{rows.source} has no covariate '{name}' for recruitment. {choices(name, offered)}")
@@ -59,9 +59,9 @@ def _temperatures(table: str, settings: Settings, tables: Tables, doubts: Doubts
     rows = tables[table].take(tables[table]["year"] >= settings.first_year)
     for column in temperature_columns(settings, rows):
         feeding = [
-            (_warmest(own), name)
-            for name, own in settings.species.items()
-            if isinstance(own.ration, DomeRation) and own.ration.temperature == column
+            (_warmest(species), name)
+            for name, species in settings.species.items()
+            if isinstance(species.ration, DomeRation) and species.ration.temperature == column
         ]
         # Every row that is too warm for one predator is so for the one with the lowest maximum.
         warmest, name = min(feeding, default=(np.inf, ""))

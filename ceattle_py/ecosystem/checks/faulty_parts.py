@@ -21,7 +21,11 @@ class Doubts:
 
     def touch(self, *keys: str) -> bool:
         """Whether any of these keys is in doubt, or lies above or below one that is."""
-        return any(f"{a}.".startswith(f"{b}.") or b.startswith(f"{a}.") for a in keys for b in self.keys)
+        return any(
+            f"{key}.".startswith(f"{doubted}.") or doubted.startswith(f"{key}.")
+            for key in keys
+            for doubted in self.keys
+        )
 
     def rely_on(self, *keys: str) -> None:
         """End the check that calls this, if any of these keys is in doubt."""

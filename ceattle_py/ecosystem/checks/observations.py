@@ -73,8 +73,8 @@ def _compositions(name: str, settings: Settings, tables: Tables, doubts: Doubts)
     unplaced = rows.blank("age") & rows.blank("length")
     yield from rows.faults(unplaced, "age", "needs a value, unless a length is given.")
     species = sound_species(fleet.species, settings, doubts, "growth")
-    found = samples.gather(settings, {"compositions": rows.take(~unplaced)})
-    if any(own.kind != "age" for own in found) and species.growth.form not in IN_LENGTH:
+    gathered = samples.gather(settings, {"compositions": rows.take(~unplaced)})
+    if any(batch.kind != "age" for batch in gathered) and species.growth.form not in IN_LENGTH:
         grids.age_length_key(settings, tables, fleet.species, fleet.length_key)
 
 

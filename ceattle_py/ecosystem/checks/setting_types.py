@@ -69,7 +69,8 @@ def validate(given: Mapping[str, Any], source: str, problems: Problems, doubts: 
             key, message = _explain(fault, merged)
             if not doubts.touch(*_keys_behind(fault, key)):
                 explained.setdefault(key, []).append(message)
-        problems.add(*(f"{source}: {key}: {'; or '.join(dict.fromkeys(m))}" for key, m in explained.items()))
+        for key, messages in explained.items():
+            problems.add(f"{source}: {key}: {'; or '.join(dict.fromkeys(messages))}")
         paths = [_locate(fault, merged)[0] or [str(part) for part in fault["loc"]] for fault in faults]
         if ["species"] in paths or ["fleets"] in paths:
             return None

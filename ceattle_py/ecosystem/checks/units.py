@@ -81,8 +81,8 @@ def jumps(rows: Table, column: str, along: str, *by: str) -> np.ndarray:
     order = np.lexsort((rows[along], series))
     order = order[(rows[column][order] > 0) & ~rows.blank(along)[order]]
     marked = np.zeros(len(rows), bool)
-    for own in np.split(order, np.flatnonzero(np.diff(series[order])) + 1):
-        steps = np.diff(np.log(rows[column][own]))
+    for series_rows in np.split(order, np.flatnonzero(np.diff(series[order])) + 1):
+        steps = np.diff(np.log(rows[column][series_rows]))
         if along == "age":
             steps[:1] = np.minimum(steps[:1], 0)  # Larvae may weigh next to nothing.
         large = np.abs(steps) > np.log(JUMP)
@@ -90,7 +90,7 @@ def jumps(rows: Table, column: str, along: str, *by: str) -> np.ndarray:
         if large.any() and np.median(np.abs(steps[~large]) if not large.all() else 0.0) < 1:
             level = np.concatenate([[0], np.cumsum(np.sign(steps) * large)])
             levels, counts = np.unique(level, return_counts=True)
-            marked[own] = level != levels[counts.argmax()]
+            marked[series_rows] = level != levels[counts.argmax()]
     return marked
 
 
@@ -105,8 +105,11 @@ def _rows_in_another_unit(tables: Tables) -> Iterator[str]:
 
 
 def _weights(tables: Tables, name: str) -> Iterator[str]:
-    own = tables["weight"].where(species=name)
-    parts = {f"series '{series}' of {name}": own.where(series=series) for series in np.unique(own["series"])}
+    species_rows = tables["weight"].where(species=name)
+    parts = {
+        f"series '{series}' of {name}": species_rows.where(series=series)
+        for series in np.unique(species_rows["series"])
+    }
     for what, rows in (parts | {name: tables["weight_samples"].where(species=name)}).items():
         # Medians by age, so that one wrong row does not condemn the table.
         usual = {age: np.median(rows["weight"][rows["age"] == age]) for age in np.unique(rows["age"])}
@@ -143,27 +146,27 @@ def _fleet_total(settings: Settings, tables: Tables, table: str, name: str) -> f
 
 def _known_catchability(fleet: Fleet) -> float:
     """The catchability that the user fixed or gave a prior, or 0 if the index does not measure the stock's size."""
-    q = fleet.catchability
-    if not isinstance(q, Parameter) or not fleet.fit or fleet.selectivity.form == "given":
+    catchability = fleet.catchability
+    if not isinstance(catchability, Parameter) or not fleet.fit or fleet.selectivity.form == "given":
         return 0.0
-    if q.estimate is False:
-        return float(given_values(q).max(initial=0.0))
-    return max(q.prior.median or q.prior.mean or 0.0, 0.0) if q.prior and q.prior.of == "value" else 0.0
+    if catchability.estimate is False:
+        return float(given_values(catchability).max(initial=0.0))
+    prior = catchability.prior
+    return max(prior.median or prior.mean or 0.0, 0.0) if prior and prior.of == "value" else 0.0
 
 
 def _biomasses(settings: Settings, tables: Tables, name: str) -> dict[str, float]:
     """Each measure of a species' usual biomass [t], by where it comes from."""
-    found = {
-        f"{fleet} in {tables['index'].source}, with its catchability,": _fleet_total(settings, tables, "index", fleet)
-        / q
-        for fleet, own in settings.fleets_of(name).items()
-        if (q := _known_catchability(own))
-    }
+    biomasses = {}
+    for fleet_name, fleet in settings.fleets_of(name).items():
+        if catchability := _known_catchability(fleet):
+            place = f"{fleet_name} in {tables['index'].source}, with its catchability,"
+            biomasses[place] = _fleet_total(settings, tables, "index", fleet_name) / catchability
     species = settings.species[name]
     if species.numbers == "given" and not species.numbers_multiplier.model_fields_set:
         rows = tables["numbers"].where(species=name)
-        found[rows.source] = _usual_total(rows, _tonnes(tables, name, rows, rows["numbers"]), "year")
-    return {place: biomass for place, biomass in found.items() if biomass > 0}
+        biomasses[rows.source] = _usual_total(rows, _tonnes(tables, name, rows, rows["numbers"]), "year")
+    return {place: biomass for place, biomass in biomasses.items() if biomass > 0}
 
 
 def _amounts(settings: Settings, tables: Tables, name: str) -> Iterator[str]:
@@ -171,20 +174,20 @@ def _amounts(settings: Settings, tables: Tables, name: str) -> Iterator[str]:
     catch = sum(_fleet_total(settings, tables, "catch", fleet) for fleet in settings.fleets_of(name, "fishery"))
     biomasses, source = _biomasses(settings, tables, name), tables["catch"].source
     remedy = f"Amounts are read as tonnes, not kg or kt, and numbers as thousands of fish. {UNITS_REMEDY}"
-    found = [f"{source}: the catch of {name} is about {catch:.2g} t a year, more than any fishery takes."] * (
-        catch > MOST_CATCH
-    )
+    messages = []
+    if catch > MOST_CATCH:
+        messages.append(f"{source}: the catch of {name} is about {catch:.2g} t a year, more than any fishery takes.")
     for place, biomass in biomasses.items():
         if biomass > MOST_BIOMASS:
-            found.append(f"{place} puts {name} at about {biomass:.2g} t, more than any stock weighs.")
+            messages.append(f"{place} puts {name} at about {biomass:.2g} t, more than any stock weighs.")
         elif 0 < catch <= MOST_CATCH and not HARVEST_RATES[0] < catch / biomass < HARVEST_RATES[1]:
-            found.append(
+            messages.append(
                 f"{source}: the catch of {name} is about {catch:.2g} t a year, but {place} puts the stock at about "
                 f"{biomass:.2g} t."
             )
-    yield from (f"{message} {remedy}" for message in found)
+    yield from (f"{message} {remedy}" for message in messages)
     food = given_values(settings.species[name].other_food).max(initial=0.0)
-    least = 0.0 if found else max(catch, LEAST_OTHER_FOOD * min(biomasses.values(), default=0.0))
+    least = 0.0 if messages else max(catch, LEAST_OTHER_FOOD * min(biomasses.values(), default=0.0))
     if name in predators(settings, tables) and (food > MOST_OTHER_FOOD or 0 < food < least):
         size = (
             "more than a sea holds. Is it in kg?" if food > MOST_OTHER_FOOD else "little for this stock. Is it in kt?"
@@ -232,9 +235,9 @@ def _repeats(settings: Settings, tables: Tables) -> Iterator[str]:
     rows = tables["index"]
     first, group = rows.groups("fleet", "year", "month", "age", "index")
     yield from _first(rows, first[group] != np.arange(len(rows)), "year", remedy)
-    for found in samples.gather(settings, tables):
-        heads = found.heads.with_columns(values=np.unique(found.values, axis=0, return_inverse=True)[1].ravel())
-        heads = heads.take((heads["fit"] * heads["sample_size"] > 0) & found.values.any(axis=1))
+    for batch in samples.gather(settings, tables):
+        heads = batch.heads.with_columns(values=np.unique(batch.values, axis=0, return_inverse=True)[1].ravel())
+        heads = heads.take((heads["fit"] * heads["sample_size"] > 0) & batch.values.any(axis=1))
         first, group = heads.groups("year", "month", "sex", "length", "sample_size", "values")
         yield from _first(heads, first[group] != np.arange(len(heads)), "year", remedy)
 

@@ -51,18 +51,18 @@ def cautions(settings: Settings, tables: Tables) -> Iterator[str]:
         if outside.size:
             yield f"{tables[table].source}: rows for {spans(outside)} lie outside the model's years and are not used."
     for name in predators(settings, tables):
-        own = tables["diet"].where(predator=name)
+        diet = tables["diet"].where(predator=name)
         if settings.species[name].suitability.form != "diet":
             continue
-        if (own.blank("predator_age") | own.blank("prey_age")).any():
+        if (diet.blank("predator_age") | diet.blank("prey_age")).any():
             yield (
-                f"{own.source}: rows of {name} that pool ages are not used, because its suitability comes from its "
+                f"{diet.source}: rows of {name} that pool ages are not used, because its suitability comes from its "
                 "diet."
             )
-        unsampled = np.setdiff1d(settings.years[suitability_window(settings)], own["year"])
-        if unsampled.size and not own.blank("year").any():
+        unsampled = np.setdiff1d(settings.years[suitability_window(settings)], diet["year"])
+        if unsampled.size and not diet.blank("year").any():
             yield (
-                f"{own.source}: {name} has no diet in {spans(unsampled)}. Those years count as no predation in its "
+                f"{diet.source}: {name} has no diet in {spans(unsampled)}. Those years count as no predation in its "
                 "mean suitability; narrow predation.suitability_years to avoid that."
             )
     for name, lags in grids.covariate_lags(settings, fitted=True).items():
