@@ -105,7 +105,7 @@ def _growth(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes) -> 
     for role in ("growth", "projected_growth"):
         if (growth := getattr(species, role)) is None:
             continue
-        defaults, own = {}, axes
+        defaults, growth_axes = {}, axes
         if growth.form in IN_LENGTH:
             low, high = max(species.length_bins[0], 1.0), species.length_bins[-1]
             defaults = {
@@ -117,7 +117,7 @@ def _growth(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes) -> 
         elif growth.form != "increments" and any(
             isinstance(parameter.value, dict) for parameter, _ in growth.slots().values()
         ):
-            own = axes._replace(sexes=SEXES)
+            growth_axes = axes._replace(sexes=SEXES)
         if role == "projected_growth":
             for key in (
                 key
@@ -127,7 +127,7 @@ def _growth(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes) -> 
                 registry.problems.add(
                     f"species.{name}.{role}.{key}: no data bear on projected growth. Give a fixed value."
                 )
-        registry.process(f"species.{name}.{role}", growth, own, free=role == "growth", **defaults)
+        registry.process(f"species.{name}.{role}", growth, growth_axes, free=role == "growth", **defaults)
 
 
 def _mortality(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes, mode: Mode) -> None:
@@ -173,8 +173,9 @@ def _recruitment(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes
 
     prefix = f"species.{name}.initial"
     for key, (parameter, slot) in slots(initial).items():
-        own = axes._replace(ages=axes.ages[1:]) if key == "numbers" else yearly
-        registry.parameter(f"{prefix}.{key}", parameter, slot, own, FROM_DATA if key == "recruitment" else None)
+        initial_axes = axes._replace(ages=axes.ages[1:]) if key == "numbers" else yearly
+        default = FROM_DATA if key == "recruitment" else None
+        registry.parameter(f"{prefix}.{key}", parameter, slot, initial_axes, default)
     if isinstance(recruitment, Custom) and initial.recruitment is None:
         registry.parameter(f"{prefix}.recruitment", UNSET, Slot("log", estimate=True, scalar=True), yearly, FROM_DATA)
     older, scored = axes._replace(ages=axes.ages[1:]), initial.form == "deviations" and series in registry.series
@@ -223,10 +224,10 @@ def _fleet(registry: Registry, ecosystem: Ecosystem, name: str, shared: set[str]
     species = settings.species[fleet.species]
     yearly = Axes(settings.years)
     rows = {table: ecosystem.tables[table].where(fleet=name) for table in ("catch", "index", "compositions")}
-    rows = {table: own.take(np.isin(own["year"], settings.years)) for table, own in rows.items()}
+    rows = {table: fleet_rows.take(np.isin(fleet_rows["year"], settings.years)) for table, fleet_rows in rows.items()}
     fitted = {
-        table: fleet.fit and bool((own["fit"] * (own["year"] <= registry.last_year)).any())
-        for table, own in rows.items()
+        table: fleet.fit and bool((fleet_rows["fit"] * (fleet_rows["year"] <= registry.last_year)).any())
+        for table, fleet_rows in rows.items()
     }
 
     curve = fleet.selectivity

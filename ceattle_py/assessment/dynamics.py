@@ -66,16 +66,16 @@ def rates(values: Values, life: Life, f: Array) -> Rates:
 
 def first_year(plan: Plan, rates: Rates, name: str, m: Array) -> tuple[Array, Array]:
     """A species' (sex, age) numbers before recruits arrive, under natural mortality `m`, and their level of R."""
-    species, p = plan.settings.species[name], rates.initial[name]
-    process, fishing = species.recruitment, p.get("fishing", 0.0)
+    species, initial = plan.settings.species[name], rates.initial[name]
+    process, fishing = species.recruitment, initial.get("fishing", 0.0)
     arguments = {key: value[0] for key, value in rates.recruitment[name].items()}
     z = m + (fishing if species.initial.fishing_acts == "every_age" else 0.0)
-    if "recruitment" in p:
-        level = p["recruitment"]
+    if "recruitment" in initial:
+        level = initial["recruitment"]
     elif isinstance(process, Curve | SteepnessCurve):
         weight = plan.groups.of(rates.spawning_weight[0], name)
         level = process.equilibrium(
-            spawners_per_recruit(m + fishing, p["share"], weight, species.spawning_month), **arguments
+            spawners_per_recruit(m + fishing, initial["share"], weight, species.spawning_month), **arguments
         )
     else:
         level = process(**arguments)
@@ -87,8 +87,8 @@ def first_year(plan: Plan, rates: Rates, name: str, m: Array) -> tuple[Array, Ar
     if species.initial.form == "free":
         alive = alive.mean(axis=0, keepdims=True)
     once = fishing if species.initial.fishing_acts == "once" else 0.0
-    older = level * p["share"] * alive[:, 1:] * jnp.exp(p["deviations"] - once)
-    older = p["share"] * jnp.broadcast_to(p["numbers"], older.shape) if "numbers" in p else older
+    older = level * initial["share"] * alive[:, 1:] * jnp.exp(initial["deviations"] - once)
+    older = initial["share"] * jnp.broadcast_to(initial["numbers"], older.shape) if "numbers" in initial else older
     return jnp.pad(older, ((0, 0), (1, 0))), level
 
 

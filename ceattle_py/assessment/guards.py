@@ -25,9 +25,9 @@ def guards(model: Model, report: Report, values: Values) -> Iterator[str]:
 
     def describe(marked: Any) -> str:
         return "; ".join(
-            f"{name} ages {spans(groups.age[own][marked[own]])}"
-            for name, own in groups.slices.items()
-            if marked[own].any()
+            f"{name} ages {spans(groups.age[species_groups][marked[species_groups]])}"
+            for name, species_groups in groups.slices.items()
+            if marked[species_groups].any()
         )
 
     if options.passes == "converged" and not predation.residual <= 100 * options.tolerance:

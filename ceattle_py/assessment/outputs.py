@@ -131,8 +131,8 @@ def _dataset(model: Model, values: Values, report: Report, estimate: Estimate) -
         arrays["m2_by_predator"] = ("predator", *AT_AGE), spread_out(groups, by_predator.swapaxes(0, 1))
         arrays["suitability"] = ("predator_group", "prey_group"), predation.suitability
         labels = [
-            f"{groups.names[i]}, {sex}, {age}"
-            for i, sex, age in zip(groups.species, groups.sex, groups.age, strict=True)
+            f"{groups.names[species]}, {sex}, {age}"
+            for species, sex, age in zip(groups.species, groups.sex, groups.age, strict=True)
         ]
         coordinates |= {"predator": groups.names, "predator_group": labels, "prey_group": labels}
     arrays |= {name: (AT_AGE, spread_out(groups, array)) for name, array in by_group.items()}
@@ -170,7 +170,7 @@ def _parameter_table(parameters: ParameterSet, estimate: Estimate) -> pd.DataFra
         working, place = values[name].ravel(), places[name].ravel()
         slope = (to_natural(working + 1e-6, block.scale) - to_natural(working - 1e-6, block.scale)) / 2e-6
         status = np.where(place == FIXED, "fixed", "random" if block.role == "random" else "estimated")
-        labels = [block.label(i) for i in range(working.size)]
+        labels = [block.label(cell) for cell in range(working.size)]
         parts.append(
             (labels, to_natural(working, block.scale), slope * working_se[place], status, [block.scale] * working.size)
         )

@@ -22,7 +22,7 @@ from ceattle_py.timeline.plan import Plan
 
 def log_slope(prior: Prior, scale: Scale, working: Array) -> Array:
     """ln |d variable / d working|, which turns a density of the prior's own variable into one of the working value."""
-    slope = jax.jvp(lambda x: prior.variable(to_natural(x, scale)), (working,), (jnp.ones_like(working),))[1]
+    slope = jax.jvp(lambda value: prior.variable(to_natural(value, scale)), (working,), (jnp.ones_like(working),))[1]
     return jnp.log(jnp.abs(slope))
 
 
@@ -64,7 +64,7 @@ def _hierarchy(plan: Plan, parameters: ParameterSet) -> Hierarchy:
     places = parameters.split(parameters.index)
     sd_of, multiplier = np.full(parameters.size, NO_SD), np.ones(parameters.size)
     for name, series in plan.series.items():
-        sd, own = plan.root(series.sd), places[name][places[name] != FIXED]
+        sd, estimated = plan.root(series.sd), places[name][places[name] != FIXED]
         if plan.nodes[sd].scale == "log" and places[sd].item() != FIXED:
-            sd_of[own], multiplier[own] = places[sd].item(), series.sd_multiplier
+            sd_of[estimated], multiplier[estimated] = places[sd].item(), series.sd_multiplier
     return Hierarchy(parameters.has_role("variance"), sd_of, multiplier)

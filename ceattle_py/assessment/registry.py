@@ -99,13 +99,13 @@ class Registry:
     def _effect(self, name: str, link: Link) -> Effect:
         polynomial, centre = np.eye(link.power + 1)[0], link.centre
         if link.orthogonal:
-            x = self.covariate(link.covariate, link.lag)
-            if np.unique(x).size <= link.power:
+            covariate = self.covariate(link.covariate, link.lag)
+            if np.unique(covariate).size <= link.power:
                 raise InputError(
                     f"{name}: '{link.covariate}' has too few distinct values for this polynomial. Lower 'power'."
                 )
-            centre = float(x.mean())
-            triangle = np.linalg.qr(np.vander(x - centre, link.power + 1, increasing=True))[1]
+            centre = float(covariate.mean())
+            triangle = np.linalg.qr(np.vander(covariate - centre, link.power + 1, increasing=True))[1]
             polynomial = (np.linalg.inv(triangle)[:, -1] * np.sign(triangle[-1, -1]))[::-1]
         return Effect(
             link.covariate, link.lag, tuple(polynomial.tolist()), centre, f"{name}.coefficient", link.projection_only
@@ -136,7 +136,8 @@ class Registry:
             if working.shape[position] > 1 and axis not in by:
                 working, by = (working.mean(axis=position, keepdims=True), by) if estimate else (working, by | {axis})
         cells: Any = np.broadcast_to(free, axes.shape({"year", "sex", "age"}) if np.ndim(free) else (1, 1, 1))
-        cells = cells.any(axis=tuple(i for i, size in enumerate(axes.shape(by)) if size == 1), keepdims=True) & estimate
+        pooled = tuple(place for place, size in enumerate(axes.shape(by)) if size == 1)
+        cells = cells.any(axis=pooled, keepdims=True) & estimate
         if spec.ages is not None:
             if "age" not in by:
                 raise InputError(f"{name}.ages: acts only on a parameter that is by age. Add by = ['age'].")
@@ -181,7 +182,7 @@ class Registry:
         last = axes.years[-1] if last >= self.real_data_end else last
         inside = np.broadcast_to((years >= first) & (years <= min(last, self.last_year)), shape)
         possible: Any = np.broadcast_to(free, axes.shape({"year", "sex", "age"}))
-        possible = possible.any(axis=tuple(i for i, size in enumerate(shape) if size == 1), keepdims=True)
+        possible = possible.any(axis=tuple(axis for axis, size in enumerate(shape) if size == 1), keepdims=True)
         cells = inside & possible & ~np.isin(years, spec.fixed_years) & spec.estimate
         if spec.form == "random_walk":
             cells = cells & (years > max(first, axes.years[0]))
@@ -252,7 +253,8 @@ class Registry:
             elif len(seen) > 1:
                 room = self._axes[name].labels({"year", "sex", "age"})
                 parts = [self.blocks[part] for part in (seen[-1], node.deviations) if part in self.blocks]
-                if any(own and own != other for part in parts for own, other in zip(part.labels, room, strict=True)):
+                pairs = (pair for part in parts for pair in zip(part.labels, room, strict=True))
+                if any(lent and lent != needed for lent, needed in pairs):
                     self.problems.add(f"{name}.same_as: '{seen[-1]}' varies over other years, sexes or ages.")
 
 

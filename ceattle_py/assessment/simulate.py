@@ -47,12 +47,10 @@ def resample_diets(ecosystem: Ecosystem, seed: Seed) -> Ecosystem:
     keys, shares = ("predator", "predator_sex", "predator_age", "year", "average"), rows["proportion"].copy()
     first, stomach = rows.groups(*keys)
     for number in np.flatnonzero(exact[first]):
-        own, rng = (
-            (stomach == number) & ~rows.blank("prey_age"),
-            stream(seed, "stomach", *(rows[key][first[number]] for key in keys)),
-        )
-        expected = np.append(shares[own], max(1 - shares[own].sum(), 0))
-        shares[own] = draw_proportions(rng, expected, rows["sample_size"][first[number]], Composition(), 1.0)[:-1]
+        prey_rows = (stomach == number) & ~rows.blank("prey_age")
+        rng = stream(seed, "stomach", *(rows[key][first[number]] for key in keys))
+        expected = np.append(shares[prey_rows], max(1 - shares[prey_rows].sum(), 0))
+        shares[prey_rows] = draw_proportions(rng, expected, rows["sample_size"][first[number]], Composition(), 1.0)[:-1]
     return ecosystem.with_tables(diet=rows.with_columns(proportion=shares))
 
 
@@ -66,7 +64,7 @@ def draw_data(model: Model, full: np.ndarray, seed: Seed) -> Ecosystem:
         table: Table.stack([_lognormal(model, values, report, table, name, seed) for name in model.data.totals(table)])
         for table in ("catch", "index")
     }
-    tables["compositions"] = Table.stack([_compositions(values, report, found, seed) for found in model.samples])
+    tables["compositions"] = Table.stack([_compositions(values, report, batch, seed) for batch in model.samples])
     if fitted := list(model.data.stomachs):
         diet = model.ecosystem.tables["diet"]
         drawn = [_stomachs(model, values, report, name, seed) for name in fitted]
@@ -125,29 +123,29 @@ def draw_proportions(
     return rng.multinomial(count, expected) / count
 
 
-def composition_drawer(values: Values, expected: np.ndarray, found: Samples, seed: Seed) -> Drawer:
+def composition_drawer(values: Values, expected: np.ndarray, batch: Samples, seed: Seed) -> Drawer:
     """Of the proportions in each sample."""
-    prefix, rule = scoring(values.settings, found.fleet, found.kind)
-    heads, parameter = found.heads, float(values.scalar(f"{prefix}.{rule.parameter}"))
-    keys = "year", "month", "sample", "length" if found.kind == "age_at_length" else "year"
+    prefix, rule = scoring(values.settings, batch.fleet, batch.kind)
+    heads, parameter = batch.heads, float(values.scalar(f"{prefix}.{rule.parameter}"))
+    keys = "year", "month", "sample", "length" if batch.kind == "age_at_length" else "year"
 
     def draw(row: int) -> np.ndarray:
-        rng = stream(seed, found.kind, found.fleet, *(heads[key][row] for key in keys))
+        rng = stream(seed, batch.kind, batch.fleet, *(heads[key][row] for key in keys))
         return draw_proportions(rng, expected[row], heads["sample_size"][row], rule, parameter)
 
     return draw
 
 
-def _compositions(values: Values, report: Report, found: Samples, seed: Seed) -> Table:
-    heads = found.heads
+def _compositions(values: Values, report: Report, batch: Samples, seed: Seed) -> Table:
+    heads = batch.heads
     drawn = list(
-        map(composition_drawer(values, report.compositions[found.key].predicted, found, seed), range(len(heads)))
+        map(composition_drawer(values, report.compositions[batch.key].predicted, batch, seed), range(len(heads)))
     )
-    count, width = found.values.shape
+    count, width = batch.values.shape
     rows = heads.take(np.repeat(np.arange(count), width))
-    columns = {"length" if found.kind == "length" else "age": np.tile(found.bins * 1.0, count * (1 + found.joint))}
-    columns |= {"sex": np.tile(np.repeat(["female", "male"], found.bins.size), count)} if found.joint else {}
-    rows = rows.with_columns(**columns, value=(drawn * found.values.sum(axis=1, keepdims=True)).ravel())
+    columns = {"length" if batch.kind == "length" else "age": np.tile(batch.bins * 1.0, count * (1 + batch.joint))}
+    columns |= {"sex": np.tile(np.repeat(["female", "male"], batch.bins.size), count)} if batch.joint else {}
+    rows = rows.with_columns(**columns, value=(drawn * batch.values.sum(axis=1, keepdims=True)).ravel())
     return Table({name: column for name, column in rows.columns.items() if name != "kind"}, rows.source, rows.rows)
 
 

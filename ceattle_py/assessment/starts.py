@@ -1,5 +1,7 @@
 """Starting values worked out from the data, so that a fit needs no tuning."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ceattle_py.assessment.data import Data
@@ -11,10 +13,15 @@ from ceattle_py.timeline import schedules
 from ceattle_py.timeline.plan import Plan
 from ceattle_py.timeline.values import Values
 
-Demand = dict[str, tuple[np.ndarray, np.ndarray]]
-"""For each fleet, the years it observed and each observation per recruit open to it."""
 USUAL_F = 0.12
 USUAL_STEEPNESS = 0.75
+
+
+class _Demand(NamedTuple):
+    """The years that a fleet observed, and each observation per recruit open to it."""
+
+    year: np.ndarray
+    ratio: np.ndarray
 
 
 def start(plan: Plan, parameters: ParameterSet, data: Data, wanted: set[str]) -> ParameterSet:
@@ -22,21 +29,23 @@ def start(plan: Plan, parameters: ParameterSet, data: Data, wanted: set[str]) ->
 
     def placed(parameters: ParameterSet, guesses: dict[str, float]) -> ParameterSet:
         blocks = [parameters.blocks[name] for name in guesses if name in wanted and np.isfinite(guesses[name])]
-        return parameters.with_values(
-            {b.name: np.clip(to_working(guesses[b.name], b.scale), b.lower, b.upper) for b in blocks}
-        )
+        working = {
+            block.name: np.clip(to_working(guesses[block.name], block.scale), block.lower, block.upper)
+            for block in blocks
+        }
+        return parameters.with_values(working)
 
     values = Values(plan, parameters.split(), data.inputs)
     parameters = placed(
-        parameters, {k: v for name in plan.settings.fleets for k, v in _limbs(values, data, name).items()}
+        parameters, {key: guess for name in plan.settings.fleets for key, guess in _limbs(values, data, name).items()}
     )
     values = Values(plan, parameters.split(), data.inputs)
     life = schedules.life(values)
     guesses: dict[str, float] = {}
     rates: dict[str, np.ndarray] = {}
     for name in plan.settings.species:
-        own, yearly = _levels(values, data, life, name, wanted)
-        guesses |= own
+        levels, yearly = _levels(values, data, life, name, wanted)
+        guesses |= levels
         rates |= yearly
     parameters = placed(parameters, guesses)
     for name, rate in rates.items():
@@ -53,20 +62,20 @@ def _limbs(values: Values, data: Data, name: str) -> dict[str, float]:
     fleet = values.settings.fleets[name]
     species = values.settings.species[fleet.species]
     by_length = getattr(fleet.selectivity, "dimension", "") == "length"
-    x = bin_midpoints(species.length_bins) if by_length else species.ages * 1.0
-    seen = np.zeros(x.size)
-    for found in (found for found in values.plan.samples if found.fleet == name and found.kind != "age_at_length"):
-        samples = data.compositions[found]
-        counts = (samples.scored @ samples.counts).reshape(1 + found.joint, -1).sum(axis=0)
-        if found.kind == "length" and not by_length and samples.length_key is not None:
-            chance = samples.length_key.mean(axis=0) * np.exp(-0.3 * np.arange(x.size))[:, None]
+    bins = bin_midpoints(species.length_bins) if by_length else species.ages * 1.0
+    seen = np.zeros(bins.size)
+    for batch in (batch for batch in values.plan.samples if batch.fleet == name and batch.kind != "age_at_length"):
+        samples = data.compositions[batch]
+        counts = (samples.scored @ samples.counts).reshape(1 + batch.joint, -1).sum(axis=0)
+        if batch.kind == "length" and not by_length and samples.length_key is not None:
+            chance = samples.length_key.mean(axis=0) * np.exp(-0.3 * np.arange(bins.size))[:, None]
             counts = chance / (chance.sum(axis=0) + 1e-12) @ counts if counts.size == chance.shape[1] else seen
-        elif (found.kind == "length") != by_length:
+        elif (batch.kind == "length") != by_length:
             continue
-        seen = seen + counts if counts.size == x.size else seen
-    share = np.cumsum(seen if seen.sum() > 0 else np.ones(x.size))
-    low, high = np.interp([0.3, 0.97], share / share[-1], x)
-    slope = 12 / (x[-1] - x[0]) if by_length else 1.0
+        seen = seen + counts if counts.size == bins.size else seen
+    share = np.cumsum(seen if seen.sum() > 0 else np.ones(bins.size))
+    low, high = np.interp([0.3, 0.97], share / share[-1], bins)
+    slope = 12 / (bins[-1] - bins[0]) if by_length else 1.0
     guesses = {"inflection": low, "slope": slope, "descending_inflection": high, "descending_slope": slope}
     return {f"fleets.{name}.selectivity.{key}": float(value) for key, value in guesses.items()}
 
@@ -79,20 +88,22 @@ def _levels(
     species, prefix = settings.species[name], f"species.{name}"
     m1, sex_shares = groups.of(life.m1, name)[0], schedules.sex_shares(values, name)[0]
     per_recruit = sex_shares * survivorship(m1 + USUAL_F / 2)
-    catch: Demand = {}
-    index: Demand = {}
+    catch: dict[str, _Demand] = {}
+    index: dict[str, _Demand] = {}
     implied = []
     for fleet, settled in settings.fleets_of(name).items():
         gear = schedules.gear(values, fleet)
         open_to = (gear.selectivity * per_recruit * (gear.weight if settled.measure == "weight" else 1.0)).sum(axis=1)
-        for table, found in (("catch", catch), ("index", index)):
+        for table, demand in (("catch", catch), ("index", index)):
             if rows := data.totals(table).get(fleet):
                 per_row = (open_to[rows.year] * (1.0 if rows.ages is None else rows.ages)).sum(axis=1)
                 scored = rows.scored > 0
-                found[fleet] = rows.year[scored], (np.exp(rows.log_observed) / np.maximum(per_row, 1e-12))[scored]
-        q = f"fleets.{fleet}.catchability"
-        if fleet in index and index[fleet][0].size and q in values and values.plan.root(q) not in wanted:
-            implied.append(np.median(index[fleet][1]) / values[q].mean())
+                ratio = np.exp(rows.log_observed) / np.maximum(per_row, 1e-12)
+                demand[fleet] = _Demand(rows.year[scored], ratio[scored])
+        catchability = f"fleets.{fleet}.catchability"
+        indexed = fleet in index and index[fleet].year.size
+        if indexed and catchability in values and values.plan.root(catchability) not in wanted:
+            implied.append(np.median(index[fleet].ratio) / values[catchability].mean())
     fished = (
         sum((ratio / np.bincount(year)[year]).sum() for year, ratio in catch.values())
         / data.fitted_years.sum()
@@ -125,7 +136,9 @@ def _levels(
         if year.size
     }
     rates = {}
-    for fleet, (year, ratio) in ((fleet, found) for fleet, found in catch.items() if found[0].size):
+    for fleet, (year, ratio) in catch.items():
+        if not year.size:
+            continue
         rate = np.full(values.years, min(np.median(ratio) / level, 1.0))
         rate[year] = np.minimum(ratio / level, 1.0)
         rates[f"fleets.{fleet}.fishing_mortality"] = rate
