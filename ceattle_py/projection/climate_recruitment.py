@@ -44,7 +44,7 @@ def _sets(search: RecruitmentSearch, values: dict[str, np.ndarray]) -> Iterator[
     for size in range(search.max_covariates + 1):
         for chosen in combinations(range(len(names)), size):
             if not any(close[pair] for pair in combinations(chosen, 2)):
-                yield tuple(names[i] for i in chosen)
+                yield tuple(names[place] for place in chosen)
 
 
 def ranking(hindcast: Hindcast, species: Sequence[str], sets: Sequence[Sequence[str]] | None = None) -> pd.DataFrame:
@@ -68,13 +68,15 @@ def ranking(hindcast: Hindcast, species: Sequence[str], sets: Sequence[Sequence[
 def climate_curves(hindcast: Hindcast) -> tuple[dict[str, CurveChoice], pd.DataFrame | None]:
     """Each species' own `climate_recruitment`, or else the best usable curve of the search, with the search's table."""
     settings = hindcast.model.plan.settings
-    curves = {name: own.climate_recruitment for name, own in settings.species.items() if own.climate_recruitment}
+    curves = {
+        name: species.climate_recruitment for name, species in settings.species.items() if species.climate_recruitment
+    }
     if not settings.recruitment_search.covariates:
         return curves, None
-    table = ranking(
-        hindcast,
-        [name for name, own in settings.species.items() if name not in curves and not own.projected_recruitment],
-    )
+    searched = [
+        name for name, species in settings.species.items() if name not in curves and not species.projected_recruitment
+    ]
+    table = ranking(hindcast, searched)
     for row in table[table["usable"].astype(bool)].drop_duplicates("species").itertuples():
         curves[row.species] = CurveChoice(form=row.form, covariates=row.covariates, lag=settings.recruitment_search.lag)
     return curves, table
@@ -95,19 +97,15 @@ def forecast(hindcast: Hindcast, curves: dict[str, CurveChoice], draws: int = 10
         Harvest(hindcast.fishing_rate[-1] * projector.fished), multipliers(projector.recruits, 1, range(draws), seed)
     )
     rows = []
-    for i, (name, own) in enumerate(projector.recruits.items()):
-        recruits, age = paths.recruitment[:, 0, i], settings.species[name].lag
-        if own.curve is not None:
-            ssb = hindcast.ssb[-age, i] if age else paths.ssb[:, 0, i].mean()
-            now = {
-                key: series[0, 0]
-                for key, series in future.series(
-                    own.curve.covariates, curves[name].lag if name in curves else 0
-                ).items()
-            }
-            curve_error = np.sqrt(own.curve.log_variance(ssb, now))
-            recruits = recruits * np.exp(curve_error * np.random.default_rng([seed, i, 2]).standard_normal(draws))
-        if projector.modelled[i]:
+    for species, (name, process) in enumerate(projector.recruits.items()):
+        recruits, age = paths.recruitment[:, 0, species], settings.species[name].lag
+        if process.curve is not None:
+            ssb = hindcast.ssb[-age, species] if age else paths.ssb[:, 0, species].mean()
+            lag = curves[name].lag if name in curves else 0
+            now = {key: series[0, 0] for key, series in future.series(process.curve.covariates, lag).items()}
+            curve_error = np.sqrt(process.curve.log_variance(ssb, now))
+            recruits = recruits * np.exp(curve_error * np.random.default_rng([seed, species, 2]).standard_normal(draws))
+        if projector.modelled[species]:
             rows.append(
                 (
                     name,
@@ -115,7 +113,7 @@ def forecast(hindcast: Hindcast, curves: dict[str, CurveChoice], draws: int = 10
                     recruits.mean(),
                     *np.quantile(recruits, [0.1, 0.5, 0.9]),
                     "thousands",
-                    own.description,
+                    process.description,
                 )
             )
     return pd.DataFrame(rows, columns=["species", "year", "mean", "q10", "q50", "q90", "unit", "model"])

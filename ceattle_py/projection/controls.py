@@ -38,10 +38,10 @@ def by_year_and_species(given: Any, what: str, projector: Projector) -> np.ndarr
                 f"{what}: a bare list could be by species or by year. Name the species, as in {{'{names[0]}': ...}}."
             )
         given = {name: given for name, fished in zip(names, projector.fished, strict=True) if fished}
-    for name, own in given.items():
+    for name, amounts in given.items():
         if name not in names:
             raise InputError(f"{what}: there is no species '{name}'. {choices(name, names)}")
-        grid[:, names.index(name)] = _by_year(own, f"{what} of {name}", years)
+        grid[:, names.index(name)] = _by_year(amounts, f"{what} of {name}", years)
     if (grid < 0).any() or np.isinf(grid).any():
         raise InputError(f"{what}: must be finite and not negative.")
     return grid
@@ -69,13 +69,13 @@ def with_given(harvest: Harvest, projector: Projector, f: Any, catch: Any) -> Ha
     given = np.where(np.isnan(catches), rates, catches)
     preset = ~np.isnan(given)
     amount = np.where(preset, given, harvest.amount)
-    for place, (name, own) in enumerate(zip(projector.groups.names, amount.T, strict=True)):
-        if projector.fished[place] and np.isnan(own).any():
+    for place, (name, yearly) in enumerate(zip(projector.groups.names, amount.T, strict=True)):
+        if projector.fished[place] and np.isnan(yearly).any():
             raise InputError(
-                f"{name} has no F, catch or rule for {spans(projector.years[np.isnan(own)])}. Give one; 0 means no "
+                f"{name} has no F, catch or rule for {spans(projector.years[np.isnan(yearly)])}. Give one; 0 means no "
                 "fishing."
             )
-        if not projector.catchable[place] and (own > 0).any():
+        if not projector.catchable[place] and (yearly > 0).any():
             raise InputError(f"{name} has no fishery in the projection, so it cannot be fished. Leave it out.")
     kind = np.where(preset, np.where(np.isnan(catches), kernel.GIVEN_F, kernel.GIVEN_CATCH), harvest.kind)
     return harvest._replace(amount=np.nan_to_num(amount), kind=kind, preset=preset)
@@ -84,4 +84,4 @@ def with_given(harvest: Harvest, projector: Projector, f: Any, catch: Any) -> Ha
 def planned_catch(projector: Projector) -> dict[str, dict[int, float]]:
     """`harvest.catch`, as far as the projection runs."""
     planned, last = projector.settings.harvest.catch, projector.years[-1]
-    return {name: {year: catch for year, catch in own.items() if year <= last} for name, own in planned.items()}
+    return {name: {year: catch for year, catch in catches.items() if year <= last} for name, catches in planned.items()}

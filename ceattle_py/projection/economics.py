@@ -22,7 +22,7 @@ class Market(NamedTuple):
     @classmethod
     def of(cls, settings: Settings) -> "Market":
         given = [species.economics for species in settings.species.values()]
-        return cls._make(np.array([getattr(own, key, np.nan) for own in given]) for key in cls._fields)
+        return cls._make(np.array([getattr(economics, key, np.nan) for economics in given]) for key in cls._fields)
 
     @property
     def priced(self) -> np.ndarray:

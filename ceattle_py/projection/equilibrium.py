@@ -48,19 +48,18 @@ class Equilibrium:
         return Steady(*(series[:, -AVERAGED:].mean(axis=1) for series in (paths.ssb, paths.catch, paths.recruitment)))
 
     def _summed(self, f: np.ndarray) -> Steady:
-        x, s, groups = self.projector.schedules, self.projector.structure, self.projector.groups
-        fishing = f[:, groups.species] * x.selectivity[:, 0]
-        z = x.m1[:, 0] + fishing
-        entering = {name: groups.of(x.recruit_share[:, 0], name)[..., :1] for name in groups.names}
+        schedules, structure, groups = self.projector.schedules, self.projector.structure, self.projector.groups
+        fishing = f[:, groups.species] * schedules.selectivity[:, 0]
+        z = schedules.m1[:, 0] + fishing
+        entering = {name: groups.of(schedules.recruit_share[:, 0], name)[..., :1] for name in groups.names}
         per_recruit = groups.join(
             {name: share * survivorship(groups.of(z, name)) for name, share in entering.items()}, self.cases
         )
-        month = 12 * s.spawning_time[groups.species]
-        phi = spawning_biomass(per_recruit, z, x.spawning_weight[:, 0], month) @ groups.membership
-        recruits = np.column_stack(
-            [replacing(*curve) for curve in zip(s.curve, x.curve_a[:, 0].T, x.curve_b[:, 0].T, phi.T, strict=True)]
-        )
-        caught = (catch_at_age(per_recruit, fishing, z) * x.catch_weight[:, 0]) @ groups.membership
+        month = 12 * structure.spawning_time[groups.species]
+        phi = spawning_biomass(per_recruit, z, schedules.spawning_weight[:, 0], month) @ groups.membership
+        curves = zip(structure.curve, schedules.curve_a[:, 0].T, schedules.curve_b[:, 0].T, phi.T, strict=True)
+        recruits = np.column_stack([replacing(*curve) for curve in curves])
+        caught = (catch_at_age(per_recruit, fishing, z) * schedules.catch_weight[:, 0]) @ groups.membership
         return Steady(phi * recruits, caught * recruits, recruits)
 
 

@@ -17,7 +17,7 @@ HELD_F, GIVEN_F, GIVEN_CATCH, SLOPED_F, SLOPED_CATCH = range(5)
 """Harvest: an F outside the cap; as given; or falling with spawning biomass, in which F or the catch is linear."""
 TOLERANCE = 1e-12
 MOST_STEPS = 200
-TAYLOR = tuple(1 / math.factorial(n) for n in range(14, 0, -1))
+TAYLOR = tuple(1 / math.factorial(order) for order in range(14, 0, -1))
 
 
 class Structure(NamedTuple):
@@ -119,34 +119,34 @@ def _survival(z: float) -> tuple[float, float]:
 
     A Taylor series gives both for z / 128, and seven doublings lead back to z.
     """
-    x = (z if z < 64 else 64.0) / -128
+    exponent = (z if z < 64 else 64.0) / -128
     mean = 0.0
-    for n in range(len(TAYLOR)):
-        mean = mean * x + TAYLOR[n]
-    alive = 1 + x * mean
+    for term in range(len(TAYLOR)):
+        mean = mean * exponent + TAYLOR[term]
+    alive = 1 + exponent * mean
     for _ in range(7):
         mean, alive = mean * (1 + alive) / 2, alive * alive
     return alive, mean if z < 64 else 1 / z
 
 
 @inner
-def _yield(f: float, low: int, high: int, selectivity: np.ndarray, w: Scratch) -> tuple[float, float]:
+def _yield(f: float, low: int, high: int, selectivity: np.ndarray, scratch: Scratch) -> tuple[float, float]:
     """One species' catch at this F, and its derivative."""
     total = slope = 0.0
-    for g in range(low, high):
-        z = w.m[g] + f * selectivity[g] + 1e-300
+    for group in range(low, high):
+        z = scratch.m[group] + f * selectivity[group] + 1e-300
         alive, mean = _survival(z)
-        total += w.catchable[g] * mean
-        slope += w.catchable[g] * selectivity[g] * (alive - mean) / z
+        total += scratch.catchable[group] * mean
+        slope += scratch.catchable[group] * selectivity[group] * (alive - mean) / z
     return f * total, total + f * slope
 
 
 @inner
-def _f_for(catch: float, most: float, low: int, high: int, selectivity: np.ndarray, w: Scratch) -> float:
+def _f_for(catch: float, most: float, low: int, high: int, selectivity: np.ndarray, scratch: Scratch) -> float:
     """The F that takes a catch, or `most`. Yield is concave in F, so Newton's steps from 0 never overshoot."""
     f = 0.0
     for _ in range(100):
-        taken, slope = _yield(f, low, high, selectivity, w)
+        taken, slope = _yield(f, low, high, selectivity, scratch)
         if catch - taken <= 1e-13 * catch:
             break
         if slope <= 0 or f + (catch - taken) / slope >= most:
@@ -156,162 +156,213 @@ def _f_for(catch: float, most: float, low: int, high: int, selectivity: np.ndarr
 
 
 @inner
-def _arrive(s: Structure, x: Schedules, c: Controls, out: Paths, w: Scratch, run: int, t: int, now: int) -> None:
-    """Numbers at the start of the year. `now` is the year's place in `out.ssb`."""
-    case, multiplier = c.case[run], c.multiplier[min(run, len(c.multiplier) - 1), t]
-    for i in range(s.curve.size):
-        if s.curve[i] != SUPPLIED:
-            parents = out.ssb[run, now - s.lag[i], i]
-            out.recruitment[run, t, i] = multiplier[i] * _recruits(
-                s.curve[i], x.curve_a[case, t, i], x.curve_b[case, t, i], parents
-            )
-        for g in range(s.bounds[i], s.bounds[i + 1]):
-            arriving = x.given[case, t, g] + out.recruitment[run, t, i] * x.recruit_share[case, t, g]
-            w.numbers[g] = out.survivors[run, g] + arriving
-            w.catchable[g] = w.numbers[g] * x.catch_weight[case, t, g] * x.selectivity[case, t, g]
+def _arrive(
+    structure: Structure,
+    schedules: Schedules,
+    controls: Controls,
+    paths: Paths,
+    scratch: Scratch,
+    run: int,
+    year: int,
+    now: int,
+) -> None:
+    """Numbers at the start of the year. `now` is the year's place in `paths.ssb`."""
+    case, multiplier = controls.case[run], controls.multiplier[min(run, len(controls.multiplier) - 1), year]
+    numbers, catch_weight, selectivity = scratch.numbers, schedules.catch_weight, schedules.selectivity
+    for species in range(structure.curve.size):
+        if structure.curve[species] != SUPPLIED:
+            parents = paths.ssb[run, now - structure.lag[species], species]
+            a, b = schedules.curve_a[case, year, species], schedules.curve_b[case, year, species]
+            expected = _recruits(structure.curve[species], a, b, parents)
+            paths.recruitment[run, year, species] = multiplier[species] * expected
+        for group in range(structure.bounds[species], structure.bounds[species + 1]):
+            recruits = paths.recruitment[run, year, species] * schedules.recruit_share[case, year, group]
+            arriving = schedules.given[case, year, group] + recruits
+            numbers[group] = paths.survivors[run, group] + arriving
+            scratch.catchable[group] = numbers[group] * catch_weight[case, year, group] * selectivity[case, year, group]
 
 
 @inner
 def _set_f(
-    s: Structure, selectivity: np.ndarray, c: Controls, out: Paths, w: Scratch, run: int, t: int, now: int
+    structure: Structure,
+    selectivity: np.ndarray,
+    controls: Controls,
+    paths: Paths,
+    scratch: Scratch,
+    run: int,
+    year: int,
+    now: int,
 ) -> None:
     """Each species' F from its rule or its catch, with all catches cut in proportion if they exceed the cap."""
-    f, total = out.f[run, t], 0.0
-    for i in range(f.size):
-        f[i] = w.wanted[i] = c.amount[min(run, len(c.amount) - 1), t, i]
-        kind, share = c.kind[t, i], 1.0
+    f, total = paths.f[run, year], 0.0
+    wanted, slope, cap = scratch.wanted, controls.slope, controls.cap[year]
+    for species in range(f.size):
+        low, high = structure.bounds[species], structure.bounds[species + 1]
+        f[species] = wanted[species] = controls.amount[min(run, len(controls.amount) - 1), year, species]
+        kind, share = controls.kind[year, species], 1.0
         if kind >= SLOPED_F:
-            status = out.ssb[run, now - int(c.slope[i, 2]), i] / c.reference[min(run, len(c.reference) - 1), t, i]
-            share = _sloped(kind, status, c.slope[i, 0], c.slope[i, 1])
+            ssb = paths.ssb[run, now - int(slope[species, 2]), species]
+            status = ssb / controls.reference[min(run, len(controls.reference) - 1), year, species]
+            share = _sloped(kind, status, slope[species, 0], slope[species, 1])
         if kind == SLOPED_CATCH:
-            w.wanted[i] = _yield(f[i], s.bounds[i], s.bounds[i + 1], selectivity, w)[0] * share * c.slope[i, 3]
+            wanted[species] = _yield(f[species], low, high, selectivity, scratch)[0] * share * slope[species, 3]
         elif kind != GIVEN_CATCH:
-            f[i] *= share
-            w.wanted[i] = _yield(f[i], s.bounds[i], s.bounds[i + 1], selectivity, w)[0] if c.cap[t] < np.inf else 0.0
-        total += w.wanted[i] if kind != HELD_F else 0.0
-    cut = c.cap[t] / total if total > c.cap[t] else 1.0
-    for i in range(f.size):
-        w.wanted[i] *= cut
-        if (cut < 1 and c.kind[t, i] != HELD_F) or c.kind[t, i] == GIVEN_CATCH or c.kind[t, i] == SLOPED_CATCH:
-            f[i] = _f_for(w.wanted[i], s.max_f, s.bounds[i], s.bounds[i + 1], selectivity, w)
+            f[species] *= share
+            wanted[species] = _yield(f[species], low, high, selectivity, scratch)[0] if cap < np.inf else 0.0
+        total += wanted[species] if kind != HELD_F else 0.0
+    cut = cap / total if total > cap else 1.0
+    for species in range(f.size):
+        wanted[species] *= cut
+        kind = controls.kind[year, species]
+        if (cut < 1 and kind != HELD_F) or kind == GIVEN_CATCH or kind == SLOPED_CATCH:  # noqa: SIM109
+            low, high = structure.bounds[species], structure.bounds[species + 1]
+            f[species] = _f_for(wanted[species], structure.max_f, low, high, selectivity, scratch)
 
 
 @inner
-def _die(s: Structure, selectivity: np.ndarray, f: np.ndarray, w: Scratch) -> None:
+def _die(structure: Structure, selectivity: np.ndarray, f: np.ndarray, scratch: Scratch) -> None:
     """Survivors and mean numbers under the year's mortality."""
-    z, numbers, alive, mean = w.z, w.numbers, w.alive, w.mean
-    for g in range(z.size):
-        z[g] = w.m[g] + f[s.species[g]] * selectivity[g]
-    for g in range(z.size):
-        surviving, average = _survival(z[g])
-        alive[g], mean[g] = numbers[g] * surviving, numbers[g] * average
+    z, numbers, alive, mean = scratch.z, scratch.numbers, scratch.alive, scratch.mean
+    for group in range(z.size):
+        z[group] = scratch.m[group] + f[structure.species[group]] * selectivity[group]
+    for group in range(z.size):
+        surviving, average = _survival(z[group])
+        alive[group], mean[group] = numbers[group] * surviving, numbers[group] * average
 
 
 @inner
-def _product(matrix: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
+def _product(matrix: np.ndarray, vector: np.ndarray, product: np.ndarray) -> None:
     """matrix @ vector. Rows are short, so taking four at once saves most of the cost of starting each loop."""
     size = vector.size
-    for p in range(0, size, 4):
-        q, r, s = min(p + 1, size - 1), min(p + 2, size - 1), min(p + 3, size - 1)
-        a = b = c = d = 0.0
-        for g in range(size):
-            a, b = a + matrix[p, g] * vector[g], b + matrix[q, g] * vector[g]
-            c, d = c + matrix[r, g] * vector[g], d + matrix[s, g] * vector[g]
-        out[p], out[q], out[r], out[s] = a, b, c, d
+    for row0 in range(0, size, 4):
+        row1, row2, row3 = min(row0 + 1, size - 1), min(row0 + 2, size - 1), min(row0 + 3, size - 1)
+        sum0 = sum1 = sum2 = sum3 = 0.0
+        for group in range(size):
+            sum0, sum1 = sum0 + matrix[row0, group] * vector[group], sum1 + matrix[row1, group] * vector[group]
+            sum2, sum3 = sum2 + matrix[row2, group] * vector[group], sum3 + matrix[row3, group] * vector[group]
+        product[row0], product[row1], product[row2], product[row3] = sum0, sum1, sum2, sum3
 
 
 @inner
-def _predation(s: Structure, x: Schedules, w: Scratch, case: int, t: int) -> float:
+def _predation(structure: Structure, schedules: Schedules, scratch: Scratch, case: int, year: int) -> float:
     """M2 from the mean numbers, into `next_m2`. Returns the most that it differs from `m2`."""
-    suitability = x.suitability[case, min(t, x.suitability.shape[1] - 1)]
-    mean, prey, pressure, next_m2 = w.mean, w.prey, w.pressure, w.next_m2
-    weight, ration, other_food = x.weight[case, t], x.ration[case, t], x.other_food[case, t]
-    for g in range(mean.size):
-        prey[g] = mean[g] * weight[g] * (mean[g] if s.type_3 else 1.0)
-    if not s.frozen_food.size:
+    suitability = schedules.suitability[case, min(year, schedules.suitability.shape[1] - 1)]
+    mean, prey, pressure, next_m2 = scratch.mean, scratch.prey, scratch.pressure, scratch.next_m2
+    weight, ration = schedules.weight[case, year], schedules.ration[case, year]
+    other_food = schedules.other_food[case, year]
+    for group in range(mean.size):
+        prey[group] = mean[group] * weight[group] * (mean[group] if structure.type_3 else 1.0)
+    if not structure.frozen_food.size:
         _product(suitability[0], prey, pressure)
-    for g in range(mean.size):
-        food = s.frozen_food[g] if s.frozen_food.size else pressure[g] + other_food[g]
-        pressure[g] = mean[g] * ration[g] / food if food > 0 else 0.0
+    for group in range(mean.size):
+        food = structure.frozen_food[group] if structure.frozen_food.size else pressure[group] + other_food[group]
+        pressure[group] = mean[group] * ration[group] / food if food > 0 else 0.0
     _product(suitability[1], pressure, next_m2)
     change = 0.0
-    for g in range(mean.size):
-        next_m2[g] = min(next_m2[g] * (mean[g] if s.type_3 else 1.0), s.max_m2)
-        change = max(change, abs(next_m2[g] - w.m2[g]))
+    for group in range(mean.size):
+        next_m2[group] = min(next_m2[group] * (mean[group] if structure.type_3 else 1.0), structure.max_m2)
+        change = max(change, abs(next_m2[group] - scratch.m2[group]))
     return change
 
 
 @inner
-def _spawners(s: Structure, spawning_weight: np.ndarray, w: Scratch, i: int) -> float:
-    total = 0.0
-    for g in range(s.bounds[i], s.bounds[i + 1]):
-        total += (
-            w.numbers[g] * spawning_weight[g] * (math.exp(-w.z[g] * s.spawning_time[i]) if s.spawning_time[i] else 1.0)
-        )
+def _spawners(structure: Structure, spawning_weight: np.ndarray, scratch: Scratch, species: int) -> float:
+    total, spawning_time = 0.0, structure.spawning_time[species]
+    for group in range(structure.bounds[species], structure.bounds[species + 1]):
+        surviving = math.exp(-scratch.z[group] * spawning_time) if spawning_time else 1.0
+        total += scratch.numbers[group] * spawning_weight[group] * surviving
     return total
 
 
 @inner
-def _settle(s: Structure, x: Schedules, c: Controls, out: Paths, w: Scratch, run: int, t: int, now: int) -> float:
+def _settle(
+    structure: Structure,
+    schedules: Schedules,
+    controls: Controls,
+    paths: Paths,
+    scratch: Scratch,
+    run: int,
+    year: int,
+    now: int,
+) -> float:
     """Iterate until the year's M2, F, recruits and spawning biomass agree. Returns the change that is left."""
-    case, ssb, m2 = c.case[run], out.ssb[run, now], w.m2
-    selectivity, m1 = x.selectivity[case, t], x.m1[case, t]
+    case, ssb, m2 = controls.case[run], paths.ssb[run, now], scratch.m2
+    selectivity, m1 = schedules.selectivity[case, year], schedules.m1[case, year]
     circular = False  # Does this year's spawning biomass feed back into this year's recruits or F?
-    for i in range(ssb.size):
-        ssb[i] = out.ssb[run, now - 1, i]
-        circular |= (s.lag[i] == 0 and s.curve[i] != CONSTANT) or (c.kind[t, i] >= SLOPED_F and c.slope[i, 2] == 0)
+    for species in range(ssb.size):
+        ssb[species] = paths.ssb[run, now - 1, species]
+        circular |= structure.lag[species] == 0 and structure.curve[species] != CONSTANT
+        circular |= controls.kind[year, species] >= SLOPED_F and controls.slope[species, 2] == 0
     change, step = np.inf, 1.0
     for count in range(MOST_STEPS):
         if circular or count == 0:
-            _arrive(s, x, c, out, w, run, t, now)
-        for g in range(m2.size):
-            w.m[g] = m1[g] + m2[g]
-        _set_f(s, selectivity, c, out, w, run, t, now)
-        _die(s, selectivity, out.f[run, t], w)
-        before, change = change, _predation(s, x, w, case, t) if s.predation else 0.0
-        for i in range(ssb.size if circular else 0):
-            gap = _spawners(s, x.spawning_weight[case, t], w, i) - ssb[i]
-            change = max(change, abs(gap) / (ssb[i] + 1e-300))
-            ssb[i] += step * gap
+            _arrive(structure, schedules, controls, paths, scratch, run, year, now)
+        for group in range(m2.size):
+            scratch.m[group] = m1[group] + m2[group]
+        _set_f(structure, selectivity, controls, paths, scratch, run, year, now)
+        _die(structure, selectivity, paths.f[run, year], scratch)
+        before, change = change, _predation(structure, schedules, scratch, case, year) if structure.predation else 0.0
+        for species in range(ssb.size if circular else 0):
+            gap = _spawners(structure, schedules.spawning_weight[case, year], scratch, species) - ssb[species]
+            change = max(change, abs(gap) / (ssb[species] + 1e-300))
+            ssb[species] += step * gap
         if change <= TOLERANCE:
             break
         # Strong feedback makes plain iteration swing about the solution; shorter steps settle it.
         step = max(step / 2, 0.1) if change > 0.9 * before else step
-        for g in range(m2.size):
-            m2[g] += step * (w.next_m2[g] - m2[g])
+        for group in range(m2.size):
+            m2[group] += step * (scratch.next_m2[group] - m2[group])
     return change
 
 
 @inner
-def _record(s: Structure, x: Schedules, c: Controls, out: Paths, w: Scratch, run: int, t: int, now: int) -> None:
+def _record(
+    structure: Structure,
+    schedules: Schedules,
+    controls: Controls,
+    paths: Paths,
+    scratch: Scratch,
+    run: int,
+    year: int,
+    now: int,
+) -> None:
     """Write the year's results, and age the survivors."""
-    case = c.case[run]
-    for i in range(s.curve.size):
+    case, f, alive = controls.case[run], paths.f, scratch.alive
+    selectivity, catch_weight = schedules.selectivity, schedules.catch_weight
+    for species in range(structure.curve.size):
         biomass = caught = 0.0
-        for g in range(s.bounds[i], s.bounds[i + 1]):
-            biomass += w.numbers[g] * x.weight[case, t, g]
-            caught += out.f[run, t, i] * w.mean[g] * x.selectivity[case, t, g] * x.catch_weight[case, t, g]
-        out.biomass[run, t, i], out.catch[run, t, i] = biomass, caught
-        out.ssb[run, now, i] = _spawners(s, x.spawning_weight[case, t], w, i)
-        short = c.kind[t, i] == GIVEN_CATCH and out.f[run, t, i] >= s.max_f
-        out.shortfall[run, t, i] = max(w.wanted[i] - caught, 0.0) if short else 0.0
-    for g in range(s.stays.size):
-        out.survivors[run, g] = w.alive[g] * s.stays[g] + (w.alive[g - 1] * s.moves_up[g] if g else 0.0)
-        if w.next_m2[g] >= s.max_m2:
-            out.residual[run, t] = np.inf
-        if out.numbers.size:
-            out.numbers[run, t, g], out.m2[run, t, g] = w.numbers[g], w.m2[g]
+        for group in range(structure.bounds[species], structure.bounds[species + 1]):
+            biomass += scratch.numbers[group] * schedules.weight[case, year, group]
+            taken = f[run, year, species] * scratch.mean[group] * selectivity[case, year, group]
+            caught += taken * catch_weight[case, year, group]
+        paths.biomass[run, year, species], paths.catch[run, year, species] = biomass, caught
+        paths.ssb[run, now, species] = _spawners(structure, schedules.spawning_weight[case, year], scratch, species)
+        short = controls.kind[year, species] == GIVEN_CATCH and f[run, year, species] >= structure.max_f
+        paths.shortfall[run, year, species] = max(scratch.wanted[species] - caught, 0.0) if short else 0.0
+    for group in range(structure.stays.size):
+        moving_up = alive[group - 1] * structure.moves_up[group] if group else 0.0
+        paths.survivors[run, group] = alive[group] * structure.stays[group] + moving_up
+        if scratch.next_m2[group] >= structure.max_m2:
+            paths.residual[run, year] = np.inf
+        if paths.numbers.size:
+            paths.numbers[run, year, group], paths.m2[run, year, group] = scratch.numbers[group], scratch.m2[group]
 
 
 @entry
 def advance(
-    s: Structure, x: Schedules, c: Controls, out: Paths, w: Scratch, runs: tuple[int, int], years: tuple[int, int]
+    structure: Structure,
+    schedules: Schedules,
+    controls: Controls,
+    paths: Paths,
+    scratch: Scratch,
+    runs: tuple[int, int],
+    years: tuple[int, int],
 ) -> None:
-    """Take these runs through these years, writing to `out`."""
-    past = out.ssb.shape[1] - out.catch.shape[1]
+    """Take these runs through these years, writing to `paths`."""
+    past = paths.ssb.shape[1] - paths.catch.shape[1]
     for run in range(*runs):
-        for g in range(w.m2.size):
-            w.m2[g] = 0.0
-        for t in range(*years):
-            out.residual[run, t] = _settle(s, x, c, out, w, run, t, past + t)
-            _record(s, x, c, out, w, run, t, past + t)
+        for group in range(scratch.m2.size):
+            scratch.m2[group] = 0.0
+        for year in range(*years):
+            paths.residual[run, year] = _settle(structure, schedules, controls, paths, scratch, run, year, past + year)
+            _record(structure, schedules, controls, paths, scratch, run, year, past + year)

@@ -82,19 +82,22 @@ def describe(projector: Projector) -> dict[str, Any]:
         "mode": model.mode,
         "food": projector.settings.projection.food if model.plan.predators else "none",
         "reference_years": spans(projector.hindcast.years[projector.reference]),
-        "recruitment": "; ".join(f"{name}: {own.description}" for name, own in projector.recruits.items()),
+        "recruitment": "; ".join(f"{name}: {recruits.description}" for name, recruits in projector.recruits.items()),
         **as_attributes(origin({model.mode: model.ecosystem}, climate)),
     }
 
 
 def cautions(projector: Projector, paths: kernel.Paths) -> list[str]:
-    found = [caution for name, own in projector.recruits.items() if own.curve for caution in own.curve.cautions(name)]
-    found += dict.fromkeys(projector.future.notes)
+    messages = []
+    for name, recruits in projector.recruits.items():
+        if recruits.curve:
+            messages += recruits.curve.cautions(name)
+    messages += dict.fromkeys(projector.future.notes)
     for name, short in zip(projector.groups.names, np.moveaxis(paths.shortfall > 0, -1, 0), strict=True):
         if short.any():
             when = f"{spans(projector.years[short.any(axis=0)])} in {short.any(axis=1).sum()} of {len(short)} runs"
-            found.append(f"{name} cannot supply its catch in {when}, even at projection.max_f. See 'shortfall'.")
-    return found + unsolved_years(projector, paths)
+            messages.append(f"{name} cannot supply its catch in {when}, even at projection.max_f. See 'shortfall'.")
+    return messages + unsolved_years(projector, paths)
 
 
 def unsolved_years(projector: Projector, paths: kernel.Paths) -> list[str]:

@@ -61,9 +61,8 @@ class RecruitmentCurve:
             )
             return np.maximum(curve + added, LEAST_SHARE * curve)
         a = self.a(covariates)
-        return {"ricker": ricker, "beverton_holt": beverton_holt}.get(self.form, lambda s, a, b: a * s**b)(
-            ssb, a, self.b
-        )
+        curves = {"ricker": ricker, "beverton_holt": beverton_holt}
+        return curves.get(self.form, lambda ssb, a, b: a * ssb**b)(ssb, a, self.b)
 
     def moved(self, coefficients: np.ndarray, scatter: float = 0.0) -> "RecruitmentCurve":
         """The curve with its coefficients and its sigma moved by these many of their own standard errors."""
@@ -139,10 +138,11 @@ def _scored(
     recruits: np.ndarray,
 ) -> RecruitmentCurve:
     """`response` is the (coefficient, year) change in each coefficient with each year's ln R."""
-    n, k, squares = ssb.size, coefficients.size + 1, float(residuals @ residuals)
-    variance, fitted = squares / (n - coefficients.size), recruits / np.exp(residuals)
+    years, terms, squares = ssb.size, coefficients.size + 1, float(residuals @ residuals)
+    variance, fitted = squares / (years - coefficients.size), recruits / np.exp(residuals)
     r2 = np.corrcoef(recruits, fitted)[0, 1] ** 2 if np.ptp(fitted) > 1e-9 * fitted.mean() else 0.0
-    aicc = n * (np.log(2 * np.pi * max(squares, 1e-300) / n) + 1) + 2 * k + 2 * k * (k + 1) / (n - k - 1)
+    deviance = years * (np.log(2 * np.pi * max(squares, 1e-300) / years) + 1)
+    aicc = deviance + 2 * terms + 2 * terms * (terms + 1) / (years - terms - 1)
     return RecruitmentCurve(
         form,
         covariates,
@@ -159,20 +159,21 @@ def _scored(
 def _additive(start: RecruitmentCurve, covariates: Mapping[str, np.ndarray]) -> RecruitmentCurve:
     """The additive Beverton-Holt form by non-linear least squares, from the multiplicative one."""
     curve, ssb, recruits = replace(start, form="beverton_holt_additive"), start.ssb, start.recruits
-    units = np.array([1.0, 1 / ssb.mean(), *(recruits.mean() / np.abs(x).max() for x in covariates.values())])
+    slope_units = [recruits.mean() / np.abs(covariate).max() for covariate in covariates.values()]
+    units = np.array([1.0, 1 / ssb.mean(), *slope_units])
 
     def residuals(x: np.ndarray) -> np.ndarray:
         return np.log(recruits / replace(curve, coefficients=x * units).median(ssb, covariates))
 
     x = np.append(fit_curve(ssb, recruits, "beverton_holt").coefficients / units[:2], np.zeros(len(covariates)))
     bounds = [np.where(np.arange(x.size) == 1, limit, other) for limit, other in ((0.0, -np.inf), (1e4, np.inf))]
-    found = scipy.optimize.least_squares(residuals, x, bounds=bounds, xtol=1e-12, ftol=1e-12)
+    solution = scipy.optimize.least_squares(residuals, x, bounds=bounds, xtol=1e-12, ftol=1e-12)
     return _scored(
         curve.form,
         curve.covariates,
-        found.x * units,
-        np.linalg.pinv(found.jac) * units[:, None],
-        found.fun,
+        solution.x * units,
+        np.linalg.pinv(solution.jac) * units[:, None],
+        solution.fun,
         ssb,
         recruits,
     )
