@@ -16,9 +16,9 @@ from ceattle_py.advice.summary import QUANTITIES, Rows
 from ceattle_py.advice.targets import Targets
 from ceattle_py.advice.uncertainty import standard_errors
 from ceattle_py.assessment.result import Fit
-from ceattle_py.projection import paths as projection
 from ceattle_py.projection.climate_recruitment import climate_curves, forecast
 from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.paths import cautions, labelled, unsolved_years
 from ceattle_py.projection.projector import BOUNDLESS, Harvest, Projector
 from ceattle_py.timeline.future import futures
 
@@ -42,22 +42,26 @@ def checked_rows(references: References) -> tuple[Rows, Reasons, list[str]]:
     """The advice with NaN for each value that does not count, the reason for each, and the failures among those."""
     projector, rows = references.projector, advice_rows(references)
     failures, names = projector.failures(), projector.groups.names
-    reasons = {
-        (key, int(i)): "its harvest rule has no reference point" if key in FROM_ABC else "the species has no such age"
-        for key, row in rows.items()
-        for i in np.flatnonzero(np.isnan(row))
-    }
-    reasons |= {(key, i): BOUNDLESS for key in EVERYTHING for i in projector.boundless}
+    reasons: Reasons = {}
+    for key, row in rows.items():
+        reason = "its harvest rule has no reference point" if key in FROM_ABC else "the species has no such age"
+        reasons |= {(key, int(species)): reason for species in np.flatnonzero(np.isnan(row))}
+    reasons |= {(key, species): BOUNDLESS for key in EVERYTHING for species in projector.boundless}
     try:
         summary.abc_harvest(references, projector)
     except UnsolvedRule as error:
         failures += error.problems
-    for keys, i, reason, failed in _unsolved(projector, references.targets, rows):
-        reasons |= {(key, i): reason for key in keys}
-        failures += [f"{'The ABC' if keys is FROM_ABC else 'Ftarget'} of {names[i]} was not found: {reason}."] * failed
+    for keys, species, reason, failed in _unsolved(projector, references.targets, rows):
+        reasons |= {(key, species): reason for key in keys}
+        if failed:
+            quantity = "The ABC" if keys is FROM_ABC else "Ftarget"
+            failures.append(f"{quantity} of {names[species]} was not found: {reason}.")
     for paths in () if projector.boundless else (projector.run(Harvest(0.0)), references.at_target):
-        failures += projection.unsolved_years(projector, paths)
-    shown = {key: np.where([(key, i) in reasons for i in range(len(names))], np.nan, rows[key]) for key in QUANTITIES}
+        failures += unsolved_years(projector, paths)
+    shown = {}
+    for key in QUANTITIES:
+        blank = [(key, species) in reasons for species in range(len(names))]
+        shown[key] = np.where(blank, np.nan, rows[key])
     return shown, reasons, list(dict.fromkeys(failures))
 
 
@@ -71,14 +75,14 @@ def advise(fit: Fit, *, forcing: xr.Dataset | None = None) -> Advice:
     hindcast, settings, (reference, every) = Hindcast.of(fit), fit.ecosystem.settings, futures(fit.model)
     references, (curves, ranked) = References(hindcast, reference), climate_curves(hindcast)
     rows, reasons, failures = checked_rows(references)
-    paths, found = _paths(references, Projector(hindcast, every), rows)
+    paths, path_warnings = _paths(references, Projector(hindcast, every), rows)
     ahead = paths["ssb"].sel(strategy="f_abc", drop=True)
     if curves:
         climate, more = _paths(references, Projector(hindcast, every, curves), rows)
-        found = list(dict.fromkeys(found + more))
+        path_warnings = list(dict.fromkeys(path_warnings + more))
         ahead = climate["ssb"].sel(strategy="f_abc", drop=True)
         rows["ssb_next"], rows["ssb_next2"] = (
-            np.where(np.isnan(rows[key]), np.nan, ahead.values[0, :, t]) for t, key in enumerate(FROM_ABC[3:])
+            np.where(np.isnan(rows[key]), np.nan, ahead.values[0, :, year]) for year, key in enumerate(FROM_ABC[3:])
         )
         paths.attrs["outlook_recruitment"] = climate.attrs["recruitment"]
     warnings = []
@@ -86,7 +90,7 @@ def advise(fit: Fit, *, forcing: xr.Dataset | None = None) -> Advice:
         warnings.append(
             "The other stocks' advice assumes that each unsolved stock is fished at the limit its search reached."
         )
-    warnings += [*_cautions(references, rows), *found]
+    warnings += [*_cautions(references, rows), *path_warnings]
     failures = [*([] if fit.converged else [f"The fit behind this advice has failed. {fit.verdict}"]), *failures]
     paths.attrs |= {
         "b0_year": int(reference.years[-1]),
@@ -114,53 +118,53 @@ def advise(fit: Fit, *, forcing: xr.Dataset | None = None) -> Advice:
 def _unsolved(projector: Projector, targets: Targets, rows: Rows) -> Iterator[tuple[tuple[str, ...], int, str, bool]]:
     """The quantities that have no value, their species, the reason, and whether that is a failure."""
     by_rule = projector.settings.advice.abc == "harvest_rule"
-    for i in (i for i in range(len(projector.recruits)) if i not in projector.boundless):
-        if not projector.modelled[i]:
-            yield EVERYTHING, i, "its numbers are given", False
-        elif not projector.fished[i]:
-            yield tuple(key for key in EVERYTHING[1:] if not key.startswith("ssb")), i, "it has no fishery", False
-        elif not rows["b0"][i] > 1e-3 * rows["ssb"][i]:
-            yield EVERYTHING, i, "it dies out even without fishing", True
-        elif i in targets.unsolved:
-            yield FROM_TARGET if by_rule else (*FROM_TARGET, *FROM_ABC), i, targets.unsolved[i], True
-        elif rows["f_abc"][i] >= projector.settings.projection.max_f:
-            yield FROM_ABC, i, "next year's stock cannot supply it, even at projection.max_f", True
+    for species in (species for species in range(len(projector.recruits)) if species not in projector.boundless):
+        if not projector.modelled[species]:
+            yield EVERYTHING, species, "its numbers are given", False
+        elif not projector.fished[species]:
+            yield tuple(key for key in EVERYTHING[1:] if not key.startswith("ssb")), species, "it has no fishery", False
+        elif not rows["b0"][species] > 1e-3 * rows["ssb"][species]:
+            yield EVERYTHING, species, "it dies out even without fishing", True
+        elif species in targets.unsolved:
+            yield FROM_TARGET if by_rule else (*FROM_TARGET, *FROM_ABC), species, targets.unsolved[species], True
+        elif rows["f_abc"][species] >= projector.settings.projection.max_f:
+            yield FROM_ABC, species, "next year's stock cannot supply it, even at projection.max_f", True
 
 
 def _paths(references: References, projector: Projector, rows: Rows) -> tuple[xr.Dataset, list[str]]:
     harvests = {"unfished": Harvest(0.0), "f_target": Harvest(references.targets.f), "f_abc": Harvest(0.0)}
     if np.isfinite(rows["f_abc"]).any():
         harvests["f_abc"] = summary.abc_harvest(references, projector)
-    strategies, found = [], []
+    strategies, warnings = [], []
     for key, harvest in harvests.items():
         paths = projector.run(harvest)
         known = xr.DataArray(np.isfinite(rows.get(key, rows["b0"])) | ~projector.fished, dims="species")
-        strategies.append(
-            projection.labelled(projector, paths).drop_vars("shortfall").where(known).expand_dims(strategy=[key])
-        )
-        found += projection.cautions(projector, paths)
-    return xr.concat(strategies, "strategy"), list(dict.fromkeys(found))
+        strategies.append(labelled(projector, paths).drop_vars("shortfall").where(known).expand_dims(strategy=[key]))
+        warnings += cautions(projector, paths)
+    return xr.concat(strategies, "strategy"), list(dict.fromkeys(warnings))
 
 
 def _cautions(references: References, rows: Rows) -> Iterator[str]:
     projector, targets, fished = references.projector, references.targets, references.at_target.ssb[0].T
-    harvest, ruled = projector.settings.harvest, any(own.harvest for own in projector.settings.species.values())
+    harvest = projector.settings.harvest
+    ruled = any(stock.harvest for stock in projector.settings.species.values())
     if (harvest.rule or harvest.cap or harvest.catch or ruled) and projector.settings.advice.abc != "harvest_rule":
         yield (
             "The harvest rule, cap and catches act in `project`, but not on this ABC. For that, set advice.abc to "
             "'harvest_rule'."
         )
-    for i, name in enumerate(projector.groups.names):
-        ends = [path[-SETTLING_YEARS:] for path in (targets.unfished[:, i], fished[i]) if np.isfinite(rows["b0"][i])]
+    for species, name in enumerate(projector.groups.names):
+        b0, f_abc, f_target = (rows[key][species] for key in ("b0", "f_abc", "f_target"))
+        ends = [path[-SETTLING_YEARS:] for path in (targets.unfished[:, species], fished[species]) if np.isfinite(b0)]
         swing = max((np.ptp(end) / end.mean() for end in ends if end.mean() > 0), default=0.0)
         if swing > SETTLED:
             yield (
                 f"{name} has not settled by {projector.years[-1]}: its spawning biomass still moves by {swing:.0%} "
                 f"over the last {len(ends[0])} years, so B0 and Ftarget depend on projection.end_year."
             )
-        if projector.settings.advice.abc == "long_run_yield" and rows["f_abc"][i] > rows["f_target"][i] * (1 + 1e-9):
+        if projector.settings.advice.abc == "long_run_yield" and f_abc > f_target * (1 + 1e-9):
             yield (
-                f"F at the ABC of {name} ({rows['f_abc'][i]:.3f}) exceeds Ftarget ({rows['f_target'][i]:.3f}), "
+                f"F at the ABC of {name} ({f_abc:.3f}) exceeds Ftarget ({f_target:.3f}), "
                 "because the long-run yield is being taken from a smaller stock."
             )
 
@@ -171,12 +175,12 @@ def _table(fit: Fit, rows: Rows, errors: Mapping[str, np.ndarray], reasons: Reas
             fit.mode,
             name,
             key,
-            rows[key][i],
-            errors[key][i] if key in errors and (key, i) not in reasons else np.nan,
+            rows[key][species],
+            errors[key][species] if key in errors and (key, species) not in reasons else np.nan,
             unit,
-            reasons.get((key, i), ""),
+            reasons.get((key, species), ""),
         )
-        for i, name in enumerate(fit.ecosystem.species)
+        for species, name in enumerate(fit.ecosystem.species)
         for key, (unit, _) in QUANTITIES.items()
     ]
     table = pd.DataFrame(records, columns=["mode", "species", "quantity", "value", "se", "unit", "reason"])

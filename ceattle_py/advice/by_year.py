@@ -17,10 +17,10 @@ from ceattle_py.arrays import safe_ratio
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError, choices, spans
 from ceattle_py.projection import cases, conditions, kernel
-from ceattle_py.projection import paths as projection
 from ceattle_py.projection.climate_recruitment import climate_curves
 from ceattle_py.projection.economics import EFFORT, MONEY, Market
 from ceattle_py.projection.equilibrium import Equilibrium
+from ceattle_py.projection.paths import describe
 from ceattle_py.projection.projector import Projector
 from ceattle_py.timeline.future import Future
 
@@ -77,7 +77,7 @@ def reference_points_by_year(
         raise InputError("rates: must be finite and not negative.")
     future, when = _years(fit, years, forcing, scenarios)
     estimated = msy.bounded_references(fit)
-    curves, found, fished = climate_curves(estimated.hindcast)[0], [], estimated.projector.fished
+    curves, by_draw, fished = climate_curves(estimated.hindcast)[0], [], estimated.projector.fished
     for hindcast, errors in uncertainty.hindcasts(fit, parameter_draws, seed):
         projectors = [Projector(hindcast, future, curves, errors, quantile) for quantile in options["cohort_quantile"]]
         by_quantile = [conditions.Conditions(projector) for projector in projectors]
@@ -85,21 +85,22 @@ def reference_points_by_year(
         held = cases.joined([known.of(case, when, *option) for case, *option, known in chosen])
         naive = Projector(hindcast, estimated.projector.future, None, errors, 0.5)
         b0 = Equilibrium(naive)(np.zeros(fished.size)).ssb
-        found.append(_points(projectors[0], held, b0, rates))
+        by_draw.append(_points(projectors[0], held, b0, rates))
 
     axes: dict[str, Any] = {"scenario": future.scenarios, **options, "year": when}
-    dataset = xr.Dataset(coords=axes | {"species": fit.ecosystem.species}, attrs=projection.describe(projectors[0]))
-    for key in found[0]:
-        values, (units, meaning) = np.array([points[key] for points in found]), DESCRIPTIONS[key]
+    dataset = xr.Dataset(coords=axes | {"species": fit.ecosystem.species}, attrs=describe(projectors[0]))
+    for key in by_draw[0]:
+        values, (units, meaning) = np.array([points[key] for points in by_draw]), DESCRIPTIONS[key]
         dims = ["draw", *axes, "species", "f"][: values.ndim + len(axes) - 1]
-        shaped = values.reshape(len(found), *map(len, axes.values()), *values.shape[2:])
+        shaped = values.reshape(len(by_draw), *map(len, axes.values()), *values.shape[2:])
         dataset[key] = dims, shaped, {"units": units, "long_name": meaning}
     covered = np.where(when > fit.last_year, future.covered[:, np.maximum(when - fit.last_year - 1, 0)], True)
     dataset = dataset.where(xr.DataArray(covered, dims=("scenario", "year")))
     dataset = dataset.transpose("scenario", *options, "draw", "species", "year", ...)
-    dataset = dataset.assign_coords({"draw": np.arange(len(found))} | ({} if rates is None else {"f": np.array(rates)}))
+    rate_axis = {} if rates is None else {"f": np.array(rates)}
+    dataset = dataset.assign_coords({"draw": np.arange(len(by_draw))} | rate_axis)
     warnings = [*([] if fit.converged else [str(fit.verdict)]), *dict.fromkeys(future.notes)]
-    if unreached := [key for key in TARGET_RATES if any(np.isnan(x[key][:, fished]).any() for x in found)]:
+    if unreached := [key for key in TARGET_RATES if any(np.isnan(points[key][:, fished]).any() for points in by_draw)]:
         warnings.append(f"{', '.join(unreached)}: blank wherever no F up to projection.max_f reaches the target.")
     dataset.attrs |= {"converged": int(fit.converged), "warnings": "\n".join(warnings)}
     return dataset if uncertainty.count(parameter_draws) else dataset.squeeze("draw", drop=True)
@@ -154,11 +155,11 @@ def _points(projector: Projector, held: kernel.Schedules, b0: np.ndarray, rates:
 
 def _joint_f40(projector: Projector, held: kernel.Schedules) -> np.ndarray:
     """The (case, species) rates that together leave every stock 40% of its unfished biomass at mean recruitment."""
-    fished, most, found = np.flatnonzero(projector.fished).tolist(), projector.settings.projection.max_f, []
+    fished, most, by_case = np.flatnonzero(projector.fished).tolist(), projector.settings.projection.max_f, []
     f = np.zeros(projector.fished.size)
     for case in range(len(held.weight)):
         model = Equilibrium(projector, True, cases.only_case(held, case))
         b100 = model(0 * f).ssb
         f = solve_rates(lambda f: safe_ratio(model(f).ssb, b100) - 0.4, f, fished, most).f  # noqa: B023
-        found.append(f)
-    return np.array(found)
+        by_case.append(f)
+    return np.array(by_case)

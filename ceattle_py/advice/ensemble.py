@@ -17,11 +17,11 @@ from ceattle_py.ecosystem.harvest import ConstantF
 from ceattle_py.ecosystem.options import CurveChoice
 from ceattle_py.errors import InputError, choices
 from ceattle_py.projection import kernel, recruits
-from ceattle_py.projection import paths as projection
 from ceattle_py.projection.climate_recruitment import climate_curves
 from ceattle_py.projection.controls import planned_catch, with_given
 from ceattle_py.projection.dynamic_b0 import never_fished
 from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.paths import cautions, check_draws, check_size, labelled, unsolved_years
 from ceattle_py.projection.projector import Harvest, Projector
 from ceattle_py.timeline.future import Future
 from ceattle_py.timeline.parameters import wanders
@@ -92,16 +92,16 @@ def project_each(
     at_age: bool = False,
 ) -> list[xr.Dataset]:
     """`project` for several strategies, which share their draws and the work of setting each one up."""
-    projection.check_draws(draws, seed)
+    check_draws(draws, seed)
     sets, each = len(parameter_draws) if isinstance(parameter_draws, np.ndarray) else parameter_draws, max(draws, 1)
     limits.require_count("parameter_draws", sets, 0, limits.DRAWS)
     limits.require(limits.DRAWS, "Use fewer of either.", draws=each, parameter_draws=max(sets, 1))
     if b0 not in (None, *B0_KINDS):
         raise InputError(f"b0: there is no '{b0}'. {choices(b0, B0_KINDS)}")
-    if any(own.cap is not None and not own.cap > 0 for own in strategies):
+    if any(strategy.cap is not None and not strategy.cap > 0 for strategy in strategies):
         raise InputError("cap: must be above 0. For no fishing, use f=0.")
     future = Future(fit.model, forcing, scenarios, end_year)
-    projection.check_size(future, each * max(sets, 1), len(strategies), at_age)
+    check_size(future, each * max(sets, 1), len(strategies), at_age)
     references = References(Hindcast.of(fit))
     curves, cases = climate_curves(references.hindcast)[0], len(future.scenarios)
     horizon = Future(fit.model, forcing, future.scenarios) if b0 == "scenario" else None
@@ -114,9 +114,8 @@ def project_each(
             lasting = long_run(Projector(hindcast, references.projector.future, None, errors), staged=True)
         numbers = range(number * draws, (number + 1) * draws)
         for projector, noise in _members(hindcast, future, curves, errors, numbers, seed):
-            parts.append(
-                [projector.run(_harvest(own, references, projector, noise), noise, at_age) for own in strategies]
-            )
+            harvests = (_harvest(strategy, references, projector, noise) for strategy in strategies)
+            parts.append([projector.run(harvest, noise, at_age) for harvest in harvests])
             if b0 == "dynamic":
                 unfished.append(never_fished(projector, noise))
             elif b0 is not None:
@@ -126,7 +125,7 @@ def project_each(
     results, total = [], each * max(sets, 1) if draws or sets else 0
     for runs in zip(*parts, strict=True):
         paths = kernel.Paths._make(_by_scenario(field, cases) for field in zip(*runs, strict=True))
-        result = projection.labelled(projector, paths, total)
+        result = labelled(projector, paths, total)
         if b0 is not None:
             like = result["ssb"] if b0 == "dynamic" else result["ssb"].isel(year=0, drop=True)
             values = np.moveaxis(_by_scenario(unfished, cases), -1, 1).reshape(like.shape)
@@ -134,8 +133,8 @@ def project_each(
             result["b0"] = like.copy(data=values).where(like.notnull()).assign_attrs(meaning)
         if sets:
             result = result.assign_coords(parameter_draw=("draw", np.arange(total) // each))
-        failed = [*([] if fit.converged else [str(fit.verdict)]), *projection.unsolved_years(projector, paths)]
-        warnings = [*failed, *projector.failures(), *projection.cautions(projector, paths)]
+        failed = [*([] if fit.converged else [str(fit.verdict)]), *unsolved_years(projector, paths)]
+        warnings = [*failed, *projector.failures(), *cautions(projector, paths)]
         result.attrs |= {"converged": int(not failed), "warnings": "\n".join(dict.fromkeys(warnings))}
         results.append(result.assign_attrs({"seed": seed} if total else {}))
     return results
@@ -159,7 +158,7 @@ def _members(
 def _harvest(strategy: Strategy, references: References, projector: Projector, noise: np.ndarray | None) -> Harvest:
     rules, catch = read_rules(projector.settings, strategy.rule), strategy.catch
     if strategy.f is None and catch is None:
-        rules, catch = {name: own or ConstantF() for name, own in rules.items()}, planned_catch(projector)
+        rules, catch = {name: rule or ConstantF() for name, rule in rules.items()}, planned_catch(projector)
     harvest = with_given(rule_harvest(rules, references, projector, noise), projector, strategy.f, catch)
     return harvest._replace(cap=strategy.cap or harvest.cap)
 

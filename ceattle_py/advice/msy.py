@@ -50,27 +50,27 @@ def best_rates(equilibrium: Equilibrium, others: np.ndarray, gain: Gain = catch_
     It is `projection.max_f` where the gain still rises there, and NaN where the gain is undefined.
     """
     most, cases = equilibrium.projector.settings.projection.max_f, np.arange(len(others))
-    grid, found = (
-        np.array([0.0, 1e-6, *np.geomspace(most / 2000, 0.999 * most, 16), most]),
-        np.full(others.shape, np.nan),
-    )
-    for i in np.flatnonzero(equilibrium.projector.fished).tolist():
-        loss = of_one_species(lambda f: -gain(f, equilibrium(f)), others, i)
+    grid = np.array([0.0, 1e-6, *np.geomspace(most / 2000, 0.999 * most, 16), most])
+    rates = np.full(others.shape, np.nan)
+    for species in np.flatnonzero(equilibrium.projector.fished).tolist():
+        loss = of_one_species(lambda f: -gain(f, equilibrium(f)), others, species)
         losses = np.array([loss(np.full(cases.size, rate), cases) for rate in grid])
         best, defined = losses.argmin(axis=0), np.isfinite(losses).all(axis=0)
-        found[:, i] = np.where(defined, grid[best], np.nan)
+        rates[:, species] = np.where(defined, grid[best], np.nan)
         if (inside := cases[defined & (best > 0) & (best < grid.size - 1)]).size:
             bracket = tuple(grid[best[inside] + step] for step in (-1, 0, 1))
-            found[inside, i] = elementwise.find_minimum(loss, bracket, args=(inside,), tolerances={"xrtol": 1e-6}).x
-    return found
+            minimum = elementwise.find_minimum(loss, bracket, args=(inside,), tolerances={"xrtol": 1e-6})
+            rates[inside, species] = minimum.x
+    return rates
 
 
 def one_at_a_time(equilibrium: Equilibrium, others: np.ndarray, f: np.ndarray) -> Steady:
     """Each species' own equilibrium at its `f` while the rest are fished at `others`. It is NaN where `f` is."""
-    found = np.full((len(Steady._fields), *f.shape), np.nan)
-    for i in np.flatnonzero(np.isfinite(f).any(axis=0)).tolist():
-        found[..., i] = np.array(equilibrium(only(others, i, np.nan_to_num(f[:, i]))))[..., i]
-    return Steady(*np.where(np.isfinite(f), found, np.nan))
+    outcomes = np.full((len(Steady._fields), *f.shape), np.nan)
+    for species in np.flatnonzero(np.isfinite(f).any(axis=0)).tolist():
+        steady = equilibrium(only(others, species, np.nan_to_num(f[:, species])))
+        outcomes[..., species] = np.array(steady)[..., species]
+    return Steady(*np.where(np.isfinite(f), outcomes, np.nan))
 
 
 def peak_points(
@@ -85,10 +85,10 @@ def peak_points(
         why = np.where(np.isnan(f), BOUNDLESS, np.where(f >= most, _still_rising(most), ""))
         f = np.where(f < most, f, np.nan)
         steady = one_at_a_time(equilibrium, others, f)
-        own = {f"f_{peak}": f, peak: gain(f, steady), f"b_{peak}": steady.ssb}
-        own |= {"catch_mey": steady.catch} if peak == "mey" else {}
-        own |= {f"effort_{peak}": market.effort(f)} if market.priced.any() else {}
-        points, reasons = points | own, reasons | dict.fromkeys(own, why)
+        at_peak = {f"f_{peak}": f, peak: gain(f, steady), f"b_{peak}": steady.ssb}
+        at_peak |= {"catch_mey": steady.catch} if peak == "mey" else {}
+        at_peak |= {f"effort_{peak}": market.effort(f)} if market.priced.any() else {}
+        points, reasons = points | at_peak, reasons | dict.fromkeys(at_peak, why)
     return points, reasons
 
 
@@ -114,20 +114,20 @@ def system_peak(equilibrium: Equilibrium, start: np.ndarray, floors: np.ndarray,
     )
     settings = {
         "method": "SLSQP",
-        "bounds": [(0, most / own) for own in scale],
+        "bounds": [(0, most / unit) for unit in scale],
         "constraints": clear,
         "options": {"ftol": 1e-11, "eps": 1e-6},
     }
     # The surface can have a second peak, where a predator is fished out.
-    found = [
-        scipy.optimize.minimize(lambda x: -gain(*at(x)).sum() / size, np.full(fished.size, x), **settings)
-        for x in (1.0, 0.3, 2.0)
+    searches = [
+        scipy.optimize.minimize(lambda x: -gain(*at(x)).sum() / size, np.full(fished.size, guess), **settings)
+        for guess in (1.0, 0.3, 2.0)
     ]
-    best = min((result for result in found if result.success), key=lambda result: result.fun, default=None)
+    best = min((search for search in searches if search.success), key=lambda search: search.fun, default=None)
     if best is None:
         return Peak(start, dict.fromkeys(fished.tolist(), "no rates were found that keep every stock above its floor"))
     f = at(best.x)[0]
-    return Peak(f, {int(i): _still_rising(most) for i in fished if f[i] > 0.999 * most})
+    return Peak(f, {int(species): _still_rising(most) for species in fished if f[species] > 0.999 * most})
 
 
 def by_species(given: float | Mapping[str, float], names: list[str], what: str, default: float) -> np.ndarray:
@@ -164,7 +164,11 @@ def system_mey(
     market, fished = Market.of(fit.ecosystem.settings), bounded_references(fit).projector.fished
     if unpriced := np.array(fit.ecosystem.species)[fished & ~market.priced].tolist():
         raise InputError(*(f"species.{name}.economics: needs a price, cost and days_per_f." for name in unpriced))
-    return _system(fit, floor, lambda f, x: np.where(fished, market.profit(f, x.catch), 0.0), parameter_draws, seed)
+
+    def profit(f: np.ndarray, steady: Steady) -> np.ndarray:
+        return np.where(fished, market.profit(f, steady.catch), 0.0)
+
+    return _system(fit, floor, profit, parameter_draws, seed)
 
 
 def _system(
@@ -191,7 +195,7 @@ def _system(
         table.iloc[list(peak.unsolved)] = np.nan
         return table.assign(
             binds=(floors > 0) & (table["ratio"] < floors + 1e-5),
-            reason=[peak.unsolved.get(i, "") for i in range(len(names))],
+            reason=[peak.unsolved.get(species, "") for species in range(len(names))],
         )
 
     return by_draw(fit, parameter_draws, seed, solve)

@@ -55,7 +55,7 @@ def quantile_table(paths: xr.Dataset, names: Sequence[str]) -> pd.DataFrame:
         columns = {"mean": series.mean("draw", skipna=False) if "draw" in series.dims else series}
         if "draw" in series.dims:
             spread = series.quantile(QUANTILES, "draw", skipna=False)
-            columns |= {f"q{100 * q:02.0f}": spread.sel(quantile=q, drop=True) for q in QUANTILES}
+            columns |= {f"q{100 * level:02.0f}": spread.sel(quantile=level, drop=True) for level in QUANTILES}
         table = pd.DataFrame({key: column.to_series() for key, column in columns.items()}).reset_index()
         table.insert(columns["mean"].ndim, "quantity", name)
         parts.append(table.assign(unit=series.attrs["units"]))

@@ -37,35 +37,35 @@ def check(ecosystem: Ecosystem) -> dict[str, Model]:
 class _SoundPart(Ecosystem):
     """The species and fleets of a faulty input that are not in doubt. It serves only to declare their parameters."""
 
-    def __init__(self, settings: Settings, found: Review, source: str) -> None:
-        touch = found.doubts.touch
-        species = {name: own for name, own in settings.species.items() if not touch(f"species.{name}")}
+    def __init__(self, settings: Settings, reviewed: Review, source: str) -> None:
+        touch = reviewed.doubts.touch
+        species = {name: stock for name, stock in settings.species.items() if not touch(f"species.{name}")}
         fleets = {
-            name: own
-            for name, own in settings.fleets.items()
-            if own.species in species and not touch(f"fleets.{name}")
+            name: fleet
+            for name, fleet in settings.fleets.items()
+            if fleet.species in species and not touch(f"fleets.{name}")
             # The index rows of a fleet decide whether it has a catchability, and they may be the ones at fault.
-            if not touch("tables.index") or len(fleet_rows(settings, found.tables["index"], name))
+            if not touch("tables.index") or len(fleet_rows(settings, reviewed.tables["index"], name))
         }
         self.settings = settings.model_copy(update={"species": species, "fleets": fleets})
         self.tables = {
             name: table.take(np.zeros(len(table), bool)) if name in BY_CELL and touch(f"tables.{name}") else table
-            for name, table in found.tables.items()
+            for name, table in reviewed.tables.items()
         }
         self.source = source
 
 
-def parameter_problems(found: Review, source: str) -> list[str]:
+def parameter_problems(reviewed: Review, source: str) -> list[str]:
     """The faults in the parameters of an input that has other faults too."""
-    if found.settings is None or found.doubts.touch("first_year", "latent", "recruitment", "mortality"):
+    if reviewed.settings is None or reviewed.doubts.touch("first_year", "latent", "recruitment", "mortality"):
         return []
-    part = _SoundPart(found.settings, found, source)
+    part = _SoundPart(reviewed.settings, reviewed, source)
     try:
         declare(
             part, "multi" if part.predators and part.settings.mode != "single" else "single", part.settings.last_year
         )
     except InputError as error:
-        own = tuple(f"{source}: {table}." for table in ("species", "fleets", "latent"))
+        prefixes = tuple(f"{source}: {table}." for table in ("species", "fleets", "latent"))
         # The other messages are about tables, or about sharing with a part that was left out.
-        return [problem for problem in error.problems if problem.startswith(own) and ".same_as: " not in problem]
+        return [problem for problem in error.problems if problem.startswith(prefixes) and ".same_as: " not in problem]
     return []

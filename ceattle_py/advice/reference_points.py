@@ -59,46 +59,47 @@ def points_table(references: References) -> pd.DataFrame:
     projector, market, rows = references.projector, Market.of(references.settings), []
     years = spans(references.hindcast.years[projector.reference])
     peaks, reasons = msy.peak_points(Equilibrium(projector), references.targets.f[None], market)
-    for i, name in enumerate(projector.groups.names):
-        found = {
-            key: (peak[0, i], BOUNDLESS if i in projector.boundless else str(reasons[key][0, i]))
+    for species, name in enumerate(projector.groups.names):
+        points = {
+            key: (peak[0, species], BOUNDLESS if species in projector.boundless else str(reasons[key][0, species]))
             for key, peak in peaks.items()
-            if projector.fished[i]
+            if projector.fished[species]
         }
-        found |= {key: (value, why) for key, value, why in _proxies(references, i)} if projector.modelled[i] else {}
-        for key, (unit, _) in (POINTS | (ECONOMIC_POINTS if market.priced[i] else {})).items():
-            value, why = found.get(
-                key, (np.nan, "it has no fishery" if projector.modelled[i] else "its numbers are given")
+        if projector.modelled[species]:
+            points |= {key: (value, why) for key, value, why in _proxies(references, species)}
+        for key, (unit, _) in (POINTS | (ECONOMIC_POINTS if market.priced[species] else {})).items():
+            value, why = points.get(
+                key, (np.nan, "it has no fishery" if projector.modelled[species] else "its numbers are given")
             )
             rows.append((references.hindcast.model.mode, name, key, np.nan if why else value, unit, years, why))
     return pd.DataFrame(rows, columns=["mode", "species", "quantity", "value", "unit", "reference_years", "reason"])
 
 
-def _proxies(references: References, i: int) -> Iterator[Point]:
-    projector, b100 = references.projector, references.b100[i]
+def _proxies(references: References, species: int) -> Iterator[Point]:
+    projector, b100 = references.projector, references.b100[species]
     yield (
         "spr0",
-        b100 / references.hindcast.mean_recruitment()[i],
+        b100 / references.hindcast.mean_recruitment()[species],
         "under predation, survival depends on abundance" * bool(projector.plan.predators),
     )
     yield from (("b100", b100, ""), ("b40", 0.4 * b100, ""), ("b35", 0.35 * b100, ""))
-    if not projector.fished[i]:
+    if not projector.fished[species]:
         return
-    for key, root in (("f40", references.proxy(0.4)), ("f35", references.limit(i, 0.35, 0.4))):
-        yield key, root.f[i], root.unsolved.get(i, "")
+    for key, root in (("f40", references.proxy(0.4)), ("f35", references.limit(species, 0.35, 0.4))):
+        yield key, root.f[species], root.unsolved.get(species, "")
     for level in ("abc", "ofl"):
         try:
-            f, catch = _tier3(references, i, Tier3(level=level))
+            f, catch = _tier3(references, species, Tier3(level=level))
             yield from ((f"tier3_f_{level}", f, ""), (f"tier3_{level}", catch, ""))
         except UnsolvedRule as error:
             yield from ((f"tier3_{key}{level}", np.nan, str(error).rstrip(".")) for key in ("f_", ""))
 
 
-def _tier3(references: References, i: int, rule: Tier3) -> tuple[float, float]:
+def _tier3(references: References, species: int, rule: Tier3) -> tuple[float, float]:
     """Next year's F and catch under this rule, with no cap. Under predation the other species take their ABC."""
     projector = references.projector
     others = Tier3() if projector.plan.predators else None
-    rules = {name: rule if position == i else others for position, name in enumerate(projector.groups.names)}
+    rules = {name: rule if position == species else others for position, name in enumerate(projector.groups.names)}
     harvest: Harvest = rule_harvest(rules, references, projector)
     paths = projector.run(harvest._replace(amount=np.nan_to_num(harvest.amount), cap=np.inf))
-    return paths.f[0, 0, i], paths.catch[0, 0, i]
+    return paths.f[0, 0, species], paths.catch[0, 0, species]

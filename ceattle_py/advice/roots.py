@@ -26,7 +26,7 @@ class Root:
     @cached_property
     def _slopes(self) -> tuple[np.ndarray, np.ndarray]:
         here = self.gap(self.f)[self.solved]
-        moved = [self.gap(_with(self.f, [i], self.f[i] + 1e-6))[self.solved] for i in self.solved]
+        moved = [self.gap(_with(self.f, [species], self.f[species] + 1e-6))[self.solved] for species in self.solved]
         return here, (np.reshape(moved, (here.size, here.size)) - here).T / 1e-6
 
     def nearby(self, gap: Gap) -> "Root":
@@ -39,29 +39,33 @@ class Root:
 def solve_rates(gap: Gap, start: np.ndarray, members: list[int], most: float, near: Root | None = None) -> Root:
     """Solve for the `members`, with other rates held at `start`. `near` is the root of almost the same problem."""
     if near is not None:
-        held = [i for i in range(start.size) if i not in members]
+        held = [species for species in range(start.size) if species not in members]
         root = near.nearby(lambda f: gap(_with(f, held, start[held])))
         return replace(root, f=_with(root.f, held, start[held]))
     f = _solve(gap, start, members, most)
     left = gap(f)
-    unsolved = {i: _reason(f[i], left[i], most) for i in members if not abs(left[i]) < 100 * SOLVED}
-    return Root(f, [i for i in members if i not in unsolved], unsolved, gap)
+    unsolved = {
+        species: _reason(f[species], left[species], most)
+        for species in members
+        if not abs(left[species]) < 100 * SOLVED
+    }
+    return Root(f, [species for species in members if species not in unsolved], unsolved, gap)
 
 
-def only(f: np.ndarray, i: int, rate: np.ndarray | float) -> np.ndarray:
+def only(f: np.ndarray, species: int, rate: np.ndarray | float) -> np.ndarray:
     """(..., species) rates with one species' replaced."""
-    return np.where(np.arange(f.shape[-1]) == i, np.asarray(rate)[..., None], f)
+    return np.where(np.arange(f.shape[-1]) == species, np.asarray(rate)[..., None], f)
 
 
-def of_one_species(function: Gap, others: np.ndarray, i: int) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+def of_one_species(function: Gap, others: np.ndarray, species: int) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
     """A function of (case, species) rates as scipy's solvers call it: at one species' rate in some cases."""
 
-    def own(rate: np.ndarray, cases: np.ndarray) -> np.ndarray:
+    def at_rate(rate: np.ndarray, cases: np.ndarray) -> np.ndarray:
         f = others.copy()
-        f[cases.astype(int), i] = rate
-        return function(f)[cases.astype(int), i]
+        f[cases.astype(int), species] = rate
+        return function(f)[cases.astype(int), species]
 
-    return own
+    return at_rate
 
 
 def each_rate(gap: Gap, others: np.ndarray, members: list[int], most: float, lowest: float = np.nan) -> np.ndarray:
@@ -69,12 +73,13 @@ def each_rate(gap: Gap, others: np.ndarray, members: list[int], most: float, low
 
     It is NaN where the gap is still open at `most`, and `lowest` where it is negative even at 0.
     """
-    found, cases = np.full(others.shape, np.nan), np.arange(len(others))
-    for i in members:
-        own = of_one_species(gap, others, i)
-        root = elementwise.find_root(own, (0.0, most), args=(cases,), tolerances={"xatol": 1e-10})
-        found[:, i] = np.where(root.success, root.x, np.where(own(np.zeros(cases.size), cases) < 0, lowest, np.nan))
-    return found
+    rates, cases = np.full(others.shape, np.nan), np.arange(len(others))
+    for species in members:
+        species_gap = of_one_species(gap, others, species)
+        root = elementwise.find_root(species_gap, (0.0, most), args=(cases,), tolerances={"xatol": 1e-10})
+        without_root = np.where(species_gap(np.zeros(cases.size), cases) < 0, lowest, np.nan)
+        rates[:, species] = np.where(root.success, root.x, without_root)
+    return rates
 
 
 def _reason(f: float, gap: float, most: float) -> str:
@@ -92,9 +97,9 @@ def _solve(gap: Gap, start: np.ndarray, members: list[int], most: float) -> np.n
     f = start.copy()
     for sweep in range(MOST_SWEEPS if members else 0):
         before = f.copy()
-        for i in members:
-            f[i] = _bracketed(partial(_own_gap, gap, f, i), f[i], most, 1e-2 if sweep < 2 else 1e-12)
-        inside = [i for i in members if 0 < f[i] < most]
+        for species in members:
+            f[species] = _bracketed(partial(_own_gap, gap, f, species), f[species], most, 1e-2 if sweep < 2 else 1e-12)
+        inside = [species for species in members if 0 < f[species] < most]
         if inside:
             joint = scipy.optimize.root(
                 lambda rates, inside=inside: gap(_with(f, inside, np.clip(rates, 0, most)))[inside],
@@ -111,8 +116,8 @@ def _solve(gap: Gap, start: np.ndarray, members: list[int], most: float) -> np.n
     return f
 
 
-def _own_gap(gap: Gap, f: np.ndarray, i: int, rate: float) -> float:
-    return float(gap(_with(f, [i], rate))[i])
+def _own_gap(gap: Gap, f: np.ndarray, species: int, rate: float) -> float:
+    return float(gap(_with(f, [species], rate))[species])
 
 
 def _with(f: np.ndarray, chosen: list[int], rates: np.ndarray | float) -> np.ndarray:

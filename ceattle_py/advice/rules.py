@@ -70,7 +70,8 @@ def read_rules(settings: Settings, given: Any = None) -> dict[str, Rule | None]:
         try:
             rules[name] = _adapter().validate_python(with_choices_spelt(table, Rule))
         except ValidationError as error:
-            raise InputError(*(f"rule {'.'.join(map(str, e['loc']))}: {e['msg']}." for e in error.errors())) from None
+            messages = (f"rule {'.'.join(map(str, fault['loc']))}: {fault['msg']}." for fault in error.errors())
+            raise InputError(*messages) from None
     return rules
 
 
@@ -84,86 +85,86 @@ def rule_harvest(
     previous = projector.settings.harvest.timing == "previous"
     dynamic = cache(lambda: never_fished(projector, multipliers, previous))
     controls = [
-        _control(rule, i, references, dynamic)
-        if rule is not None and projector.fished[i]
-        else Control(np.nan if projector.fished[i] else 0.0)
-        for i, rule in enumerate(rules.values())
+        _control(rule, species, references, dynamic)
+        if rule is not None and projector.fished[species]
+        else Control(np.nan if projector.fished[species] else 0.0)
+        for species, rule in enumerate(rules.values())
     ]
     amount, kind, reference, zero_at, cutoff, buffer = zip(*controls, strict=True)
     lag = np.full(len(controls), float(previous))
-    own = {
-        i: rule for i, rule in enumerate(rules.values()) if isinstance(rule, harvest.CustomRule) and projector.fished[i]
+    custom = {
+        species: rule
+        for species, rule in enumerate(rules.values())
+        if isinstance(rule, harvest.CustomRule) and projector.fished[species]
     }
-    shape, recent = (
-        (projector.years.size, len(controls)),
-        [getattr(rule, "f", "") == "recent" for rule in rules.values()],
-    )
+    shape = projector.years.size, len(controls)
+    recent = [getattr(rule, "f", "") == "recent" for rule in rules.values()]
     return Harvest(
         np.broadcast_to(amount, shape),
         np.broadcast_to(kind, shape),
         np.stack(np.broadcast_arrays(*reference), axis=-1),
         np.column_stack([zero_at, cutoff, lag, buffer]),
         projector.settings.harvest.cap or np.inf,
-        _decider(own, references, projector) if own else None,
+        _decider(custom, references, projector) if custom else None,
         recent=np.array(recent) if any(recent) else False,
     )
 
 
-def _solved(root: Root, i: int, what: str, references: References) -> float:
-    if i in root.unsolved or (what == "Ftarget" and i in references.projector.boundless):
-        reason = root.unsolved.get(i, BOUNDLESS)
-        raise UnsolvedRule(
-            f"The harvest rule of {references.projector.groups.names[i]} needs {what}, which was not found: {reason}."
-        )
-    return float(root.f[i])
+def _solved(root: Root, species: int, what: str, references: References) -> float:
+    if species in root.unsolved or (what == "Ftarget" and species in references.projector.boundless):
+        name, reason = references.projector.groups.names[species], root.unsolved.get(species, BOUNDLESS)
+        raise UnsolvedRule(f"The harvest rule of {name} needs {what}, which was not found: {reason}.")
+    return float(root.f[species])
 
 
-def _rate(rate: float | str, i: int, references: References) -> float:
+def _rate(rate: float | str, species: int, references: References) -> float:
     if rate == "recent":
-        return float(references.hindcast.recent_f()[i])
-    return _solved(references.targets.stages[-1], i, "Ftarget", references) if rate == "f_target" else float(rate)
+        return float(references.hindcast.recent_f()[species])
+    return _solved(references.targets.stages[-1], species, "Ftarget", references) if rate == "f_target" else float(rate)
 
 
-def _b0(i: int, references: References) -> float:
-    if i in references.projector.boundless:
+def _b0(species: int, references: References) -> float:
+    if species in references.projector.boundless:
         raise UnsolvedRule(*references.projector.failures())
-    return float(references.b0[i])
+    return float(references.b0[species])
 
 
-def _control(rule: Rule, i: int, references: References, dynamic: Callable[[], np.ndarray]) -> Control:
+def _control(rule: Rule, species: int, references: References, dynamic: Callable[[], np.ndarray]) -> Control:
     match rule:
         case harvest.ConstantF():
-            return Control(_rate(rule.f, i, references))
+            return Control(_rate(rule.f, species, references))
         case harvest.ConstantCatch():
             return Control(rule.catch, kernel.GIVEN_CATCH)
         case harvest.Sloped():
-            b0: Any = (
-                dynamic()[..., i] if rule.b0 == "dynamic" else _b0(i, references) if rule.b0 == "naive" else rule.b0
-            )
-            return Control(
-                _rate(rule.f, i, references), kernel.SLOPED_F, rule.target * b0, rule.alpha, rule.cutoff / rule.target
-            )
+            b0: Any = rule.b0
+            if rule.b0 == "dynamic":
+                b0 = dynamic()[..., species]
+            elif rule.b0 == "naive":
+                b0 = _b0(species, references)
+            f = _rate(rule.f, species, references)
+            return Control(f, kernel.SLOPED_F, rule.target * b0, rule.alpha, rule.cutoff / rule.target)
         case harvest.Tier3():
             share = rule.limit if rule.level == "ofl" else rule.target
-            root = references.limit(i, share, rule.target) if rule.level == "ofl" else references.proxy(share)
-            f = rule.fraction * _solved(root, i, f"F{share:.0%}", references)
-            return Control(f, kernel.SLOPED_F, rule.target * references.b100[i], rule.alpha, rule.cutoff / rule.target)
+            root = references.limit(species, share, rule.target) if rule.level == "ofl" else references.proxy(share)
+            f = rule.fraction * _solved(root, species, f"F{share:.0%}", references)
+            target_ssb = rule.target * references.b100[species]
+            return Control(f, kernel.SLOPED_F, target_ssb, rule.alpha, rule.cutoff / rule.target)
         case harvest.FortyTen():
-            f = _solved(references.proxy(rule.proxy), i, f"F{rule.proxy:.0%}", references)
+            f = _solved(references.proxy(rule.proxy), species, f"F{rule.proxy:.0%}", references)
             buffer = np.exp(rule.sigma * scipy.special.ndtri(rule.p_star))
             return Control(
-                f, kernel.SLOPED_CATCH, rule.target * _b0(i, references), rule.limit / rule.target, buffer=buffer
+                f, kernel.SLOPED_CATCH, rule.target * _b0(species, references), rule.limit / rule.target, buffer=buffer
             )
     return Control(0.0, kernel.GIVEN_CATCH if rule.gives == "catch" else kernel.GIVEN_F)
 
 
 def _decider(
-    own: Mapping[int, harvest.CustomRule], references: References, projector: Projector
+    custom: Mapping[int, harvest.CustomRule], references: References, projector: Projector
 ) -> Callable[[int, kernel.Paths], np.ndarray]:
     names, hindcast = projector.groups.names, projector.hindcast
     last_biomass = (hindcast.numbers[-1] * hindcast.life.weight[-1]) @ projector.groups.membership
-    functions = {i: user_function(rule.function) for i, rule in own.items()}
-    arguments = {i: list(inspect.signature(function).parameters) for i, function in functions.items()}
+    functions = {species: user_function(rule.function) for species, rule in custom.items()}
+    arguments = {species: list(inspect.signature(function).parameters) for species, function in functions.items()}
     for key in {key for keys in arguments.values() for key in keys} - set(RULE_INPUTS):
         raise InputError(f"Nothing supplies the argument '{key}' of your harvest rule. {choices(key, RULE_INPUTS)}")
 
@@ -171,20 +172,21 @@ def _decider(
         ssb = paths.ssb[:, year - projector.years.size - 1].copy()
         biomass = paths.biomass[:, year - 1].copy() if year else np.tile(last_biomass, (len(ssb), 1))
         amounts = np.full(ssb.shape, np.nan)
-        for i, function in functions.items():
+        for species, function in functions.items():
             known = {
                 "year": int(projector.years[year]),
-                "species": names[i],
-                "ssb": ssb[:, i],
-                "biomass": biomass[:, i],
+                "species": names[species],
+                "ssb": ssb[:, species],
+                "biomass": biomass[:, species],
             }
             known |= {"stocks": dict(zip(names, ssb.T, strict=True))}
-            known |= {"b0": _b0(i, references)} if "b0" in arguments[i] else {}
-            known |= {"f_target": _rate("f_target", i, references)} if "f_target" in arguments[i] else {}
-            amounts[:, i] = function(**{key: known[key] for key in arguments[i]})
-            if not (np.isfinite(amounts[:, i]) & (amounts[:, i] >= 0)).all():
+            known |= {"b0": _b0(species, references)} if "b0" in arguments[species] else {}
+            known |= {"f_target": _rate("f_target", species, references)} if "f_target" in arguments[species] else {}
+            amounts[:, species] = function(**{key: known[key] for key in arguments[species]})
+            if not (np.isfinite(amounts[:, species]) & (amounts[:, species] >= 0)).all():
                 raise InputError(
-                    f"Your harvest rule gave a negative or undefined value for {names[i]} in {projector.years[year]}."
+                    f"Your harvest rule gave a negative or undefined value for {names[species]} in "
+                    f"{projector.years[year]}."
                 )
         return amounts
 

@@ -74,18 +74,18 @@ def performance(
     )
 
 
-def summarised(found: Iterable[Score]) -> pd.DataFrame:
+def summarised(metrics: Iterable[Score]) -> pd.DataFrame:
     rows = []
-    for (first, last), metric, unit, by_draw in found:
+    for (first, last), metric, unit, by_draw in metrics:
         by_draw = by_draw.transpose("draw", "scenario", "species")
         if metric.startswith("p_"):
             columns = [by_draw.values.mean(axis=0), *np.full((2, *by_draw.shape[1:]), np.nan)]
         else:
             columns = list(np.quantile(by_draw.values, [0.5, 0.05, 0.95], axis=0))
         rows += [
-            (scenario, species, f"{first}-{last}", metric, *(column[i, j] for column in columns), unit)
-            for i, scenario in enumerate(by_draw["scenario"].values.tolist())
-            for j, species in enumerate(by_draw["species"].values.tolist())
+            (scenario, species, f"{first}-{last}", metric, *(column[row, place] for column in columns), unit)
+            for row, scenario in enumerate(by_draw["scenario"].values.tolist())
+            for place, species in enumerate(by_draw["species"].values.tolist())
         ]
     return pd.DataFrame(rows, columns=["scenario", "species", "period", "metric", "value", "q05", "q95", "unit"])
 
@@ -106,13 +106,14 @@ def scores(
         raise InputError(f"overfished: must be a share of B0, above 0 and at most 1, but is {overfished:g}.")
     start, end = (int(year) for year in paths["year"].values[[0, -1]])
     for first, last in checked_periods(paths, periods):
-        own, period = paths.sel(year=slice(first, last)), (first, last)
-        lowest = (own["ssb"] / own["b0"]).min("year", skipna=False)
+        within, period = paths.sel(year=slice(first, last)), (first, last)
+        lowest = (within["ssb"] / within["b0"]).min("year", skipna=False)
         yield period, "p_overfished", "1", (lowest < overfished).where(lowest.notnull())
-        yield period, "catch", "t", own["catch"].mean("year", skipna=False)
-        if "profit" in own:
-            yield period, "p_loss", "1", (own["profit"] < 0).where(own["profit"].notnull()).mean("year", skipna=False)
-            yield period, "profit", MONEY, own["profit"].mean("year", skipna=False)
+        yield period, "catch", "t", within["catch"].mean("year", skipna=False)
+        if "profit" in within:
+            profit = within["profit"]
+            yield period, "p_loss", "1", (profit < 0).where(profit.notnull()).mean("year", skipna=False)
+            yield period, "profit", MONEY, profit.mean("year", skipna=False)
     catch = paths["catch"]
     before = catch.shift(year=1).where(catch["year"] > start, last_catch)
     total = before.sum("year", skipna=False)

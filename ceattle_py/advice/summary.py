@@ -105,22 +105,18 @@ def abc_rows(references: References) -> Rows:
 
 def _f_taking(projector: Projector, catch: np.ndarray, numbers: np.ndarray, m2: np.ndarray) -> np.ndarray:
     """Each species' F that takes its catch in the first year, with M2 held as given."""
-    x, most = projector.schedules, projector.settings.projection.max_f
+    schedules, most = projector.schedules, projector.settings.projection.max_f
 
-    def excess(f: float, position: int, own: slice) -> float:
-        fishing = f * x.selectivity[0, 0, own]
-        return float(
-            catch_at_age(numbers[own], fishing, fishing + x.m1[0, 0, own] + m2[own]) @ x.catch_weight[0, 0, own]
-            - catch[position]
-        )
+    def excess(f: float, position: int, groups: slice) -> float:
+        fishing = f * schedules.selectivity[0, 0, groups]
+        caught = catch_at_age(numbers[groups], fishing, fishing + schedules.m1[0, 0, groups] + m2[groups])
+        return float(caught @ schedules.catch_weight[0, 0, groups] - catch[position])
 
-    return np.array(
-        [
-            0.0
-            if not catch[place[0]] > 0
-            else most
-            if excess(most, *place) < 0
-            else scipy.optimize.brentq(excess, 0, most, place, xtol=1e-14)
-            for place in enumerate(projector.groups.slices.values())
-        ]
-    )
+    def rate(position: int, groups: slice) -> float:
+        if not catch[position] > 0:
+            return 0.0
+        if excess(most, position, groups) < 0:
+            return most
+        return scipy.optimize.brentq(excess, 0, most, (position, groups), xtol=1e-14)
+
+    return np.array([rate(position, groups) for position, groups in enumerate(projector.groups.slices.values())])

@@ -58,7 +58,7 @@ def solve_targets(projector: Projector, near: Targets | None = None) -> Targets:
     members: list[int] = []
     for stage, joining in enumerate(stage_members(projector)):
         unfished[:, joining] = projector.run(Harvest(f)).ssb[0][:, joining]
-        members = [*members, *(i for i in joining if projector.fished[i] and i not in skipped)]
+        members = [*members, *(species for species in joining if projector.fished[species] and species not in skipped)]
         gap, most = partial(_gap, projector, unfished.copy()), projector.settings.projection.max_f
         stages.append(solve_rates(gap, f, members, most, near.stages[stage] if near else None))
         f = stages[-1].f

@@ -11,10 +11,10 @@ from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.harvest import ConstantF, Rule, Tier3
 from ceattle_py.ecosystem.options import CurveChoice
 from ceattle_py.errors import InputError
-from ceattle_py.projection import paths as projection
 from ceattle_py.projection import recruits
 from ceattle_py.projection.controls import planned_catch, with_given
 from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.paths import cautions, check_draws, labelled, unsolved_years
 from ceattle_py.projection.projector import Projector
 from ceattle_py.timeline.future import Future
 
@@ -42,7 +42,7 @@ def tier3_scenarios(
     fraction = getattr(fit.ecosystem.settings.harvest.rule, "fraction", 1.0) if fraction is None else fraction
     if not 0 <= fraction <= 1:
         raise InputError("fraction: must be from 0 to 1.")
-    projection.check_draws(draws, seed)
+    check_draws(draws, seed)
     hindcast, settings, names = Hindcast.of(fit), fit.ecosystem.settings, fit.ecosystem.species
     references, future = (
         References(hindcast),
@@ -70,9 +70,9 @@ def tier3_scenarios(
     runs, failed, warnings = [], [] if fit.converged else [str(fit.verdict)], []
     for harvest in harvests.values():
         run = projector.run(harvest, noise)
-        runs.append(projection.labelled(projector, run, draws))
-        failed += projection.unsolved_years(projector, run)
-        warnings += projection.cautions(projector, run)
+        runs.append(labelled(projector, run, draws))
+        failed += unsolved_years(projector, run)
+        warnings += cautions(projector, run)
     paths = xr.concat(runs, xr.DataArray(list(harvests), dims="harvest", name="harvest")).squeeze("scenario")
     b35 = xr.DataArray(
         np.where(projector.modelled, 0.35 * references.b100, np.nan), dims="species", attrs={"units": "t"}

@@ -67,20 +67,21 @@ def _from_the_curves(references: References, checked: Callable[[References], Row
     spread is read from the 10% and 90% points, because a curve with little density dependence gives a huge B0.
     """
     used = np.zeros((len(references.projector.recruits), CURVE_TERMS), dtype=bool)
-    for i, own in enumerate(references.projector.recruits.values()):
-        used[i, list(own.uncertain_terms)] = True
+    for species, recruits in enumerate(references.projector.recruits.values()):
+        used[species, list(recruits.uncertain_terms)] = True
     if not used.any():
         return dict.fromkeys(here, np.zeros(len(used)))
     errors = np.zeros((CURVE_DRAWS, *used.shape))
     errors[:, used] = scipy.special.ndtri(scipy.stats.qmc.Sobol(used.sum(), seed=1).random(CURVE_DRAWS))
-    draws = [checked(References(references.hindcast, references.projector.future, None, own)) for own in errors]
+    hindcast, future = references.hindcast, references.projector.future
+    draws = [checked(References(hindcast, future, None, drawn_errors)) for drawn_errors in errors]
     variance = {}
     for key, centre in here.items():
         values = np.ma.masked_invalid([rows[key] for rows in draws])
         limits = np.array(
             [
-                np.quantile(own.compressed(), [0.1, 0.9]) if own.count() > 0.75 * CURVE_DRAWS else [np.nan] * 2
-                for own in values.T
+                np.quantile(drawn.compressed(), [0.1, 0.9]) if drawn.count() > 0.75 * CURVE_DRAWS else [np.nan] * 2
+                for drawn in values.T
             ]
         ).T
         relative = np.abs(centre) * np.log(safe_ratio(limits[1], limits[0]) + 1e-300)
@@ -122,5 +123,5 @@ def hindcasts(fit: Fit, wanted: int | np.ndarray, seed: int) -> Iterable[tuple[H
 def by_draw(fit: Fit, wanted: int | np.ndarray, seed: int, table: Callable[[References], pd.DataFrame]) -> pd.DataFrame:
     """A table of reference points at the estimates, or for each draw under an outer `draw` index."""
     future = Future(fit.model, scenarios=[fit.ecosystem.settings.projection.scenario])
-    tables = [table(References(own, future, None, errors)) for own, errors in hindcasts(fit, wanted, seed)]
+    tables = [table(References(hindcast, future, None, errors)) for hindcast, errors in hindcasts(fit, wanted, seed)]
     return pd.concat(dict(enumerate(tables)), names=["draw"]) if count(wanted) else tables[0]
