@@ -41,10 +41,10 @@ def _solved(fit: Fit, changes: Mapping[str, Any]) -> Mapping[str, np.ndarray]:
 
 def abc_by_rule(advice: Advice) -> pd.DataFrame:
     """Next year's ABC [t] as advised, and under each built-in rule with its defaults."""
-    found = {"As advised": advice.abc_next.values} | {
+    abcs = {"As advised": advice.abc_next.values} | {
         label: _solved(advice.fit, changes)["abc_next"] for label, changes in RULES.items()
     }
-    return pd.DataFrame({"species": advice.fit.ecosystem.species, "unit": "t", **found})
+    return pd.DataFrame({"species": advice.fit.ecosystem.species, "unit": "t", **abcs})
 
 
 def convention_shifts(advice: Advice) -> pd.DataFrame:
@@ -57,9 +57,9 @@ def convention_shifts(advice: Advice) -> pd.DataFrame:
         cases["recomputed food"] = _solved(fit, {"projection.food": "recomputed"})
     table = pd.DataFrame(
         [
-            (change, name, key, QUANTITIES[key][0], getattr(advice, key).values[i], rows[key][i])
+            (change, name, key, QUANTITIES[key][0], getattr(advice, key).values[species], rows[key][species])
             for change, rows in cases.items()
-            for i, name in enumerate(fit.ecosystem.species)
+            for species, name in enumerate(fit.ecosystem.species)
             for key in HEADLINES
         ],
         columns=["change", "species", "quantity", "unit", "advised", "changed"],

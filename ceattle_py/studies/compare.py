@@ -54,9 +54,9 @@ def compare(
     if not isinstance(fits, Mapping) or len(fits) < 2 or AVERAGE in fits:
         raise InputError(f"compare needs two or more fits, by label. '{AVERAGE}' cannot be a label.")
     advices = {}
-    for label, item in fits.items():
+    for label, fit_or_advice in fits.items():
         progress(f"advice for {label}")
-        advices[str(label)] = item if isinstance(item, Advice) else advise(item)
+        advices[str(label)] = fit_or_advice if isinstance(fit_or_advice, Advice) else advise(fit_or_advice)
     fitted = {label: advice.fit for label, advice in advices.items()}
     models, notes = _models(fitted, weights)
     share = models.set_index("model")["weight"]
@@ -65,7 +65,7 @@ def compare(
         _labelled({label: _series(fit) for label, fit in fitted.items()}), ["species", "year", "quantity"], share
     )
     columns = ["species", "quantity", "value", "se", "unit", "reason"]
-    advice = _labelled({label: own.table[columns] for label, own in advices.items()})
+    advice = _labelled({label: advised.table[columns] for label, advised in advices.items()})
     if len({fit.last_year for fit in fitted.values()}) == 1:
         advice = _averaged(advice, ["species", "quantity", "unit"], share).query(
             "not (model == @AVERAGE and quantity == 'floor_binds')"
@@ -100,7 +100,7 @@ def _scoring(fit: Fit) -> list[object]:
         for column in columns
         if column in table
     ]
-    rules = [scoring(settings, found.fleet, found.kind) for found in fit.model.samples]
+    rules = [scoring(settings, batch.fleet, batch.kind) for batch in fit.model.samples]
     forms = [
         (
             rule.likelihood == "multinomial_deviance",

@@ -92,8 +92,8 @@ def rank_posteriors(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
                 "criteria cannot be compared. Sample both on the same data."
             )
     rows = [
-        {"model": name, **criteria(found).set_index("quantity")["value"], "converged": found.converged}
-        for name, found in posteriors.items()
+        {"model": name, **criteria(posterior).set_index("quantity")["value"], "converged": posterior.converged}
+        for name, posterior in posteriors.items()
     ]
     return ranked(pd.DataFrame(rows))
 

@@ -57,7 +57,7 @@ class Diagnostics:
             parts[0].fit,
             tables,
             pd.DataFrame(runs, columns=RUN_COLUMNS),
-            tuple(w for part in parts for w in part.warnings),
+            tuple(warning for part in parts for warning in part.warnings),
         )
 
     def __getattr__(self, name: str) -> pd.DataFrame:
@@ -84,5 +84,5 @@ def finished(outcomes: Sequence[Outcome], tasks: Mapping[str, object]) -> list[t
 
 def stacked(frames: Iterable[pd.DataFrame], columns: Sequence[str]) -> pd.DataFrame:
     """These columns of some tables, of which there may be none."""
-    found = [frame[list(columns)] for frame in frames if len(frame)]
-    return pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=list(columns))
+    filled = [frame[list(columns)] for frame in frames if len(frame)]
+    return pd.concat(filled, ignore_index=True) if filled else pd.DataFrame(columns=list(columns))

@@ -4,7 +4,7 @@ import json
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,14 @@ MAX_R_HAT, MIN_EFFECTIVE, MAX_DIVERGENT = 1.01, 400, 0.01
 QUANTILES = {"q025": 0.025, "q50": 0.5, "q975": 0.975}
 PILED = 1.4
 """Draws pile up on a bound when their mean is fewer sds than this from it. A half-normal has 1.32, a uniform 1.73."""
+
+
+class _Pile(NamedTuple):
+    """A parameter whose draws pile up on a bound. The closest sorts first."""
+
+    sds_away: float
+    parameter: str
+    bound: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,21 +66,21 @@ class Posterior:
     @property
     def failures(self) -> list[str]:
         """Why these draws should not be used, if they should not."""
-        table, found = self.summary.set_index("parameter"), []
+        table, messages = self.summary.set_index("parameter"), []
         r_hat, effective = table["r_hat"].fillna(np.inf), table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
         if r_hat.max() >= MAX_R_HAT:
-            found.append(
+            messages.append(
                 f"R-hat is {MAX_R_HAT} or more for {(r_hat >= MAX_R_HAT).sum()} parameters, and {r_hat.max():.3f} for "
                 f"{r_hat.idxmax()}. Take more draws, or give a poorly determined parameter a prior."
             )
         if effective.min() < MIN_EFFECTIVE:
-            found.append(
+            messages.append(
                 f"{effective.idxmin()} has {effective.min():.0f} effective draws, fewer than {MIN_EFFECTIVE}. Take "
                 "more draws."
             )
         if (share := float(self.statistics["diverging"].mean())) >= MAX_DIVERGENT:
-            found.append(f"{share:.1%} of the draws diverged, so they may be biased. Raise the target acceptance.")
-        return found
+            messages.append(f"{share:.1%} of the draws diverged, so they may be biased. Raise the target acceptance.")
+        return messages
 
     @property
     def converged(self) -> bool:
@@ -83,23 +91,24 @@ class Posterior:
         """Parameters whose draws pile up on a bound, so that the bound and not the data decides them."""
         estimates, nodes = self.fit.estimates, self.fit.model.plan.nodes
         draws = self.working.values.reshape(-1, estimates.size)
-        piled: dict[tuple[str, str], list[tuple[float, str, float]]] = {}
+        piled: dict[tuple[str, str], list[_Pile]] = {}
         for side, bounds in (("lower", estimates.lower), ("upper", estimates.upper)):
-            for i in np.flatnonzero(np.isfinite(bounds)):
-                block, values = estimates.owners[i], np.append(draws[:, i], bounds[i])
+            for place in np.flatnonzero(np.isfinite(bounds)):
+                block, values = estimates.owners[place], np.append(draws[:, place], bounds[place])
                 prior = nodes[block.name].prior if block.name in nodes else None
                 # Judge on the scale where the prior is flat, so that a uniform left as it was is no pile.
                 if prior is not None and prior.form == "uniform":
                     values = prior.variable(to_natural(values, block.scale))
                 distance = np.abs(values[:-1] - values[-1])
                 if distance.mean() < PILED * distance.std():
-                    entry = distance.mean() / distance.std(), estimates.names[i], to_natural(bounds[i], block.scale)
-                    piled.setdefault((block.name, side), []).append(entry)
+                    bound = to_natural(bounds[place], block.scale)
+                    pile = _Pile(distance.mean() / distance.std(), estimates.names[place], bound)
+                    piled.setdefault((block.name, side), []).append(pile)
         return [
-            f"The draws of {min(found)[1]} pile up on its {side} bound of {min(found)[2]:.4g}"
-            + f", as do those of {len(found) - 1} more like it" * (len(found) > 1)
+            f"The draws of {min(piles).parameter} pile up on its {side} bound of {min(piles).bound:.4g}"
+            + f", as do those of {len(piles) - 1} more like it" * (len(piles) > 1)
             + ". The results depend on that bound."
-            for (_, side), found in piled.items()
+            for (_, side), piles in piled.items()
         ]
 
     @property
@@ -151,9 +160,10 @@ def summarise(parameters: xr.DataArray) -> pd.DataFrame:
     """One row for each parameter of a (chain, draw, parameter) array."""
     arviz = _arviz()
     dataset = parameters.to_dataset(name="x")
-    checks = {"r_hat": arviz.rhat(dataset)} | {f"ess_{k}": arviz.ess(dataset, method=k) for k in ("bulk", "tail")}
+    checks = {"r_hat": arviz.rhat(dataset)}
+    checks |= {f"ess_{method}": arviz.ess(dataset, method=method) for method in ("bulk", "tail")}
     columns = moments(parameters.values.reshape(-1, parameters.shape[-1]))
-    columns |= {key: found["x"].values for key, found in checks.items()}
+    columns |= {key: statistic["x"].values for key, statistic in checks.items()}
     return pd.DataFrame({"parameter": parameters["parameter"].values, **columns})
 
 

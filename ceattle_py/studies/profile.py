@@ -52,9 +52,10 @@ def _locate(fit: Fit, name: str) -> tuple[Block, np.ndarray]:
         if name == block.name:
             return block, np.ones(block.values.shape, dtype=bool)
         if name.startswith(f"{block.name}["):
-            own = np.array([block.label(i) == name for i in range(block.values.size)]).reshape(block.values.shape)
-            if own.any():
-                return block, own | ((block.ties == block.ties[own][0]) & (block.ties != FIXED))
+            labels = [block.label(cell) for cell in range(block.values.size)]
+            named = np.array([label == name for label in labels]).reshape(block.values.shape)
+            if named.any():
+                return block, named | ((block.ties == block.ties[named][0]) & (block.ties != FIXED))
     raise InputError(f"There is no parameter '{name}' to profile. {choices(name, fit.estimates.blocks)}")
 
 
@@ -63,7 +64,7 @@ def _is_multiplier(block: Block, name: str) -> bool:
 
 
 def _grid(fit: Fit, name: str, values: Sequence[float] | None) -> np.ndarray:
-    block, own = _locate(fit, name)
+    block, cells = _locate(fit, name)
     if _is_multiplier(block, name) and block.scale != "log":
         raise InputError(
             f"{name} has several values that cannot be scaled together. Name one, such as {block.label(0)}."
@@ -74,23 +75,19 @@ def _grid(fit: Fit, name: str, values: Sequence[float] | None) -> np.ndarray:
         return np.asarray(values, dtype=float)
     if _is_multiplier(block, name):
         return np.exp(0.1 * POINTS)
-    centre = float(block.values[own][0])
+    centre = float(block.values[cells][0])
     spread = 0.1 * (abs(centre) or 1.0) if block.scale == "linear" else 0.1
     if fit.covariance is not None and name in fit.covariance.index and fit.covariance.loc[name, name] > 0:
         spread = np.sqrt(fit.covariance.loc[name, name])
-    return to_natural(
-        np.clip(
-            centre + spread * POINTS, *(np.broadcast_to(end, own.shape)[own][0] for end in (block.lower, block.upper))
-        ),
-        block.scale,
-    )
+    lower, upper = (np.broadcast_to(end, cells.shape)[cells][0] for end in (block.lower, block.upper))
+    return to_natural(np.clip(centre + spread * POINTS, lower, upper), block.scale)
 
 
 def _held(fit: Fit, task: tuple[str, float]) -> Run:
     (name, value), estimates = task, fit.estimates
-    block, own = _locate(fit, name)
+    block, cells = _locate(fit, name)
     working = to_working(value, block.scale) + (block.values if _is_multiplier(block, name) else 0.0)
-    held = np.isin(np.arange(estimates.size), estimates.split(estimates.index)[block.name][own])
+    held = np.isin(np.arange(estimates.size), estimates.split(estimates.index)[block.name][cells])
     return refit(
-        fit, fit.model, estimates.with_values({block.name: np.where(own, working, block.values)}).fixing(held)
+        fit, fit.model, estimates.with_values({block.name: np.where(cells, working, block.values)}).fixing(held)
     ).summary()

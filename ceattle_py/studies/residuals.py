@@ -39,7 +39,8 @@ def scored_samples(fit: Fit) -> list[tuple[tuple[object, ...], pd.DataFrame]]:
         return []
     rows = fit.fitted["compositions"].query("fit")
     rows = rows.assign(at_length=rows["length"].where(rows["kind"] == "age_at_length"))
-    return [(key, own) for key, own in rows.groupby(SAMPLE, sort=False, dropna=False) if own["observed"].sum() > 0]
+    samples = rows.groupby(SAMPLE, sort=False, dropna=False)
+    return [(key, sample) for key, sample in samples if sample["observed"].sum() > 0]
 
 
 def _index(fit: Fit) -> pd.DataFrame:

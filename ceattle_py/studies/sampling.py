@@ -63,15 +63,17 @@ def sample(
     progress("summarising the draws")
     axes = {"chain": np.arange(chains), "draw": np.arange(draws)}
     working = xr.DataArray(free, {**axes, "parameter": estimates.names})
-    natural = np.stack([to_natural(free[..., i], block.scale) for i, block in enumerate(estimates.owners)], axis=-1)
+    natural = np.stack(
+        [to_natural(free[..., place], block.scale) for place, block in enumerate(estimates.owners)], axis=-1
+    )
     series, statistics["data_nll"] = _evaluate(fit, free)
-    found = xr.Dataset({"parameters": working.copy(data=natural), **series})
+    dataset = xr.Dataset({"parameters": working.copy(data=natural), **series})
     record = xr.Dataset({key: (tuple(axes), value) for key, value in statistics.items()}, axes)
     progress("solving the advice")
     advice = _advice(fit, thinned(free, advice_draws) if advice_draws else free[0, :0], seed)
     counts = {"chains": chains, "draws": draws, "warmup": warmup, "advice_draws": advice_draws}
     arguments = {**counts, "target_acceptance": target_acceptance}
-    return Posterior(fit, found, working, record, summarise(found["parameters"]), advice, seconds, arguments, seed)
+    return Posterior(fit, dataset, working, record, summarise(dataset["parameters"]), advice, seconds, arguments, seed)
 
 
 def _check(least: dict[str, tuple[int, int]], chains: int, seed: int, target_acceptance: float) -> None:
@@ -94,8 +96,8 @@ def _evaluate(fit: Fit, free: np.ndarray) -> tuple[dict[str, xr.DataArray], np.n
         nll.append(data_nll(fit.model, report))
     values, dims = np.reshape(rows, (*free.shape[:2], *rows[0].shape)), ("chain", "draw", "species", "year")
     series = {
-        name: xr.DataArray(values[:, :, i], fit.dataset[name].coords, dims, attrs=fit.dataset[name].attrs)
-        for i, name in enumerate(SERIES)
+        name: xr.DataArray(values[:, :, place], fit.dataset[name].coords, dims, attrs=fit.dataset[name].attrs)
+        for place, name in enumerate(SERIES)
     }
     return series, np.reshape(nll, free.shape[:2])
 
@@ -106,12 +108,12 @@ def _advice(fit: Fit, free: np.ndarray, seed: int) -> pd.DataFrame:
     if not len(free):
         return pd.DataFrame(columns=columns)
     future, records = futures(fit.model)[0], []
-    found = [
+    by_draw = [
         checked_rows(References(hindcast, future, None, errors))[0]
         for hindcast, errors in parameter_draws(fit, free, seed)
     ]
-    for (i, name), (key, (unit, _)) in itertools.product(enumerate(fit.ecosystem.species), QUANTITIES.items()):
-        values = np.array([rows[key][i] for rows in found], dtype=float)
+    for (species, name), (key, (unit, _)) in itertools.product(enumerate(fit.ecosystem.species), QUANTITIES.items()):
+        values = np.array([rows[key][species] for rows in by_draw], dtype=float)
         solved = np.isfinite(values)
         spread = moments(values[solved]) if solved.mean() > MOSTLY_SOLVED else {}
         head = {"mode": fit.mode, "species": name, "quantity": key, "unit": unit, "solved": solved.mean()}

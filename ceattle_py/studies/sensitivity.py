@@ -83,7 +83,7 @@ def sensitivity(fit: Fit, runner: Runner) -> Diagnostics:
     """
     references = References(Hindcast.of(fit))
     shared = Shared(fit, references, dict(checked_rows(references)[0]))
-    tasks = {own.label: own for own in fixed_inputs(fit)}
+    tasks = {fixed_input.label: fixed_input for fixed_input in fixed_inputs(fit)}
     runner.progress("sensitivity")
     # Each takes a fraction of a second, and shares the solved reference points, so they all run here.
     outcomes = [attempt(_slopes, shared, *task) for task in tasks.items()]
@@ -92,9 +92,10 @@ def sensitivity(fit: Fit, runner: Runner) -> Diagnostics:
     return Diagnostics.of(fit, "sensitivity", {"sensitivity": ranked}, outcomes)
 
 
-def _slopes(shared: Shared, own: Input) -> pd.DataFrame:
+def _slopes(shared: Shared, fixed_input: Input) -> pd.DataFrame:
     fit, references, here = shared
-    model, moved = variant(fit, own.ecosystem(fit, STEP)), fit.estimates.with_values(own.blocks(fit, STEP))
+    model = variant(fit, fixed_input.ecosystem(fit, STEP))
+    moved = fit.estimates.with_values(fixed_input.blocks(fit, STEP))
     if fit.covariance is not None and not moved.has_role("random").any():
         # The optimum moves so little that Newton steps with the fit's own covariance find it at once.
         adjusted, objective = moved.free, model.objective(moved)
@@ -102,7 +103,7 @@ def _slopes(shared: Shared, own: Input) -> pd.DataFrame:
         for _ in range(3):
             adjusted = adjusted - fit.covariance.to_numpy() @ (objective(adjusted).gradient - before)
     else:
-        estimates = [refit(fit, m, p).estimate for m, p in ((model, moved), (fit.model, fit.estimates))]
+        estimates = [refit(fit, model, moved).estimate, refit(fit, fit.model, fit.estimates).estimate]
         if failed := [estimate.verdict for estimate in estimates if not estimate.verdict.converged]:
             raise InputError(str(failed[0]))
         adjusted = moved.free + estimates[0].x - estimates[1].x
@@ -114,8 +115,8 @@ def _slopes(shared: Shared, own: Input) -> pd.DataFrame:
         )
     names = fit.ecosystem.species
     labels = {
-        "input": own.label,
-        "change": own.change,
+        "input": fixed_input.label,
+        "change": fixed_input.change,
         "species": names * len(HEADLINES),
         "quantity": np.repeat(HEADLINES, len(names)),
     }

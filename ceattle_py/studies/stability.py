@@ -57,10 +57,10 @@ def leave_out(fit: Fit, runner: Runner) -> Diagnostics:
     surveys = {
         name: [fleet for fleet in settings.fleets_of(name, "survey") if fleet in scored] for name in settings.species
     }
-    tasks = {f"without {fleet}": fleet for own in surveys.values() if len(own) > 1 for fleet in own}
+    tasks = {f"without {fleet}": fleet for fleets in surveys.values() if len(fleets) > 1 for fleet in fleets}
     outcomes = runner.map("leave-one-out", _without, fit, tasks)
     frames = (run.series.assign(left_out=fleet, converged=run.converged) for fleet, run in finished(outcomes, tasks))
-    alone = ", ".join(own[0] for own in surveys.values() if len(own) == 1)
+    alone = ", ".join(fleets[0] for fleets in surveys.values() if len(fleets) == 1)
     kept = [f"leave_out: not tried for {alone}, as nothing else would give the size of the stock."] * bool(alone)
     return Diagnostics.of(
         fit,

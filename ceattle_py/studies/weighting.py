@@ -24,23 +24,22 @@ def _correlation(observed: pd.Series, predicted: pd.Series) -> float:
 
 def _sample_scores(fit: Fit) -> pd.DataFrame:
     rows = []
-    for (fleet, kind, *_), own in scored_samples(fit):
-        observed, expected = (own[key].to_numpy() / own[key].sum() for key in ("observed", "predicted"))
-        bins, size = own["bin"].to_numpy(), own["sample_size"].iloc[0]
+    for (fleet, kind, *_), sample in scored_samples(fit):
+        observed, expected = (sample[key].to_numpy() / sample[key].sum() for key in ("observed", "predicted"))
+        bins, size = sample["bin"].to_numpy(), sample["sample_size"].iloc[0]
         variance = expected @ bins**2 - (expected @ bins) ** 2
         error = (observed - expected) @ bins / np.sqrt(variance / size) if variance > 1e-12 else np.nan
         effective = expected @ (1 - expected) / max(np.sum((observed - expected) ** 2), 1e-300)
-        rows.append((fleet, kind, error, effective, size, _correlation(own["observed"], own["predicted"])))
+        rows.append((fleet, kind, error, effective, size, _correlation(sample["observed"], sample["predicted"])))
     return pd.DataFrame(rows, columns=["fleet", "kind", "error", "effective", "size", "correlation"])
 
 
 def correlations(fit: Fit) -> pd.DataFrame:
     """Pearson's r of observed with predicted: over years for an index, and the mean over samples for compositions."""
     indices = fit.fitted["index"].query("fit").groupby("fleet", sort=False) if "index" in fit.fitted else []
-    rows = [(fleet, "index", _correlation(own["observed"], own["predicted"])) for fleet, own in indices]
-    rows += [
-        (*key, r) for key, r in _sample_scores(fit).groupby(["fleet", "kind"], sort=False)["correlation"].mean().items()
-    ]
+    rows = [(fleet, "index", _correlation(index["observed"], index["predicted"])) for fleet, index in indices]
+    means = _sample_scores(fit).groupby(["fleet", "kind"], sort=False)["correlation"].mean()
+    rows += [(*key, correlation) for key, correlation in means.items()]
     fleets = fit.ecosystem.settings.fleets
     return pd.DataFrame(
         [(fleets[row[0]].species, *row) for row in rows], columns=["species", "fleet", "kind", "correlation"]
@@ -58,17 +57,17 @@ def composition_weights(fit: Fit) -> pd.DataFrame:
     scores = scores.assign(key=[key for key, _ in keys])[
         np.array([rule.parameter == "weight" for _, rule in keys], dtype=bool)
     ]
-    for key, own in scores.groupby("key", sort=False):
+    for key, samples in scores.groupby("key", sort=False):
         current = float(fit.model.values(fit.blocks).scalar(f"{key}.weight"))
-        francis = 1 / own["error"].var() if own["error"].count() > 1 else np.nan
+        francis = 1 / samples["error"].var() if samples["error"].count() > 1 else np.nan
         rows.append(
             (
-                own["fleet"].iloc[0],
+                samples["fleet"].iloc[0],
                 key.rpartition(".")[2],
-                len(own),
+                len(samples),
                 current,
                 francis,
-                1 / (1 / own["effective"]).mean() / own["size"].mean(),
+                1 / (1 / samples["effective"]).mean() / samples["size"].mean(),
             )
         )
     return pd.DataFrame(rows, columns=["fleet", "data", "samples", "current", *METHODS])

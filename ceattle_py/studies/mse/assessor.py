@@ -70,11 +70,11 @@ class Assessor:
                 model = model.with_data(diets=self._dated(model, model.data.diets))
             years = model.plan.settings.years
             recent = (years > year - RECENT_RECRUITS) & (years <= year)
-            marked = [
-                np.broadcast_to(recent[:, None, None] if name.endswith("recruitment.deviations") else False, x.shape)
-                for name, x in model.parameters.split().items()
-            ]
-            mask = model.parameters.gather(np.concatenate([x.ravel() for x in marked])) > 0
+            marked = []
+            for name, block in model.parameters.split().items():
+                marks = recent[:, None, None] if name.endswith("recruitment.deviations") else False
+                marked.append(np.broadcast_to(marks, block.shape).ravel())
+            mask = model.parameters.gather(np.concatenate(marked)) > 0
             model.compiled  # noqa: B018  Copies with other data then share it.
             self._stages[year] = Stage(model, mask)
         return self._stages[year]
@@ -188,10 +188,10 @@ def assess(assessor: Assessor, model: Model, before: Track) -> Assessed:
         None if random else follow(model.objective(), parameters, start, new | assessor.stage(model.last_year).recent)
     )
     if track is None:
-        found = solve(model, parameters, start.x, start.hessian, errors=False)
-        if not found.verdict.converged:
+        estimate = solve(model, parameters, start.x, start.hessian, errors=False)
+        if not estimate.verdict.converged:
             return Assessed(before, None, "The fit did not converge.")
-        track = Track(parameters.names, found.x, start.hessian if found.curvature is None else found.curvature)
+        track = Track(parameters.names, estimate.x, start.hessian if estimate.curvature is None else estimate.curvature)
     full = parameters.expand(track.x)
     hindcast = Hindcast.at(model, full, report := model.report(full))
     with double_precision():
@@ -217,6 +217,5 @@ def _onward(model: Model, x: np.ndarray, new: np.ndarray) -> np.ndarray:
         for year in np.flatnonzero(fresh[name].any(axis=(1, 2)) & usable):
             for earlier in np.flatnonzero(usable[:year])[-1:]:
                 block[year] = np.where(fresh[name][year], block[earlier] + level[year] - level[earlier], block[year])
-    return np.clip(
-        parameters.gather(np.concatenate([b.ravel() for b in blocks.values()])), parameters.lower, parameters.upper
-    )
+    full = np.concatenate([block.ravel() for block in blocks.values()])
+    return np.clip(parameters.gather(full), parameters.lower, parameters.upper)

@@ -39,7 +39,7 @@ def future_observations(ecosystem: Ecosystem, years: np.ndarray, sampling: Sampl
     """Each source's latest sample, repeated in the `years` in which it falls due."""
     for name in sampling.intervals.keys() - ecosystem.settings.fleets.keys():
         raise InputError(f"sampling.intervals: there is no fleet '{name}'. {choices(name, ecosystem.settings.fleets)}")
-    found = {}
+    observations = {}
     for table, owner in OWNERS.items():
         parts = [ecosystem.tables[table].take(np.zeros(0, dtype=int))]
         for rows in _sources(ecosystem, table):
@@ -48,10 +48,10 @@ def future_observations(ecosystem: Ecosystem, years: np.ndarray, sampling: Sampl
             parts += [latest.with_columns(year=year * 1.0) for year in _due(np.unique(rows["year"]), years, interval)]
         rows = Table.stack(parts, f"future {table}")
         if table in ("catch", "index"):
-            found[table] = rows.with_columns(**{table: 1.0}, log_sd=rows["log_sd"] * sampling.noise)
+            observations[table] = rows.with_columns(**{table: 1.0}, log_sd=rows["log_sd"] * sampling.noise)
         else:
-            found[table] = rows.with_columns(sample_size=rows["sample_size"] / sampling.noise**2)
-    return found
+            observations[table] = rows.with_columns(sample_size=rows["sample_size"] / sampling.noise**2)
+    return observations
 
 
 def _sources(ecosystem: Ecosystem, table: str) -> Iterator[Table]:
@@ -61,7 +61,7 @@ def _sources(ecosystem: Ecosystem, table: str) -> Iterator[Table]:
     if table == "diet":
         used &= np.isin(rows["predator"], [name for name in species if species[name].suitability.form != "diet"])
     elif table == "catch":
-        used &= np.array([(rows["catch"][_same(rows, i)] > 0).any() for i in range(len(rows))], dtype=bool)
+        used &= np.array([(rows["catch"][_same(rows, row)] > 0).any() for row in range(len(rows))], dtype=bool)
     else:
         used &= rows["fit"] > 0
     rows = rows.take(used)
@@ -87,10 +87,11 @@ def extended(ecosystem: Ecosystem, future: Future, observations: Mapping[str, Ta
     for name in OWNERS:
         tables[name] = tables[name].take(~(tables[name]["year"] > settings.last_year))
     for name, owner in OWNERS.items():
-        rows, own = observations[name], tables[name]
+        rows, past = observations[name], tables[name]
         if name == "diet":
-            own = own.take(np.array([settings.species[x].suitability.form != "diet" for x in own[owner]], dtype=bool))
-        tables[name] = Table.stack([tables[name], rows.take(np.isin(rows[owner], own[owner]))])
+            by_size = [settings.species[predator].suitability.form != "diet" for predator in past[owner]]
+            past = past.take(np.array(by_size, dtype=bool))
+        tables[name] = Table.stack([tables[name], rows.take(np.isin(rows[owner], past[owner]))])
     tables["catch"] = Table.stack([tables["catch"], *_closed(tables["catch"], years)])
 
     # Diets from before the study say nothing about suitability in its years.

@@ -77,9 +77,13 @@ def mse(
     if uncertainty.count(parameter_draws):
         next(uncertainty.parameter_draws(truth, parameter_draws, seed))
     settings = {"truth": truth, "forcing": forcing, "scenarios": future.scenarios, "parameter_draws": parameter_draws}
-    store = None if out is None else Store(out, settings | {key: x for key, x in plan if key != "replicates"})
-    tasks = {f"{i + 1}-{n + 1}": (name, n) for i, name in enumerate(future.scenarios) for n in range(replicates)}
-    done = {label: found for label in tasks if store and (found := store.load(label)) is not None}
+    store = None if out is None else Store(out, settings | {key: value for key, value in plan if key != "replicates"})
+    tasks = {
+        f"{case + 1}-{number + 1}": (name, number)
+        for case, name in enumerate(future.scenarios)
+        for number in range(replicates)
+    }
+    done = {label: saved for label in tasks if store and (saved := store.load(label)) is not None}
     lost, warnings = {}, list(future.notes)
     if left := {label: task for label, task in tasks.items() if label not in done}:
         study = Study(truth, plan, _starts(truth, plan.strategies, progress), forcing, parameter_draws)
@@ -100,25 +104,33 @@ def mse(
                 else "No replicate was saved. Give a folder as `out`, so that a study can go on where it stopped."
             )
             raise SchedulerLost(f"{error} {progress_kept}") from error
-    reasons = tuple(f"Replicate {tasks[x][1] + 1} of {tasks[x][0]} was lost: {lost[x]}" for x in tasks if x in lost)
+    reasons = tuple(
+        f"Replicate {number + 1} of {scenario} was lost: {lost[label]}"
+        for label, (scenario, number) in tasks.items()
+        if label in lost
+    )
     kept = sorted(set(range(replicates)) - {tasks[label][1] for label in lost})
     if not kept:
         raise InputError(*reasons[:3])
-    parts = [[done[f"{i + 1}-{n + 1}"] for n in kept] for i in range(len(future.scenarios))]
-    counts = Counter(line for own in parts for part in own for line in part.attrs["warnings"].splitlines())
+    parts = [[done[f"{case + 1}-{number + 1}"] for number in kept] for case in range(len(future.scenarios))]
+    counts: Counter[str] = Counter()
+    for scenario_parts in parts:
+        for part in scenario_parts:
+            counts.update(part.attrs["warnings"].splitlines())
     warnings += [f"{line} ({count} of {len(parts) * len(kept)} runs)" for line, count in counts.most_common(20)]
     paths = _joined(parts, {"scenario": future.scenarios, "replicate": np.array(kept) + 1})
-    arguments = described({key: x for key, x in (settings | dict(plan)).items() if key not in ("truth", "seed")})
+    chosen = settings | dict(plan)
+    arguments = described({key: value for key, value in chosen.items() if key not in ("truth", "seed")})
     about = as_attributes(origin(truth, arguments, seed))
     return StrategyEvaluation(truth, paths.assign_attrs(about), reasons, tuple(dict.fromkeys(warnings)))
 
 
 def _joined(parts: Sequence[Sequence[xr.Dataset]], axes: Mapping[str, Any]) -> xr.Dataset:
     first = parts[0][0]
-    variables = {
-        name: ((*axes, *like.dims), np.array([[part[name].values for part in own] for own in parts]), like.attrs)
-        for name, like in first.data_vars.items()
-    }
+    variables = {}
+    for name, like in first.data_vars.items():
+        values = np.array([[part[name].values for part in scenario_parts] for scenario_parts in parts])
+        variables[name] = (*axes, *like.dims), values, like.attrs
     return xr.Dataset(variables, {**first.coords, **axes}, first.attrs).transpose("strategy", ...)
 
 
@@ -129,8 +141,8 @@ def _starts(truth: Fit, strategies: Mapping[str, Strategy], progress: Progress) 
         with problems.collect(f"strategies.{name}: "):
             inputs[name] = _estimation_model(truth, strategy)
     problems.raise_any()
-    given = [truth, *(own.model for own in strategies.values() if isinstance(own.model, Fit))]
-    fits, starts = {_identity(own.ecosystem, own.mode): own for own in given}, {}
+    given = [truth, *(strategy.model for strategy in strategies.values() if isinstance(strategy.model, Fit))]
+    fits, starts = {_identity(fitted.ecosystem, fitted.mode): fitted for fitted in given}, {}
     for name, (ecosystem, mode) in inputs.items():
         if (key := _identity(ecosystem, mode)) not in fits:
             progress(f"fitting the estimation model of {name}")
@@ -154,20 +166,21 @@ def _estimation_model(truth: Fit, strategy: Strategy) -> tuple[Ecosystem, Any]:
     if isinstance(source, Fit) and (mode, strategy.mode) == ("multi", "single"):
         ecosystem = with_derived_mortality(source)
     ecosystem, true = ecosystem.set(strategy.set), truth.ecosystem.settings
-    own = ecosystem.settings
-    if (own.first_year, own.last_year, list(own.species)) != (true.first_year, truth.last_year, list(true.species)):
+    assumed = ecosystem.settings
+    same_years = (assumed.first_year, assumed.last_year) == (true.first_year, truth.last_year)
+    if not same_years or list(assumed.species) != list(true.species):
         raise InputError("its model needs the years and species of the operating model, in the same order.")
-    for name, species in own.species.items():
+    for name, species in assumed.species.items():
         if changed := [key for key in SHAPE if getattr(species, key) != getattr(true.species[name], key)]:
             raise InputError(
                 f"species.{name}.{changed[0]} must be as in the operating model. Pool ages or lengths instead."
             )
-    for name, fleet in own.fleets.items():
+    for name, fleet in assumed.fleets.items():
         other = true.fleets.get(name, fleet)
         if (fleet.species, fleet.kind, fleet.measure) != (other.species, other.kind, other.measure):
             raise InputError(f"fleets.{name} needs the species, kind and measure that it has in the operating model.")
     fisheries = [
-        {name for name, fleet in settings.fleets.items() if fleet.kind == "fishery"} for settings in (own, true)
+        {name for name, fleet in settings.fleets.items() if fleet.kind == "fishery"} for settings in (assumed, true)
     ]
     if fisheries[0] != fisheries[1]:
         raise InputError(f"its model needs the fisheries of the operating model: {', '.join(sorted(fisheries[1]))}.")

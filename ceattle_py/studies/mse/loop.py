@@ -16,10 +16,10 @@ from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError
 from ceattle_py.inference.estimate import single_threaded_algebra
 from ceattle_py.projection import kernel, recruits
-from ceattle_py.projection import paths as projection
 from ceattle_py.projection.climate_recruitment import climate_curves
 from ceattle_py.projection.dynamic_b0 import never_fished
 from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.paths import labelled, unsolved_years
 from ceattle_py.projection.projector import Harvest, Projector
 from ceattle_py.studies.mse import design
 from ceattle_py.studies.mse.assessor import Assessor
@@ -106,9 +106,9 @@ def replicate(study: Study, task: tuple[str, int]) -> xr.Dataset:
             monitor = Monitor(study.truth, setting.design, truth, plan.sampling, (plan.seed, number))
             manager = Manager(strategy, setting.assessors[name], monitor)
             paths = truth.run(Harvest(0.0, kernel.GIVEN_CATCH, decide=manager.decide), noise, at_age=True)
-            run = projection.labelled(truth, paths._replace(numbers=paths.numbers[:0])).squeeze("scenario", drop=True)
+            run = labelled(truth, paths._replace(numbers=paths.numbers[:0])).squeeze("scenario", drop=True)
             runs.append(run.assign(manager.record()))
-            warnings += [f"{name}: {line}" for line in (*manager.failures, *projection.unsolved_years(truth, paths))]
+            warnings += [f"{name}: {line}" for line in (*manager.failures, *unsolved_years(truth, paths))]
         b0 = long_run(References(hindcast, setting.reference, None, errors).projector, staged=True)[0]
     result = xr.concat(runs, xr.DataArray(list(plan.strategies), dims="strategy", name="strategy"))
     result = result.assign(b0=("species", b0), dynamic_b0=(("species", "year"), never_fished(truth, noise)[0].T))

@@ -35,7 +35,9 @@ def catch_limits(future: Future, hindcast: Hindcast, strategy: Strategy, taken: 
     else:
         harvest = rule_harvest({name: rule or ConstantF() for name, rule in rules.items()}, references, projector)
     known = {
-        name: list(own) for name, own, fished in zip(settings.species, taken.T, projector.fished, strict=True) if fished
+        name: list(catches)
+        for name, catches, fished in zip(settings.species, taken.T, projector.fished, strict=True)
+        if fished
     }
     cap = np.where(np.arange(projector.years.size) < len(taken), np.inf, strategy.cap or settings.harvest.cap or np.inf)
     paths = projector.run(with_given(harvest, projector, None, known)._replace(cap=cap))
@@ -68,18 +70,18 @@ class Manager:
     def _assess(self, year: int, paths: kernel.Paths) -> None:
         seen, assessor = max(year - self.strategy.data_lag, 0), self.assessor
         last_year = assessor.start.last_year + seen
-        found = Assessed(self.track, Hindcast.of(assessor.start))
+        assessment = Assessed(self.track, Hindcast.of(assessor.start))
         if seen:
-            found = assess(
+            assessment = assess(
                 assessor, assessor.informed(last_year, self.known, self.monitor.observe(paths, seen)), self.track
             )
-        self.track, self.assessed[year], failure = found.track, 1, found.failure
-        if found.hindcast is not None:
+        self.track, self.assessed[year], failure = assessment.track, 1, assessment.failure
+        if assessment.hindcast is not None:
             if seen:
-                self.estimates[seen - 1] = found.hindcast.ssb[-1]
+                self.estimates[seen - 1] = assessment.hindcast.ssb[-1]
             try:
                 limits = catch_limits(
-                    assessor.future(last_year), found.hindcast, self.strategy, paths.catch[0, seen:year]
+                    assessor.future(last_year), assessment.hindcast, self.strategy, paths.catch[0, seen:year]
                 )
             except InputError as error:
                 failure = str(error)

@@ -53,7 +53,11 @@ class StrategyEvaluation:
         return [
             *([] if self.truth.converged else [f"The operating model's fit has failed. {self.truth.verdict}"]),
             *self.lost,
-            *(f"{x:.0%} of the assessments of {name} failed." for name, x in share.items() if x > MOST_FAILED),
+            *(
+                f"{failed:.0%} of the assessments of {name} failed."
+                for name, failed in share.items()
+                if failed > MOST_FAILED
+            ),
         ]
 
     @property
@@ -65,13 +69,13 @@ class StrategyEvaluation:
         last, tables = self.truth.catch.isel(year=-1, drop=True), {}
         for name in self.paths["strategy"].values.tolist():
             paths = self.paths.sel(strategy=name).rename(replicate="draw")
-            own = [*strategies.scores(paths, last, periods, overfished), *_management(paths, periods)]
+            by_species = [*strategies.scores(paths, last, periods, overfished), *_management(paths, periods)]
             totals = [
                 (period, metric, unit, value.sum("species", min_count=1).expand_dims(species=[ALL]))
-                for period, metric, unit, value in own
+                for period, metric, unit, value in by_species
                 if metric in ("catch", "profit") and paths.sizes["species"] > 1
             ]
-            tables[name] = strategies.summarised([*own, *totals])
+            tables[name] = strategies.summarised([*by_species, *totals])
         return pd.concat(tables, names=["strategy"]).reset_index("strategy").reset_index(drop=True)
 
     def decision_table(self, period: Period | None = None, overfished: float = 0.175) -> pd.DataFrame:
@@ -94,17 +98,19 @@ class StrategyEvaluation:
             f"{sizes['strategy']} strategies, {sizes['scenario']} scenarios and {sizes['replicate']} replicates of "
             f"{sizes['year']} years. {fits['failed'].sum()} of {fits['assessed'].sum()} assessments failed."
         )
-        table = self.decision_table().to_string(index=False, float_format=lambda x: f"{x:,.{2 * (abs(x) < 100)}f}")
+        table = self.decision_table().to_string(
+            index=False, float_format=lambda value: f"{value:,.{2 * (abs(value) < 100)}f}"
+        )
         return "\n".join([head, table, *self.failures, *self.warnings])
 
 
 def _management(paths: xr.Dataset, periods: Sequence[Period] | None) -> Iterator[Score]:
     for period in strategies.checked_periods(paths, periods):
-        own = paths.sel(year=slice(*period))
-        yield period, "status", "1", (own["ssb"] / own["b0"]).mean("year", skipna=False)
-        yield period, "dynamic_status", "1", (own["ssb"] / own["dynamic_b0"]).mean("year", skipna=False)
-        yield period, "p_closed", "1", (own["limit"] <= 0).mean("year")
-        yield period, "ssb_error", "1", (own["estimated_ssb"] / own["ssb"] - 1).mean("year")
+        within = paths.sel(year=slice(*period))
+        yield period, "status", "1", (within["ssb"] / within["b0"]).mean("year", skipna=False)
+        yield period, "dynamic_status", "1", (within["ssb"] / within["dynamic_b0"]).mean("year", skipna=False)
+        yield period, "p_closed", "1", (within["limit"] <= 0).mean("year")
+        yield period, "ssb_error", "1", (within["estimated_ssb"] / within["ssb"] - 1).mean("year")
 
 
 def save_evaluation(evaluation: StrategyEvaluation, folder: PathLike) -> None:

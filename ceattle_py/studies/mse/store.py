@@ -38,7 +38,7 @@ def described(item: Any) -> Any:
         return [described(value) for value in item]
     if callable(item):
         code = getattr(item, "__code__", None)
-        constants = [x for x in code.co_consts if not hasattr(x, "co_code")] if code else []
+        constants = [constant for constant in code.co_consts if not hasattr(constant, "co_code")] if code else []
         body = hashlib.sha256(code.co_code + repr(constants).encode()).hexdigest()[:16] if code else ""
         return f"{getattr(item, '__name__', type(item).__name__)} {body}"
     return item.item() if isinstance(item, np.generic) else item
@@ -47,7 +47,7 @@ def described(item: Any) -> Any:
 def differences(old: Any, new: Any, path: str = "") -> list[str]:
     """The dotted keys at which two descriptions differ."""
     if isinstance(old, dict) and isinstance(new, dict):
-        return [found for key in old | new for found in differences(old.get(key), new.get(key), f"{path}.{key}")]
+        return [changed for key in old | new for changed in differences(old.get(key), new.get(key), f"{path}.{key}")]
     return [] if old == new else [path[1:]]
 
 
