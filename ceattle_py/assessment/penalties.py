@@ -21,7 +21,7 @@ Penalties = Iterator[tuple[Term, Array]]
 
 def every_penalty(values: Values, data: Data, life: Life, natural: Array, series: dict[str, Array]) -> Penalties:
     """`natural` is (year, group) M1 + M2, and `series` are the (year, species) results by name."""
-    yield from _parameters(values, data)
+    yield from parameter_penalties(values, data)
     yield from _selectivity(values, data.fitted_years)
     yield from _biology(values, data.fitted_years, life, natural, series)
 
@@ -46,7 +46,7 @@ def deviation_nll(values: Values, name: str) -> Array:
     return normal_nll(innovations, 0.0, innovation_sd(values, series), values.settings.likelihood.constants) - log_slope
 
 
-def _parameters(values: Values, data: Data) -> Penalties:
+def parameter_penalties(values: Values, data: Data) -> Penalties:
     """Priors, the densities of deviations, and the records of hidden covariates."""
     for name, node in values.plan.nodes.items():
         if node.prior is not None:

@@ -70,9 +70,9 @@ def test_each_term_matches_at_the_given_parameters(mode):
     }
     for label, (component, owner) in terms.items():
         for name, expected in zip(SPECIES, check["objective_terms"][label], strict=False):
-            assert report["term", component, owner.format(name)] == pytest.approx(expected, abs=1e-5), (label, name)
+            assert report.terms[component, owner.format(name)] == pytest.approx(expected, abs=1e-5), (label, name)
     assert model.parameters.size == 349
-    assert report["objective"] == pytest.approx(check["objective"], abs=1e-5)
+    assert report.objective == pytest.approx(check["objective"], abs=1e-5)
 
 
 @both_modes

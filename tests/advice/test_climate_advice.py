@@ -155,9 +155,7 @@ def test_three_kinds_of_b0_and_the_risk(assessment, multi):
 
 def test_dynamic_b0_of_the_fitted_years_is_the_model_without_fishing(single):
     unfished = single.estimates.with_values({"fleets.fishery.fishing_mortality.deviations": -100.0})
-    np.testing.assert_allclose(
-        ct.dynamic_b0(single)[0], single.model.report(unfished.full)["series"][0, :, 0], rtol=1e-9
-    )
+    np.testing.assert_allclose(ct.dynamic_b0(single)[0], single.model.report(unfished.full).series[0, :, 0], rtol=1e-9)
 
 
 def test_parameter_draws_spread_as_the_standard_errors_say(multi):

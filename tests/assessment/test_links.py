@@ -137,9 +137,9 @@ def test_catch_and_index_at_age_with_f_by_age_and_year():
         template.with_tables(**tables), changes, {f"{key}.coefficients": f, "species.fish.initial.numbers": numbers}
     )
     report = forward(true.model, true.parameters)
-    np.testing.assert_allclose(report["numbers"][0, 1:], numbers)
+    np.testing.assert_allclose(report.numbers[0, 1:], numbers)
     np.testing.assert_allclose(
-        report["predicted", "catch", "fishery"], (report["numbers"] * f / (f + 0.25) * -np.expm1(-f - 0.25)).ravel()
+        report.catch["fishery"].predicted, (report.numbers * f / (f + 0.25) * -np.expm1(-f - 0.25)).ravel()
     )
     assert ct.diagnose(fit, ["residuals", "retrospective"], peels=1).converged
 

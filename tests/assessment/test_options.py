@@ -2,7 +2,7 @@
 
 from functools import partial
 
-import jax
+import known_truth
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,19 +12,22 @@ from replay import assert_replays
 
 import ceattle_py as ct
 from ceattle_py.assessment.model import Model
-from ceattle_py.assessment.objective import hindcast
+from ceattle_py.assessment.penalties import parameter_penalties
+from ceattle_py.ecosystem.samples import SampleSet
 from ceattle_py.processes.mortality import mean_numbers
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.timeline import schedules
-from ceattle_py.timeline.values import parameter_terms
 
 SELECTIVITY, Q, M1 = "fleets.fishery.selectivity", "fleets.survey.catchability", "species.fish.mortality.m1"
 TEMPERATURE = toy.blank()[1]["covariates"]["temperature"].to_numpy()
+MODELS = {}
+"""By their plans, which is all that a Values knows of its model."""
 
 
 def truth(changes=(), values=(), template=None):
     ecosystem = (template or toy.stock_template()).set(dict(changes))
     model = Model(ecosystem, ecosystem.default_mode)
+    MODELS[model.plan] = model
     return model, toy.true_parameters(model, values)
 
 
@@ -35,16 +38,8 @@ def values_of(*arguments, **keywords):
 
 def forward(model, parameters):
     """The report without the gradient, which compiles several times faster."""
-    keys = []
-
-    def run(blocks):
-        objective, report = hindcast(model.plan, blocks, model.data)
-        keys[:] = ["objective", *report]
-        return [objective, *report.values()]
-
-    with jax.enable_x64():
-        arrays = jax.jit(run)(parameters.split())
-    return dict(zip(keys, map(np.asarray, arrays), strict=True))
+    forward_only = known_truth.without_gradient(model.ecosystem, model.mode)
+    return forward_only.report(parameters.full)
 
 
 def run(*arguments, **keywords):
@@ -52,7 +47,8 @@ def run(*arguments, **keywords):
 
 
 def terms(values):
-    return {owner: value for _, owner, value in parameter_terms(values)}
+    data = MODELS[values.plan].data
+    return {term.owner: value for term, value in parameter_penalties(values, data)}
 
 
 def selectivity(curve, first_age=3, sexes=1):
@@ -241,10 +237,10 @@ def test_an_unfished_stock_stays_at_its_curves_equilibrium():
     template = template.with_tables(catch=template.table("catch").assign(catch=0))
     zeros = {"species.fish.recruitment.deviations": 0, "species.fish.initial.deviations": 0}
     report = run({"species.fish.recruitment": curve, "species.fish.spawning_month": 4}, zeros, template)
-    np.testing.assert_allclose(report["numbers"][-1], report["numbers"][0])
-    ssb, _, recruits = report["series"][:3, 0, 0]
+    np.testing.assert_allclose(report.numbers[-1], report.numbers[0])
+    ssb, _, recruits = report.series[:3, 0, 0]
     steepness = 20.0 * 0.2 * ssb * np.exp(-1e-4 * 0.2 * ssb) / recruits
-    assert report["term", "prior", "species.fish.recruitment"] == pytest.approx(
+    assert report.terms["prior", "species.fish.recruitment"] == pytest.approx(
         -scipy.stats.norm.logpdf(np.log(steepness), 0, 0.2)
     )
 
@@ -273,26 +269,26 @@ def test_observation_options():
     template = template.with_tables(index=pd.concat([index.assign(fit=index["year"] > 1991), cpue]), ageing_error=error)
     model, parameters = truth(changes, template=template)
     report, values = forward(model, parameters), model.values(parameters.split())
-    rows, z = index["year"].to_numpy(int) - 1991, 0.25 + report["f"]
-    seen = (report["numbers"] * np.exp(-z / 2) * schedules.gear(values, "survey").selectivity[:, 0])[rows]
-    np.testing.assert_allclose(report["predicted", "index", "survey"], seen.sum(axis=1))
+    rows, z = index["year"].to_numpy(int) - 1991, 0.25 + report.f
+    seen = (report.numbers * np.exp(-z / 2) * schedules.gear(values, "survey").selectivity[:, 0])[rows]
+    np.testing.assert_allclose(report.index["survey"].predicted, seen.sum(axis=1))
     nll = -scipy.stats.norm.logpdf(np.log(index["index"]), np.log(seen.sum(axis=1)) - 0.12**2 / 2, 0.12)
-    assert report["term", "index", "survey"] == pytest.approx(nll[1:].sum())
+    assert report.terms["index", "survey"] == pytest.approx(nll[1:].sum())
 
     expected = 0.05 + 0.6 * seen / seen.sum(axis=1, keepdims=True)
-    np.testing.assert_allclose(report["predicted", "survey", "age"], expected)
+    np.testing.assert_allclose(report.compositions[SampleSet("survey", "age")].predicted, expected)
     observed = template.table("compositions").query("fleet == 'survey'")["value"].to_numpy().reshape(-1, 8)
     observed, expected = (np.add.reduceat(p, [0, 2, 3, 4, 5], axis=1) for p in (observed, expected))
-    assert report["term", "compositions", "survey"] == pytest.approx(
+    assert report.terms["compositions", "survey"] == pytest.approx(
         100 * scipy.stats.entropy(observed, expected, axis=1).sum()
     )
 
     gear = schedules.gear(values, "fishery")
-    fished = (mean_numbers(report["numbers"], z) * (gear.selectivity * gear.weight)[:, 0]).sum(axis=1)[rows]
+    fished = (mean_numbers(report.numbers, z) * (gear.selectivity * gear.weight)[:, 0]).sum(axis=1)[rows]
     residuals = np.log(index["index"] / fished)
-    np.testing.assert_allclose(report["catchability", "index", "fishery"], np.exp(residuals.mean()))
-    np.testing.assert_allclose(report["log_sd", "index", "fishery"], np.std(residuals))
-    assert report["term", "prior", "species.fish.mortality"] == pytest.approx(
+    np.testing.assert_allclose(report.index["fishery"].catchability, np.exp(residuals.mean()))
+    np.testing.assert_allclose(report.index["fishery"].log_sd, np.std(residuals))
+    assert report.terms["prior", "species.fish.mortality"] == pytest.approx(
         -240 * scipy.stats.norm.logpdf(0.25, 0.2, 0.1)
     )
 
@@ -309,21 +305,27 @@ def test_samples_of_one_sex_or_of_both():
     model, parameters = truth(template=template)
     report = forward(model, parameters)
     female, male = (
-        report["numbers"][9].reshape(2, 8) * schedules.gear(model.values(parameters.split()), "survey").selectivity[0]
+        report.numbers[9].reshape(2, 8) * schedules.gear(model.values(parameters.split()), "survey").selectivity[0]
     )
     np.testing.assert_allclose(
-        report["predicted", "survey", "age"], [n / n.sum() for n in (female, male, female + male)]
+        report.compositions[SampleSet("survey", "age")].predicted,
+        [n / n.sum() for n in (female, male, female + male)],
     )
-    assert report["predicted", "survey", "length"][0, 0] == pytest.approx(male.sum() / (female + male).sum())
+    assert report.compositions[SampleSet("survey", "length")].predicted[0, 0] == pytest.approx(
+        male.sum() / (female + male).sum()
+    )
     assert (
-        run({"likelihood.pooled_length_key": "female"}, template=template)["predicted", "survey", "length"][0, 0] == 0
+        run({"likelihood.pooled_length_key": "female"}, template=template)
+        .compositions[SampleSet("survey", "length")]
+        .predicted[0, 0]
+        == 0
     )
 
 
 def test_unsexed_prey_are_split_or_repeated():
     template = toy.predator_prey_template().set({"species.herring.sexes": 2})
     split, each = (
-        Model(template.set({"predation.unsexed_prey": how}), "multi").data["diet"] for how in ("split", "each")
+        Model(template.set({"predation.unsexed_prey": how}), "multi").data.diets.shares for how in ("split", "each")
     )
     assert split.sum() == pytest.approx(template.table("diet")["proportion"].sum())
     np.testing.assert_allclose(each[:, :16], 2 * split[:, :16])
@@ -341,9 +343,9 @@ def test_with_one_year_of_diet_prey_eaten_that_year_is_ration_times_diet(respons
     }
     model, parameters = truth(changes, template=template)
     report, life = forward(model, parameters), schedules.life(model.values(parameters.split()))
-    mean = report["mean_numbers"][9]
+    mean = report.predation.mean_numbers[9]
     np.testing.assert_allclose(
-        report["m2"][9] * mean * life.weight[9], (mean * life.ration[9]) @ model.data["diet"][9], rtol=1e-8
+        report.m2[9] * mean * life.weight[9], (mean * life.ration[9]) @ model.data.diets.shares[9], rtol=1e-8
     )
     assert_replays(Hindcast.at(model, parameters.full, report))
 
@@ -357,8 +359,8 @@ def test_given_predators_overlap_and_size_preference():
     changes |= {"species.cod.suitability": {"form": "gamma", "vulnerability": {"herring": 0.1, "cod": 0.01}}}
     model, parameters = truth(changes, {"species.herring.recruitment.mean": 1e7}, template)
     report = forward(model, parameters)
-    np.testing.assert_allclose(report["numbers"][:, 8:], np.tile(1.5e4 / np.arange(1, 9), (30, 1)))
-    assert not report["m2"][9, :8].any() and report["m2"][10, :8].all()
+    np.testing.assert_allclose(report.numbers[:, 8:], np.tile(1.5e4 / np.arange(1, 9), (30, 1)))
+    assert not report.m2[9, :8].any() and report.m2[10, :8].all()
     assert_replays(Hindcast.at(model, parameters.full, report))
 
 
@@ -366,7 +368,7 @@ def test_the_first_year_feels_predation_unless_told_not_to():
     template, flat = toy.predator_prey_template(), {"species.herring.initial.deviations": 0}
     for feels in (True, False):
         report = run({"initial.predation": feels}, flat, template)
-        assert report["numbers"][0, 1] == pytest.approx(1e7 * np.exp(-0.25 - feels * report["m2"][0, 0]))
+        assert report.numbers[0, 1] == pytest.approx(1e7 * np.exp(-0.25 - feels * report.m2[0, 0]))
 
 
 @pytest.mark.parametrize(

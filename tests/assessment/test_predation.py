@@ -36,8 +36,8 @@ def test_the_implicit_gradient_matches_differences(multi):
 def test_many_fixed_passes_reach_the_same_solution(multi, scheme):
     model = Model(multi.ecosystem.set({"predation.passes": 80, "predation.scheme": scheme}), "multi")
     report, converged = model.report(multi.estimates.full), multi.model.report(multi.estimates.full)
-    np.testing.assert_allclose(report["m2"], converged["m2"], atol=1e-9)
-    np.testing.assert_allclose(report["gradient"], converged["gradient"], atol=1e-5)
+    np.testing.assert_allclose(report.m2, converged.m2, atol=1e-9)
+    np.testing.assert_allclose(report.gradient, converged.gradient, atol=1e-5)
 
 
 def test_zero_diet_equals_single_species_mode(multi):
@@ -59,9 +59,9 @@ def test_running_out_of_passes_fails_loudly(multi):
 def test_p8_scarce_prey_leaves_everything_finite(multi, point, log_recruits):
     parameters = multi.model.parameters if point == "cold start" else multi.estimates
     report = multi.model.report(parameters.with_values({"species.herring.recruitment.mean": log_recruits}).full)
-    assert np.isfinite(report["objective"]) and np.isfinite(report["gradient"]).all()
+    assert np.isfinite(report.objective) and np.isfinite(report.gradient).all()
     # What the prey leave of 1 is other food's suitability, so it must not be negative.
-    assert report["suitability"].min() >= 0 and report["suitability"].sum(axis=1).max() <= 1 + 1e-12
+    assert report.predation.suitability.min() >= 0 and report.predation.suitability.sum(axis=1).max() <= 1 + 1e-12
 
 
 def test_p8_a_binding_guard_is_reported_by_predator_and_age(multi):
@@ -95,10 +95,14 @@ def test_no_diet_means_single_mode_only():
 
 def test_prey_added_after_the_model_was_built_are_eaten(multi):
     model, oldest = multi.model, multi.model.plan.groups.slices["herring"].stop - 1
-    assert not model.plan.prey[oldest] and model.with_data({"diet": 0 * model.data["diet"]}).plan is model.plan
-    diet = model.data["diet"].copy()
-    diet[-1, oldest] = 0.01
-    assert model.with_data({"diet": diet}).plan.prey[oldest]
+    diets = model.data.diets
+    assert (
+        not model.plan.prey[oldest]
+        and model.with_data(diets=diets._replace(shares=0 * diets.shares)).plan is model.plan
+    )
+    shares = diets.shares.copy()
+    shares[-1, oldest] = 0.01
+    assert model.with_data(diets=diets._replace(shares=shares)).plan.prey[oldest]
 
 
 def test_a_search_and_the_results_have_the_same_objective(multi):

@@ -79,7 +79,7 @@ def test_the_engine_gives_the_papers_equations(cells, name):
         for key, precision, median in (("index", 1.55, index), ("catch", 9.2, catch))
     )
     report = model.report(own.full)
-    np.testing.assert_allclose(report["numbers"], n, rtol=1e-9)
+    np.testing.assert_allclose(report.numbers, n, rtol=1e-9)
     assert data_nll(model, report) == pytest.approx(nll, rel=1e-9)
 
 
@@ -162,9 +162,9 @@ def test_the_documented_recipes_work_under_predation(form):
     values = {f"{curve}.alpha": 200.0, f"{curve}.beta": 2e-5, slope: 0.1}
     parameters = toy.true_parameters(model, values).with_values({f"{curve}.deviations": 0.0})
     report = model.report(parameters.full)
-    ssb, recruits = report["series"][0, :, 0], report["series"][2, :, 0]
+    ssb, recruits = report.series[0, :, 0], report.series[2, :, 0]
     effect = np.exp((-0.1 if form == "masking" else 0.1) * ecosystem.table("covariates")["temperature"].to_numpy()[4:])
-    assert report["m2"].max() > 0.01 and sum(".links." in name for name in parameters.names) == 1
+    assert report.m2.max() > 0.01 and sum(".links." in name for name in parameters.names) == 1
     np.testing.assert_allclose(recruits[1:], CURVES[form](200.0, 2e-5, ssb[:-1], effect), rtol=1e-8)
 
 

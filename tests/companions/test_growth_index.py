@@ -10,6 +10,7 @@ import scipy.stats
 import toy
 from reference import SHARED, needs_shared
 from replay import assert_replays
+from toy_lengths import BINS, INDEX, by_length
 
 import ceattle_py as ct
 from ceattle_py.assessment import observations
@@ -22,41 +23,20 @@ from ceattle_py.companions.growth_index.management import sustainable_yield
 from ceattle_py.companions.growth_index.operating import operate
 from ceattle_py.companions.growth_index.result import effect
 from ceattle_py.companions.growth_index.scenarios import observed_index, states, true_index
+from ceattle_py.ecosystem.samples import SampleSet
 from ceattle_py.inference.compiled import compilations
 from ceattle_py.processes.length import grown, grown_smoothly
 from ceattle_py.projection.equilibrium import Equilibrium
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.projector import Projector
 from ceattle_py.timeline import schedules
+from ceattle_py.timeline.sizes import body_size
 
 splitnose = importlib.import_module("splitnose.stock")
 
 DATA = SHARED / "cases" / "otoliths"
-BINS = np.arange(4, 48, 4)
-GROWTH = {"form": "cohort_length", "weight_alpha": 1e-5}
-GROWTH |= {key: {"value": x} for key, x in {"first_length": 10, "asymptote": 32, "rate": 0.4, "first_cv": 0.15}.items()}
-INDEX = pd.Series(np.random.default_rng(3).standard_normal(toy.YEARS.size), toy.YEARS)
 LINKS = {"asymptote": -0.1, "rate": 0.1}
 STATES = states({key: np.array([x]) for key, x in LINKS.items()}, -0.3, 1.0)
-
-
-def by_length(template, name, fishery, survey):
-    """A toy stock that grows, matures and is caught by length. Its compositions are placeholders."""
-    biology = template.table("biology")
-    biology.loc[biology["species"] == name, "maturity"] = np.nan
-    sampled = {"value": 1.0, "sample_size": 200}
-    lengths = [
-        template.table("compositions"),
-        toy.grid(fleet=fishery, year=toy.YEARS, length=BINS, **sampled),
-        toy.grid(fleet=survey, year=toy.YEARS[-5:], month=6.0, length=BINS[1:], age=1, **sampled),
-    ]
-    settings = template.given
-    settings["species"][name] |= {"length_bins": BINS, "growth": GROWTH}
-    settings["species"][name]["maturity"] = {"inflection": 22.0, "slope": 0.5, "fecundity_slope": 0.3}
-    settings["species"][name]["recruitment"] |= {"form": "steepness", "steepness": 0.6, "unfished": {"value": 1e6}}
-    curve = {"dimension": "length", "inflection": {"value": 20}, "slope": {"value": 0.4}}
-    settings["fleets"][fishery] |= {"selectivity": curve, "month": 6}
-    return ct.Ecosystem(settings, {**template.tables, "biology": biology, "compositions": pd.concat(lengths)})
 
 
 @pytest.fixture(scope="module")
@@ -148,7 +128,7 @@ def test_cohorts_remember_the_index_into_the_projection_and_never_shrink(design,
     projector = Projector(truth.hindcast, design.future(truth.growth_index))
     weight = np.vstack([truth.hindcast.life.weight, projector.schedules.weight[0]])
     np.testing.assert_allclose(weight, plain_weights(truth.growth_index), rtol=1e-4)
-    midyear = schedules.body_size(truth.hindcast.values, "fish", 6)[0][:, 0]
+    midyear = body_size(truth.hindcast.values, "fish", 6)[0][:, 0]
     np.testing.assert_allclose(midyear, plain_weights(truth.growth_index, 6)[: toy.YEARS.size], rtol=1e-4)
     growth = design.linked.settings.species["fish"].growth
     length, _ = growth.cohorts(
@@ -160,7 +140,7 @@ def test_cohorts_remember_the_index_into_the_projection_and_never_shrink(design,
 
 def test_spawning_catch_and_compositions_follow_the_lengths_of_their_year(truth):
     values, length = truth.hindcast.values, BINS + 2.0
-    january, july = (schedules.body_size(values, "fish", month)[1][:, 0] for month in (0, 6))
+    january, july = (body_size(values, "fish", month)[1][:, 0] for month in (0, 6))
     weight, selected = 1e-5 * length**3, 1 / (1 + np.exp(-0.4 * (length - 20)))
     eggs = weight * (1 + 0.3 * weight) / (1 + np.exp(-0.5 * (length - 22)))
     np.testing.assert_allclose(truth.hindcast.life.spawning_weight, january @ eggs / 2)
@@ -168,12 +148,13 @@ def test_spawning_catch_and_compositions_follow_the_lengths_of_their_year(truth)
     np.testing.assert_allclose(gear.weight[:, 0], july @ (selected * weight) / (july @ selected))
 
     stock = observations.Stock(*[truth.hindcast.numbers[:, None]] * 3)
-    samples = {(found.fleet, found.kind): found for found in values.plan.samples}
+    samples = truth.hindcast.model.data.compositions
+    lengths, ages = SampleSet("fishery", "length"), SampleSet("survey", "age_at_length")
     caught = np.einsum("ya,yal->yl", truth.hindcast.numbers, july) * selected
-    predicted = observations.composition(values, samples["fishery", "length"], stock, gear).predicted
+    predicted = observations.composition(values, lengths, samples[lengths], stock, gear).predicted
     np.testing.assert_allclose(predicted, caught / caught.sum(axis=1, keepdims=True))
     stock = stock._replace(z=0 * stock.z)
-    aged = observations.composition(values, samples["survey", "age_at_length"], stock, gear).predicted[-1]
+    aged = observations.composition(values, ages, samples[ages], stock, gear).predicted[-1]
     np.testing.assert_allclose(aged / aged.sum(), (x := truth.hindcast.numbers[-1] * july[-1, :, -1]) / x.sum())
 
 
@@ -187,7 +168,7 @@ def test_steepness_means_what_it_says_whatever_the_growth(design, truth):
 
 
 def test_the_truth_takes_the_real_catch_and_states_share_their_draws(design, truth):
-    catch = truth.hindcast.model.report(truth.parameters.full)["predicted", "catch", "fishery"]
+    catch = truth.hindcast.model.report(truth.parameters.full).catch["fishery"].predicted
     assert catch == pytest.approx(np.full(toy.YEARS.size, 1e4), rel=2e-3)
     other, key = operate(design, STATES["constant"], (1, 1)), "species.fish.recruitment.deviations"
     assert (other.growth_index == truth.growth_index).all() and (

@@ -156,7 +156,7 @@ def test_a_project_reads_the_index_as_a_covariate(written, tmp_path):
     index = pd.read_csv(written / "growth_index.csv").set_index("year")["growth_index"]
     wanted = index.reindex(linked.settings.years).values
     assert np.isfinite(wanted).sum() > 10
-    covariate = Model(linked, "single").data["covariate", "growth_index"][-wanted.size :]
+    covariate = Model(linked, "single").inputs.covariates["growth_index"][-wanted.size :]
     assert covariate[np.isfinite(wanted)] == pytest.approx(wanted[np.isfinite(wanted)])
 
 

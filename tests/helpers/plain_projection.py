@@ -19,7 +19,7 @@ def project(projector, f):
         recruits = [
             CURVES[code](ssb[-s.lag[i]][i], x.curve_a[0, t, i], x.curve_b[0, t, i]) for i, code in enumerate(s.curve)
         ]
-        numbers = survivors + np.array(recruits)[groups.species] * s.recruit_share
+        numbers = survivors + np.array(recruits)[groups.species] * x.recruit_share[0, t]
         fishing = np.asarray(f)[groups.species] * x.selectivity[0, t]
         for _ in range(kernel.MOST_STEPS):
             z = x.m1[0, t] + m2 + fishing

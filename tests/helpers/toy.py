@@ -81,7 +81,7 @@ class Truth:
 
     def series(self, name):
         """(species, year)"""
-        return self.model.report(self.parameters.full)["series"][SERIES.index(name)].T
+        return self.model.report(self.parameters.full).series[SERIES.index(name)].T
 
 
 def true_parameters(model, values=(), seed=1):

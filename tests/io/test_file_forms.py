@@ -15,6 +15,7 @@ import ceattle_py as ct
 from ceattle_py.assessment.model import Model
 from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.ecosystem.table import conform
+from ceattle_py.inference.trees import flatten
 from ceattle_py.io.text import read_table, read_toml
 from ceattle_py.tabular.decoding import InputWarning
 
@@ -144,7 +145,7 @@ def test_layouts_of_a_table(copy, expected, kind, form):
 def test_rows_in_another_order_give_the_same_arrays(copy, kind):
     def arrays():
         loaded = KINDS[kind].load(folder)
-        return Model(loaded, "multi").data if isinstance(loaded, ct.Ecosystem) else KINDS[kind].values(loaded)
+        return flatten(Model(loaded, "multi").data) if isinstance(loaded, ct.Ecosystem) else KINDS[kind].values(loaded)
 
     folder = copy(kind)
     before = arrays()

@@ -12,7 +12,10 @@ import toy
 import ceattle_py as ct
 from ceattle_py.assessment.model import Model
 from ceattle_py.ecosystem import grids
+from ceattle_py.ecosystem.samples import SampleSet
+from ceattle_py.inference.trees import flatten
 from ceattle_py.io.rceattle import names
+from ceattle_py.timeline.values import TableSeries
 
 YEARS = toy.YEARS[:6]
 DOWNWARD = ("control", "bioenergetics_control")
@@ -186,9 +189,9 @@ def test_negative_and_zero_years(book):
     herring = book["weight"][0]
     book["weight"].extend(herring | {"Year": year, "Age1": 9.0} for year in (-YEARS[0], YEARS[1]))
     data = book.model().data
-    for key in (("index", "acoustic"), ("acoustic", "age")):
-        assert data["year", *key].tolist() == [0, 2, 3, 5] and data["scored", *key].tolist() == [0, 1, 1, 1]
-    assert np.flatnonzero(data["weight", "herring", "stock"][:, 0, 0] == 9).tolist() == [1]
+    for rows in (data.index["acoustic"], data.compositions[SampleSet("acoustic", "age")]):
+        assert rows.year.tolist() == [0, 2, 3, 5] and rows.scored.tolist() == [0, 1, 1, 1]
+    assert np.flatnonzero(data.inputs.tables["weight", "herring", "stock"][:, 0, 0] == 9).tolist() == [1]
 
 
 def test_sex_codes_of_compositions(book):
@@ -196,8 +199,10 @@ def test_sex_codes_of_compositions(book):
     rows[1]["Sex"], rows[2]["Sex"] = 1, 2
     rows[3] |= {"Sex": 3} | at_ages("Comp_", [1] * 8 + [3] * 8)
     data = book.model().data
-    assert data["sexes", "trawl", "age"][:3].tolist() == [[1, 1], [1, 0], [0, 1]]
-    np.testing.assert_allclose(data["counts", "trawl", "joint_age"][0, 7:9], [200 / 32, 600 / 32], rtol=1e-3)
+    assert data.compositions[SampleSet("trawl", "age")].sexes[:3].tolist() == [[1, 1], [1, 0], [0, 1]]
+    np.testing.assert_allclose(
+        data.compositions[SampleSet("trawl", "age", True)].counts[0, 7:9], [200 / 32, 600 / 32], rtol=1e-3
+    )
 
 
 def test_the_later_row_of_a_length_key_wins(book):
@@ -211,7 +216,9 @@ def test_given_selectivity_is_laid_cell_by_cell(book):
         return {"Fleet_code": 2, "Species": 1, "Sex": 0, "Year": year} | at_ages("Comp_", values)
 
     book["emp_sel"].extend([row(0, 0.1, 0.2, None), row(YEARS[0], 0.5, None, 0.7), row(YEARS[1], 0.5, None, 0.7)])
-    curves = book.fleet(ACOUSTIC, Selectivity=0).model().data["selectivity", "acoustic"][:3, 0, :4]
+    curves = (
+        book.fleet(ACOUSTIC, Selectivity=0).model().inputs.tables[TableSeries("selectivity", "acoustic")][:3, 0, :4]
+    )
     assert curves.tolist() == [[0.5, 0.2, 0.7, 0], [0.1, 0.2, 0.7, 0], [0.1, 0.2, 0, 0]]
 
 
@@ -366,9 +373,9 @@ def test_given_numbers(book, code):
         {"Species": 2, "Sex": 0, "Year": year} | at_ages("Age", [year] * 8) for year in [*YEARS, 0]
     )
     model = book.fleet(BOTTOM, Catchability=1, Estimate_index_sd=1, Index_sd_prior=0.2).model()
-    assert (model.data["numbers", "cod"] == YEARS[:, None, None]).all()
+    assert (model.inputs.tables[TableSeries("numbers", "cod")] == YEARS[:, None, None]).all()
     assert free(model, "species.cod.") == ({"numbers_multiplier": 1} if code > 1 else {})
-    assert not free(model, "fleets.bottom_trawl") and model.data["scored", "index", "bottom_trawl"].all()
+    assert not free(model, "fleets.bottom_trawl") and model.data.index["bottom_trawl"].scored.all()
     assert_written_back(book, model)
     if code == 3:
         book.newer().refused("estDynamics")
@@ -383,7 +390,11 @@ def test_ages_at_a_length_bring_growth(book):
     model = book.fleet(ACOUSTIC, Selectivity_dimension="Length", Bin_first_selected=2, CAAL_loglike=1).model()
     assert model.plan.settings.species["herring"].growth.form == "length"
     assert model.plan.settings.fleets["acoustic"].selectivity.first_selected == 15
-    assert model.data["length", "acoustic", "age_at_length"].argmax(axis=1).tolist() == [5, 6, 7]
+    assert model.data.compositions[SampleSet("acoustic", "age_at_length")].length.argmax(axis=1).tolist() == [
+        5,
+        6,
+        7,
+    ]
     assert_written_back(book, model)
     book.fleet(ACOUSTIC, CAAL_loglike=-1).refused("CAAL_loglike")
     del book["caal_data"][0]
@@ -393,7 +404,7 @@ def test_ages_at_a_length_bring_growth(book):
 def test_a_dated_diet_row_overrides_one_year(book):
     book["diet_data"].insert(0, book["diet_data"][0] | {"Year": YEARS[2], "Stomach_proportion_by_weight": 0.3})
     model = book.model()
-    assert np.flatnonzero((model.data["diet"] == 0.3).any(axis=(1, 2))).tolist() == [2]
+    assert np.flatnonzero((model.data.diets.shares == 0.3).any(axis=(1, 2))).tolist() == [2]
     assert_written_back(book, model)
 
 
@@ -410,7 +421,7 @@ def test_pooled_diet_rows_need_a_size_preference(book):
     model = book.model(**{"species.cod.suitability.form": "lognormal"})
     rows = model.ecosystem.table("diet")
     assert rows["prey_age"].isna().all() and set(rows["average"][rows["predator_age"].isna()]) == {"abundance", "plain"}
-    assert model.data["size", "stomachs", "cod"].tolist() == [300] * 3
+    assert model.data.stomachs["cod"].size.tolist() == [300] * 3
     assert_written_back(book, model)
 
 
@@ -557,7 +568,7 @@ def test_faults_in_predation_do_not_stop_single_mode(book, sheet, row, cells):
         assert noted(ecosystem, "Single mode does not use")
         model = Model(ecosystem, "single")
         assert model.parameters.names == expected.parameters.names
-        assert all(np.array_equal(values, expected.data[key]) for key, values in model.data.items())
+        np.testing.assert_equal(flatten(model.data), flatten(expected.data))
     with pytest.raises(ct.InputError):
         ct.load(book.path, {"mode": "single"}, mode="multi")
     book["catch_data"][0]["Catch"] = -5

@@ -10,6 +10,7 @@ from reference import CONTROL, RCEATTLE, needs_shared, workbook
 
 import ceattle_py as ct
 from ceattle_py.assessment.model import Model
+from ceattle_py.inference.trees import flatten
 
 LEGACY = {"preset": "rceattle-4"}
 Q, CURVE, FISH = "fleets.survey.catchability", "fleets.survey.selectivity", "species.fish"
@@ -43,11 +44,14 @@ def assert_same_inputs(ours, theirs):
     assert (ours.plan.nodes, ours.plan.series) == (theirs.plan.nodes, theirs.plan.series)
     for name, block in theirs.parameters.at(ours.parameters.free).blocks.items():
         np.testing.assert_allclose(block.values, ours.parameters.blocks[name].values, atol=1e-12, err_msg=name)
-    weights = [[array for key, array in model.data.items() if key[0] == "weight"] for model in (ours, theirs)]
+    arrays, their_arrays = flatten(ours.data), flatten(theirs.data)
+    weights = [
+        [array for key, array in either.items() if "quantity='weight'" in key] for either in (arrays, their_arrays)
+    ]
     for pair in zip(*weights, strict=True):
-        np.testing.assert_allclose(*pair, rtol=1e-12)
-    for key in (key for key in ours.data if key[0] != "weight"):
-        np.testing.assert_allclose(theirs.data[key], ours.data[key], rtol=1e-10, err_msg=str(key))
+        np.testing.assert_allclose(*np.broadcast_arrays(*pair), rtol=1e-12)
+    for key in (key for key in arrays if "quantity='weight'" not in key):
+        np.testing.assert_allclose(*np.broadcast_arrays(their_arrays[key], arrays[key]), rtol=1e-10, err_msg=key)
 
 
 @needs_shared

@@ -24,14 +24,14 @@ def state(fit, full):
     """The report, the schedules, and (year, group) total mortality."""
     report = fit.model.report(full)
     life = schedules.life(fit.model.values(fit.estimates.split(full)))
-    return report, life, life.m1 + report["f"] + report.get("m2", 0.0)
+    return report, life, life.m1 + report.f + report.m2
 
 
 @quick
 @given(seeds)
 def test_every_fish_survives_or_dies(multi, seed):
     report, _, z = state(multi, moved(multi, seed))
-    groups, numbers = multi.model.plan.groups, report["numbers"]
+    groups, numbers = multi.model.plan.groups, report.numbers
     survivors = (numbers * np.exp(-z))[:-1] @ groups.membership
     np.testing.assert_allclose((numbers * ~groups.youngest)[1:] @ groups.membership, survivors, rtol=1e-8)
 
@@ -40,19 +40,19 @@ def test_every_fish_survives_or_dies(multi, seed):
 @given(seeds)
 def test_prey_eaten_and_other_food_make_up_the_ration(multi, seed):
     report, life, z = state(multi, moved(multi, seed))
-    mean = mean_numbers(report["numbers"], z)
+    mean = mean_numbers(report.numbers, z)
     cod = multi.model.plan.groups.slices["cod"]
-    other = 2e6 * (1 - report["suitability"].sum(axis=1))[cod] / report["food"][:, cod]
+    other = 2e6 * (1 - report.predation.suitability.sum(axis=1))[cod] / report.predation.food[:, cod]
     from_prey = ((mean * life.ration)[:, cod] * (1 - other)).sum(axis=1)
-    np.testing.assert_allclose((report["m2"] * mean * life.weight).sum(axis=1), from_prey, rtol=1e-7)
+    np.testing.assert_allclose((report.m2 * mean * life.weight).sum(axis=1), from_prey, rtol=1e-7)
 
 
 @quick
 @given(seeds)
 def test_predicted_catch_is_the_weight_of_the_fish_that_fishing_kills(multi, seed):
     report, life, z = state(multi, moved(multi, seed))
-    killed = (report["numbers"] * -np.expm1(-z) * report["f"] / z * life.weight) @ multi.model.plan.groups.membership
-    predicted = np.column_stack([report["predicted", "catch", fleet] for fleet in ("seine", "trawl")])
+    killed = (report.numbers * -np.expm1(-z) * report.f / z * life.weight) @ multi.model.plan.groups.membership
+    predicted = np.column_stack([report.catch[fleet].predicted for fleet in ("seine", "trawl")])
     np.testing.assert_allclose(predicted, killed, rtol=1e-8)
 
 

@@ -17,7 +17,7 @@ import pytest
 import toy
 import xarray as xr
 from manual import PAGES, ROOT, blocks, commands
-from test_growth_index import INDEX, by_length
+from toy_lengths import INDEX, by_length
 
 import ceattle_py as ct
 from ceattle_py.cli.commands import app

@@ -140,12 +140,11 @@ def test_future_data_follow_the_design_and_scatter_as_their_likelihood_says(mult
     truth = loop.Projector(loop.Hindcast.of(multi), setting.future)
     paths = truth.run(loop.Harvest(0.2), at_age=True)
     records = loop.Monitor(multi, setting.design, truth, plan.sampling, 1).observe(paths, YEARS)
-    assert len(records["index", "acoustic"]) == 12 and ("trawl", "age") not in records
-    assert np.log(records["catch", "trawl"] / paths.catch[0, :, 1]).std() == pytest.approx(0.03, rel=0.35)
+    assert len(records.index["acoustic"]) == 12 and "trawl" not in {key.fleet for key in records.compositions}
+    assert np.log(records.catch["trawl"] / paths.catch[0, :, 1]).std() == pytest.approx(0.03, rel=0.35)
 
     # The diets that were drawn give back the suitability behind them.
-    own = setting.assessors["a"]
-    diet = own.informed(2045, own.known_inputs(truth), records).data["diet"][30]
+    diet = setting.assessors["a"].informed(2045, {}, records).data.diets.shares[30]
     z = truth.schedules.m1[0, 0] + paths.m2[0, 0] + 0.2 * truth.schedules.selectivity[0, 0]
     mean = paths.numbers[0, 0] * -np.expm1(-z) / z
     eaten = (mean * truth.schedules.ration[0, 0]) @ diet

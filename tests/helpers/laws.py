@@ -1,0 +1,101 @@
+"""The laws of docs/architecture.md that concern time. Each takes a drawn model's true Fit and a random generator."""
+
+from dataclasses import replace
+
+import by_hand
+import numpy as np
+import xarray as xr
+from by_hand import LATER
+from drawn_models import LAST, SCENARIOS, YEARS
+from known_truth import fit_at, without_gradient
+from numpy.testing import assert_allclose
+
+import ceattle_py as ct
+from ceattle_py.assessment.simulate import draw_data
+
+DATED_VALUES = {
+    "catch": ["catch"],
+    "index": ["index", "log_sd"],
+    "compositions": ["value"],
+    "weight_samples": ["weight"],
+    "diet": ["proportion"],
+    "covariates": ["temperature", "ice"],
+} | by_hand.VALUE_COLUMNS
+
+
+def the_seam_is_invisible(fit, rng):
+    scenario, ecosystem = SCENARIOS[rng.integers(2)], fit.ecosystem
+    fished = [name for name in ecosystem.species if ecosystem.settings.fleets_of(name, "fishery")]
+    rates = {name: rng.uniform(0.05, 0.4, LATER.size) for name in fished}
+    paths = ct.project(fit, f=rates, scenarios=[scenario], end_year=int(LATER[-1]), at_age=True).squeeze("scenario")
+
+    model, blocks = without_gradient(by_hand.uncut(ecosystem, scenario)), by_hand.longer_blocks(fit, scenario)
+    usual = fit.fleet_rate.sel(year=by_hand.reference_years(ecosystem)).sum("year")
+    for name, rate in rates.items():
+        fisheries = list(ecosystem.settings.fleets_of(name, "fishery"))
+        for fleet in fisheries:
+            share = float(usual.sel(fleet=fleet) / usual.sel(fleet=fisheries).sum())
+            blocks[f"fleets.{fleet}.fishing_mortality.deviations"][YEARS.size :, 0, 0] = np.log(rate * share + 1e-300)
+    for name, species in ecosystem.settings.species.items():
+        if species.numbers == "estimated" and species.recruitment.form == "mean":
+            # Its projection does not keep the fitted mean, so the longer model is given the same recruits.
+            mean = np.broadcast_to(model.values(blocks)[f"species.{name}.recruitment.mean"].ravel()[-3:], LATER.size)
+            recruits = paths["recruitment"].sel(species=name).values
+            blocks[f"species.{name}.recruitment.deviations"][YEARS.size :, 0, 0] = np.log(recruits / mean)
+
+    whole = fit_at(model, blocks)
+    for name in ("numbers", "m2", "ssb", "catch"):
+        expected = whole.dataset[name].sel(year=LATER)
+        assert_allclose(paths[name].transpose(*expected.dims), expected, rtol=1e-9, atol=1e-11, err_msg=name)
+    peel = fit_at(without_gradient(model.ecosystem, last_year=LAST, like=model), blocks)
+    assert_allclose(peel.objective, fit.objective, rtol=1e-9, err_msg="the longer model, peeled back to the seam")
+
+
+def nothing_sees_its_future(fit, rng):
+    ecosystem, last_year, tables = fit.ecosystem, LAST - 2, {}
+    for name, columns in DATED_VALUES.items():
+        rows = tables[name] = ecosystem.table(name)
+        for column in columns:
+            later = (rows["year"] > last_year).fillna(False)
+            rows[column] = rows[column] * np.where(later, rng.uniform(0.7, 1.0, len(rows)), 1.0)
+    peels = [
+        without_gradient(either, last_year=last_year, like=fit.model)
+        for either in (ecosystem, ecosystem.with_tables(**tables))
+    ]
+    assert peels[0].parameters.names == peels[1].parameters.names
+    assert_allclose(peels[0].parameters.free, peels[1].parameters.free, rtol=1e-9, err_msg="a peel's starting values")
+    first, second = (fit_at(peel, fit.blocks) for peel in peels)
+    assert_allclose(first.objective, second.objective, rtol=1e-9, err_msg="a peel's objective")
+    assert_allclose(first.ssb, second.ssb, rtol=1e-9, err_msg="a peel's spawning biomass")
+
+    short = ct.project(fit, scenarios=["cold"], end_year=LAST + 1 + int(rng.integers(4)), draws=2)
+    long = ct.project(fit, scenarios=["warm", "cold"], end_year=LAST + 12, draws=3)
+    xr.testing.assert_allclose(short, long.sel(short.coords), rtol=1e-9)
+
+
+def _identifiable(fit):
+    """Even exact data cannot tell a drifting survey from a drifting stock, so no parameter deviates."""
+    settings, blocks = fit.ecosystem.given, dict(fit.blocks)
+    for series in by_hand.tables_within(settings):
+        if series.get("form") == "blocks" or series == {"form": "free", "by": series.get("by")}:
+            series["estimate"] = False
+    for name, course in fit.model.plan.courses.items():
+        if course.subject in ("parameter", "cohorts") and "fishing_mortality" not in name:
+            blocks[name] = 0 * blocks[name]
+    drawn = draw_data(fit.model, fit.estimates.with_values(blocks).full, seed=1)
+    truth = fit_at(fit.model, blocks)
+    return replace(truth, ecosystem=ct.Ecosystem(settings, drawn.tables))
+
+
+def a_perfect_assessment_is_the_truth(fit, _):
+    truth = _identifiable(fit)
+    rule = {"form": "constant", "f": 0.2}
+    study = {"years": LATER.size, "replicates": 1, "recruitment_noise": 0, "workers": 1}
+    loop = ct.mse(truth, {"true model": {"rule": rule}}, scenarios=["warm"], **study).paths.squeeze(
+        ["strategy", "scenario", "replicate"]
+    )
+    paths = ct.project(truth, rule=rule, scenarios=["warm"], end_year=int(LATER[-1])).squeeze("scenario")
+    assert not loop["failed"].any()
+    assert_allclose(loop["estimated_ssb"][:, :-1], loop["ssb"][:, :-1], rtol=0.01, err_msg="estimated SSB")
+    for name in ("ssb", "catch"):
+        assert_allclose(loop[name], paths[name], rtol=0.01, err_msg=name)
