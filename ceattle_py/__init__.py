@@ -12,10 +12,12 @@ Names load on first use, so importing the package is quick and leaves JAX and nu
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ceattle_py import forwarding
 from ceattle_py.errors import InputError
 from ceattle_py.version import __version__
 
 if TYPE_CHECKING:
+    from ceattle_py import crab, engine, growth_index, plotting, scripting, stats
     from ceattle_py.advice.advise import advise
     from ceattle_py.advice.assess import Assessment, assess
     from ceattle_py.advice.assumed import assumptions
@@ -64,6 +66,7 @@ if TYPE_CHECKING:
     from ceattle_py.studies.sampling import sample
     from ceattle_py.studies.weighting import reweight
 
+_NAMESPACES = ("crab", "engine", "growth_index", "plotting", "scripting", "stats")
 _HOMES = {
     "advice.advise": ("advise",),
     "advice.assess": ("Assessment", "assess"),
@@ -138,15 +141,18 @@ __all__ = [
     "calibrate_survival",
     "compare",
     "compare_strategies",
+    "crab",
     "crab_reference_points",
     "criteria",
     "diagnose",
     "dynamic_b0",
+    "engine",
     "example",
     "fit",
     "fit_crab",
     "fit_otoliths",
     "forecast_recruitment",
+    "growth_index",
     "growth_index_risk",
     "load",
     "load_crab",
@@ -157,6 +163,7 @@ __all__ = [
     "mse",
     "open_forcing",
     "otolith_sample_sizes",
+    "plotting",
     "prerecruit_survival",
     "project",
     "project_crab",
@@ -179,7 +186,9 @@ __all__ = [
     "save_projection",
     "save_tables",
     "save_workbook",
+    "scripting",
     "simulate",
+    "stats",
     "system_mey",
     "system_msy",
     "tier3_scenarios",
@@ -189,12 +198,16 @@ __all__ = [
     "yield_curves",
 ]
 
+forwarding.install()
+
 
 def __getattr__(name: str) -> Any:
+    if name in _NAMESPACES:
+        return import_module(f"{__name__}.{name}")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    return forwarding.forwarded(__name__, name)
 
 
 def __dir__() -> list[str]:

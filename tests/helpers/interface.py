@@ -30,12 +30,26 @@ SNAPSHOT = Path(__file__).parents[1] / "fixtures" / "interface.txt"
 FILE_KEYS = ("source", "tables", "units", "forcing")
 """The keys of project.toml that `load` takes out before it checks the settings."""
 ENGINE = {
-    "ct.Fit": ("model", "estimates", "blocks", "by_group", "curvature"),
+    "ct.Fit": ("blocks", "by_group", "curvature"),
     "ct.Ecosystem": ("tables",),
     "ct.Diagnostics": ("of", "joined"),
     "ct.OtolithFit": ("increments", "variants"),
 }
 """Members that the package's own modules share. docs/formats.md says that they may change."""
+PROMISED = {
+    "ct.engine.Model": "ecosystem mode like parameters plan report values",
+    "ct.engine.ParameterSet": "blocks expand free full lower names owners size split started_from upper with_values",
+    "ct.engine.Report": "catch f index m2 numbers series",
+    "ct.engine.Scored": "predicted",
+    "ct.engine.Hindcast": "at life recruitment",
+    "ct.engine.Future": "model forcing scenarios end_year years",
+    "ct.engine.Projector": "hindcast future cohorts schedules",
+    "ct.scripting.Cells": "columns names numbers rows",
+    "ct.crab.Calibration": "control_survival converged gamma phi usable warnings",
+    "ct.crab.CrabFit": "converged objective parameters results terms warnings",
+    "ct.crab.CrabStock": "of settings stages years",
+}
+"""Of a class in a namespace, only these arguments and members are public. docs/api.md lists the same."""
 
 
 def shown(value):
@@ -70,6 +84,9 @@ def members(name, cls):
     if issubclass(cls, BaseModel):  # Its methods serve the engine. A user gives it fields.
         yield from (f"{name}({key}): keyword only, {default_of(field)}" for key, field in cls.model_fields.items())
         return
+    if issubclass(cls, tuple):
+        yield from (f"{name}.{key}: attribute" for key in cls._fields)
+        return
     is_result = dataclasses.is_dataclass(cls)  # The package makes these, so their constructors are not public.
     if not is_result:
         yield from parameters(name, cls.__init__)
@@ -83,12 +100,32 @@ def members(name, cls):
             yield from parameters(f"{name}.{key}", getattr(cls, key)) if is_method else ()
 
 
+def promised(name, cls):
+    lines = list(members(name, cls))
+    for key in PROMISED[name].split():
+        of_key = [line for line in lines if line.startswith((f"{name}({key}):", f"{name}.{key}:", f"{name}.{key}("))]
+        assert of_key, f"{name} has lost {key}"
+        yield from of_key
+
+
+def exported(prefix, module) -> Iterator[str]:
+    for key in module.__all__:
+        name, item = f"{prefix}.{key}", getattr(module, key)
+        if inspect.ismodule(item):
+            yield f"{name}: namespace"
+            yield from exported(name, item)
+        elif inspect.isclass(item):
+            yield f"{name}: class"
+            yield from (members if module is ct else promised)(name, item)
+        elif callable(item):
+            yield f"{name}: function"
+            yield from parameters(name, item)
+        else:
+            yield f"{name}: value"
+
+
 def python() -> Iterator[str]:
-    for name in ct.__all__:
-        item = getattr(ct, name)
-        yield f"ct.{name}: {'class' if inspect.isclass(item) else 'function' if callable(item) else 'value'}"
-        if callable(item):
-            yield from (members if inspect.isclass(item) else parameters)(f"ct.{name}", item)
+    yield from exported("ct", ct)
     yield from (f"ct.Advice.{name}: attribute in {unit}" for name, (unit, *_) in QUANTITIES.items())
     yield from (f"ct.Fit.{name}: attribute in {unit}" for name, (unit, *_) in VARIABLES.items())
 
