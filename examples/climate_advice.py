@@ -15,7 +15,7 @@ import pandas as pd
 import xarray as xr
 
 import ceattle_py as ct
-from ceattle_py.report.ensembles import scenario_paths
+from ceattle_py import plotting
 
 WARMING = {"simulated_mild": 1.0, "simulated_strong": 3.0}  # deg C by END
 BIAS = 0.8  # deg C by which both projections run too warm
@@ -68,7 +68,7 @@ def main(out: Path) -> None:
     print("\nChance of being below 20% of B0 under Tier 3 and the cap, mean over the last 20 years")
     print(paths["risk"].isel(year=slice(-20, None)).mean("year").to_pandas().to_string(float_format="{:.1%}".format))
     ct.save_projection(paths, out / "tier3")
-    scenario_paths(paths, fit).savefig(out / "scenarios.png", dpi=120)
+    plotting.scenario_paths(paths, fit).savefig(out / "scenarios.png", dpi=120)
 
 
 if __name__ == "__main__":

@@ -14,8 +14,7 @@ from pathlib import Path
 from splitnose import outputs, stock
 
 import ceattle_py as ct
-from ceattle_py.companions.growth_index.indices import fit_ar1, standardised
-from ceattle_py.storage.files import require_writable, write_figure
+from ceattle_py import growth_index, scripting
 
 
 def arguments(words: Sequence[str] | None) -> argparse.Namespace:
@@ -38,7 +37,7 @@ def arguments(words: Sequence[str] | None) -> argparse.Namespace:
 
 def main(given: argparse.Namespace) -> int:
     """The exit status: 0, or 3 if too many fits failed."""
-    require_writable(given.out)
+    scripting.require_writable(given.out)
     if given.data is None:
         print("The growth index and the catch are SIMULATED, because no data folder was given.")
     records = stock.read_records(given.data) if given.data else stock.simulated_records(given.seed)
@@ -47,7 +46,7 @@ def main(given: argparse.Namespace) -> int:
         records.index,
         links=stock.LINKS,
         # The thesis gives its simulated indices the variance of the real one's innovations.
-        variance=fit_ar1(standardised(records.index)).innovation_variance,
+        variance=growth_index.fit_ar1(growth_index.standardised(records.index)).innovation_variance,
         observations=outputs.scenarios(sorted(given.models), given.accuracies),
         progress=partial(print, flush=True),
         **{key: getattr(given, key) for key in ("replicates", "seed", "workers", "scheduler")},
@@ -62,7 +61,7 @@ def main(given: argparse.Namespace) -> int:
     for name, figure in outputs.figures(risk):
         if given.data is None:
             figure.text(0.995, 0.002, "Simulated index and catch", ha="right", va="bottom", fontsize=7)
-        write_figure(given.out / f"{name}.png", figure)
+        scripting.write_figure(given.out / f"{name}.png", figure)
     print(f"{risk}\n\nThe tables and figures are in {given.out}.")
     return 0 if risk.converged else 3
 

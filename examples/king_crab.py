@@ -8,6 +8,7 @@ python examples/king_crab.py [DATA_DIR] --out DIR
 
 import argparse
 import sys
+import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -17,14 +18,7 @@ import xarray as xr
 from bristol_bay import simulated
 
 import ceattle_py as ct
-from ceattle_py.companions.crab import figures
-from ceattle_py.companions.crab.experiment import FORMS, Calibration, simulate_experiment
-from ceattle_py.companions.crab.fitting import CrabFit
-from ceattle_py.companions.crab.reference_points import UNITS, year_reached
-from ceattle_py.companions.crab.stock import CrabStock
-from ceattle_py.errors import choices
-from ceattle_py.io.text import read_toml
-from ceattle_py.storage.files import require_writable, write_csv, write_figure
+from ceattle_py import crab, scripting
 
 SETTINGS = Path(__file__).parent / "bristol_bay" / "crab.toml"
 CURVES = ("ricker", "beverton_holt")
@@ -47,14 +41,14 @@ def arguments(words: Sequence[str] | None) -> argparse.Namespace:
     return given
 
 
-def load(given: argparse.Namespace) -> CrabStock:
+def load(given: argparse.Namespace) -> crab.CrabStock:
     if given.data is None:
         print("All data are SIMULATED.")
-        return simulated.simulate(read_toml(SETTINGS), given.seed)
+        return simulated.simulate(tomllib.loads(SETTINGS.read_text(encoding="utf-8")), given.seed)
     return ct.load_crab(given.data, None if (given.data / "crab.toml").exists() else SETTINGS)
 
 
-def calibrate(stock: CrabStock, given: argparse.Namespace) -> tuple[dict[str, Calibration], bool]:
+def calibrate(stock: crab.CrabStock, given: argparse.Namespace) -> tuple[dict[str, crab.Calibration], bool]:
     """Both forms, and whether the experiment is real."""
     response = stock.settings.prerecruits.response
     real = given.data is not None and ((given.data / "experiment.csv").exists() or response is None)
@@ -62,57 +56,59 @@ def calibrate(stock: CrabStock, given: argparse.Namespace) -> tuple[dict[str, Ca
         experiment = ct.load_experiment(given.data / "experiment.csv")
     else:
         print("The survival experiment is SIMULATED from the settings' gamma and phi. It gives only the intervals.")
-        experiment = simulate_experiment(stock.stages, response)
+        experiment = crab.simulate_experiment(stock.stages, response)
     replicates = {"linear": 0, "power": given.replicates}
     return {
         form: ct.calibrate_survival(stock, experiment, form, replicates=replicates[form], seed=given.seed)
-        for form in FORMS
+        for form in crab.FORMS
     }, real
 
 
-def survival_by_year(stock: CrabStock, power: Calibration, real: bool, given: argparse.Namespace) -> xr.Dataset:
+def survival_by_year(
+    stock: crab.CrabStock, power: crab.Calibration, real: bool, given: argparse.Namespace
+) -> xr.Dataset:
     forcing = ct.open_forcing(given.forcing) if given.forcing else None
-    found = ct.prerecruit_survival(stock, forcing, response=power)
-    if "bootstrap_survival" not in found:
+    trend = ct.prerecruit_survival(stock, forcing, response=power)
+    if "bootstrap_survival" not in trend:
         raise ct.InputError("No bootstrap replicate converged. Check the experiment, or raise --replicates.")
     if not real:
-        found["relative_survival"] = ct.prerecruit_survival(stock, forcing)["relative_survival"]
-    names = [str(name) for name in found["scenario"].values]
+        trend["relative_survival"] = ct.prerecruit_survival(stock, forcing)["relative_survival"]
+    names = [str(name) for name in trend["scenario"].values]
     scenario = given.scenario or min(names, key=lambda name: name == "hindcast")
     if scenario not in names:
-        raise ct.InputError(f"There is no scenario '{scenario}'. {choices(scenario, names)}")
-    found = found.sel(scenario=scenario, drop=True).dropna("year", subset=["relative_survival"])
-    if not (found["year"] > stock.years[-1]).any():
+        raise ct.InputError(f"There is no scenario '{scenario}'. {scripting.choices(scenario, names)}")
+    trend = trend.sel(scenario=scenario, drop=True).dropna("year", subset=["relative_survival"])
+    if not (trend["year"] > stock.years[-1]).any():
         raise ct.InputError(f"Scenario '{scenario}' has no pH after {stock.years[-1]}. Choose another.")
-    return found
+    return trend
 
 
-def final_yields(fit: CrabFit, survival: float, rates: np.ndarray, given: argparse.Namespace) -> xr.DataArray:
+def final_yields(fit: crab.CrabFit, survival: float, rates: np.ndarray, given: argparse.Namespace) -> xr.DataArray:
     """(rate, draw) landings after 100 years of random recruitment."""
     run = ct.project_crab(fit, rates, survival, draws=given.draws, seed=given.seed)
     return run["landings"].isel(year=-1).copy()
 
 
-def summary(now: dict[str, xr.Dataset], survival: xr.DataArray, yields: xr.DataArray, power: Calibration) -> dict:
-    found = {"f35": float(now["ricker"]["f35"]), "survival_f35_zero": now["ricker"].attrs["survival_f35_zero"]}
-    found["year_f35_zero"] = year_reached(survival, found["survival_f35_zero"])
+def summary(now: dict[str, xr.Dataset], survival: xr.DataArray, yields: xr.DataArray, power: crab.Calibration) -> dict:
+    results = {"f35": float(now["ricker"]["f35"]), "survival_f35_zero": now["ricker"].attrs["survival_f35_zero"]}
+    results["year_f35_zero"] = crab.year_reached(survival, results["survival_f35_zero"])
     for curve, points in now.items():
-        found |= {f"{key}_{curve}": points.attrs[key] for key in ("steepness", "r0", "sigma_r", "mmb0")}
-        found |= {f"{key}_{curve}": float(points[key]) for key in UNITS if key != "f35"}
-        found[f"year_msy_zero_{curve}"] = year_reached(survival, points.attrs["survival_msy_zero"])
+        results |= {f"{key}_{curve}": points.attrs[key] for key in ("steepness", "r0", "sigma_r", "mmb0")}
+        results |= {f"{key}_{curve}": float(points[key]) for key in crab.UNITS if key != "f35"}
+        results[f"year_msy_zero_{curve}"] = crab.year_reached(survival, points.attrs["survival_msy_zero"])
     for year in np.intersect1d(REPORTED_YEARS, survival["year"]):
-        found[f"relative_survival_{year}"] = float(survival.sel(year=year))
+        results[f"relative_survival_{year}"] = float(survival.sel(year=year))
     for name, typical in (("median", yields.median("draw")), ("mean", yields.mean("draw"))):
-        found[f"loss_of_peak_{name}_yield"] = 1 - float(typical.max()) / found["msy_ricker"]
+        results[f"loss_of_peak_{name}_yield"] = 1 - float(typical.max()) / results["msy_ricker"]
     for key in ("gamma", "phi", "control_survival"):
         low, high = power.usable[key].quantile([0.05, 0.95])
-        found |= {f"experiment_{key}": getattr(power, key), f"experiment_{key}_5": low, f"experiment_{key}_95": high}
-    return found
+        results |= {f"experiment_{key}": getattr(power, key), f"experiment_{key}_5": low, f"experiment_{key}_95": high}
+    return results
 
 
 def by_year_table(points: dict[str, xr.Dataset], spread: xr.Dataset) -> pd.DataFrame:
-    names = ["relative_survival", *UNITS]
-    parts = [own[[*names, "solved"]].to_dataframe().assign(curve=curve) for curve, own in points.items()]
+    names = ["relative_survival", *crab.UNITS]
+    parts = [of_curve[[*names, "solved"]].to_dataframe().assign(curve=curve) for curve, of_curve in points.items()]
     for percent in (5, 25, 50, 75, 95):
         quantile = spread[names].quantile(percent / 100, "replicate").drop_vars("quantile").to_dataframe()
         parts.append(quantile.assign(curve="ricker", percentile=percent, solved=spread["solved"].all("replicate")))
@@ -121,13 +117,14 @@ def by_year_table(points: dict[str, xr.Dataset], spread: xr.Dataset) -> pd.DataF
 
 def main(given: argparse.Namespace) -> int:
     """The exit status: 0, or 3 if a fit did not converge or a reference point was not found."""
-    require_writable(given.out)
+    scripting.require_writable(given.out)
     stock = load(given)
     calibrations, real = calibrate(stock, given)
     power = calibrations["power"]
     trend = survival_by_year(stock, power, real, given)
     fit = ct.fit_crab(stock)
-    print(fit, *fit.warnings, *(line for own in calibrations.values() for line in own.warnings), sep="\n", flush=True)
+    cautions = [line for calibration in calibrations.values() for line in calibration.warnings]
+    print(fit, *fit.warnings, *cautions, sep="\n", flush=True)
     ct.save_crab(fit, given.out)
     if not fit.converged:
         print("Only the fit was written, because it did not converge.", file=sys.stderr)
@@ -145,31 +142,30 @@ def main(given: argparse.Namespace) -> int:
     results = summary(now, survival, yields["No acidification"], power)
     results |= {"objective": fit.objective, "simulated_stock": given.data is None, "simulated_experiment": not real}
     table = pd.DataFrame({"quantity": list(results), "value": np.array(list(results.values()), dtype=float)})
-    write_csv(given.out / "results.csv", table)
     origin = {"simulated_stock": given.data is None, "simulated_experiment": not real}
-    write_csv(given.out / "by_year.csv", by_year_table(by_year, spread).assign(**origin))
+    ct.save_tables({"results": table, "by_year": by_year_table(by_year, spread).assign(**origin)}, given.out)
     made = {
-        3: figures.experiment_fits(calibrations),
-        4: figures.bootstrap_parameters(power),
-        5: figures.embryo_survival(trend["bootstrap_survival"], stock.settings.prerecruits.embryo_survival),
-        6: figures.survey_fits(fit),
-        7: figures.equilibrium_curves(now),
-        8: figures.random_yields(yields),
-        9: figures.against_survival(ct.crab_reference_points(fit, np.linspace(0, 1, 201))),
-        10: figures.against_year(by_year["beverton_holt"], [int(y) for y in trend["year"] if y >= last][:81:20]),
-        11: figures.bootstrap_against_year(spread),
+        3: crab.experiment_fits(calibrations),
+        4: crab.bootstrap_parameters(power),
+        5: crab.embryo_survival(trend["bootstrap_survival"], stock.settings.prerecruits.embryo_survival),
+        6: crab.survey_fits(fit),
+        7: crab.equilibrium_curves(now),
+        8: crab.random_yields(yields),
+        9: crab.against_survival(ct.crab_reference_points(fit, np.linspace(0, 1, 201))),
+        10: crab.against_year(by_year["beverton_holt"], [int(y) for y in trend["year"] if y >= last][:81:20]),
+        11: crab.bootstrap_against_year(spread),
     }
     for number, figure in made.items():
         if given.data is None or (not real and number in (3, 4, 5, 11)):
             note = "Simulated data" if given.data is None else "Simulated experiment"
             figure.text(0.005, 0.005, note, fontsize=8, color="firebrick")
-        write_figure(given.out / f"figure_{number}.png", figure)
+        scripting.write_figure(given.out / f"figure_{number}.png", figure)
 
     print(table.to_string(index=False, float_format="{:.6g}".format), f"The results are in {given.out}.", sep="\n")
     solved = all(points["solved"].all() for points in (*now.values(), *by_year.values(), spread))
     if not solved:
         print("Some reference points were not found. See `solved` in by_year.csv.", file=sys.stderr)
-    return 0 if solved and all(own.converged for own in calibrations.values()) else 3
+    return 0 if solved and all(calibration.converged for calibration in calibrations.values()) else 3
 
 
 if __name__ == "__main__":

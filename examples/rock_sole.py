@@ -16,7 +16,7 @@ from pathlib import Path
 from sole import analysis, data, figures, models, simulated, tables
 
 import ceattle_py as ct
-from ceattle_py.storage.files import require_writable, write_csv, write_figure
+from ceattle_py import scripting
 
 
 def at_least(lowest: float, kind: type = int) -> Callable[[str], float]:
@@ -72,8 +72,8 @@ def load(given: argparse.Namespace) -> models.Study:
         print(f"All data are SIMULATED, from model {simulated.TRUE_MODEL} with {simulated.TRUTH}.")
         study = simulated.simulate(given.seed)
     else:
-        found = data.read_tables(given.data, given.temperature or data.TEMPERATURE)
-        study = models.Study(found, data.read_length_weight(given.data))
+        observed = data.read_tables(given.data, given.temperature or data.TEMPERATURE)
+        study = models.Study(observed, data.read_length_weight(given.data))
     if given.gamma2 is None:
         print("Notice: pH has no effect on recruitment, because the paper prints no gamma_2. Give one with --gamma2.")
     return replace(
@@ -98,13 +98,13 @@ def draw(number: int, fit: ct.Fit, given: argparse.Namespace) -> analysis.Run:
 
 def main(given: argparse.Namespace) -> int:
     """The exit status: 0, or 3 if a fit or a sample did not converge."""
-    require_writable(given.out)
+    scripting.require_writable(given.out)
     study, fits = load(given), {}
     for number in models.MODELS:
         fit = fits[number] = ct.fit(models.ecosystem(study, number))
         print(f"Model {number}: objective {fit.objective:.2f}. {fit.verdict}", *fit.warnings, sep="\n", flush=True)
     made = {"table_1": tables.table_1(fits)}
-    write_csv(given.out / "table_1.csv", made["table_1"])
+    ct.save_tables(made, given.out)
     carried = sorted({*analysis.SHOWN, *given.sample})
     if failed := [str(number) for number in carried if not fits[number].converged]:
         print(f"Only Table 1 was written, because these models did not converge: {', '.join(failed)}.", file=sys.stderr)
@@ -115,10 +115,10 @@ def main(given: argparse.Namespace) -> int:
     made |= {"table_3": tables.table_3(runs), "table_4": tables.table_4(runs), "table_5": tables.table_5(runs)}
     made |= {"sampling": tables.sampling(runs), "strategies": analysis.score_strategies(runs, given.zero_at)}
     made["results"] = tables.results(study, made)
-    for name, table in made.items():
-        write_csv(given.out / f"{name}.csv", table.assign(data="simulated") if study.simulated else table)
+    mark = {"data": "simulated"} if study.simulated else {}
+    ct.save_tables({name: table.assign(**mark) for name, table in made.items()}, given.out)
     for number, figure in figures.figures(runs, made["strategies"], study.simulated):
-        write_figure(given.out / f"figure_{number}.png", figure)
+        scripting.write_figure(given.out / f"figure_{number}.png", figure)
 
     for warning in made["strategies"].attrs["warnings"]:
         print(f"Warning: {warning}")

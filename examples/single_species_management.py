@@ -9,7 +9,7 @@ import argparse
 from pathlib import Path
 
 import ceattle_py as ct
-from ceattle_py.report.strategies import strategy_paths, trade_offs
+from ceattle_py import plotting
 
 CAP = 2e6  # t, on the catch of all species together
 TIER_3 = {"rule": "tier3", "interval": 2, "implementation_sd": 0.05}
@@ -22,17 +22,17 @@ STRATEGIES = {
 
 def main(out: Path, replicates: int, years: int) -> None:
     truth = ct.fit(ct.load(ct.example()), mode="multi")
-    found = ct.mse(truth, STRATEGIES, years=years, replicates=replicates, scenarios=["high_warming"], out=out)
-    ct.save_evaluation(found, out)
-    trade_offs(found).savefig(out / "trade_offs.png", dpi=120)
-    strategy_paths(found).savefig(out / "paths.png", dpi=120)
+    evaluation = ct.mse(truth, STRATEGIES, years=years, replicates=replicates, scenarios=["high_warming"], out=out)
+    ct.save_evaluation(evaluation, out)
+    plotting.trade_offs(evaluation).savefig(out / "trade_offs.png", dpi=120)
+    plotting.strategy_paths(evaluation).savefig(out / "paths.png", dpi=120)
 
-    scores = found.scores()
+    scores = evaluation.scores()
     last = scores[scores["period"] == scores.query("metric == 'status'")["period"].iloc[-1]]
     shown = last.query("metric in ['catch', 'status', 'p_overfished', 'ssb_error']")
     print(f"All data are simulated. Medians over {replicates} replicates, in {last['period'].iloc[0]}:")
     print(shown.pivot_table("value", ["species", "strategy"], "metric", sort=False).round(2).to_string())
-    print(found.fits.to_string(index=False), *found.failures, sep="\n")
+    print(evaluation.fits.to_string(index=False), *evaluation.failures, sep="\n")
 
 
 if __name__ == "__main__":

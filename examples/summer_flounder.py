@@ -14,9 +14,7 @@ from flounder import data, figures, models, summaries
 from flounder.summaries import Sampled
 
 import ceattle_py as ct
-from ceattle_py.errors import choices
-from ceattle_py.report.layout import flagged
-from ceattle_py.storage.files import require_writable, write_csv, write_figure, write_text
+from ceattle_py import plotting, scripting
 
 Results = dict[tuple[str, str], float]
 """Values by model and quantity."""
@@ -59,7 +57,7 @@ def chosen(text: str) -> list[str]:
     """The named models, with the paper's best and the nulls first."""
     names = {"all": list(models.MODELS), "none": []}.get(text, [name.strip() for name in text.split(",")])
     for name in (name for name in names if name not in models.MODELS):
-        raise ct.InputError(f"There is no model '{name}'. {choices(name, models.MODELS)}")
+        raise ct.InputError(f"There is no model '{name}'. {scripting.choices(name, models.MODELS)}")
     return [name for name in dict.fromkeys([*MAIN, *models.MODELS]) if name in names]
 
 
@@ -77,12 +75,12 @@ def sample(name: str, fit: ct.Fit, options: argparse.Namespace) -> ct.Posterior:
     posterior = ct.sample(fit, advice_draws=0, **effort)
     print(posterior, flush=True)
     ct.save_posterior(posterior, options.out / name / "posterior.nc")
-    write_csv(options.out / name / "posterior_parameters.csv", posterior.summary)
+    ct.save_tables({"posterior_parameters": posterior.summary}, options.out / name)
     return posterior
 
 
 def report_fits(forms: dict[str, models.Form], fits: dict[str, ct.Fit], out: Path) -> Results:
-    found = {
+    facts = {
         name: {"n_parameters": fit.estimates.size, "fit_converged": int(fit.converged)} for name, fit in fits.items()
     }
     rows = [
@@ -92,25 +90,27 @@ def report_fits(forms: dict[str, models.Form], fits: dict[str, ct.Fit], out: Pat
             "m_by": " ".join(form.by),
             "recruitment": " ".join(form.effects),
         }
-        | found[name]
+        | facts[name]
         | {"max_gradient": fits[name].verdict.max_gradient}
         for name, form in forms.items()
     ]
-    write_csv(out / "table1_models.csv", pd.DataFrame(rows))
-    return {(name, key): value for name, own in found.items() for key, value in own.items()}
+    ct.save_tables({"table1_models": pd.DataFrame(rows)}, out)
+    return {(name, key): value for name, of_model in facts.items() for key, value in of_model.items()}
 
 
 def report_posteriors(sampled: dict[str, Sampled], cells: pd.DataFrame, mark: str, out: Path) -> Results:
-    table = ct.rank_posteriors({name: own.posterior for name, own in sampled.items()})
-    write_csv(out / "table3_ranking.csv", table)
+    table = ct.rank_posteriors({name: run.posterior for name, run in sampled.items()})
+    ct.save_tables({"table3_ranking": table}, out)
     shown = table[["model", "delta_ppl", "ppl_se", "delta_dic", "dic_se", "ranked_by", "mean_rank", "converged"]]
     print(f"\n{shown.to_string(index=False, float_format='{:.1f}'.format)}")
     print(ABOUT_PPL)
-    labelled = {flagged(name + mark, own.posterior.converged): own for name, own in list(sampled.items())[: len(MAIN)]}
+    labelled = {
+        plotting.flagged(name + mark, run.posterior.converged): run for name, run in list(sampled.items())[: len(MAIN)]
+    }
     for name, figure in figures.of_posteriors(labelled, cells).items():
-        write_figure(out / f"{name}.png", figure)
-    found = {(name, key): x for name, own in sampled.items() for key, x in summaries.quantities(own).items()}
-    return found | table.set_index("model")[["delta_ppl", "delta_dic", "mean_rank"]].stack().to_dict()
+        scripting.write_figure(out / f"{name}.png", figure)
+    results = {(name, key): x for name, run in sampled.items() for key, x in summaries.quantities(run).items()}
+    return results | table.set_index("model")[["delta_ppl", "delta_dic", "mean_rank"]].stack().to_dict()
 
 
 def report_peels(name: str, whole: Sampled, cells: pd.DataFrame, mark: str, options: argparse.Namespace) -> Results:
@@ -123,27 +123,25 @@ def report_peels(name: str, whole: Sampled, cells: pd.DataFrame, mark: str, opti
         peel = models.fit(whole.form, cells.assign(fit=cells["year"] <= year), options.survey_month, start=fit)
         parts.append(summaries.peel_series(ct.sample(peel, advice_draws=0, seed=options.seed, **effort), year))
     series = pd.concat(parts, ignore_index=True)
-    rho, label = summaries.rho(series), flagged(name + mark, whole.posterior.converged)
-    write_figure(options.out / "figure6_retrospective.png", figures.retrospective(label, series, rho))
-    found = {(name, "converged_peels"): rho["peels"].min()}
+    rho, label = summaries.rho(series), plotting.flagged(name + mark, whole.posterior.converged)
+    scripting.write_figure(options.out / "figure6_retrospective.png", figures.retrospective(label, series, rho))
+    results = {(name, "converged_peels"): rho["peels"].min()}
     if rho["peels"].min() < peels:
         print(f"Only {rho['peels'].min()} of {peels} peels converged. Mohn's rho leaves out the others.")
     for quantity in ("f", "recruitment", "ssb"):
-        found[name, f"mohn_rho_{quantity}"] = rho.loc[quantity, "full"]
-        found[name, f"mohn_rho_over_peel_{quantity}"] = rho.loc[quantity, "peel"]
-    return found
+        results[name, f"mohn_rho_{quantity}"] = rho.loc[quantity, "full"]
+        results[name, f"mohn_rho_over_peel_{quantity}"] = rho.loc[quantity, "peel"]
+    return results
 
 
 def write_results(results: Results, published: pd.Series, simulated: bool, out: Path) -> None:
     # The paper's rho divides by the peel.
     paper = {(name, key.replace("mohn_rho", "mohn_rho_over_peel")): x for (name, key), x in published.items()}
     rows = [(".".join(key), value, paper.get(key)) for key, value in results.items()]
-    write_csv(
-        out / "results.csv",
-        pd.DataFrame([("simulated", simulated * 1, None), *rows], columns=["quantity", "value", "paper"]),
-    )
+    table = pd.DataFrame([("simulated", simulated * 1, None), *rows], columns=["quantity", "value", "paper"])
+    ct.save_tables({"results": table}, out)
     if len(published):
-        write_csv(out / "table3_paper.csv", summaries.paper_ranking(published))
+        ct.save_tables({"table3_paper": summaries.paper_ranking(published)}, out)
 
 
 def main(options: argparse.Namespace) -> bool:
@@ -153,7 +151,7 @@ def main(options: argparse.Namespace) -> bool:
     forms = {name: models.squared(form) if options.squared else form for name, form in forms.items()}
     if not forms:
         raise ct.InputError("There is nothing to do. Name a model with --fit or --sample.")
-    require_writable(out)
+    scripting.require_writable(out)
     simulated, published = options.data is None, data.published(options.data)
     cells = data.simulate(options.seed) if simulated else data.read(options.data)
     source = (
@@ -172,13 +170,13 @@ def main(options: argparse.Namespace) -> bool:
     notes = [
         source,
         f"Options: {' '.join(sys.argv[1:])}",
-        *(f"{name}: {own.posterior}" for name, own in sampled.items()),
+        *(f"{name}: {run.posterior}" for name, run in sampled.items()),
     ]
     notes.append(ABOUT_PPL)
-    write_text(out / "notes.txt", "\n\n".join(notes) + "\n")
+    scripting.write_text(out / "notes.txt", "\n\n".join(notes) + "\n")
 
     print(f"\nWrote {out / 'results.csv'}, with the tables and figures beside it.")
-    if short := [name for name, own in sampled.items() if not own.posterior.converged]:
+    if short := [name for name, run in sampled.items() if not run.posterior.converged]:
         print(f"The chains of {', '.join(short)} did NOT pass their checks. Raise --draws before using their values.")
     return all(fit.converged for fit in fits.values())
 

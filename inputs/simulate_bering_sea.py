@@ -18,19 +18,16 @@ import pandas as pd
 import xarray as xr
 
 import ceattle_py as ct
-from ceattle_py.assessment.model import Model
-from ceattle_py.assessment.simulate import draw_data, stream
-from ceattle_py.inference.parameters import ParameterSet
+from ceattle_py import engine
 from ceattle_py.processes.growth import combine_sexes, von_bertalanffy_weight
 from ceattle_py.processes.length import length_probabilities
 from ceattle_py.processes.recruitment import ricker
-from ceattle_py.timeline.plan import SERIES
 
 SEED = 2021
 PROJECT = Path(__file__).parent / "bering-sea"
 SETTINGS = tomllib.loads((PROJECT / "project.toml").read_text(encoding="utf-8"))
 YEARS = np.arange(SETTINGS["first_year"], SETTINGS["last_year"] + 1)
-AGES = {name: np.arange(own["first_age"], own["last_age"] + 1) for name, own in SETTINGS["species"].items()}
+AGES = {name: np.arange(stock["first_age"], stock["last_age"] + 1) for name, stock in SETTINGS["species"].items()}
 
 # By age. The last value holds for all older fish.
 MATURITY = {
@@ -97,7 +94,7 @@ def crossed(**columns: Any) -> pd.DataFrame:
 
 def red_noise(source: str, size: int, sd: float, correlation: float) -> np.ndarray:
     """An AR(1) series with this marginal sd, less its own mean."""
-    series = sd * stream(SEED, source).standard_normal(size)
+    series = sd * engine.stream(SEED, source).standard_normal(size)
     for i in range(1, size):
         series[i] = correlation * series[i - 1] + np.sqrt(1 - correlation**2) * series[i]
     return series - series.mean()
@@ -229,19 +226,19 @@ def recruitment_values(species: str, ssb: np.ndarray) -> dict[str, Any]:
     }
 
 
-def series(model: Model, parameters: ParameterSet) -> dict[str, np.ndarray]:
+def series(model: engine.Model, parameters: engine.ParameterSet) -> dict[str, np.ndarray]:
     """Spawning biomass, biomass and recruitment, each on (species, year)."""
-    stacked = model.report(parameters.full)["series"]
-    return {name: stacked[SERIES.index(name)].T for name in ("ssb", "biomass", "recruitment")}
+    stacked = model.report(parameters.full).series
+    return {name: stacked[engine.SERIES.index(name)].T for name in ("ssb", "biomass", "recruitment")}
 
 
-def true_parameters(model: Model) -> ParameterSet:
+def true_parameters(model: engine.Model) -> engine.ParameterSet:
     """The project's model has no stock-recruit curve, so recruits and spawners are iterated until they agree."""
     parameters = model.parameters.with_values(fleet_values())
     ssb = np.array([np.full(YEARS.size, RECRUITMENT[species][1]) for species in AGES])
     for _ in range(200):
-        for species, own in zip(AGES, ssb, strict=True):
-            parameters = parameters.with_values(recruitment_values(species, own))
+        for species, species_ssb in zip(AGES, ssb, strict=True):
+            parameters = parameters.with_values(recruitment_values(species, species_ssb))
         implied = series(model, parameters)["ssb"]
         if np.allclose(implied, ssb, rtol=1e-10):
             return parameters
@@ -251,9 +248,9 @@ def true_parameters(model: Model) -> ParameterSet:
 
 def simulate() -> tuple[ct.Ecosystem, pd.DataFrame]:
     """The project with its observations, and the true series behind them."""
-    model = Model(design(), "multi")
+    model = engine.Model(design(), "multi")
     parameters = true_parameters(model)
-    drawn = draw_data(model, parameters.full, SEED)
+    drawn = engine.draw_data(model, parameters.full, SEED)
     columns = {"catch": "catch", "index": "index", "compositions": "value"}
     observed = drawn.with_tables(**{table: drawn.table(table).round({name: 0}) for table, name in columns.items()})
     truth = {name: values.ravel().round().astype(int) for name, values in series(model, parameters).items()}

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceattle_py.companions.crab.simulate import simulate_stock
-from ceattle_py.companions.crab.stock import CrabStock
+from ceattle_py import crab
 
 YEARS, CLASSES = np.arange(1968, 2011), np.arange(1, 6)
 
@@ -28,7 +27,7 @@ def printed_tables() -> dict[str, pd.DataFrame]:
     }
 
 
-def simulate(settings: Mapping[str, Any], seed: int) -> CrabStock:
+def simulate(settings: Mapping[str, Any], seed: int) -> crab.CrabStock:
     rng = np.random.default_rng(seed)
     effort = np.where(YEARS < 1995, rng.uniform(20, 150, YEARS.size), 0)
     by_year = {
@@ -68,5 +67,5 @@ def simulate(settings: Mapping[str, Any], seed: int) -> CrabStock:
         "survey_selectivity": [0.4, 0.55, 0.85, 1, 1],
         "catchability": 0.8,
     }
-    template = CrabStock.of({**settings, "name": "Red king crab (simulated)"}, tables)
-    return simulate_stock(template, truth, seed)[0]
+    template = crab.CrabStock.of({**settings, "name": "Red king crab (simulated)"}, tables)
+    return crab.simulate_stock(template, truth, seed)[0]

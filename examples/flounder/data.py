@@ -10,9 +10,7 @@ import numpy as np
 import pandas as pd
 
 import ceattle_py as ct
-from ceattle_py.assessment.simulate import draw_data, draw_deviations
-from ceattle_py.inference.parameters import to_working
-from ceattle_py.tabular.delimited import read_cells
+from ceattle_py import engine, scripting
 from flounder import models
 from flounder.models import AGES, F_AT_AGE, M1, RECRUITMENT
 
@@ -47,7 +45,7 @@ def published(folder: Path | None) -> pd.Series:
 
 def _columns(path: Path, numeric: list[str], text: tuple[str, ...] = ()) -> pd.DataFrame:
     """These columns, with NaN where a numeric one has no number."""
-    cells = read_cells(path, [*text, *numeric])
+    cells = scripting.read_cells(path, [*text, *numeric])
     if missing := [name for name in (*text, *numeric) if name not in cells.columns]:
         raise ct.InputError(f"{path}: needs the columns {', '.join(missing)}.")
     numbers = {name: pd.to_numeric(values, errors="coerce") for name, values in cells.numbers(numeric).items()}
@@ -85,8 +83,9 @@ def simulate(seed: int = 1) -> pd.DataFrame:
     truth["species.flounder.initial.recruitment"] = 50_000
     truth |= {models.slope_key(term): slope for term, slope in PLANTED.items()}
     blocks = model.parameters.blocks
-    parameters = model.parameters.with_values({key: to_working(x, blocks[key].scale) for key, x in truth.items()})
-    drawn = draw_data(model, draw_deviations(model, parameters, seed).full, seed)
+    working = {key: engine.to_working(x, blocks[key].scale) for key, x in truth.items()}
+    parameters = model.parameters.with_values(working)
+    drawn = engine.draw_data(model, engine.draw_deviations(model, parameters, seed).full, seed)
     for name in ("catch", "index"):
         cells[name] = drawn.table(name).sort_values(["year", "age"])[name].to_numpy()
     return cells

@@ -11,9 +11,7 @@ import numpy as np
 import pandas as pd
 
 import ceattle_py as ct
-from ceattle_py.assessment.fitting import solve
-from ceattle_py.assessment.model import Model
-from ceattle_py.assessment.outputs import result
+from ceattle_py import engine
 
 Settings = dict[str, Any]
 
@@ -158,14 +156,14 @@ def ecosystem(form: Form, cells: pd.DataFrame, month: float = 0.0) -> ct.Ecosyst
     return ct.Ecosystem(settings(form, yearly["year"].to_numpy()) | {"name": cells.attrs["name"]}, tables)
 
 
-def model(form: Form, cells: pd.DataFrame, month: float = 0.0) -> Model:
+def model(form: Form, cells: pd.DataFrame, month: float = 0.0) -> engine.Model:
     """The model, on the compilation of the one that estimates every link."""
-    fullest = Model(ecosystem(Form(tuple(M_TERMS), form.by, tuple(EFFECTS)), cells, month), "single")
-    return Model(ecosystem(form, cells, month), "single", like=fullest)
+    fullest = engine.Model(ecosystem(Form(tuple(M_TERMS), form.by, tuple(EFFECTS)), cells, month), "single")
+    return engine.Model(ecosystem(form, cells, month), "single", like=fullest)
 
 
 def fit(form: Form, cells: pd.DataFrame, month: float = 0.0, start: ct.Fit | None = None) -> ct.Fit:
     """The same as `ct.fit(ecosystem(...), start=start)`, without a compilation for each model."""
-    own = model(form, cells, month)
-    x = None if start is None else own.parameters.started_from(start.blocks).free
-    return result(own, own.parameters, solve(own, own.parameters, x, errors=False))
+    shared = model(form, cells, month)
+    x = None if start is None else shared.parameters.started_from(start.blocks).free
+    return engine.result(shared, shared.parameters, engine.solve(shared, shared.parameters, x, errors=False))

@@ -11,11 +11,7 @@ import pandas as pd
 import xarray as xr
 
 import ceattle_py as ct
-from ceattle_py.advice.uncertainty import covariance_root
-from ceattle_py.inference.parameters import to_natural
-from ceattle_py.projection.hindcast import Hindcast
-from ceattle_py.projection.projector import Projector
-from ceattle_py.timeline.future import Future
+from ceattle_py import engine, stats
 from sole.data import END_YEAR, REFERENCE, SPECIES, YEARS
 
 SHOWN, MAIN = (0, 4, 5, 6, 8, 9), (0, 8, 9)
@@ -61,7 +57,7 @@ class Run:
         estimates = self.fit.estimates
         if self.posterior is not None:
             return self.posterior.working.values.reshape(-1, estimates.size)
-        root = covariance_root(self.fit)
+        root = stats.covariance_root(self.fit)
         z = np.random.default_rng(self.seed).standard_normal((max(self.count, 4000), root.shape[1]))
         return np.clip(estimates.free + z @ root.T, estimates.lower, estimates.upper)
 
@@ -72,13 +68,13 @@ class Run:
     def parameter(self, key: str) -> np.ndarray:
         """The draws of an estimated parameter on its natural scale."""
         place = self.fit.estimates.names.index(key)
-        return to_natural(self.all_draws[:, place], self.fit.estimates.owners[place].scale)
+        return engine.to_natural(self.all_draws[:, place], self.fit.estimates.owners[place].scale)
 
     @cached_property
     def points(self) -> xr.Dataset:
         """Reference points and yield curves by decade, under every option of Table 2."""
         by_cohort = any(node.cohort_ages for node in self.fit.model.plan.nodes.values())
-        found = ct.reference_points_by_year(
+        points = ct.reference_points_by_year(
             self.fit,
             DECADES,
             scenarios=[self.scenario],
@@ -90,8 +86,8 @@ class Run:
         ).sel(scenario=self.scenario, species=SPECIES, drop=True)
         # Where no rate is high enough, the highest stands in. That keeps the draw's rank, and so the median.
         highest = self.fit.ecosystem.settings.projection.max_f
-        found = found.assign({key: found[key].fillna(highest) for key in ("f35", "f40", "f_b35", "f_b40")})
-        return found.assign(b_msy_share=found["b_msy"] / found["b0"], b_mey_share=found["b_mey"] / found["b0"])
+        points = points.assign({key: points[key].fillna(highest) for key in ("f35", "f40", "f_b35", "f_b40")})
+        return points.assign(b_msy_share=points["b_msy"] / points["b0"], b_mey_share=points["b_mey"] / points["b0"])
 
     def points_in(self, year: int, option: tuple[str, str] = OPTIONS[-1]) -> xr.Dataset:
         """The points of one year by draw, with new cohorts at their median."""
@@ -100,20 +96,22 @@ class Run:
     @cached_property
     def paths(self) -> xr.Dataset:
         """Recruits [thousands] and the weight of a female of `SHOWN_AGE` [kg], on (variation, draw, year)."""
-        model, future = self.fit.model, Future(self.fit.model, scenarios=[self.scenario])
+        model, future = self.fit.model, engine.Future(self.fit.model, scenarios=[self.scenario])
         groups = model.plan.groups
         group = np.flatnonzero((groups.sex == "female") & (groups.age == SHOWN_AGE)).item()
-        hindcasts = [Hindcast.at(model, self.fit.estimates.expand(free)) for free in self.draws]
+        hindcasts = [engine.Hindcast.at(model, self.fit.estimates.expand(free)) for free in self.draws]
+        past_recruits = [hindcast.recruitment[:, 0] for hindcast in hindcasts]
         recruits, weights = [], []
         for noisy in (0, 1):
             ahead = ct.project(
                 self.fit, f=0, scenarios=[self.scenario], parameter_draws=self.draws, draws=noisy, seed=self.seed
             )
-            recruits.append(np.hstack([[own.recruitment[:, 0] for own in hindcasts], ahead["recruitment"][0, :, 0]]))
+            recruits.append(np.hstack([past_recruits, ahead["recruitment"][0, :, 0]]))
             weights.append([])
-            for draw, own in enumerate(hindcasts):
-                onward = Projector(own, future, cohorts=(self.seed, draw) if noisy else 0.5).schedules.weight[0]
-                weights[-1].append(np.append(own.life.weight[:, group], np.resize(onward[:, group], future.years.size)))
+            for draw, hindcast in enumerate(hindcasts):
+                projector = engine.Projector(hindcast, future, cohorts=(self.seed, draw) if noisy else 0.5)
+                onward = np.resize(projector.schedules.weight[0][:, group], future.years.size)
+                weights[-1].append(np.append(hindcast.life.weight[:, group], onward))
         dims = ("variation", "draw", "year")
         return xr.Dataset(
             {"recruitment": (dims, recruits), "weight": (dims, weights)},

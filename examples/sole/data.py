@@ -5,9 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ceattle_py.errors import InputError, choices, spans
-from ceattle_py.tabular.delimited import read_cells
-from ceattle_py.tabular.numerals import BLANKS, number
+import ceattle_py as ct
+from ceattle_py import scripting
 
 SPECIES = "sole"
 YEARS, AGES = np.arange(1975, 2021), np.arange(1, 21)
@@ -26,19 +25,19 @@ Tables = dict[str, pd.DataFrame]
 def read(folder: Path, name: str, *numeric: str, text: tuple[str, ...] = ()) -> pd.DataFrame:
     """These columns of NAME.csv, sorted, with the sexes spelt out."""
     path = folder / f"{name}.csv"
-    cells = read_cells(path, (*text, *numeric))
+    cells = scripting.read_cells(path, (*text, *numeric))
     for column in (*text, *numeric):
         if column not in cells.columns:
-            raise InputError(f"{path}: has no column '{column}'. {choices(column, cells.columns)}")
+            raise ct.InputError(f"{path}: has no column '{column}'. {scripting.choices(column, cells.columns)}")
     rows = pd.DataFrame({column: cells.names(column) for column in text})
     for column, values in cells.numbers(numeric).items():
         for row, cell in zip(cells.rows, values, strict=True):
-            if number(cell) is None and cell.lower() not in BLANKS:
-                raise InputError(f"{path}, row {row}: the column '{column}' must hold numbers, not '{cell[:60]}'.")
+            if scripting.number(cell) is None and cell.lower() not in scripting.BLANKS:
+                raise ct.InputError(f"{path}, row {row}: the column '{column}' must hold numbers, not '{cell[:60]}'.")
         rows[column] = pd.to_numeric(values, errors="coerce")
     if "sex" in text:
         if set(rows["sex"]) != set(SEXES):
-            raise InputError(f"{path}: the column 'sex' must hold both F and M, and nothing else.")
+            raise ct.InputError(f"{path}: the column 'sex' must hold both F and M, and nothing else.")
         rows["sex"] = rows["sex"].map(SEXES)
     return rows.sort_values(list(rows), ignore_index=True)
 
@@ -89,13 +88,13 @@ def climate_tables(ocean: pd.DataFrame, scenario: str, source: str) -> Tables:
     """Anomalies of the fitted years and of one scenario, from rows by `scenario` and `year`."""
     names = [name for name in dict.fromkeys(ocean["scenario"]) if name != "hindcast"]
     if scenario not in names:
-        raise InputError(f"{source}: has no scenario '{scenario}'. {choices(scenario, names)}")
+        raise ct.InputError(f"{source}: has no scenario '{scenario}'. {scripting.choices(scenario, names)}")
     if ocean.duplicated(["scenario", "year"]).any():
-        raise InputError(f"{source}: has more than one row for a scenario and year.")
+        raise ct.InputError(f"{source}: has more than one row for a scenario and year.")
     past, future = (ocean[ocean["scenario"] == name].set_index("year") for name in ("hindcast", scenario))
     past, future = past[list(BASELINES)], future[list(BASELINES)]
     if (gaps := np.setdiff1d(np.arange(YEARS[0] - 1, YEARS[-1] + 1), past.dropna().index)).size:
-        raise InputError(f"{source}: the scenario 'hindcast' lacks values for {spans(gaps)}.")
+        raise ct.InputError(f"{source}: the scenario 'hindcast' lacks values for {scripting.spans(gaps)}.")
     past = past.sort_index()
     centre = pd.Series({name: past.loc[first:last, name].mean() for name, (first, last) in BASELINES.items()})
     # The oldest fish of the first year grew before the ocean model begins, and are given average years.
@@ -105,6 +104,6 @@ def climate_tables(ocean: pd.DataFrame, scenario: str, source: str) -> Tables:
     onward = pd.concat([history.loc[: future.index.min() - 1], future - centre])
     onward = onward.reindex(pd.RangeIndex(YEARS[-1] + 1, END_YEAR + 1, name="year"))
     if (gaps := onward.index[onward.isna().any(axis=1)]).size:
-        raise InputError(f"{source}: the scenario '{scenario}' lacks values for {spans(gaps.to_numpy())}.")
+        raise ct.InputError(f"{source}: the scenario '{scenario}' lacks values for {scripting.spans(gaps.to_numpy())}.")
     scenarios = pd.concat({scenario: onward, REFERENCE: onward - onward}, names=["scenario"])
     return {"covariates": history.loc[: YEARS[-1]].reset_index(), "scenarios": scenarios.reset_index()}

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ceattle_py.report.layout import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, dots, sample
+from ceattle_py.plotting import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, dots, sample
 from sole.analysis import DECADES, LATER, MAIN, NOW, OPTIONS, RECENT, SHOWN, SHOWN_AGE, Run
 from sole.data import SEXES, SPECIES, YEARS
 from sole.tables import POINTS
@@ -37,7 +37,9 @@ def figures(runs: Runs, scores: pd.DataFrame, simulated: bool) -> Iterator[tuple
     }
     for number, (figure, used) in made.items():
         sources = dict.fromkeys(runs[model].source for model in used)
-        notes = [f"{own} (models {', '.join(str(m) for m in used if runs[m].source == own)})" for own in sources]
+        notes = [
+            f"{source} (models {', '.join(str(m) for m in used if runs[m].source == source)})" for source in sources
+        ]
         note = "SIMULATED DATA. " * simulated + f"Draws: {'; '.join(notes)}." * bool(notes)
         figure.supxlabel(note, fontsize=9, color=GREY)
         yield number, figure
@@ -47,8 +49,8 @@ def _grid(title: str, rows: int, columns: int, size: tuple[float, float], **shar
     figure = Figure(figsize=size, layout="constrained")
     figure.suptitle(title)
     axes = figure.subplots(rows, columns, squeeze=False, **shared)  # type: ignore[call-overload]
-    for own in axes.flat:
-        own.spines[["top", "right"]].set_visible(False)
+    for panel in axes.flat:
+        panel.spines[["top", "right"]].set_visible(False)
     return figure, axes
 
 
@@ -83,10 +85,10 @@ def paths(runs: Runs, name: str, label: str, factor: float) -> Figure:
     """Figures 3 and 4: without process error in the future on the left, and with it on the right."""
     figure, axes = _grid(f"{label}, fitted and projected. {BANDS}", 3, 4, (14, 8), sharex="all", sharey="all")
     for (place, number), (side, variation) in product(enumerate(SHOWN), enumerate(("expected", "random"))):
-        own, draws = axes[place // 2, 2 * side + place % 2], runs[number].paths[name].sel(variation=variation)
-        _bands(own, draws["year"].values, factor * draws)
-        own.axvline(YEARS[-1] + 0.5, color=GREY, linewidth=0.6)
-        own.set_title(f"Model {number}, {variation}")
+        panel, draws = axes[place // 2, 2 * side + place % 2], runs[number].paths[name].sel(variation=variation)
+        _bands(panel, draws["year"].values, factor * draws)
+        panel.axvline(YEARS[-1] + 0.5, color=GREY, linewidth=0.6)
+        panel.set_title(f"Model {number}, {variation}")
     axes[0, 0].set_ylim(bottom=0)
     figure.supylabel(label)
     return figure
@@ -102,21 +104,21 @@ def effort_curves(runs: Runs) -> Figure:
         "Profit (million USD)": null["curve_profit"] / 1e6,
         "Spawning biomass / B0": null["curve_ssb"] / null["b0"],
     }
-    for own, (label, draws) in zip(axes, whole.items(), strict=False):
-        _bands(own, effort, draws)
-        own.set(title="Model 0", ylabel=label)
+    for panel, (label, draws) in zip(axes, whole.items(), strict=False):
+        _bands(panel, effort, draws)
+        panel.set(title="Model 0", ylabel=label)
     panels = iter(axes[len(whole) :])
     for year, numbers in ((NOW, SHOWN), (LATER, (6, 8, 9))):
         profit = xr.concat([runs[number].points_in(year)["curve_profit"] / 1e6 for number in numbers], "model")
         high = profit.quantile(0.95, "draw").max("model").values
         shown, top = np.flatnonzero(high >= 0).max() + 2, max(high.max(), 1.0)
-        for number, draws, own in zip(numbers, profit, panels, strict=False):
-            _bands(own, effort[:shown], draws.isel(f=slice(shown)))
-            own.axhline(0, color=GREY, linewidth=0.6)
-            own.set(title=f"Model {number} in {year}", ylabel="Profit (million USD)", ylim=(-0.5 * top, 1.05 * top))
-    for own in axes:
-        own.axvline(null["effort_mey"].median().item(), color=INK, linestyle="--", linewidth=0.8)
-        own.set_xlabel("Effort (days)")
+        for number, draws, panel in zip(numbers, profit, panels, strict=False):
+            _bands(panel, effort[:shown], draws.isel(f=slice(shown)))
+            panel.axhline(0, color=GREY, linewidth=0.6)
+            panel.set(title=f"Model {number} in {year}", ylabel="Profit (million USD)", ylim=(-0.5 * top, 1.05 * top))
+    for panel in axes:
+        panel.axvline(null["effort_mey"].median().item(), color=INK, linestyle="--", linewidth=0.8)
+        panel.set_xlabel("Effort (days)")
     return figure
 
 
@@ -125,21 +127,21 @@ def points_by_decade(runs: Runs, number: int) -> Figure:
     keys, title = ("f40", "f_b40", "f_mey", "mey", "catch_mey", "b_mey_share"), f"Reference points of model {number}"
     figure, axes = _grid(f"{title}. {BANDS}", len(OPTIONS), len(keys), (16, 10), sharex="all", sharey="col")
     for (row, (weights, recruitment)), (column, key) in product(enumerate(OPTIONS), enumerate(keys)):
-        own, (_, label, unit, factor) = axes[row, column], POINTS[key]
-        own.axhspan(*factor * runs[0].points_in(NOW)[key].quantile([0.05, 0.95]).values, color=PALE, alpha=0.6)
+        panel, (_, label, unit, factor) = axes[row, column], POINTS[key]
+        panel.axhspan(*factor * runs[0].points_in(NOW)[key].quantile([0.05, 0.95]).values, color=PALE, alpha=0.6)
         draws = factor * runs[number].points[key].sel(weights=weights, recruitment=recruitment)
         for shift, (quantile, (colour, _)) in zip((-2.5, 0, 2.5), GROWTH.items(), strict=True):
             low, lower, median, upper, high = draws.sel(cohort_quantile=quantile).quantile(
                 QUANTILES, "draw", skipna=False
             )
             x = np.add(DECADES, shift)
-            own.vlines(x, low, high, colour, linewidth=0.7)
-            own.vlines(x, lower, upper, colour, linewidth=3.5)
-            own.plot(x, median, **dots(INK, "_"))
-        own.set_title((label + f" ({unit})" * (unit != "1")) * (row == 0))
-        own.set_ylabel(f"Weights: {weights}\nRecruits: {recruitment}" * (column == 0))
-    for own in axes[0]:
-        own.set(ylim=(0, None), xticks=DECADES[::2])
+            panel.vlines(x, low, high, colour, linewidth=0.7)
+            panel.vlines(x, lower, upper, colour, linewidth=3.5)
+            panel.plot(x, median, **dots(INK, "_"))
+        panel.set_title((label + f" ({unit})" * (unit != "1")) * (row == 0))
+        panel.set_ylabel(f"Weights: {weights}\nRecruits: {recruitment}" * (column == 0))
+    for panel in axes[0]:
+        panel.set(ylim=(0, None), xticks=DECADES[::2])
     boxes = [Patch(color=colour, label=label) for colour, label in (*GROWTH.values(), (PALE, "model 0, 90%"))]
     figure.legend(handles=boxes, loc="outside right center", frameon=False)
     return figure
@@ -149,22 +151,22 @@ def profits(scores: pd.DataFrame, period: str) -> Figure:
     """Figures 8 and 9. Colour is the model behind a strategy's F, and each panel the model taken as true."""
     title = f"Mean profit in {period} by strategy: medians and 90% intervals"
     figure, axes = _grid(title, len(MAIN), 1, (12, 9.5), sharex="all", sharey="all")
-    for own, (model, rows) in zip(axes.flat, scores[scores["period"] == period].groupby("model"), strict=True):
+    for panel, (model, rows) in zip(axes.flat, scores[scores["period"] == period].groupby("model"), strict=True):
         profit, loss = (rows[rows["metric"] == metric] for metric in ("profit", "p_loss"))
-        chance = own.twinx()
+        chance = panel.twinx()
         chance.bar(range(len(loss)), loss["value"], color=ORANGE, alpha=0.35)
         chance.set(ylim=(0, 1), ylabel="Share of years with a loss")
-        own.set_zorder(chance.get_zorder() + 1)
-        own.patch.set_visible(False)
+        panel.set_zorder(chance.get_zorder() + 1)
+        panel.patch.set_visible(False)
         for x, row in enumerate(profit.itertuples()):
             recent = row.strategy == RECENT
             colour = INK if recent else BASES[row.basis]
             style = dots(colour, "o" if recent or row.form == "constant" else "^", 7)
-            own.vlines(x, row.q05 / 1e6, row.q95 / 1e6, colour)
-            own.plot(x, row.value / 1e6, markerfacecolor=colour if recent or row.year == NOW else "white", **style)
-        own.axhline(0, color=GREY, linewidth=0.6)
-        own.set(title=f"Projected with {model}", ylabel="Profit (million USD)")
-        own.set_xticks(range(len(profit)), profit["target"].fillna(RECENT), rotation=90)
+            panel.vlines(x, row.q05 / 1e6, row.q95 / 1e6, colour)
+            panel.plot(x, row.value / 1e6, markerfacecolor=colour if recent or row.year == NOW else "white", **style)
+        panel.axhline(0, color=GREY, linewidth=0.6)
+        panel.set(title=f"Projected with {model}", ylabel="Profit (million USD)")
+        panel.set_xticks(range(len(profit)), profit["target"].fillna(RECENT), rotation=90)
     keys = {f"F from model {number}": dots(colour, "s", 7) for number, colour in BASES.items()}
     keys |= {"constant F": dots(GREY, "o", 7), "40-5 rule": dots(GREY, "^", 7), f"F of {NOW}": dots(GREY, "s", 7)}
     keys[f"F of {LATER}"] = dots(GREY, "s", 7, markerfacecolor="white")

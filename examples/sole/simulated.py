@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceattle_py.assessment.model import Model
-from ceattle_py.assessment.simulate import draw_data, draw_deviations
-from ceattle_py.inference.parameters import to_working
+from ceattle_py import engine
 from sole.data import AGES, CATCH_SD, END_YEAR, SEXES, SPECIES, YEARS, Tables, climate_tables
 from sole.models import GROWTH, RECRUITMENT, SYMBOLS, Study, ecosystem
 
@@ -58,7 +56,7 @@ def design(seed: int) -> Tables:
 def simulate(seed: int = 1) -> Study:
     """Data drawn from model 9, with the parameters in `TRUTH`."""
     study = Study(design(seed), LENGTH_WEIGHT, simulated=True)
-    model = Model(ecosystem(study, TRUE_MODEL), "single")
+    model = engine.Model(ecosystem(study, TRUE_MODEL), "single")
     natural: dict[str, Any] = {SYMBOLS[symbol]: value for symbol, value in TRUTH.items()} | {
         f"{GROWTH}.asymptote": [42.0, 34.0],
         f"{GROWTH}.rate": [0.15, 0.2],
@@ -71,9 +69,9 @@ def simulate(seed: int = 1) -> Study:
         "fleets.survey.selectivity.slope": [2.0, 2.0],
     }
     blocks, rate = model.parameters.blocks, np.interp(YEARS, [1975, 1990, 2000, 2020], [0.08, 0.18, 0.08, 0.07])
-    working = {key: to_working(np.array(value), blocks[key].scale) for key, value in natural.items()}
+    working = {key: engine.to_working(np.array(value), blocks[key].scale) for key, value in natural.items()}
     working["fleets.fishery.fishing_mortality.deviations"] = np.log(rate)
-    truth = draw_deviations(model, model.parameters.with_values(working), seed)
-    drawn = draw_data(model, truth.full, seed)
+    truth = engine.draw_deviations(model, model.parameters.with_values(working), seed)
+    drawn = engine.draw_data(model, truth.full, seed)
     observed = {name: drawn.table(name) for name in ("catch", "index", "compositions", "weight_samples")}
     return replace(study, tables=study.tables | observed)

@@ -88,14 +88,14 @@ def sampling(runs: Runs) -> pd.DataFrame:
     rows = [
         (
             number,
-            int(found.converged),
-            found.summary["r_hat"].max(skipna=False),
-            float(found.statistics["diverging"].mean()),
-            found.summary["ess_bulk"].min(skipna=False),
-            found.effective_per_second,
+            int(posterior.converged),
+            posterior.summary["r_hat"].max(skipna=False),
+            float(posterior.statistics["diverging"].mean()),
+            posterior.summary["ess_bulk"].min(skipna=False),
+            posterior.effective_per_second,
         )
         for number, run in runs.items()
-        if (found := run.posterior) is not None
+        if (posterior := run.posterior) is not None
     ]
     return pd.DataFrame(rows, columns=columns)
 

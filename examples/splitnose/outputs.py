@@ -6,8 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import ceattle_py as ct
-from ceattle_py.companions.growth_index.figures import error_bands, lost_yield
-from ceattle_py.companions.growth_index.scenarios import NO_INDEX, OBSERVATIONS, SCENARIOS
+from ceattle_py.growth_index import NO_INDEX, OBSERVATIONS, SCENARIOS, error_bands, lost_yield
 
 STATES = dict(enumerate(SCENARIOS, 1))
 THESIS_NAMES = {
@@ -42,8 +41,8 @@ def coded(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def tables(risk: ct.GrowthIndexRisk) -> dict[str, pd.DataFrame]:
-    errors, risks, found = coded(risk.errors()), coded(risk.risks()), risk.autoregression
-    results = {"index_rho": found.correlation, "index_innovation_variance": found.innovation_variance}
+    errors, risks, ar1 = coded(risk.errors()), coded(risk.risks()), risk.autoregression
+    results = {"index_rho": ar1.correlation, "index_innovation_variance": ar1.innovation_variance}
     results |= {"fits": len(risk.fits), "failed_fits": (risk.fits["failure"] != "").sum()}
     for row in risks.drop(columns=["state", "observation"]).to_dict("records"):
         scenario = row.pop("scenario")

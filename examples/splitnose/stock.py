@@ -9,7 +9,7 @@ from sole.data import read
 from sole.simulated import grid
 
 import ceattle_py as ct
-from ceattle_py.companions.growth_index.indices import simulate_ar1
+from ceattle_py import growth_index
 
 SPECIES = "splitnose"
 YEARS, SURVEYS, FISHERY_LENGTHS = np.arange(1900, 2009), np.arange(2003, 2009), np.arange(1978, 2009)
@@ -37,7 +37,7 @@ def read_records(folder: Path) -> Records:
 def simulated_records(seed: int) -> Records:
     """SIMULATED: an index with the thesis's correlation and variance, and a catch that rises and then falls."""
     years = np.arange(1936, 2007)
-    index = simulate_ar1(np.random.default_rng(seed).standard_normal(years.size), -0.33, 0.88)
+    index = growth_index.simulate_ar1(np.random.default_rng(seed).standard_normal(years.size), -0.33, 0.88)
     catch = np.interp(YEARS, [1900, 1940, 1960, 1995, 2008], [0, 20, 300, 500, 100])
     return Records(pd.Series(index, years), pd.Series(catch, YEARS), pd.Series(0.3, SURVEYS))
 
