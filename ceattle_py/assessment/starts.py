@@ -118,7 +118,8 @@ def _levels(
     levels = [f"{prefix}.recruitment.{key}" for key in ("mean", "unfished")]
     level = next((float(values[key].mean()) for key in levels if key in values and key not in wanted), level)
     if species.numbers == "given":
-        level = float(groups.of(life.given_numbers, name).sum(axis=(1, 2)).mean() / per_recruit.sum())
+        given = groups.of(life.given_numbers, name).sum(axis=(1, 2))
+        level = float(np.average(given, weights=data.fitted_years) / per_recruit.sum())
 
     guesses = dict.fromkeys([*levels, f"{prefix}.initial.recruitment"], level)
     phi = float((sex_shares * survivorship(m1) * groups.of(life.spawning_weight, name)[0]).sum())

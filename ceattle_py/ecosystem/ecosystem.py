@@ -20,6 +20,10 @@ from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError, choices
 
 
+def _as_written(value: object) -> str:
+    return f"[{', '.join(value)}]" if isinstance(value, tuple) else str(value).lower()
+
+
 class Ecosystem:
     """Species, fleets, observations and options. It cannot change; `set` and `with_tables` return checked copies.
 
@@ -80,7 +84,7 @@ class Ecosystem:
 
     def remarks(self) -> list[str]:
         """The legacy conventions that are on, what the reader assumed, and what in the input may be a slip."""
-        listed = ", ".join(f"{key} = {str(value).lower()}" for key, value in self.settings.legacy_options().items())
+        listed = ", ".join(f"{key} = {_as_written(value)}" for key, value in self.settings.legacy_options().items())
         legacy = [f"Preset {self.settings.preset} keeps these legacy conventions: {listed}."] if listed else []
         return [*legacy, *self.notes, *self.cautions]
 

@@ -78,6 +78,7 @@ class ProjectionOptions(Spec):
     recruitment: ProjectedRecruitment = "ricker"
     recruitment_years: tuple[int, int] | None = None
     reference_years: tuple[int, int] | None = None
+    ignore_future_rows: tuple[Literal["weight", "foraging", "selectivity"], ...] = ()
     cohort_quantile: float = Field(default=0.5, gt=0, lt=1)
     max_f: float = Field(default=10.0, gt=0, le=50)
 
@@ -132,6 +133,8 @@ class AdviceOptions(Spec):
 
 BEFORE_NAMED: dict[str, Any] = {"deviations.after_last_year": "zero"}
 """The conventions of fits that were stored before these options had names."""
+LEGACY_TABLES = ("weight", "foraging", "selectivity")
+"""The legacy programs' files may have later rows in these, which they never read."""
 PRESETS: dict[str, dict[str, Any]] = {
     "standard": {},
     "admb": {
@@ -149,6 +152,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "projection.food": "frozen",
         "projection.covariate_lag": "none",
         "projection.max_f": 4.0,
+        "projection.ignore_future_rows": LEGACY_TABLES,
         "advice.abc": "long_run_yield",
         "advice.target_years": 6,
         "advice.outlook_spread": "se",
@@ -164,6 +168,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "likelihood.pooled_length_key": "female",
         "likelihood.score_fixed_deviations": True,
         "projection.recruitment": "mean",
+        "projection.ignore_future_rows": LEGACY_TABLES,
         "harvest.timing": "previous",
         "advice.b0_years": 1,
         "advice.target_years": 1,

@@ -197,6 +197,8 @@ def planned(ecosystem: Ecosystem, series: TableSeries, scenario: str, years: np.
     rows = rows.take(~(rows["year"] < years[0]))
     for_all, for_scenario = rows.where(scenario=""), rows.where(scenario=scenario)
     dated, undated = for_all.take(~for_all.blank("year")), for_all.take(for_all.blank("year"))
+    if YEARLY_INPUTS[series.quantity].table in settings.projection.ignore_future_rows:
+        dated = dated.take(dated.blank("year"))
     if not len(dated) and not len(for_scenario):
         return None
 

@@ -74,11 +74,15 @@ def nothing_sees_its_future(fit, rng):
 
 
 def _identifiable(fit):
-    """Even exact data cannot tell a drifting survey from a drifting stock, so no parameter deviates."""
+    """Even exact data cannot tell a drifting survey from a drifting stock, so only recruits and F deviate.
+
+    Deviations in a fishery's selectivity are still estimated.
+    """
     settings, blocks = fit.ecosystem.given, dict(fit.blocks)
-    for series in by_hand.tables_within(settings):
-        if series.get("form") == "blocks" or series == {"form": "free", "by": series.get("by")}:
-            series["estimate"] = False
+    surveys = [fleet for fleet in settings["fleets"].values() if fleet["kind"] == "survey"]
+    for parameter in by_hand.tables_within([settings["species"], surveys]):
+        if "value" in parameter and "deviations" in parameter:
+            parameter["deviations"]["estimate"] = False
     for name, course in fit.model.plan.courses.items():
         if course.subject in ("parameter", "cohorts") and "fishing_mortality" not in name:
             blocks[name] = 0 * blocks[name]

@@ -47,6 +47,14 @@ def test_a_scenarios_rows_come_first_and_the_last_row_holds_with_a_note():
     assert "has no rows for 2024-2025, so the row before holds" in paths.attrs["warnings"]
 
 
+def test_a_legacy_preset_ignores_later_weights_as_its_program_does_and_says_so():
+    fit = fit_of(toy.stock_template().with_tables(weight=pd.concat([FITTED, weights({2021: 5.0})])))
+    legacy = fit.set({"preset": "rceattle-4"})
+    assert assumed(legacy, "weight", years=[2021])[0] == [3.9]
+    assert any("rows for 2021 are not used" in line for line in legacy.ecosystem.cautions)
+    assert assumed(legacy.set({"projection.ignore_future_rows": []}), "weight", years=[2021])[0] == [5]
+
+
 def test_m_and_maturity_by_year_act_in_the_fit_and_after_it():
     template, years = toy.stock_template(), np.arange(1991, 2023)
     rows = toy.grid(species="fish", year=years, age=AGES)

@@ -38,6 +38,12 @@ def _unused(settings: Settings, tables: Tables) -> Iterator[str]:
             )
         if fitted := spans(rows["year"][~rows.blank("scenario") & (rows["year"] <= settings.last_year)]):
             yield f"{rows.source}: rows of a scenario for {fitted} are not used, because scenarios begin after the fit."
+    for rows in (tables[table] for table in settings.projection.ignore_future_rows):
+        if later := spans(rows["year"][rows.blank("scenario") & (rows["year"] > settings.last_year)]):
+            yield (
+                f"{rows.source}: rows for {later} are not used, because of projection.ignore_future_rows. Set that to "
+                "[] to project with them."
+            )
     for key, spec in walk(settings):
         if isinstance(spec, Parameter) and spec.prior and spec.estimate is False:
             yield f"{key} is fixed, so its prior only adds a constant to the objective."
