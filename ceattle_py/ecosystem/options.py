@@ -29,6 +29,10 @@ class PredationOptions(Spec):
     suitability_years: tuple[int, int] | None = None
     suitability_other_food: Literal["own", "first_species"] = "own"
     unsexed_prey: Literal["split", "each"] = "split"
+    sex_split: Literal["by_biomass", "equal"] = "by_biomass"
+    unsampled_years: Literal["skipped", "no_prey"] = "skipped"
+    zero_other_food: Literal["limit", "none_eaten"] = "limit"
+    overlap: Literal["relative_if_constant", "relative", "absolute"] = "relative_if_constant"
 
 
 class MortalityOptions(Spec):
@@ -40,6 +44,7 @@ class MortalityOptions(Spec):
 class RecruitmentOptions(Spec):
     random_effects: bool = False
     bias_correction: Literal["mean", "none", "reversed"] = "mean"
+    bias_without_data: bool = False
 
 
 class InitialOptions(Spec):
@@ -49,6 +54,13 @@ class InitialOptions(Spec):
 
 class DeviationOptions(Spec):
     after_last_year: Literal["held", "zero"] = "held"
+    closed_years: Literal["bridged", "zero"] = "bridged"
+
+
+class LengthOptions(Spec):
+    midpoints: Literal["own_width", "first_width"] = "own_width"
+    fleet_weight: Literal["selected", "stock"] = "selected"
+    survey_month: Literal["rows", "fleet"] = "rows"
 
 
 class LikelihoodOptions(Spec):
@@ -58,6 +70,8 @@ class LikelihoodOptions(Spec):
     ageing_error_on_lengths: bool = False
     pooled_length_key: Literal["own", "female"] = "own"
     score_fixed_deviations: bool = False
+    dirichlet_offset: bool = False
+    analytical: Literal["exact", "plain"] = "exact"
 
 
 class CovariateOptions(Spec):
@@ -131,7 +145,20 @@ class AdviceOptions(Spec):
         return self
 
 
-BEFORE_NAMED: dict[str, Any] = {"deviations.after_last_year": "zero"}
+BEFORE_NAMED: dict[str, Any] = {
+    "predation.sex_split": "equal",
+    "predation.unsampled_years": "no_prey",
+    "predation.zero_other_food": "none_eaten",
+    "predation.overlap": "absolute",
+    "recruitment.bias_without_data": True,
+    "deviations.closed_years": "zero",
+    "lengths.midpoints": "first_width",
+    "lengths.fleet_weight": "stock",
+    "lengths.survey_month": "fleet",
+    "likelihood.dirichlet_offset": True,
+    "likelihood.analytical": "plain",
+    "deviations.after_last_year": "zero",
+}
 """The conventions of fits that were stored before these options had names."""
 LEGACY_TABLES = ("weight", "foraging", "selectivity")
 """The legacy programs' files may have later rows in these, which they never read."""
@@ -141,6 +168,8 @@ PRESETS: dict[str, dict[str, Any]] = {
         "predation.passes": 3,
         "predation.scheme": "year_by_year",
         "predation.suitability_other_food": "first_species",
+        "predation.zero_other_food": "none_eaten",
+        "predation.overlap": "absolute",
         "mortality.derived_decimals": 4,
         "mortality.derived_offset": 1e-4,
         "recruitment.bias_correction": "none",
@@ -161,12 +190,20 @@ PRESETS: dict[str, dict[str, Any]] = {
     "rceattle-4": {
         "predation.passes": 3,
         "predation.unsexed_prey": "each",
+        "predation.unsampled_years": "no_prey",
+        "predation.zero_other_food": "none_eaten",
         "recruitment.bias_correction": "reversed",
+        "recruitment.bias_without_data": True,
+        "lengths.midpoints": "first_width",
+        "lengths.fleet_weight": "stock",
+        "lengths.survey_month": "fleet",
         "initial.predation": False,
         "likelihood.renormalise": False,
         "likelihood.ageing_error_on_lengths": True,
         "likelihood.pooled_length_key": "female",
         "likelihood.score_fixed_deviations": True,
+        "likelihood.dirichlet_offset": True,
+        "likelihood.analytical": "plain",
         "projection.recruitment": "mean",
         "projection.ignore_future_rows": LEGACY_TABLES,
         "harvest.timing": "previous",

@@ -24,7 +24,15 @@ def _at_age(owner: str, value: str, **more: Column) -> Schema:
 
 SCHEMAS = {
     "catch": Schema(
-        {"fleet": NAME, "year": YEAR, "age": ANY_AGE, "catch": AMOUNT, "log_sd": ANY_AMOUNT, "fit": FIT},
+        {
+            "fleet": NAME,
+            "year": YEAR,
+            "age": ANY_AGE,
+            "catch": AMOUNT,
+            "log_sd": ANY_AMOUNT,
+            "fit": FIT,
+            "assumed": Column("flag", required=False, default=0.0),
+        },
         ("year", "fleet", "age"),
     ),
     "index": Schema(

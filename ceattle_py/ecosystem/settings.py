@@ -16,6 +16,7 @@ from ceattle_py.ecosystem.options import (
     FittingOptions,
     HarvestOptions,
     InitialOptions,
+    LengthOptions,
     LikelihoodOptions,
     Mode,
     MortalityOptions,
@@ -172,6 +173,7 @@ class Fleet(Spec):
     month: float = Field(default=0.0, ge=0, le=12)
     selectivity: Selectivity = Logistic.model_construct()
     fishing_mortality: Annotated[Parameter, Slot("log")] = UNSET
+    assumed_f: Literal["last"] | Annotated[float, Field(gt=0, le=50)] | None = None
     projected_share: float | None = Field(default=None, ge=0)
     catch_sd: Annotated[Parameter | None, Slot("log", 0.05, estimate=True, scalar=True)] = None
     catchability: Annotated[Literal["analytical"] | Parameter, Slot("log", estimate=True)] = UNSET
@@ -206,6 +208,7 @@ class Settings(Spec):
     recruitment: RecruitmentOptions = Field(default_factory=RecruitmentOptions)
     initial: InitialOptions = Field(default_factory=InitialOptions)
     deviations: DeviationOptions = Field(default_factory=DeviationOptions)
+    lengths: LengthOptions = Field(default_factory=LengthOptions)
     likelihood: LikelihoodOptions = Field(default_factory=LikelihoodOptions)
     covariates: CovariateOptions = Field(default_factory=CovariateOptions)
     fitting: FittingOptions = Field(default_factory=FittingOptions)
