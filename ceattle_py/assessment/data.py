@@ -13,8 +13,8 @@ from ceattle_py.arrays import Array
 from ceattle_py.ecosystem import grids
 from ceattle_py.ecosystem.checks.diets import require_diets_by_age
 from ceattle_py.ecosystem.ecosystem import Ecosystem
-from ceattle_py.ecosystem.groups import Groups, diet_matrix, suitability_window
-from ceattle_py.ecosystem.samples import Samples, SampleSet, pooling, scoring
+from ceattle_py.ecosystem.groups import Groups, exact_diets, suitability_window
+from ceattle_py.ecosystem.samples import Samples, SampleSet, offsets, pooling, scoring
 from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.ecosystem.settings import Composition, Settings
 from ceattle_py.ecosystem.table import Table
@@ -112,11 +112,15 @@ class Diets(NamedTuple):
     ----------
     shares : (predator, prey) diets that are taken as exact, with a year axis first if any is dated
     window : (year,) weights of the mean suitability
+    sampled : (year, predator), 0 where a group has no stomachs and so no say in that mean. None if all have
+    unsexed : 1 for the shares that the sexes of a prey divide by their biomass. None if there are none
     appetite : scales every ration, so that a search can bring predation in by steps
     """
 
     shares: Array
     window: Array
+    sampled: Array | None
+    unsexed: Array | None
     appetite: Array
     tolerance: Array
     max_passes: Array
@@ -134,6 +138,8 @@ class Data(NamedTuple):
     weight_samples: Mapping[str, WeightSamples]
     covariate_records: Mapping[str, CovariateRecord]
     scored_deviations: Mapping[str, Array]
+    bias_shares: Mapping[str, Array]
+    """For some series of deviations, the share of its bias correction that each cell takes. By default it is 1."""
     diets: Diets | None
 
     def totals(self, table: str) -> Mapping[str, Totals]:
@@ -161,6 +167,7 @@ def model_data(
         {name: _weight_samples(ecosystem, name, last_year) for name in settings.species if name in weighed},
         {name: _covariate_record(ecosystem, name, last_year, lead) for name in settings.latent},
         dict(scored_deviations),
+        {},
         _diets(ecosystem, last_year) if predators else None,
     )
 
@@ -233,10 +240,20 @@ def _covariate_record(ecosystem: Ecosystem, name: str, last_year: int, lead: int
 
 
 def _diets(ecosystem: Ecosystem, last_year: int) -> Diets:
-    require_diets_by_age(ecosystem.settings, ecosystem.tables)
-    settings, window = ecosystem.settings, suitability_window(ecosystem.settings, last_year)
-    solver = np.array(settings.predation.tolerance), np.array(float(settings.predation.max_passes))
-    return Diets(diet_matrix(settings, ecosystem.tables), window / window.sum(), np.ones(()), *solver)
+    settings, options = ecosystem.settings, ecosystem.settings.predation
+    require_diets_by_age(settings, ecosystem.tables)
+    diets, window = exact_diets(settings, ecosystem.tables), suitability_window(settings, last_year)
+    unsampled = ~diets.sampled & diets.sampled.any(axis=0) & suitability_window(settings)[:, None]
+    by_biomass = options.unsexed_prey == "split" and options.sex_split == "by_biomass"
+    return Diets(
+        shares=diets.shares,
+        window=window / window.sum(),
+        sampled=1.0 - unsampled if options.unsampled_years == "skipped" and unsampled.any() else None,
+        unsexed=diets.unsexed * 1.0 if by_biomass and diets.unsexed.any() else None,
+        appetite=np.ones(()),
+        tolerance=np.array(options.tolerance),
+        max_passes=np.array(float(options.max_passes)),
+    )
 
 
 def pooled_proportions(samples: Samples, rule: Composition) -> tuple[np.ndarray, np.ndarray]:
@@ -276,7 +293,7 @@ def with_counts(settings: Settings, design: Compositions, samples: Samples) -> C
     _, rule = scoring(settings, samples.fleet, samples.kind)
     observed, _ = pooled_proportions(samples, rule)
     scored = design.scored * (observed.any(axis=1) | (not settings.likelihood.renormalise))
-    observed = observed + rule.offset
+    observed = observed + offsets(settings, rule).observed
     observed = observed / observed.sum(axis=1, keepdims=True) if settings.likelihood.renormalise else observed
     counts = design.size[:, None] * observed
     return design._replace(scored=scored, counts=counts, constant=_constant(settings, rule, counts, observed))
@@ -297,7 +314,9 @@ def stomach_data(settings: Settings, name: str, rows: Table, last_year: int) -> 
     listed, observed = np.zeros((2, first.size, prey_first.size))
     listed[stomach, prey], observed[stomach, prey] = 1.0, rows["proportion"]
     listed = np.column_stack([listed, np.ones(first.size)])
-    observed = (np.column_stack([observed, 1 - np.minimum(observed.sum(axis=1), 1)]) + rule.offset) * listed
+    observed = (
+        np.column_stack([observed, 1 - np.minimum(observed.sum(axis=1), 1)]) + offsets(settings, rule).observed
+    ) * listed
     observed /= observed.sum(axis=1, keepdims=True)
     size = np.where(heads["sample_size"] > 0, heads["sample_size"], 1.0)
     counts = size[:, None] * observed

@@ -12,7 +12,7 @@ from ceattle_py.ecosystem.keys import parameters_in
 from ceattle_py.ecosystem.options import Mode
 from ceattle_py.ecosystem.settings import Composition
 from ceattle_py.errors import InputError
-from ceattle_py.inference.parameters import Block
+from ceattle_py.inference.parameters import FIXED, Block
 from ceattle_py.processes.growth import IN_LENGTH
 from ceattle_py.processes.mortality import ResidualMortality
 from ceattle_py.processes.parameter import SEXES, UNSET, Axis, Deviations, Parameter, Slot
@@ -217,6 +217,19 @@ def _scoring(registry: Registry, prefix: str, rule: Composition, axes: Axes, fre
     registry.parameter(f"{prefix}.{rule.parameter}", spec, slot, axes, free=free)
 
 
+def _assume_f(registry: Registry, ecosystem: Ecosystem, name: str, assumed: str | float) -> None:
+    """In a year with no catch, F is that of the year before, or a given one."""
+    rate, settings = f"fleets.{name}.fishing_mortality", ecosystem.settings
+    block = registry.blocks[f"{rate}.deviations"]
+    values, ties = block.values.copy(), block.ties.copy()
+    for year in grids.assumed_years(settings, ecosystem.tables, name) - settings.first_year:
+        if assumed == "last":
+            ties[year] = ties[year - 1] if settings.years[year] <= registry.last_year else FIXED
+        else:
+            values[year], ties[year] = np.log(assumed), FIXED
+    registry.blocks[block.name] = replace(block, values=values, ties=ties)
+
+
 def _fleet(registry: Registry, ecosystem: Ecosystem, name: str, shared: set[str]) -> None:
     """`shared` names the parameters that others are the same as, so that other fleets' data bear on them."""
     settings, prefix = ecosystem.settings, f"fleets.{name}"
@@ -248,6 +261,8 @@ def _fleet(registry: Registry, ecosystem: Ecosystem, name: str, shared: set[str]
         registry.parameter(
             f"{prefix}.fishing_mortality", rate, slot, yearly, FROM_DATA if slot.estimate else 1.0, active
         )
+        if fleet.assumed_f is not None and f"{prefix}.fishing_mortality.deviations" in registry.blocks:
+            _assume_f(registry, ecosystem, name, fleet.assumed_f)
         if fleet.catch_sd is not None:
             registry.parameter(f"{prefix}.catch_sd", *slots(fleet)["catch_sd"], yearly, free=fitted["catch"])
     for key in ("catchability", "index_sd"):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from ceattle_py.arrays import Array
+from ceattle_py.arrays import Array, safe_ratio
 from ceattle_py.assessment.data import Diets
 from ceattle_py.assessment.dynamics import Populations, Rates, populations
 from ceattle_py.assessment.report import Predation
@@ -20,9 +20,28 @@ from ceattle_py.timeline.plan import Plan
 
 
 class Diet(NamedTuple):
+    """The arguments of `diet_suitability`. If any prey are unsexed, `shares` has those of sexed and then of unsexed."""
+
     shares: Array
     other_food: Array
-    window: Array
+    year_weights: Array
+
+
+def _diet(plan: Plan, diets: Diets, other_food: Array) -> Diet:
+    if plan.settings.predation.suitability_other_food == "first_species":
+        other_food = other_food[:, plan.groups.slices[plan.predators[0]].start, None]
+    shares, year_weights = of_prey(plan, diets.shares), diets.window
+    if diets.unsexed is not None:
+        unsexed = of_prey(plan, diets.unsexed)
+        shares = jnp.concatenate([shares * (1 - unsexed), shares @ _over_sexes(plan) * unsexed], axis=-1)
+    if diets.sampled is not None:
+        year_weights = diets.window[:, None] * diets.sampled
+        year_weights = safe_ratio(year_weights, year_weights.sum(axis=0))
+    return Diet(shares, other_food, year_weights)
+
+
+def _over_sexes(plan: Plan) -> Array:
+    return of_prey(plan, of_prey(plan, plan.groups.over_sexes).T)
 
 
 def eat(plan: Plan, mean: Array, suitability: Array, now: Appetite) -> tuple[Array, Array]:
@@ -35,18 +54,19 @@ def eat(plan: Plan, mean: Array, suitability: Array, now: Appetite) -> tuple[Arr
 
 
 def _suitability(plan: Plan, mean: Array, now: Appetite, diet: Diet) -> Array:
-    prey = prey_measure(plan, of_prey(plan, mean), now.weight)
-    return diet_suitability(diet.shares, prey, diet.other_food, diet.window)
+    mean = of_prey(plan, mean)
+    prey = prey_measure(plan, mean, now.weight)
+    if diet.shares.shape[-1] == prey.shape[-1]:
+        return diet_suitability(diet.shares, prey, diet.other_food, diet.year_weights)
+    # A predator that does not tell the sexes apart takes each by its biomass, and so kills the same share of both.
+    pooled = (mean * now.weight) @ _over_sexes(plan) * (mean if plan.settings.predation.response == "type_3" else 1.0)
+    both = diet_suitability(diet.shares, jnp.concatenate([prey, pooled], axis=-1), diet.other_food, diet.year_weights)
+    return sum(jnp.split(both, 2, axis=-1))
 
 
 def solve(plan: Plan, rates: Rates, now: Appetite, diets: Diets, fitted_years: Array) -> tuple[Populations, Predation]:
     """Populations and their predation, to a tolerance or after a set number of passes."""
-    options = plan.settings.predation
-    other_food = now.other_food
-    if options.suitability_other_food == "first_species":
-        other_food = other_food[:, plan.groups.slices[plan.predators[0]].start, None]
-    diet = Diet(of_prey(plan, diets.shares), other_food, diets.window)
-    now = on_prey(plan, now)
+    options, diet, now = plan.settings.predation, _diet(plan, diets, now.other_food), on_prey(plan, now)
     m2, passes = jnp.zeros_like(now.weight), options.passes
 
     def whole_series(m2: Array, inputs: tuple[Rates, Appetite, Diet]) -> Array:

@@ -13,7 +13,8 @@ from ceattle_py.assessment import starts
 from ceattle_py.assessment.data import Data, model_data
 from ceattle_py.assessment.declare import covariate_lead, declare
 from ceattle_py.assessment.report import Report
-from ceattle_py.ecosystem import limits, samples
+from ceattle_py.assessment.unseen_cohorts import bias_shares
+from ceattle_py.ecosystem import grids, limits, samples
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.options import Mode
 from ceattle_py.errors import InputError, choices
@@ -65,7 +66,8 @@ class Model:
         inputs = fitted_inputs(ecosystem, predators, self.last_year, lead)
         if continuation:
             inputs = inputs._replace(tables=dict(continuation.tables), covariates=dict(continuation.covariates))
-        self.data = model_data(ecosystem, inputs, self.samples, registry.scored, predators, self.last_year, lead)
+        data = model_data(ecosystem, inputs, self.samples, registry.scored, predators, self.last_year, lead)
+        self.data = data._replace(bias_shares=bias_shares(settings, data))
         plan = Plan(
             settings,
             predators,
@@ -74,6 +76,7 @@ class Model:
             registry.courses,
             tuple(self.data.compositions),
             lead,
+            grids.size_months(settings, ecosystem.tables, min(self.last_year, self.original.settings.last_year)),
             prey=like.plan.prey if like else (),
             seam=self.original.years.size if continuation else None,
         )
@@ -95,6 +98,20 @@ class Model:
                 f"{ecosystem.source}: {names[0]} cannot be estimated while likelihood.constants is false. Set it to "
                 "true."
             )
+        if settings.likelihood.analytical == "exact" and self.parameters.has_role("random").any():
+            for key in self._analytical():
+                raise InputError(
+                    f"{ecosystem.source}: {key} cannot be 'analytical' with random effects, because the closed form is "
+                    "then not its estimate. Set it to {} to estimate it."
+                )
+
+    def _analytical(self) -> list[str]:
+        return [
+            f"fleets.{name}.{key}"
+            for name, fleet in self.plan.settings.fleets.items()
+            for key in ("catchability", "index_sd")
+            if getattr(fleet, key) == "analytical" and fleet.fit
+        ]
 
     def _estimated_spreads(self) -> list[str]:
         free, fleets = {block.name for block in self.parameters.owners}, self.plan.settings.fleets

@@ -8,7 +8,7 @@ from ceattle_py.arrays import Array, namespace, safe_ratio, soft_floor
 from ceattle_py.assessment.data import Compositions, Stomachs, Totals, WeightSamples
 from ceattle_py.assessment.report import Scored
 from ceattle_py.ecosystem.groups import Groups
-from ceattle_py.ecosystem.samples import SampleSet, pooling, scoring
+from ceattle_py.ecosystem.samples import SampleSet, offsets, pooling, scoring
 from ceattle_py.ecosystem.settings import Composition
 from ceattle_py.inference.densities import dirichlet_multinomial_kernel, multinomial_kernel, normal_nll
 from ceattle_py.timeline.feeding import of_prey
@@ -44,21 +44,40 @@ def _selected(
     return xp.where(elapsed < 0, (selectivity * stock.mean_numbers)[rows.year], snapshot)
 
 
-def _lognormal(values: Values, name: str, table: str, rows: Totals, predicted: Array) -> tuple[Array, Array]:
-    """The term for a fleet's catch or index, and each row's log sd."""
+def _lognormal(values: Values, rows: Totals, predicted: Array, sd: Array) -> Scored:
+    """A fleet's catch or index, given the log sd of each row or of all."""
     xp, options = namespace(predicted), values.settings.likelihood
-    residual, source = (
-        rows.log_observed - xp.log(predicted + TINY),
-        getattr(values.settings.fleets[name], f"{table}_sd"),
-    )
-    if source is None:
-        sd = rows.log_sd
-    elif source == "analytical":
-        sd = xp.sqrt(safe_ratio((rows.scored * residual**2).sum(), rows.scored.sum()) + 1e-12)
-    else:
-        sd = values.scalar(f"fleets.{name}.{table}_sd")
+    residual = rows.log_observed - xp.log(predicted + TINY)
     nll = normal_nll(residual, -(sd**2) / 2 * options.bias_correction, sd, options.constants)
-    return (rows.scored * nll).sum(), sd * xp.ones_like(residual)
+    return Scored(predicted, (rows.scored * nll).sum(), sd * xp.ones_like(residual))
+
+
+def _log_sd(values: Values, name: str, table: str, rows: Totals) -> Array:
+    """As the rows give it, unless the fleet has a parameter for it."""
+    parameter = f"fleets.{name}.{table}_sd"
+    return values.scalar(parameter) if parameter in values else rows.log_sd
+
+
+def _mean(by_row: Array, weight: Array) -> Array:
+    return safe_ratio((weight * by_row).sum(), weight.sum())
+
+
+def _catchability_and_sd(values: Values, name: str, rows: Totals, selected: Array) -> tuple[Array, Array]:
+    """Of an index. An `analytical` one is the value at which the likelihood is greatest, given all else."""
+    xp, fleet, options = namespace(selected), values.settings.fleets[name], values.settings.likelihood
+    corrected = options.bias_correction and options.analytical == "exact"
+    log_ratio, sd = rows.log_observed - xp.log(selected + TINY), _log_sd(values, name, "index", rows)
+    if fleet.catchability == "analytical":
+        precision = rows.scored / (sd**2 if fleet.index_sd is None else 1.0)
+        if fleet.index_sd == "analytical":
+            sd = xp.sqrt(_mean((log_ratio - _mean(log_ratio, precision)) ** 2, rows.scored) + 1e-12)
+        return values.yearly(xp.exp(_mean(log_ratio + corrected * sd**2 / 2, precision))), sd
+    catchability = values.yearly(values[f"fleets.{name}.catchability"])
+    if fleet.index_sd == "analytical":
+        square = _mean((log_ratio - xp.log(catchability[rows.year] + TINY)) ** 2, rows.scored) + 1e-12
+        # With the correction the variance also shifts the mean, and solves v + v^2 / 4 = the mean square.
+        sd = xp.sqrt(2 * square / (1 + xp.sqrt(1 + square)) if corrected else square)
+    return catchability, sd
 
 
 def _over_ages(rows: Totals, by_age: Array) -> Array:
@@ -78,7 +97,7 @@ def catch(values: Values, name: str, rows: Totals, stock: Stock, gear: Gear, rat
     by_weight = values.settings.fleets[name].measure == "weight"
     caught = gear.selectivity * stock.mean_numbers * (gear.weight if by_weight else 1.0)
     predicted = _over_ages(rows, (rate[:, None] * caught.sum(axis=1))[rows.year])
-    return Scored(predicted, *_lognormal(values, name, "catch", rows, predicted))
+    return _lognormal(values, rows, predicted, _log_sd(values, name, "catch", rows))
 
 
 def abundance(values: Values, name: str, rows: Totals, stock: Stock, gear: Gear) -> Array:
@@ -90,16 +109,9 @@ def abundance(values: Values, name: str, rows: Totals, stock: Stock, gear: Gear)
 
 def index(values: Values, name: str, rows: Totals, stock: Stock, gear: Gear) -> Scored:
     """An abundance index (Holsman and others 2021, Eq. T1.9)."""
-    xp, fleet, selected = namespace(stock.z), values.settings.fleets[name], abundance(values, name, rows, stock, gear)
-    if fleet.catchability == "analytical":
-        weight = rows.scored / (rows.log_sd**2 if fleet.index_sd is None else 1.0)
-        catchability = xp.exp(safe_ratio((weight * (rows.log_observed - xp.log(selected + TINY))).sum(), weight.sum()))
-    else:
-        catchability = values[f"fleets.{name}.catchability"]
-    catchability = values.yearly(catchability)
-    predicted = catchability[rows.year] * selected
-    nll, log_sd = _lognormal(values, name, "index", rows, predicted)
-    return Scored(predicted, nll, log_sd, catchability)
+    selected = abundance(values, name, rows, stock, gear)
+    catchability, sd = _catchability_and_sd(values, name, rows, selected)
+    return _lognormal(values, rows, catchability[rows.year] * selected, sd)._replace(catchability=catchability)
 
 
 def _counts_nll(
@@ -139,7 +151,8 @@ def composition(values: Values, key: SampleSet, samples: Compositions, stock: St
     bins, limits = (
         (np.array(species.length_bins), rule.pool_lengths) if key.kind == "length" else (species.ages, rule.pool_ages)
     )
-    expected = (predicted if limits is None else predicted @ pooling(bins, limits, key.joint)) + rule.offset
+    expected = predicted if limits is None else predicted @ pooling(bins, limits, key.joint)
+    expected = expected + offsets(settings, rule).expected
     if settings.likelihood.renormalise:
         expected = expected / expected.sum(axis=1, keepdims=True)
     return Scored(predicted, _counts_nll(values, samples, prefix, rule, expected))
@@ -183,6 +196,6 @@ def stomachs(values: Values, name: str, samples: Stomachs, window: Array, mean: 
     yearly = xp.concatenate([yearly, xp.tensordot(window, yearly, 1)[None]])
     predicted = yearly[samples.year, samples.predator] * samples.listed[:, :-1]
     other = soft_floor(1 - predicted.sum(axis=1, keepdims=True), 1e-5)
-    expected = (xp.concatenate([predicted, other], axis=1) + rule.offset) * samples.listed
+    expected = (xp.concatenate([predicted, other], axis=1) + offsets(values.settings, rule).expected) * samples.listed
     expected = expected / expected.sum(axis=1, keepdims=True)
     return Scored(predicted, _counts_nll(values, samples, f"species.{name}.stomachs", rule, expected, samples.listed))

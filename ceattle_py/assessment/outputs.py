@@ -10,9 +10,11 @@ import xarray as xr
 from ceattle_py.arrays import double_precision, safe_ratio
 from ceattle_py.assessment.fitted import fitted_tables
 from ceattle_py.assessment.guards import cautions, guards
+from ceattle_py.assessment.implied_diets import diet_warnings
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.report import Report
 from ceattle_py.assessment.result import Fit
+from ceattle_py.assessment.unseen_cohorts import low_cohorts
 from ceattle_py.ecosystem.groups import Groups
 from ceattle_py.inference.estimate import Estimate
 from ceattle_py.inference.parameters import FIXED, ParameterSet, to_natural
@@ -90,7 +92,7 @@ def result(model: Model, parameters: ParameterSet, estimate: Estimate) -> Fit:
     names = parameters.names
     covariance = None if estimate.covariance is None else pd.DataFrame(estimate.covariance, names, names)
     terms = [(*term, float(value)) for term, value in report.terms.items()]
-    warnings = (*verdict.cautions, *cautions(model, dataset, table))
+    warnings = (*verdict.cautions, *cautions(model, dataset, table), *low_cohorts(model.values(blocks), model.data))
     fit = Fit(
         model.ecosystem,
         model.mode,
@@ -104,6 +106,10 @@ def result(model: Model, parameters: ParameterSet, estimate: Estimate) -> Fit:
         blocks,
     )
     fit.__dict__["model"] = model
+    if model.mode == "multi":
+        with np.errstate(all="ignore"):
+            fit = replace(fit, warnings=(*warnings, *diet_warnings(fit)))
+        fit.__dict__["model"] = model
     return fit
 
 

@@ -23,10 +23,10 @@ def every_penalty(values: Values, data: Data, life: Life, natural: Array, series
     """`natural` is (year, group) M1 + M2, and `series` are the (year, species) results by name."""
     yield from parameter_penalties(values, data)
     yield from _selectivity(values, data.fitted_years)
-    yield from _biology(values, data.fitted_years, life, natural, series)
+    yield from _biology(values, data, life, natural, series)
 
 
-def deviation_nll(values: Values, name: str) -> Array:
+def deviation_nll(values: Values, name: str, bias_share: Array = 1.0) -> Array:
     """The negative log density of one series, cell by cell, each given those before it."""
     series, deviations = values.plan.series[name], values.blocks[name]
     xp, log_slope = namespace(deviations), 0.0
@@ -34,7 +34,7 @@ def deviation_nll(values: Values, name: str) -> Array:
     if series.form == "random_walk":
         innovations = xp.diff(deviations, axis=0, prepend=deviations[:1])
     else:
-        innovations = deviations - series.bias * marginal_variance(values, series) / 2
+        innovations = deviations - bias_share * series.bias * marginal_variance(values, series) / 2
     if series.form == "ar1":
         for axis, correlation in correlations.items():
             innovations, slope = ar1_innovations(innovations, correlation, 0 if axis == "year" else 2)
@@ -53,7 +53,7 @@ def parameter_penalties(values: Values, data: Data) -> Penalties:
             nll = node.prior.nll(to_natural(values.blocks[name], node.scale)).sum(axis=(1, 2))
             yield Term("prior", name), nll[0] if len(nll) == 1 else nll @ data.fitted_years
     for name in values.plan.series:
-        nll = data.scored_deviations[name] * deviation_nll(values, name)
+        nll = data.scored_deviations[name] * deviation_nll(values, name, data.bias_shares.get(name, 1.0))
         yield Term("deviations", name.removesuffix(".deviations")), nll.sum()
     for name, record in data.covariate_records.items():
         nll = normal_nll(record.observed, values.latent(name), values.scalar(f"latent.{name}.observation_sd"))
@@ -75,8 +75,8 @@ def _selectivity(values: Values, fitted: Array) -> Penalties:
             yield Term("deviations", prefix), nll.sum(axis=(1, 2)) @ fitted[1 : len(steps) + 1]
 
 
-def _biology(values: Values, fitted: Array, life: Life, natural: Array, series: dict[str, Array]) -> Penalties:
-    settings, groups = values.settings, values.plan.groups
+def _biology(values: Values, data: Data, life: Life, natural: Array, series: dict[str, Array]) -> Penalties:
+    settings, groups, fitted = values.settings, values.plan.groups, data.fitted_years
     last_year = fitted - jnp.pad(fitted[1:], (0, 1))
     for position, (name, species) in enumerate(settings.species.items()):
         if (prior := getattr(species.mortality, "total_prior", None)) is not None:
@@ -87,12 +87,11 @@ def _biology(values: Values, fitted: Array, life: Life, natural: Array, series: 
             first, final = curve.curve_years or (settings.first_year, settings.last_year)
             lag, scatter = species.lag, values.plan.series[f"{prefix}.deviations"]
             used = (settings.years >= max(first, settings.first_year + max(lag, 1))) & (settings.years <= final)
+            bias = min(scatter.bias, 0.0) * jnp.ravel(data.bias_shares.get(f"{prefix}.deviations", 1.0))
             prefix, curve = f"{prefix}.curve", curve.curve
             parents = jnp.roll(series["ssb"][:, position], lag)[:, None, None]
             sd = innovation_sd(values, scatter)
-            centre = (
-                jnp.log(curve(ssb=parents, **values.of(prefix, curve)).ravel()) + min(scatter.bias, 0.0) * sd**2 / 2
-            )
+            centre = jnp.log(curve(ssb=parents, **values.of(prefix, curve)).ravel()) + bias * sd**2 / 2
             nll = normal_nll(jnp.log(series["recruitment"][:, position]), centre, sd, settings.likelihood.constants)
             yield Term("stock_recruit", name), (nll * used) @ fitted
         if isinstance(curve, Curve) and curve.steepness_prior is not None:

@@ -47,6 +47,7 @@ class Registry:
         self.last_year, self.real_data_end, self.covariate = last_year, real_data_end, covariate
         self.score_fixed = settings.likelihood.score_fixed_deviations
         self.hold_after_end = settings.deviations.after_last_year == "held"
+        self.bridge_closed_years = settings.deviations.closed_years == "bridged"
         self.courses: dict[str, Course] = {}
         self.blocks: dict[str, Block] = {}
         self.nodes: dict[str, Node] = {}
@@ -81,10 +82,12 @@ class Registry:
             scale = spec.scale or slot.scale
             self.nodes[name] = Node(scale)
             self.blocks[name] = self._base(name, spec, slot, axes, default, free, scale, role)
+            self._set_unit(name, self._size(name))
             effects = []
             for number, link in enumerate(spec.links):
                 effects.append(self._effect(f"{name}.links.{number}", link))
                 self.parameter(effects[-1].coefficient, *slots(link)["coefficient"], axes, free=np.any(free))
+                self._set_unit(effects[-1].coefficient, self._size(name) / self._reach(link, effects[-1]))
             series = f"{name}.deviations" if spec.deviations else None
             by_cohort = spec.deviations is not None and "cohort" in (spec.deviations.by or ())
             self.nodes[name] = Node(scale, None, spec.prior, tuple(effects), series, axes.ages.size * by_cohort)
@@ -95,6 +98,25 @@ class Registry:
                 self.deviations(series, by_year, cohorts, set(), np.any(free), subject="cohorts")
             elif series and spec.deviations:
                 self.deviations(series, spec.deviations, axes, {"year", *slot.by}, free)
+            for part in (series, f"{series}.sd") if series else ():
+                self._set_unit(part, self._size(name))
+
+    def _size(self, name: str) -> float:
+        """The size of a parameter on its working scale. A value near 0 says nothing of it, so it is at least 1."""
+        block = self.blocks[name]
+        return max(float(np.abs(block.values).max()), 1.0) if block.scale == "linear" else 1.0
+
+    def _reach(self, link: Link, effect: Effect) -> float:
+        """The size of a link's term at a coefficient of 1."""
+        if link.projection_only or link.orthogonal:
+            return 1.0
+        distance = self.covariate(link.covariate, link.lag) - effect.centre
+        return float(np.abs(distance).max(initial=0.0) ** link.power or 1.0)
+
+    def _set_unit(self, name: str, size: float) -> None:
+        """Searches expect steps of about 1, so a parameter of quite another size is searched in a unit of its own."""
+        if name in self.blocks and self.blocks[name].scale == "linear" and not 0.01 < size < 100:
+            self.blocks[name] = replace(self.blocks[name], unit=size)
 
     def _effect(self, name: str, link: Link) -> Effect:
         polynomial, centre = np.eye(link.power + 1)[0], link.centre
@@ -183,6 +205,9 @@ class Registry:
         inside = np.broadcast_to((years >= first) & (years <= min(last, self.last_year)), shape)
         possible: Any = np.broadcast_to(free, axes.shape({"year", "sex", "age"}))
         possible = possible.any(axis=tuple(axis for axis, size in enumerate(shape) if size == 1), keepdims=True)
+        if self.bridge_closed_years and spec.form in ("random_walk", "ar1", "cohort_ar1"):
+            # A year held at 0 would pull on its neighbours, so the series runs on unseen through a closed one.
+            possible = np.broadcast_to(possible.any(axis=0), shape)
         cells = inside & possible & ~np.isin(years, spec.fixed_years) & spec.estimate
         if spec.form == "random_walk":
             cells = cells & (years > max(first, axes.years[0]))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ceattle_py.assessment.implied_diets import diet_table
 from ceattle_py.assessment.model import Model
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.options import PRESETS, Mode
@@ -118,6 +119,13 @@ class Fit:
         """M1, M2 and their sum `m` [1/yr] by species, sex, age and year, for use in a single-species assessment."""
         table = self.dataset[["m1", "m2"]].to_dataframe(["species", "sex", "year", "age"]).dropna().reset_index()
         return table.assign(m=table["m1"] + table["m2"], unit="1/yr")
+
+    def diet_table(self) -> pd.DataFrame:
+        """Each prey species' share by weight of each predator age's `stomachs`, and of the diet `implied` by the model.
+
+        Both are means over the years that were sampled. `ration_share` is that age's part of all that its species eats.
+        """
+        return diet_table(self)
 
     def by_group(self, name: str) -> np.ndarray:
         """A (species, sex, age, year) variable as the engine's (year, group)."""

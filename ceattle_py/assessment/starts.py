@@ -53,7 +53,7 @@ def start(plan: Plan, parameters: ParameterSet, data: Data, wanted: set[str]) ->
             block = parameters.blocks[series]
             if block.values.size == rate.size:
                 deviations = np.log(rate).reshape(block.values.shape) - parameters.blocks[name].values
-                parameters = parameters.with_values({series: np.where(block.ties == FIXED, 0.0, deviations)})
+                parameters = parameters.with_values({series: np.where(block.ties == FIXED, block.values, deviations)})
     return parameters.at(parameters.free)
 
 

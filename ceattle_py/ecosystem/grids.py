@@ -10,7 +10,7 @@ from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.ecosystem.settings import Settings, Species, walk
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError, choices, spans
-from ceattle_py.processes.growth import CohortLengthGrowth, IncrementGrowth, ObservedWeight
+from ceattle_py.processes.growth import IN_LENGTH, CohortLengthGrowth, IncrementGrowth, ObservedWeight
 from ceattle_py.processes.parameter import Link
 from ceattle_py.processes.process import Process
 
@@ -96,6 +96,34 @@ def weight_series(settings: Settings, name: str) -> list[str]:
     """The series of the weight table that a species and its fleets use."""
     of_fleets = [fleet.weight_series for fleet in settings.fleets_of(name).values() if fleet.weight_series is not None]
     return list(dict.fromkeys([*of_fleets, *growth_series(settings.species[name])]))
+
+
+def sampling_months(settings: Settings, tables: Tables, name: str, last_year: int) -> np.ndarray:
+    """The month of each of a fleet's indices and compositions that names one, in the fitted years."""
+    months = []
+    for rows in (tables[table].where(fleet=name) for table in ("index", "compositions")):
+        rows = rows.take(~rows.blank("month") & (rows["year"] >= settings.first_year) & (rows["year"] <= last_year))
+        months.append(rows["month"][rows.groups("year", "month")[0]])
+    return np.concatenate(months)
+
+
+def size_months(settings: Settings, tables: Tables, last_year: int) -> dict[str, float]:
+    """The month whose sizes each fleet meets: its own, or for a survey that names none, the usual one of its rows."""
+    by_fleet = {}
+    for name, fleet in settings.fleets.items():
+        by_fleet[name] = fleet.month
+        from_rows = fleet.kind == "survey" and "month" not in fleet.model_fields_set
+        if from_rows and settings.species[fleet.species].growth.form in IN_LENGTH:
+            months = sampling_months(settings, tables, name, last_year)
+            if months.size and settings.lengths.survey_month == "rows":
+                by_fleet[name] = float(np.median(months))
+    return by_fleet
+
+
+def assumed_years(settings: Settings, tables: Tables, name: str) -> np.ndarray:
+    """The years in which a fishery has no catch rows, and so takes its `assumed_f`."""
+    years = np.setdiff1d(settings.years, tables["catch"].where(fleet=name)["year"])
+    return years[:0] if settings.fleets[name].assumed_f is None else years
 
 
 def closed_years(catch: Table) -> np.ndarray:

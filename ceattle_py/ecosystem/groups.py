@@ -1,6 +1,8 @@
 """The model's state axis: one group for each species, sex and age, with no padding."""
 
 from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +31,12 @@ class Groups:
         self.membership = (self.species[:, None] == np.arange(len(members))).astype(float)
         """(group, species); multiplying by it sums over sex and age."""
 
+    @cached_property
+    def over_sexes(self) -> np.ndarray:
+        """(group, group); multiplying by it gives each group the mean over the sexes of its species and age."""
+        alike = (self.species[:, None] == self.species) & (self.age[:, None] == self.age)
+        return alike / alike.sum(axis=0)
+
     def join(self, by_species: Mapping[str, Array], years: int) -> Array:
         """(year, group) from arrays that broadcast to (year, sex, age). Species left out get 0."""
         xp = namespace(*by_species.values())
@@ -41,7 +49,7 @@ class Groups:
 
     def covered(self, rows: Table, role: str) -> np.ndarray:
         """(row, group): the groups that each diet row names as its `predator` or `prey`."""
-        sex, age = rows[f"{role}_sex"][:, None], rows[f"{role}_age"][:, None]
+        sex, age = (np.asarray(rows[f"{role}_{key}"])[:, None] for key in ("sex", "age"))
         species = np.array([self.names.index(name) for name in rows[role]], dtype=int)[:, None]
         right_sex = (sex == "both") | (self.sex == "both") | (sex == self.sex)
         return (species == self.species) & right_sex & (np.isnan(age) | (age == self.age))
@@ -53,19 +61,41 @@ def suitability_window(settings: Settings, last_year: int | None = None) -> np.n
     return (settings.years >= first) & (settings.years <= min(last, last_year or last))
 
 
-def diet_matrix(settings: Settings, tables: Tables) -> np.ndarray:
-    """Diet shares of the predators whose suitability comes from them: (predator, prey), by year if any row is dated."""
+class ExactDiets(NamedTuple):
+    """The diets from which suitability comes. Matrices are (predator, prey), by year if any row is dated.
+
+    Attributes
+    ----------
+    unsexed : marks the shares that were given for both sexes of a prey together
+    sampled : (year, predator): whether any row speaks of that group then, even with a share of 0
+    """
+
+    shares: np.ndarray
+    unsexed: np.ndarray
+    sampled: np.ndarray
+
+
+def exact_diets(settings: Settings, tables: Tables) -> ExactDiets:
     groups, rows = Groups(settings), tables["diet"]
     exact = [name for name, species in settings.species.items() if species.suitability.form == "diet"]
     inside = rows.blank("year") | np.isin(rows["year"], settings.years)
     rows = rows.take(np.isin(rows["predator"], exact) & ~rows.blank("predator_age") & ~rows.blank("prey_age") & inside)
     dated = ~rows.blank("year")
-    diet = np.zeros((settings.years.size if dated.any() else 1, groups.size, groups.size))
+    shares = np.zeros((settings.years.size if dated.any() else 1, groups.size, groups.size))
+    unsexed, sampled = np.zeros(shares.shape, dtype=bool), np.zeros((settings.years.size, groups.size), dtype=bool)
     predators, prey = groups.covered(rows, "predator"), groups.covered(rows, "prey")
     share = rows["proportion"] / (prey.sum(axis=1) if settings.predation.unsexed_prey == "split" else 1)
     # Rows for particular years and sexes are written last, so that they win.
     for row in np.lexsort((-predators.sum(axis=1) * prey.sum(axis=1), dated)):
         when = int(rows["year"][row]) - settings.first_year if dated[row] else slice(None)
+        sampled[when, predators[row]] = True
         if dated[row] or share[row] or rows["predator_sex"][row] != "both" or rows["prey_sex"][row] != "both":
-            diet[when, np.flatnonzero(predators[row])[:, None], np.flatnonzero(prey[row])] = share[row]
-    return diet if dated.any() else diet[0]
+            cells = when, np.flatnonzero(predators[row])[:, None], np.flatnonzero(prey[row])
+            shares[cells], unsexed[cells] = share[row], prey[row].sum() > 1
+    # Where one sex has a row of its own, the other keeps its part of the row for both.
+    unsexed = unsexed @ groups.over_sexes == 1
+    return ExactDiets(shares, unsexed, sampled) if dated.any() else ExactDiets(shares[0], unsexed[0], sampled)
+
+
+def diet_matrix(settings: Settings, tables: Tables) -> np.ndarray:
+    return exact_diets(settings, tables).shares

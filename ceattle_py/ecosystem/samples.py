@@ -53,6 +53,23 @@ def kinds(rows: Table) -> np.ndarray:
     return np.where(rows.blank("length"), "age", np.where(rows.blank("age"), "length", "age_at_length"))
 
 
+class Offsets(NamedTuple):
+    """What is added to each proportion before it is scored."""
+
+    observed: float
+    expected: float
+
+
+def offsets(settings: Settings, rule: Composition) -> Offsets:
+    """To a Dirichlet-multinomial, an offset in an empty bin is a fish that was seen, and moves its dispersion.
+
+    So it takes none, but for a guard against the logarithm of 0.
+    """
+    if rule.likelihood == "dirichlet_multinomial" and not settings.likelihood.dirichlet_offset:
+        return Offsets(0.0, 1e-10)
+    return Offsets(rule.offset, rule.offset)
+
+
 def scoring(settings: Settings, fleet: str, kind: str) -> tuple[str, Composition]:
     """The settings that score this kind of sample, with their key."""
     field = "age_at_length" if kind == "age_at_length" else "compositions"

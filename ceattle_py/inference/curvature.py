@@ -28,6 +28,21 @@ class Evaluation(NamedTuple):
 Objective: TypeAlias = Callable[[np.ndarray], Evaluation]
 
 
+def counted_in(objective: Objective, units: np.ndarray) -> Objective:
+    """The same objective, of parameters that are counted in these units."""
+
+    def rescaled(x: np.ndarray) -> Evaluation:
+        here = objective(x * units)
+        return here._replace(gradient=here.gradient * units)
+
+    return rescaled
+
+
+def rescaled_matrix(matrix: np.ndarray | None, units: np.ndarray) -> np.ndarray | None:
+    """A Hessian in these units, or a covariance out of them."""
+    return None if matrix is None else matrix * np.outer(units, units)
+
+
 def cores() -> int:
     """The cores that this process may use: no more than its affinity, or a container's quota, allows."""
     import loky

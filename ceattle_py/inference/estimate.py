@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ceattle_py.inference.curvature import Evaluation, Objective
+from ceattle_py.inference.curvature import Evaluation, Objective, counted_in, rescaled_matrix
 from ceattle_py.inference.laplace import Marginal
 from ceattle_py.inference.optimise import Bounds, Optimum, measure, minimise, search, tethered
 from ceattle_py.inference.parameters import ParameterSet
@@ -49,6 +49,10 @@ def holding(objective: Objective, x: np.ndarray, held: np.ndarray) -> Objective:
 
 def approach(objective: Objective, parameters: ParameterSet, start: Optimum | None = None) -> Optimum:
     """Get near the optimum from far away: tethered to the starting values, with variances held."""
+    if ((units := parameters.units) != 1).any():
+        start = start and Optimum(start.x / units, start.here, rescaled_matrix(start.hessian, units))
+        near = approach(counted_in(objective, units), parameters.in_units(), start)
+        return Optimum(near.x * units, objective(near.x * units), rescaled_matrix(near.hessian, 1 / units))
     anchor = parameters.free
     guided = tethered(holding(objective, anchor, parameters.has_role("variance")), anchor, TETHER)
     x, hessian = (anchor, None) if start is None else (start.x, start.hessian)
@@ -65,6 +69,15 @@ def estimate(
     say: Callable[[str], None] = lambda _: None,
 ) -> Estimate:
     """Minimise from x. If that stalls, the parameters at fault go back to their starting values for one more try."""
+    if ((units := parameters.units) != 1).any():
+        objective, curvature = counted_in(objective, units), rescaled_matrix(curvature, units)
+        counted = estimate(objective, parameters.in_units(), x / units, curvature, tolerance, errors, say)
+        return replace(
+            counted,
+            x=counted.x * units,
+            curvature=rescaled_matrix(counted.curvature, 1 / units),
+            covariance=rescaled_matrix(counted.covariance, units),
+        )
     solve = _with_random_effects if parameters.has_role("random").any() else _plain
     result, stuck = solve(objective, parameters, x, curvature, tolerance, errors, say)
     for _ in range(RIDGE_STEPS if solve is _plain else 0):

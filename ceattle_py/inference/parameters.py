@@ -46,6 +46,8 @@ class Block:
     upper: Array = np.inf
     role: Literal["plain", "random", "variance"] = "plain"
     """`random` elements are integrated out; `variance` ones describe their distribution."""
+    unit: float = 1.0
+    """The size of an ordinary step in one of its values."""
 
     @classmethod
     def of(cls, name: str, values: Array, free: Array = True, **details: Array) -> "Block":
@@ -96,6 +98,17 @@ class ParameterSet:
     @property
     def free(self) -> np.ndarray:
         return self.gather(self.full)
+
+    @property
+    def units(self) -> np.ndarray:
+        return np.array([block.unit for block in self.owners])
+
+    def in_units(self) -> "ParameterSet":
+        """A copy whose values and bounds are counted in their blocks' units."""
+        return ParameterSet(
+            replace(block, **{key: getattr(block, key) / block.unit for key in ("values", "lower", "upper", "unit")})
+            for block in self.blocks.values()
+        )
 
     def gather(self, full: np.ndarray) -> np.ndarray:
         """The free elements of any full vector."""

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ceattle_py.inference.curvature import STEP, Evaluation, Objective, evaluate_all
+from ceattle_py.inference.curvature import STEP, Evaluation, Objective, counted_in, evaluate_all
 from ceattle_py.inference.optimise import Bounds, Optimum, descend
 from ceattle_py.inference.parameters import ParameterSet
 
@@ -47,6 +47,11 @@ def updated(hessian: np.ndarray, steps: np.ndarray, changes: np.ndarray) -> np.n
 
 def follow(objective: Objective, parameters: ParameterSet, start: Track, stale: np.ndarray) -> Track | None:
     """The optimum near `start`, or None if it is not reached. Curvature in the `stale` parameters is measured first."""
+    if ((units := parameters.units) != 1).any():
+        square = np.outer(units, units)
+        start = Track(start.names, start.x / units, start.hessian * square)
+        track = follow(counted_in(objective, units), parameters.in_units(), start, stale)
+        return track and Track(track.names, track.x * units, track.hessian / square)
     here, hessian = objective(start.x), start.hessian
     if not (np.isfinite(here.value) and np.isfinite(here.gradient).all()):
         return None

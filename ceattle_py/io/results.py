@@ -48,12 +48,14 @@ def save_projection(paths: xr.Dataset, folder: PathLike) -> None:
 
 
 def save_assessment(assessment: "Assessment", folder: PathLike) -> None:
-    """Write fit.nc, projection.nc and mortality.csv in each mode's folder, the advice of all, and assessment.json."""
+    """Write fit.nc, projection.nc and tables in each mode's folder, the advice of all, and assessment.json."""
     with together(folder, "assessment", origin(assessment.fits)) as scratch:
         for mode, advice in assessment.advice.items():
             save_fit(advice.fit, scratch / mode / "fit.nc")
             _save_paths(advice, scratch / mode)
             write_csv(scratch / mode / "mortality.csv", advice.fit.mortality_table())
+            if mode == "multi":
+                write_csv(scratch / mode / "diets.csv", advice.fit.diet_table())
         _save_table(assessment.advice.values(), scratch, assessment.notes)
 
 

@@ -55,7 +55,7 @@ def convert(declared: object, settings: dict[str, Any], tables: dict[str, Table]
     species = settings.get("species")
     for member in species.values() if isinstance(species, dict) and factor["other_food"] != 1 else ():
         if isinstance(member, dict) and "other_food" in member:
-            member["other_food"] = _scaled(member["other_food"], factor["other_food"])
+            member["other_food"] = _scaled_parameter(member["other_food"], factor["other_food"])
 
 
 def _factors(declared: object, source: str) -> dict[str, float]:
@@ -71,11 +71,38 @@ def _factors(declared: object, source: str) -> dict[str, float]:
     return {quantity: FACTORS[quantity][_spelt(unit)] for quantity, unit in (OWN_UNITS | dict(declared)).items()}
 
 
-def _scaled(parameter: Any, factor: float) -> Any:
-    if isinstance(parameter, dict):
-        amounts = [*parameter] if is_bare_value(parameter) else ["value", "lower", "upper", "prior", "mean", "median"]
-        amounts = [*amounts, *["sd"] * (parameter.get("form") == "normal")]
-        return {key: _scaled(value, factor) if key in amounts else value for key, value in parameter.items()}
-    if isinstance(parameter, list):
-        return [_scaled(value, factor) for value in parameter]
-    return parameter * factor if type(parameter) in (int, float) and abs(parameter) < 1e300 else parameter
+def _scaled_parameter(parameter: Any, factor: float, scale: str = "linear") -> Any:
+    """A parameter in another unit. On the linear scale, whatever adds to it has its unit too."""
+    if not isinstance(parameter, dict) or is_bare_value(parameter):
+        return _scaled(parameter, factor)
+    scaled = parameter | {
+        key: _scaled(parameter[key], factor) for key in ("value", "lower", "upper") if key in parameter
+    }
+    if isinstance(prior := parameter.get("prior"), dict):
+        amounts = ("median",) if str(prior.get("form")).lower() == "lognormal" else ("mean", "sd")
+        by = factor**-2 if str(prior.get("of")).lower() == "precision" else factor
+        scaled["prior"] = prior | {key: _scaled(prior[key], by) for key in amounts if key in prior}
+    if str(parameter.get("scale", scale)).lower() != "linear":
+        return scaled
+    if isinstance(links := parameter.get("links"), list):
+        scaled["links"] = [_with_scaled(link, "coefficient", factor, "linear") for link in links]
+    if "deviations" in parameter:
+        scaled["deviations"] = _with_scaled(parameter["deviations"], "sd", factor, "log")
+    return scaled
+
+
+def _with_scaled(table: Any, key: str, factor: float, scale: str) -> Any:
+    return (
+        table | {key: _scaled_parameter(table[key], factor, scale)}
+        if isinstance(table, dict) and key in table
+        else table
+    )
+
+
+def _scaled(amount: Any, factor: float) -> Any:
+    """A number, a list of them, or a table of those by sex. Anything else is left for the checks to name."""
+    if isinstance(amount, dict):
+        return {sex: _scaled(value, factor) for sex, value in amount.items()}
+    if isinstance(amount, list):
+        return [_scaled(value, factor) for value in amount]
+    return amount * factor if type(amount) in (int, float) and abs(amount) < 1e300 else amount

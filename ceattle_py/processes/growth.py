@@ -7,7 +7,6 @@ from pydantic import Field
 
 from ceattle_py.arrays import Array, accumulate, namespace
 from ceattle_py.processes.length import (
-    bin_midpoints,
     floored_probabilities,
     grown,
     grown_smoothly,
@@ -86,7 +85,9 @@ class LengthGrowth(Process):
     weight_alpha: Annotated[Parameter, Slot("log")] = UNSET
     weight_beta: Annotated[Parameter, Slot(default=3.0)] = UNSET
 
-    def size(self, p: dict[str, Array], ages: np.ndarray, edges: np.ndarray, month: float) -> tuple[Array, Array]:
+    def size(
+        self, p: dict[str, Array], ages: np.ndarray, edges: np.ndarray, month: float, middles: Array = None
+    ) -> tuple[Array, Array]:
         """Weight (year, sex, age) and the age-length key (year, sex, age, length), `month` months into the year."""
         xp = namespace(*p.values())
         first, last = p["first_length"], p["asymptote"]
@@ -96,7 +97,7 @@ class LengthGrowth(Process):
         length = xp.where(plus, plus_group_length(length, last, ages.size), length)
         sd = p["first_sd"] + (p["last_sd"] - p["first_sd"]) * xp.where(plus, 1.0, (length - first) / (last - first))
         key = length_probabilities(length, sd, edges)
-        return p["weight_alpha"] * (key * bin_midpoints(edges) ** p["weight_beta"][..., None]).sum(axis=-1), key
+        return (key * weight_at_length(p, edges, middles)).sum(axis=-1), key
 
 
 class IncrementGrowth(Process):
@@ -186,7 +187,7 @@ class CohortLengthGrowth(Process):
         return length, lived
 
     def size(
-        self, p: dict[str, Array], cohorts: tuple[Array, Array], edges: np.ndarray, month: float
+        self, p: dict[str, Array], cohorts: tuple[Array, Array], edges: np.ndarray, month: float, middles: Array = None
     ) -> tuple[Array, Array]:
         """Weight (year, sex, age) and the age-length key (year, sex, age, length), `month` months into the year."""
         xp, (length, lived) = namespace(*p.values()), cohorts
@@ -196,7 +197,7 @@ class CohortLengthGrowth(Process):
         # With constant growth this is linear in length. Unlike that, it stays defined when the asymptote moves.
         cv = p["last_cv"] + (p["first_cv"] - p["last_cv"]) * xp.exp(-lived)
         key = floored_probabilities(length, cv * length, edges)
-        return over_lengths(key, weight_at_length(p, edges)), key
+        return over_lengths(key, weight_at_length(p, edges, middles)), key
 
 
 Growth = Annotated[

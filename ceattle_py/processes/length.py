@@ -46,9 +46,9 @@ def over_lengths(key: Array, at_length: Array) -> Array:
 
 
 def bin_midpoints(edges: Array) -> np.ndarray:
-    """Lower edges [cm] plus half the width of the first bin."""
-    edges = np.asarray(edges, dtype=float)
-    return edges + (edges[1] - edges[0]) / 2
+    """The middle [cm] of each bin, from their lower edges. The last is as wide as the one before."""
+    widths = np.diff(np.asarray(edges, dtype=float))
+    return np.asarray(edges) + np.append(widths, widths[-1]) / 2
 
 
 def grown(length: Array, asymptote: Array, rate: Array) -> Array:
@@ -68,6 +68,7 @@ def grown_smoothly(length: Array, asymptote: Array, rate: Array) -> Array:
     return length + gap * near * (2 - near) * -xp.expm1(-rate)
 
 
-def weight_at_length(p: dict[str, Array], edges: Array) -> Array:
-    """(year, sex, age, length) weight [kg] at the middle of each bin, from `weight_alpha` and `weight_beta`."""
-    return p["weight_alpha"][..., None] * bin_midpoints(edges) ** p["weight_beta"][..., None]
+def weight_at_length(p: dict[str, Array], edges: Array, middles: Array = None) -> Array:
+    """(year, sex, age, length) weight [kg] from `weight_alpha` and `weight_beta`, at the `middles` of the bins."""
+    middles = bin_midpoints(edges) if middles is None else middles
+    return p["weight_alpha"][..., None] * middles ** p["weight_beta"][..., None]

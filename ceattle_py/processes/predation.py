@@ -17,6 +17,8 @@ MOST_M2 = 20.0
 """A guard [1/yr] that keeps the objective finite at poor parameter values."""
 LEAST_PREY = 1e-6
 """Prey scarcer than this [t] count as this much in suitability, which divides by their biomass."""
+LEAST_OTHER_FOOD = 1e-6
+"""Stands for none [t]. Stomachs that hold other food then give the limit as it runs out, and not 0 / 0."""
 
 
 def over_prey(matrix: Array, by_prey: Array) -> Array:
@@ -37,7 +39,7 @@ def diet_suitability(diet: Array, prey: Array, other_food: Array, year_weights: 
     diet : share by weight of each prey in each predator's stomach
     prey : (year, group) prey biomass [t]
     other_food : biomass of each predator's unmodelled prey [t]
-    year_weights : (year,) weights of the mean over years, summing to 1
+    year_weights : (year,) or (year, predator) weights of the mean over years, summing to 1
 
     References
     ----------
@@ -46,7 +48,7 @@ def diet_suitability(diet: Array, prey: Array, other_food: Array, year_weights: 
     xp = namespace(diet, prey, other_food)
     scarcity = 1 / xp.maximum(prey, LEAST_PREY)
     total = over_prey(diet, scarcity) + safe_ratio(1 - diet.sum(axis=-1), other_food)
-    share = safe_ratio(year_weights[:, None], total)
+    share = safe_ratio(year_weights.reshape(len(year_weights), -1), total)
     if diet.ndim == 2:
         return diet * (share.T @ scarcity)
     return (diet * share[:, :, None] * scarcity[:, None, :]).sum(axis=0)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ceattle_py.advice.reference_points import ECONOMIC_POINTS, POINTS
 from ceattle_py.advice.result import Advice
+from ceattle_py.assessment.implied_diets import by_pair
 from ceattle_py.assessment.result import Fit
 from ceattle_py.report import predation
 from ceattle_py.report.sources import unique
@@ -181,6 +182,12 @@ def consumption_sheets(fits: Mapping[str, Fit]) -> Iterator[Sheet]:
     if predation.predators(fits):
         frame = predation.consumption(predation.predation_fit(fits))
         yield sheet("consumption", "Consumption", "Means over the fitted years.", frame, frame[frame["eaten_t"] > 0])
+        diets = predation.predation_fit(fits).diet_table()
+        caption = (
+            "Each prey's share by weight of a predator's stomachs, and of what it eats in the model, over the sampled "
+            "years. Where the ratio is far from 1, M2 is not what the stomachs show. The file has each predator age."
+        )
+        yield sheet("diets", "Implied diets beside stomachs", caption, diets, by_pair(diets))
 
 
 def model_sheet(comparison: Comparison) -> Sheet:

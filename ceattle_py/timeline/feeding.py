@@ -23,6 +23,13 @@ class Preference(NamedTuple):
     share: Array
 
 
+class Overlap(NamedTuple):
+    """(year, predator, prey) `factor` on suitability, and the share of suitability that is `diverted` to other food."""
+
+    factor: Array
+    diverted: Array
+
+
 class Appetite(NamedTuple):
     """Inputs of predation that have a year axis first. The last two are None unless the model needs them."""
 
@@ -30,24 +37,28 @@ class Appetite(NamedTuple):
     ration: Array
     other_food: Array
     preference: Preference | None
-    overlap: Array | None
+    overlap: Overlap | None
 
 
 def appetite(values: Values, life: Life) -> Appetite:
     return Appetite(life.weight, life.ration, life.other_food, _size_preference(values, life.weight), _overlap(values))
 
 
-def _overlap(values: Values) -> Array | None:
-    """(year, predator group, prey group)."""
-    groups, pairs = values.plan.groups, [series for series in values.inputs.tables if series.quantity == "overlap"]
+def _overlap(values: Values) -> Overlap | None:
+    groups, pairs = values.plan.groups, values.inputs.usual_overlap
     if not pairs:
         return None
-    by_pair = [values.yearly(values.table(*pair)) for pair in pairs]
-    xp, everywhere = namespace(*by_pair), np.ones(values.years)
-    place = np.full((len(groups.names),) * 2, len(pairs))
-    for number, pair in enumerate(pairs):
-        place[groups.names.index(pair.owner), groups.names.index(pair.label)] = number
-    return groups.membership @ xp.stack([*by_pair, everywhere], axis=1)[:, place] @ groups.membership.T
+    place = np.zeros((len(groups.names),) * 2, dtype=int)
+    factors, diverted = [np.ones(values.years)], [np.zeros(values.years)]
+    for pair, usual in pairs.items():
+        overlap = values.yearly(values.table(*pair))
+        place[groups.names.index(pair.owner), groups.names.index(pair.label)] = len(factors)
+        factors.append(overlap / (usual + (usual == 0)))
+        diverted.append((1 - overlap) * (usual == 0))
+    xp = namespace(*factors)
+    return Overlap._make(
+        groups.membership @ xp.stack(by_pair, axis=1)[:, place] @ groups.membership.T for by_pair in (factors, diverted)
+    )
 
 
 def _vulnerability(predator: str, prey: str) -> str:
@@ -94,7 +105,7 @@ def prey_measure(plan: Plan, mean: Array, weight: Array) -> Array:
 def on_prey(plan: Plan, now: Appetite) -> Appetite:
     """With each axis of groups as food cut down to the plan's prey."""
     preference = now.preference and now.preference._replace(suitability=of_prey(plan, now.preference.suitability))
-    overlap = None if now.overlap is None else of_prey(plan, now.overlap)
+    overlap = None if now.overlap is None else Overlap._make(of_prey(plan, part) for part in now.overlap)
     return now._replace(weight=of_prey(plan, now.weight), preference=preference, overlap=overlap)
 
 
@@ -104,7 +115,7 @@ def effective_suitability(suitability: Array, now: Appetite) -> tuple[Array, Arr
     if now.preference is not None:
         suitability, other = suitability + now.preference.suitability, other - now.preference.share
     if now.overlap is not None:
-        suitability, other = suitability * now.overlap, other + (suitability * (1 - now.overlap)).sum(axis=-1)
+        suitability, other = suitability * now.overlap.factor, other + (suitability * now.overlap.diverted).sum(axis=-1)
     return suitability, other
 
 

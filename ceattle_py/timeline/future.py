@@ -125,7 +125,7 @@ class Future:
             series[name] = np.append(past.inputs.covariates[name][: past.plan.lead + fitted], np.zeros(years))
             series[name][-recent.size :] = recent[-series[name].size :]
         active = {name: joined(by_year, fitted, np.ones(1), years) for name, by_year in past.inputs.active.items()}
-        return Inputs(by_case[case], series, active)
+        return past.inputs._replace(tables=by_case[case], covariates=series, active=active)
 
 
 def _acting_parameters(plan: Plan, sampled: bool) -> set[str]:

@@ -7,6 +7,8 @@ import numpy as np
 
 from ceattle_py.ecosystem import grids
 from ceattle_py.ecosystem.ecosystem import Ecosystem
+from ceattle_py.ecosystem.groups import suitability_window
+from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.timeline.plan import Plan
 from ceattle_py.timeline.tables import YEARLY_INPUTS, fitted_tables
 from ceattle_py.timeline.values import Inputs, TableSeries
@@ -27,11 +29,25 @@ class Past(Protocol):
 
 def fitted_inputs(ecosystem: Ecosystem, predators: tuple[str, ...], last_year: int, lead: int) -> Inputs:
     active = {name: _active(ecosystem, name) & (ecosystem.years <= last_year) for name in ecosystem.settings.fleets}
+    tables = fitted_tables(ecosystem, predators)
     return Inputs(
-        fitted_tables(ecosystem, predators),
+        tables,
         _covariates(ecosystem, last_year, lead),
         {name: years.astype(float) for name, years in active.items()},
+        {
+            series: _usual_overlap(ecosystem.settings, series.owner, by_year, last_year)
+            for series, by_year in tables.items()
+            if series.quantity == "overlap"
+        },
     )
+
+
+def _usual_overlap(settings: Settings, predator: str, by_year: np.ndarray, last_year: int) -> np.ndarray:
+    """Suitability from stomachs holds the overlap of their years already, so only a change from that may act again."""
+    overlap = np.broadcast_to(by_year.ravel(), settings.years.size)[suitability_window(settings, last_year)]
+    rule, from_stomachs = settings.predation.overlap, settings.species[predator].suitability.form == "diet"
+    relative = rule == "relative" or (rule == "relative_if_constant" and np.ptp(overlap) == 0)
+    return np.array(overlap.mean() if relative and from_stomachs else 0.0)
 
 
 def _active(ecosystem: Ecosystem, name: str) -> np.ndarray:

@@ -75,6 +75,7 @@ class Plan:
     ----------
     predators : empty in single-species mode
     lead : how many years before the first the covariates begin
+    months : for each fleet, the month whose sizes it meets
     prey : for each group, whether predation is worked out for it
     seam : in a model that runs on past its real data, how many years those cover. Projected growth and
         projection-only links act in the later ones
@@ -87,6 +88,7 @@ class Plan:
     courses: Mapping[str, Course]
     samples: tuple[SampleSet, ...]
     lead: int
+    months: Mapping[str, float]
     prey: tuple[bool, ...] = ()
     seam: int | None = None
 
@@ -114,7 +116,7 @@ class Plan:
         return [root, *(part for link in self.nodes[root].links for part in self.parts(link.coefficient))]
 
     def key(self) -> str:
-        structure = [_structure(self.settings, "", self.settings)]
+        structure = [_structure(self.settings, "", self.settings), self.months]
         if self.seam is not None:
             later = {name: species.projected_growth for name, species in self.settings.species.items()}
             structure += [self.seam, _structure(later, "later.", self.settings)]

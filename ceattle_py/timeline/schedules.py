@@ -10,9 +10,10 @@ import numpy as np
 from ceattle_py.arrays import Array, namespace, safe_ratio
 from ceattle_py.errors import spans
 from ceattle_py.processes.growth import CohortLengthGrowth
-from ceattle_py.processes.length import bin_midpoints, over_lengths
+from ceattle_py.processes.length import over_lengths
+from ceattle_py.processes.predation import LEAST_OTHER_FOOD
 from ceattle_py.processes.selectivity import Selecting
-from ceattle_py.timeline.sizes import at_every_age, body_size
+from ceattle_py.timeline.sizes import at_every_age, body_size, mid_lengths
 from ceattle_py.timeline.values import Values
 
 FEMALES = np.array([[1.0], [0.0]])
@@ -70,6 +71,8 @@ def _life_of(values: Values, name: str) -> Life:
             age=age, weight=weight, foraging=foraging, **values.of(f"{prefix}.ration", species.ration)
         )
         ration, other_food = at_every_age(values, eaten, name, "ration"), values[f"{prefix}.other_food"]
+        if values.settings.predation.zero_other_food == "limit":
+            other_food = other_food + LEAST_OTHER_FOOD * (other_food == 0)
     if species.numbers == "given":
         given_numbers = values.table("numbers", name) * values[f"{prefix}.numbers_multiplier"]
     else:
@@ -102,7 +105,7 @@ def _spawning_weight(values: Values, name: str) -> Array:
         return size.weight * (values.table("maturity", name) * females)
     parameters = values.of(f"species.{name}.maturity", species.maturity)
     in_each_bin = species.maturity(
-        length=bin_midpoints(species.length_bins),
+        length=mid_lengths(values.settings, name),
         weight=size.bin_weight,
         **{key: value[..., None] for key, value in parameters.items()},
     )
@@ -128,7 +131,7 @@ def fault(values: Values, life: Life) -> str | None:
 def gear(values: Values, name: str) -> Gear:
     fleet, prefix = values.settings.fleets[name], f"fleets.{name}.selectivity"
     species, curve = values.settings.species[fleet.species], fleet.selectivity
-    size = body_size(values, fleet.species, fleet.month)
+    size = body_size(values, fleet.species, values.plan.months[name])
     weight, at_length = size.weight, None
     if not isinstance(curve, Selecting):
         selectivity = values.table("selectivity", name)
@@ -136,9 +139,11 @@ def gear(values: Values, name: str) -> Gear:
         selectivity = curve.selectivity(values.of(prefix, curve), species.ages, species.ages * 1.0)
     else:
         edges = np.array(species.length_bins)
-        at_length = curve.selectivity(values.of(prefix, curve), edges, bin_midpoints(edges))[:, :, None, :]
+        at_length = curve.selectivity(values.of(prefix, curve), edges, mid_lengths(values.settings, fleet.species))[
+            :, :, None, :
+        ]
         selectivity = over_lengths(size.key, at_length)
-        if isinstance(species.growth, CohortLengthGrowth):
+        if isinstance(species.growth, CohortLengthGrowth) or values.settings.lengths.fleet_weight == "selected":
             weight = safe_ratio(over_lengths(size.key, at_length * size.bin_weight), selectivity)
     if fleet.weight_series is not None:
         weight = values.table("weight", fleet.species, fleet.weight_series)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ceattle_py.arrays import Array, namespace
+from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.errors import InputError
 from ceattle_py.processes.growth import (
     IN_LENGTH,
@@ -14,7 +15,7 @@ from ceattle_py.processes.growth import (
     ObservedWeight,
     combine_sexes,
 )
-from ceattle_py.processes.length import weight_at_length
+from ceattle_py.processes.length import bin_midpoints, weight_at_length
 from ceattle_py.timeline.values import Values
 
 
@@ -24,6 +25,12 @@ class Size(NamedTuple):
     weight: Array
     key: Array | None = None
     bin_weight: Array | None = None
+
+
+def mid_lengths(settings: Settings, name: str) -> np.ndarray:
+    """The length [cm] that stands for each of a species' bins."""
+    edges = np.array(settings.species[name].length_bins)
+    return bin_midpoints(edges) if settings.lengths.midpoints == "own_width" else edges + (edges[1] - edges[0]) / 2
 
 
 def at_every_age(values: Values, array: Array, name: str, role: str) -> Array:
@@ -69,15 +76,16 @@ def _size(values: Values, name: str, role: str, month: float, spawners: bool) ->
     def since_oldest_recruited() -> dict[str, Array]:
         return values.earlier(species.ages.size - 1).of(prefix, growth)
 
-    key = None
+    key, middles = None, mid_lengths(values.settings, name) if growth.form in IN_LENGTH else None
     if isinstance(growth, ObservedWeight):
         weight = values.table("weight", name, (spawners and growth.spawning_series) or growth.series)
     elif isinstance(growth, LengthGrowth):
-        weight, key = growth.size(values.of(prefix, growth), species.ages, edges, month)
+        weight, key = growth.size(values.of(prefix, growth), species.ages, edges, month, middles)
     elif isinstance(growth, CohortLengthGrowth):
         cohorts = values.remembered(prefix, lambda: growth.cohorts(since_oldest_recruited(), species.shape))
         weight, key = values.remembered(
-            f"{prefix} in month {month:g}", lambda: growth.size(values.of(prefix, growth), cohorts, edges, month)
+            f"{prefix} in month {month:g}",
+            lambda: growth.size(values.of(prefix, growth), cohorts, edges, month, middles),
         )
     elif isinstance(growth, IncrementGrowth):
         weight, _ = values.remembered(
@@ -88,4 +96,6 @@ def _size(values: Values, name: str, role: str, month: float, spawners: bool) ->
         if species.sexes == 1 and np.ndim(weight) == 3 and weight.shape[1] == 2:
             weight = combine_sexes(weight[:, :1], weight[:, 1:], values.table("female_fraction", name))
     weight = at_every_age(values, weight, name, role)
-    return Size(weight) if key is None else Size(weight, key, weight_at_length(values.of(prefix, growth), edges))
+    return (
+        Size(weight) if key is None else Size(weight, key, weight_at_length(values.of(prefix, growth), edges, middles))
+    )

@@ -27,11 +27,13 @@ class Inputs(NamedTuple):
     tables : (year, sex, age) arrays. One that is the same in all years has a single one
     covariates : (lead + year,) series
     active : for each fleet, (year,) 1 where it fishes or surveys and otherwise 0
+    usual_overlap : for each pair's series, the overlap that its stomachs already reflect, or 0 if it acts as it stands
     """
 
     tables: Mapping[TableSeries, Array]
     covariates: Mapping[str, Array]
     active: Mapping[str, Array]
+    usual_overlap: Mapping[TableSeries, Array]
 
 
 class Values:

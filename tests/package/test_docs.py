@@ -77,6 +77,8 @@ def test_the_presets_table_is_true(minimal: ct.Ecosystem) -> None:
     standard = minimal.set({"projection.recruitment": None}).settings.options()
 
     def shown(value: object) -> str:
+        if isinstance(value, tuple):
+            return f"[{', '.join(value)}]"
         return f"{value:g}" if isinstance(value, float) else str(value).lower()
 
     legacy = PRESETS["admb"], PRESETS["rceattle-4"]

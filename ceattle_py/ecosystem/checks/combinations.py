@@ -171,12 +171,14 @@ def _species_rules(species: Species, predator: bool | None) -> Iterator[str]:
 
 
 def _fleet_rules(fleet: Fleet, species: Species) -> Iterator[str]:
-    for key in ("fishing_mortality", "projected_share", "catch_sd") if fleet.kind == "survey" else ():
+    for key in ("fishing_mortality", "assumed_f", "projected_share", "catch_sd") if fleet.kind == "survey" else ():
         if key in fleet.model_fields_set:
             yield f"{key}: does not act on a survey. Remove it."
     rate = fleet.fishing_mortality
     if rate != UNSET and rate.deviations is None and rate.estimate is None and rate.same_as is None:
         yield "fishing_mortality: needs 'deviations' for F to vary by year. For one constant F, set 'estimate'."
+    if fleet.assumed_f is not None and rate != UNSET:
+        yield "assumed_f: does not act with fishing_mortality, which gives F in years with no catch too. Remove one."
     if fleet.month and species.growth.form not in IN_LENGTH:
         yield "month: acts only with growth in length. The timing of a survey is the 'month' column of its data."
     for key in ("compositions", "age_at_length"):

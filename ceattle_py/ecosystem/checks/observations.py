@@ -27,16 +27,26 @@ def fleet_rows(settings: Settings, table: Table, name: str) -> Table:
 
 
 def _catch(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> Iterator[str]:
-    doubts.rely_on(*(f"fleets.{name}.{key}" for key in ("kind", "fit", "fishing_mortality", "catch_sd")))
+    doubts.rely_on(*(f"fleets.{name}.{key}" for key in ("kind", "fit", "fishing_mortality", "assumed_f", "catch_sd")))
     fleet, rows = settings.fleets[name], fleet_rows(settings, tables["catch"], name)
     if fleet.kind == "survey":
         yield from rows.faults(np.ones(len(rows), bool), "fleet", "is a survey, and only a fishery takes a catch.")
         return
     scored, nothing = (rows["fit"] == 1) & fleet.fit, rows["catch"] == 0
-    if needs_every_catch(fleet) and (gaps := spans(np.setdiff1d(settings.years, rows["year"][scored | nothing]))):
+    assumed = grids.assumed_years(settings, tables, name)
+    gaps = np.setdiff1d(settings.years, [*rows["year"][scored | nothing], *assumed])
+    if needs_every_catch(fleet) and gaps.size:
+        remedy = "Give each year's catch, with 0 for no fishing."
+        if gaps[-1] == settings.last_year:
+            remedy = (
+                "If that catch is not known yet, give the one that you expect, with true in the 'assumed' column; or "
+                f"leave its row out, and set fleets.{name}.assumed_f to 'last' or to a number."
+            )
+        yield f"{rows.source}: {name} has no fitted catch in {spans(gaps)}, so nothing determines its F there. {remedy}"
+    if fleet.assumed_f == "last" and (unknown := np.setdiff1d(assumed - 1, [*rows["year"][~nothing], *assumed])).size:
         yield (
-            f"{rows.source}: {name} has no fitted catch in {gaps}, so nothing determines its F there. Give each year's "
-            "catch, with 0 for no fishing."
+            f"{rows.source}: {name} has no catch in {spans(unknown)}, so fleets.{name}.assumed_f has no F to carry on "
+            "from there. Give it a number, or give the next year's catch."
         )
     lone = nothing & (rows["fit"] == 1) & ~np.isin(rows["year"], grids.closed_years(rows))
     yield from rows.faults(lone, "catch", "cannot be lognormal in a year with other catch. Set 'fit' to false.")

@@ -14,7 +14,9 @@ from ceattle_py.ecosystem.options import HINDCAST_MEAN
 from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.ecosystem.settings import Settings, walk
 from ceattle_py.errors import spans
+from ceattle_py.processes.growth import IN_LENGTH
 from ceattle_py.processes.parameter import Parameter
+from ceattle_py.processes.process import Custom
 
 
 def _unused(settings: Settings, tables: Tables) -> Iterator[str]:
@@ -49,10 +51,54 @@ def _unused(settings: Settings, tables: Tables) -> Iterator[str]:
             yield f"{key} is fixed, so its prior only adds a constant to the objective."
 
 
+def _unread_rows(settings: Settings, tables: Tables) -> Iterator[tuple[str, str, str]]:
+    """The table, which of its rows, and why, for rows that are valid but that nothing in this model reads."""
+    hunters = predators(settings, tables)
+    for name, species in settings.species.items():
+        for label in sorted(
+            set(tables["weight"].where(species=name)["series"]) - {*grids.weight_series(settings, name)}
+        ):
+            yield "weight", f"series '{label}' of {name}", "no growth form or fleet names it"
+        reads_foraging = name in hunters and species.ration is not None
+        if isinstance(species.ration, Custom) and callable(species.ration.function):
+            reads_foraging &= "foraging" in species.ration.arguments()
+        if name in tables["foraging"]["species"] and not reads_foraging:
+            yield "foraging", name, "it has no diet, or no ration that reads them"
+        if species.maturity is not None and grids.has_biology(tables, name, "maturity"):
+            yield "biology", f"the maturity of {name}", f"species.{name}.maturity gives it by length"
+        if grids.has_biology(tables, name, "m1") and "m1" not in _mortality_columns(settings, tables, name):
+            yield "biology", f"the m1 of {name}", f"m_single or species.{name}.mortality takes its place"
+        sampled = {fleet: tables["compositions"].where(fleet=fleet) for fleet in settings.fleets_of(name)}
+        keys = {settings.fleets[fleet].length_key for fleet, rows in sampled.items() if not rows.blank("length").all()}
+        unread = set(tables["age_length"].where(species=name)["key"]) - (
+            set() if species.growth.form in IN_LENGTH else keys
+        )
+        for key in sorted(unread):
+            yield "age_length", f"key '{key}' of {name}", "no fleet's lengths need it"
+        aged = settings.likelihood.ageing_error_on_lengths or any(
+            not rows.blank("age").all() for rows in sampled.values()
+        )
+        if name in tables["ageing_error"]["species"] and not aged:
+            yield "ageing_error", name, "it has no samples by age"
+    overlap = tables["overlap"].take(tables["overlap"]["overlap"] != 1)
+    for predator, prey in dict.fromkeys(zip(overlap["predator"], overlap["prey"], strict=True)):
+        choices = getattr(settings.species[predator].suitability, "vulnerability", ())
+        if prey not in choices and prey not in tables["diet"].where(predator=predator)["prey"]:
+            yield "overlap", f"{predator} and {prey}", "the one does not eat the other"
+
+
+def _mortality_columns(settings: Settings, tables: Tables, name: str) -> set[str | None]:
+    return {grids.mortality_column(settings, tables, name, mode) for mode in (False, bool(predators(settings, tables)))}
+
+
 def cautions(settings: Settings, tables: Tables) -> Iterator[str]:
     yield from _unused(settings, tables)
+    for table, which, reason in _unread_rows(settings, tables):
+        yield f"{tables[table].source}: rows of {which} are not used, because {reason}."
     yield from _missing_years(settings, tables)
-    for table in ("catch", "index", "compositions"):
+    yield from _last_catches(settings, tables)
+    yield from _survey_months(settings, tables)
+    for table in ("catch", "index", "compositions", "weight_samples"):
         outside = np.setdiff1d(tables[table]["year"], settings.years)
         if outside.size:
             yield f"{tables[table].source}: rows for {spans(outside)} lie outside the model's years and are not used."
@@ -66,7 +112,7 @@ def cautions(settings: Settings, tables: Tables) -> Iterator[str]:
                 "diet."
             )
         unsampled = np.setdiff1d(settings.years[suitability_window(settings)], diet["year"])
-        if unsampled.size and not diet.blank("year").any():
+        if unsampled.size and not diet.blank("year").any() and settings.predation.unsampled_years == "no_prey":
             yield (
                 f"{diet.source}: {name} has no diet in {spans(unsampled)}. Those years count as no predation in its "
                 "mean suitability; narrow predation.suitability_years to avoid that."
@@ -77,6 +123,37 @@ def cautions(settings: Settings, tables: Tables) -> Iterator[str]:
         if gaps.size and name not in settings.latent and settings.covariates.fill != "error":
             yield (
                 f"The covariate '{name}' takes its {settings.covariates.fill} value in {spans(gaps)} (covariates.fill)."
+            )
+
+
+def _last_catches(settings: Settings, tables: Tables) -> Iterator[str]:
+    """Advice starts from the last year's survivors, so a catch that is guessed or left out there matters most."""
+    for name, fleet in settings.fleets.items():
+        rows = fleet_rows(settings, tables["catch"], name)
+        fished = np.unique(rows["year"][rows["catch"] > 0])
+        if guessed := spans(rows["year"][rows["assumed"] == 1]):
+            yield f"{rows.source}: the catch of {name} in {guessed} is assumed, not observed."
+        elif settings.last_year in grids.closed_years(rows) and settings.last_year - 1 in fished:
+            yield (
+                f"{rows.source}: the catch of {name} falls to 0 in {settings.last_year}, the last year, so the model "
+                "takes it as closed. If that catch is only not known yet, a 0 raises the ABC: give the one that you "
+                f"expect, with true in the 'assumed' column, or leave its row out and set fleets.{name}.assumed_f."
+            )
+        if years := spans(grids.assumed_years(settings, tables, name)):
+            rate = "that of the year before" if fleet.assumed_f == "last" else f"{fleet.assumed_f:g}"
+            yield f"F of {name} in {years} is assumed to be {rate} (fleets.{name}.assumed_f)."
+        elif fleet.assumed_f is not None:
+            yield f"fleets.{name}.assumed_f is not used, because every year has its catch."
+
+
+def _survey_months(settings: Settings, tables: Tables) -> Iterator[str]:
+    for name, month in grids.size_months(settings, tables, settings.last_year).items():
+        fleet, months = settings.fleets[name], grids.sampling_months(settings, tables, name, settings.last_year)
+        grows = fleet.kind == "survey" and settings.species[fleet.species].growth.form in IN_LENGTH
+        if grows and (np.abs(months - month) >= 1).any():
+            yield (
+                f"{name} meets the sizes of month {month:g} in every year, though its rows say months "
+                f"{months.min():g} to {months.max():g}. Set fleets.{name}.month, or make a fleet for each season."
             )
 
 

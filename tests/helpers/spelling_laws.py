@@ -1,0 +1,151 @@
+"""Law 2. Each respelling takes a true Fit and gives (an input that means the same, its blocks), or None."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from by_hand import tables_within
+from drawn_models import LAST, YEARS
+from known_truth import fit_at, without_gradient
+from numpy.testing import assert_allclose
+
+import ceattle_py as ct
+
+
+class Respelt(NamedTuple):
+    """`names` maps the old names of species to the new."""
+
+    ecosystem: ct.Ecosystem
+    blocks: dict
+    same_objective: bool = True
+    names: dict | None = None
+
+
+def parts(fit):
+    return fit.ecosystem.given, {name: fit.ecosystem.table(name) for name in fit.ecosystem.tables}, dict(fit.blocks)
+
+
+def in_another_order_and_under_other_names(fit, rng):
+    settings, tables, blocks = parts(fit)
+
+    def renamed(item):
+        if isinstance(item, dict):
+            return {renamed(key): renamed(value) for key, value in reversed(item.items())}
+        return item.replace("prey", "zander").replace("hunter", "a b") if isinstance(item, str) else item
+
+    tables = {name: rows.sample(frac=1, random_state=rng.integers(99)).map(renamed) for name, rows in tables.items()}
+    names = {name: renamed(name) for name in fit.ecosystem.species}
+    return Respelt(ct.Ecosystem(renamed(settings), tables), renamed(blocks), names=names)
+
+
+def with_idle_links(fit, _):
+    settings, tables, blocks = parts(fit)
+    for parameter in tables_within([settings["species"], settings["fleets"]]):
+        if "value" in parameter:
+            parameter["links"] = [*parameter.get("links", []), {"covariate": "ice", "coefficient": 0.0}]
+    return Respelt(ct.Ecosystem(settings, tables), blocks)
+
+
+def with_covariates_in_other_units(fit, _):
+    settings, tables, blocks = parts(fit)
+    if "latent" in settings:
+        return None
+    for name in ("covariates", "scenarios"):
+        tables[name]["ice"] = 5e4 + 1e4 * tables[name]["ice"]
+    links = [link for link in tables_within(settings) if link.get("covariate") == "ice"]
+    for link in (link for link in links if not link.get("orthogonal")):
+        link |= {"centre": 5e4, "coefficient": link["coefficient"] / 1e4}
+    kept = {name: block for name, block in blocks.items() if ".links." not in name}
+    return Respelt(ct.Ecosystem(settings, tables), kept) if links else None
+
+
+def with_a_row_for_each_year(fit, _):
+    settings, tables, blocks = parts(fit)
+    for name in ("weight", "foraging", "numbers", "selectivity", "overlap", "diet"):
+        rows = tables[name]
+        undated = rows[rows["year"].isna()]
+        tables[name] = pd.concat([rows.dropna(subset="year"), *(undated.assign(year=year) for year in YEARS)])
+    # An undated stomach that is fitted is one sample of a mean, and not one in each year.
+    if "suitability" in settings["species"].get("hunter", {}):
+        tables["diet"] = fit.ecosystem.table("diet")
+    return Respelt(ct.Ecosystem(settings, tables), blocks)
+
+
+def with_empty_bins(fit, _):
+    settings, tables, blocks = parts(fit)
+    if not len(tables["age_length"]):
+        return None
+    for species in settings["species"].values():
+        if species["growth"]["form"] not in ("length", "cohort_length"):
+            species["length_bins"] = [1.0, *species["length_bins"], 90.0, 95.0]
+    return Respelt(ct.Ecosystem(settings, tables), blocks, same_objective=False)
+
+
+def with_the_month_in_the_other_place(fit, _):
+    settings, tables, blocks = parts(fit)
+    surveys = [name for name, fleet in settings["fleets"].items() if fleet["kind"] == "survey"]
+    grown = {name for name, species in settings["species"].items() if "length" in species["growth"]["form"]}
+    for name in (surveys := [name for name in surveys if settings["fleets"][name]["species"] in grown]):
+        if settings["fleets"][name].pop("month", None) is None:
+            settings["fleets"][name]["month"] = float(tables["index"].query("fleet == @name")["month"].iloc[0])
+    return Respelt(ct.Ecosystem(settings, tables), blocks) if surveys else None
+
+
+def with_a_fishery_split_in_two(fit, _):
+    settings, tables, blocks = parts(fit)
+    fleet, half = "prey_fishery_1", "other_half"
+    settings["fleets"][half] = fit.ecosystem.given["fleets"][fleet]
+    for name in ("catch", "compositions", "selectivity"):
+        tables[name] = pd.concat([tables[name], tables[name].query("fleet == @fleet").assign(fleet=half)])
+    tables["catch"]["catch"] /= np.where(tables["catch"]["fleet"].isin([fleet, half]), 2, 1)
+    rate = f"fleets.{fleet}.fishing_mortality.deviations"
+    blocks[rate] = blocks[rate] - np.log(2)
+    blocks |= {name.replace(fleet, half): block for name, block in blocks.items() if f".{fleet}." in name}
+    return Respelt(ct.Ecosystem(settings, tables), blocks, same_objective=False)
+
+
+def with_one_sex_split_in_two(fit, _):
+    """Both are alike, so they differ only in number. Stomachs do not tell them apart."""
+    settings, tables, blocks = parts(fit)
+    if settings["species"]["prey"]["sexes"] == 2 or settings.get("predation", {}).get("response") == "type_3":
+        return None
+    settings["species"]["prey"]["sexes"] = 2
+    samples = tables["weight_samples"]
+    tables["weight_samples"] = samples[samples["species"] != "prey"]
+    ecosystem = ct.Ecosystem(settings, tables)
+    shapes = without_gradient(ecosystem).parameters.split()
+    blocks = {name: np.broadcast_to(blocks[name], block.shape) for name, block in shapes.items()}
+    return Respelt(ecosystem, blocks, same_objective=False)
+
+
+RESPELLINGS = (
+    in_another_order_and_under_other_names,
+    with_idle_links,
+    with_covariates_in_other_units,
+    with_a_row_for_each_year,
+    with_empty_bins,
+    with_the_month_in_the_other_place,
+    with_a_fishery_split_in_two,
+    with_one_sex_split_in_two,
+)
+
+
+def spelling_does_not_matter(fit, rng):
+    """Under one of the respellings that apply to this model."""
+    for number in rng.permutation(len(RESPELLINGS)):
+        if respelt := RESPELLINGS[number](fit, rng):
+            return assert_alike(fit, respelt, RESPELLINGS[number].__name__)
+
+
+def assert_alike(fit, respelt, how):
+    other = fit_at(without_gradient(respelt.ecosystem), respelt.blocks)
+    species = [(respelt.names or {}).get(name, name) for name in fit.ecosystem.species]
+    if respelt.same_objective:
+        assert_allclose(other.objective, fit.objective, rtol=1e-8, err_msg=f"objective {how}")
+    for name in ("ssb", "catch"):
+        assert_allclose(other.dataset[name].sel(species=species), fit.dataset[name], rtol=1e-7, err_msg=f"{name} {how}")
+    ours, theirs = (ct.project(either, f=0.2, end_year=LAST + 6, b0="naive") for either in (fit, other))
+    for name in ("ssb", "catch", "b0"):
+        assert_allclose(theirs[name].sel(species=species), ours[name], rtol=1e-6, err_msg=f"projected {name} {how}")
+    ours, theirs = (ct.advise(either).abc_next for either in (fit, other))
+    assert_allclose(theirs.sel(species=species), ours, rtol=1e-5, err_msg=f"ABC {how}")

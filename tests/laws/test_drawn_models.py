@@ -1,0 +1,65 @@
+"""The six laws of docs/architecture.md, on small models that mix the options at random."""
+
+from functools import lru_cache
+from typing import get_args
+
+import drawn_models
+import input_laws
+import known_truth
+import laws
+import numpy as np
+import pytest
+import spelling_laws
+from forms import forms, process_forms
+
+import ceattle_py as ct
+from ceattle_py.ecosystem import harvest
+from ceattle_py.ecosystem.schemas import SCHEMAS
+from ceattle_py.ecosystem.settings import Composition, walk
+from ceattle_py.inference import compiled
+
+LAWS = (
+    laws.the_seam_is_invisible,
+    spelling_laws.spelling_does_not_matter,
+    laws.nothing_sees_its_future,
+    laws.a_perfect_assessment_is_the_truth,
+    input_laws.every_input_acts_or_is_named,
+    input_laws.predators_eat_what_their_stomachs_show,
+)
+QUICK, IN_CI, ALL = 1, 6, 300
+
+
+@pytest.fixture(scope="module", autouse=True)
+def quick_compilations(tmp_path_factory):
+    """Each of these models runs only briefly, so it is better compiled in half the time than run at twice the speed."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(compiled.accepted_options(), "xla_backend_optimization_level", 0)
+        patch.setenv("CEATTLE_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@lru_cache(maxsize=1)
+def truth(seed):
+    return known_truth.true_fit(drawn_models.draw(seed), seed)
+
+
+def marked(seed):
+    return pytest.param(seed, marks=[] if seed < QUICK else pytest.mark.long if seed < IN_CI else pytest.mark.slow)
+
+
+@pytest.mark.parametrize("law", LAWS, ids=lambda law: law.__name__)
+@pytest.mark.parametrize("seed", [marked(seed) for seed in range(ALL)])
+def test_a_law_holds(seed, law):
+    law(truth(seed), np.random.default_rng([seed, LAWS.index(law) + 1]))
+
+
+@pytest.mark.long
+def test_the_generator_reaches_every_form_and_table():
+    models = [drawn_models.draw(seed) for seed in range(ALL // 3)]
+    specs = [spec for model in models for _, spec in walk(model.settings)]
+    wanted = process_forms() | {form for form in forms() if form.__module__ == harvest.__name__}
+    assert wanted - {type(spec) for spec in specs} == set()
+    for spec_type, field in ((ct.Deviations, "form"), (Composition, "likelihood")):
+        drawn = {getattr(spec, field) for spec in specs if isinstance(spec, spec_type)}
+        assert drawn == set(get_args(spec_type.model_fields[field].annotation))
+    assert {name for model in models for name, rows in model.tables.items() if len(rows)} == SCHEMAS.keys()
