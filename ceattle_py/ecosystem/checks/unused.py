@@ -11,8 +11,9 @@ from ceattle_py.ecosystem.checks.observations import fleet_rows
 from ceattle_py.ecosystem.grids import Tables
 from ceattle_py.ecosystem.groups import suitability_window
 from ceattle_py.ecosystem.options import HINDCAST_MEAN
+from ceattle_py.ecosystem.samples import offsets
 from ceattle_py.ecosystem.schemas import SCHEMAS
-from ceattle_py.ecosystem.settings import Settings, walk
+from ceattle_py.ecosystem.settings import Composition, Settings, walk
 from ceattle_py.errors import spans
 from ceattle_py.processes.growth import IN_LENGTH
 from ceattle_py.processes.parameter import Parameter
@@ -47,6 +48,8 @@ def _unused(settings: Settings, tables: Tables) -> Iterator[str]:
                 "[] to project with them."
             )
     for key, spec in walk(settings):
+        if isinstance(spec, Composition) and "offset" in spec.model_fields_set and not offsets(settings, spec).observed:
+            yield f"{key}.offset is not used, because it would move the dispersion of a Dirichlet-multinomial."
         if isinstance(spec, Parameter) and spec.prior and spec.estimate is False:
             yield f"{key} is fixed, so its prior only adds a constant to the objective."
 
