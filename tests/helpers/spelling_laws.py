@@ -13,7 +13,7 @@ import ceattle_py as ct
 
 
 class Respelt(NamedTuple):
-    """`names` maps the old names of species to the new."""
+    """`names` gives each new species the old one that it is, or is a part of."""
 
     ecosystem: ct.Ecosystem
     blocks: dict
@@ -34,7 +34,7 @@ def in_another_order_and_under_other_names(fit, rng):
         return item.replace("prey", "zander").replace("hunter", "a b") if isinstance(item, str) else item
 
     tables = {name: rows.sample(frac=1, random_state=rng.integers(99)).map(renamed) for name, rows in tables.items()}
-    names = {name: renamed(name) for name in fit.ecosystem.species}
+    names = {renamed(name): name for name in fit.ecosystem.species}
     return Respelt(ct.Ecosystem(renamed(settings), tables), renamed(blocks), names=names)
 
 
@@ -118,6 +118,31 @@ def with_one_sex_split_in_two(fit, _):
     return Respelt(ecosystem, blocks, same_objective=False)
 
 
+def with_a_stock_split_in_two(fit, _):
+    """Each half has half the recruits, and is half of what its predators eat of the whole."""
+    settings, tables, blocks = parts(fit)
+    recruitment, hunter = settings["species"]["prey"]["recruitment"], settings["species"].get("hunter", {})
+    type_3 = settings.get("predation", {}).get("response") == "type_3"
+    if "mean" not in recruitment or "curve" in recruitment or "suitability" in hunter or type_3:
+        return None
+    tables["diet"].loc[tables["diet"]["prey"] == "prey", "proportion"] /= 2
+    blocks["species.prey.recruitment.mean"] = blocks["species.prey.recruitment.mean"] - np.log(2)
+
+    def twin(item):
+        return item.replace("prey", "twin") if isinstance(item, str) else item
+
+    for section in ("species", "fleets"):
+        settings[section] |= {twin(name): part for name, part in fit.ecosystem.given[section].items() if "prey" in name}
+    for name in (name for name in settings["fleets"] if "twin" in name):
+        fleet = settings["fleets"][name]
+        fleet |= {key: twin(fleet[key]) for key in ("species", "weight_series", "length_key") if key in fleet}
+    for name, rows in tables.items():
+        of_prey = rows.filter(["species", "fleet", "prey"]).map(lambda cell: cell.startswith("prey")).any(axis=1)
+        tables[name] = pd.concat([rows, rows[of_prey].map(twin)])
+    blocks |= {twin(name): block for name, block in blocks.items()}
+    return Respelt(ct.Ecosystem(settings, tables), blocks, same_objective=False, names={"twin": "prey"})
+
+
 RESPELLINGS = (
     in_another_order_and_under_other_names,
     with_idle_links,
@@ -127,6 +152,7 @@ RESPELLINGS = (
     with_the_month_in_the_other_place,
     with_a_fishery_split_in_two,
     with_one_sex_split_in_two,
+    with_a_stock_split_in_two,
 )
 
 
@@ -139,13 +165,18 @@ def spelling_does_not_matter(fit, rng):
 
 def assert_alike(fit, respelt, how):
     other = fit_at(without_gradient(respelt.ecosystem), respelt.blocks)
-    species = [(respelt.names or {}).get(name, name) for name in fit.ecosystem.species]
+    originals = [(respelt.names or {}).get(name, name) for name in other.ecosystem.species]
+
+    def as_before(array):
+        whole = array.assign_coords(species=originals).groupby("species").sum(min_count=1)
+        return whole.sel(species=fit.ecosystem.species).transpose(*array.dims)
+
     if respelt.same_objective:
         assert_allclose(other.objective, fit.objective, rtol=1e-8, err_msg=f"objective {how}")
     for name in ("ssb", "catch"):
-        assert_allclose(other.dataset[name].sel(species=species), fit.dataset[name], rtol=1e-7, err_msg=f"{name} {how}")
+        assert_allclose(as_before(other.dataset[name]), fit.dataset[name], rtol=1e-7, err_msg=f"{name} {how}")
     ours, theirs = (ct.project(either, f=0.2, end_year=LAST + 6, b0="naive") for either in (fit, other))
     for name in ("ssb", "catch", "b0"):
-        assert_allclose(theirs[name].sel(species=species), ours[name], rtol=1e-6, err_msg=f"projected {name} {how}")
+        assert_allclose(as_before(theirs[name]), ours[name], rtol=1e-6, err_msg=f"projected {name} {how}")
     ours, theirs = (ct.advise(either).abc_next for either in (fit, other))
-    assert_allclose(theirs.sel(species=species), ours, rtol=1e-5, err_msg=f"ABC {how}")
+    assert_allclose(as_before(theirs), ours, rtol=1e-5, err_msg=f"ABC {how}")
