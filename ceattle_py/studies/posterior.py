@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ceattle_py.assessment.origin import fit_id, origin
+from ceattle_py.assessment.priors import derived_priors
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import to_natural
@@ -88,6 +89,10 @@ class Posterior:
 
     @property
     def warnings(self) -> list[str]:
+        """Bounds that decide a result, and priors that do not act as the densities they state."""
+        return [*self._piled(), *derived_priors(self.fit.model, self.fit.estimates).cautions]
+
+    def _piled(self) -> list[str]:
         """Parameters whose draws pile up on a bound, so that the bound and not the data decides them."""
         estimates, nodes = self.fit.estimates, self.fit.model.plan.nodes
         draws = self.working.values.reshape(-1, estimates.size)

@@ -39,8 +39,9 @@ def sample(
 ) -> Posterior:
     """Draw from the posterior of every estimated parameter and random effect, by NUTS.
 
-    A parameter with no prior is flat on its working scale, within its bounds. The advice is solved afresh for
-    `advice_draws` of the draws. Chains that fail their checks are returned, not raised: see `converged`.
+    A parameter with no prior is flat on its working scale, within its bounds. A prior is the density of its own
+    quantity, and `warnings` names any that cannot be. The advice is solved afresh for `advice_draws` of the draws.
+    Chains that fail their checks are returned, not raised: see `converged`.
     """
     least = {"draws": (draws, 10), "warmup": (warmup, 20), "advice_draws": (advice_draws, 0)}
     _check(least, chains, seed, target_acceptance)
