@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,9 @@ from ceattle_py.advice.advise import advise
 from ceattle_py.advice.result import Advice
 from ceattle_py.assessment.fitting import Progress, quiet
 from ceattle_py.assessment.result import Fit
-from ceattle_py.ecosystem.samples import scoring
 from ceattle_py.errors import InputError, choices
-from ceattle_py.studies.refit import QUANTITIES
+from ceattle_py.studies import likelihoods
+from ceattle_py.studies.refit import QUANTITIES, UNMOVED
 
 AVERAGE = "average"
 
@@ -48,6 +49,7 @@ def compare(
 ) -> Comparison:
     """Likelihoods, AIC, series and advice of labelled fits.
 
+    AIC is 2 `nll` + 2 `parameters`. `nll` leaves out priors and penalties, and an analytical q or sd is a parameter.
     Models are averaged with the given `weights`; or else by AIC, if all were scored on the same data in the same way;
     or else equally. A fit that did not converge gets no weight.
     """
@@ -89,59 +91,51 @@ def _series(fit: Fit) -> pd.DataFrame:
     return pd.concat(parts, names=["quantity"]).reset_index()[["species", "year", "quantity", "value", "se"]]
 
 
-def _scoring(fit: Fit) -> list[object]:
-    """Everything that must be equal for two objectives to be likelihoods of the same data."""
-    settings, values = fit.ecosystem.settings, fit.model.values(fit.blocks)
-    # Without its constants, a likelihood can be lowered at will by a larger sd.
-    columns = ["observed", "sample_size"] + ["log_sd"] * (not settings.likelihood.constants)
-    data = [
-        np.sort(table[column][table["fit"]].to_numpy(float)).round(9).tobytes()
-        for _, table in sorted(fit.fitted.items())
-        for column in columns
-        if column in table
-    ]
-    rules = [scoring(settings, batch.fleet, batch.kind) for batch in fit.model.samples]
-    forms = [
-        (
-            rule.likelihood == "multinomial_deviance",
-            rule.offset,
-            rule.parameter == "weight" and float(values.scalar(f"{key}.weight")),
+def _why_no_aic(fits: Mapping[str, Fit]) -> str:
+    if reason := likelihoods.difference({label: fit.model for label, fit in fits.items()}):
+        return reason
+    for one, other in combinations(fits, 2):
+        if series := likelihoods.penalised_series(fits[one]) ^ likelihoods.penalised_series(fits[other]):
+            return f"only one of '{one}' and '{other}' estimates {min(series)} under a penalty"
+    for label, fit in fits.items():
+        if fit.converged and (reason := likelihoods.obstacle(fit)):
+            return f"in '{label}' {reason}, so its objective holds no likelihood that can be set apart"
+    return ""
+
+
+def _aic_notes(fits: Mapping[str, Fit]) -> list[str]:
+    notes = []
+    if any(map(likelihoods.penalties, fits.values())):
+        notes.append("AIC leaves out priors and penalties, so a looser one improves it at no cost.")
+    if any(map(likelihoods.penalised_series, fits.values())):
+        notes.append(
+            "AIC counts each penalised deviation as a parameter, and any fixed input (such as a derived M) as none, "
+            "so it is only a guide."
         )
-        for key, rule in rules
-    ]
-    forms = [(*form[:2], form[2] or 1.0) for form in forms]
-    random = {block.name for block in fit.estimates.owners if block.role == "random"}
-    penalised = {block.name for block in fit.estimates.owners if block.name in fit.model.plan.series} - random
+    return notes
+
+
+def _twins(fits: Mapping[str, Fit]) -> list[str]:
     return [
-        data,
-        forms,
-        settings.likelihood.constants,
-        settings.likelihood.renormalise,
-        sorted(settings.latent),
-        penalised,
+        f"'{one}' and '{other}' have the same objective and SSB, so whatever sets them apart changed nothing in the "
+        "fit. The average counts that fit twice."
+        for (one, first), (other, second) in combinations(fits.items(), 2)
+        if abs(first.objective - second.objective) < UNMOVED
+        and first.ssb.shape == second.ssb.shape
+        and np.allclose(first.ssb, second.ssb, rtol=UNMOVED, atol=0)
     ]
 
 
 def _models(fits: Mapping[str, Fit], weights: Mapping[str, float] | None) -> tuple[pd.DataFrame, list[str]]:
     rows = [
-        (label, fit.mode, fit.converged, fit.objective, int(fit.dataset.attrs["parameter_count"]))
-        for label, fit in fits.items()
+        (label, fit.mode, fit.converged, fit.objective, likelihoods.parameter_count(fit)) for label, fit in fits.items()
     ]
-    table, notes = pd.DataFrame(rows, columns=["model", "mode", "converged", "objective", "parameters"]), []
-    signatures = [_scoring(fit) for fit in fits.values()]
-    comparable = all(signature == signatures[0] for signature in signatures)
-    aic = (2 * table["objective"] + 2 * table["parameters"]).where(table["converged"] & comparable)
+    table = pd.DataFrame(rows, columns=["model", "mode", "converged", "objective", "parameters"])
+    reason = _why_no_aic(fits)
+    nll = pd.Series(map(likelihoods.negative_log_likelihood, fits.values())).where(table["converged"] & (not reason))
+    aic = 2 * nll + 2 * table["parameters"]
     table = table.assign(aic=aic, delta_aic=aic - aic.min())
-    if not comparable:
-        notes.append(
-            "There is no AIC, because the fits differ in their data, in how those are scored, or in which deviations "
-            "are penalised."
-        )
-    elif signatures[0][-1]:
-        notes.append(
-            "AIC counts each penalised deviation as a parameter, and any fixed input (such as a derived M) as none, "
-            "so it is only a guide."
-        )
+    notes = [f"There is no AIC, because {reason}."] if reason else _aic_notes(fits)
     for label in (weights or {}).keys() ^ (fits.keys() if weights else set()):
         raise InputError(
             f"weights: must name every model and no other, but '{label}' does not match. {choices(label, fits)}"
@@ -150,10 +144,11 @@ def _models(fits: Mapping[str, Fit], weights: Mapping[str, float] | None) -> tup
     if not (raw >= 0).all() or not 0 < raw.sum() < np.inf:
         raise InputError("weights: must not be negative, and at least one must be above 0.")
     raw = raw * table["converged"]
-    notes.append(
-        f"Models are averaged {'with the given weights' if weights else 'by AIC' if comparable else 'equally'}."
-    )
-    return table.assign(weight=raw / raw.sum() if raw.any() else np.nan), notes
+    if failed := table["model"][~table["converged"]].tolist():
+        notes.append(f"These did not converge, and have no AIC or weight: {', '.join(failed)}.")
+    how = "with the given weights" if weights else "equally" if reason else "by AIC"
+    notes.append(f"Models are averaged {how}." if raw.any() else "No model has any weight, so there is no average.")
+    return table.assign(weight=raw / raw.sum() if raw.any() else np.nan, nll=nll), [*notes, *_twins(fits)]
 
 
 def _averaged(table: pd.DataFrame, keys: list[str], share: pd.Series) -> pd.DataFrame:

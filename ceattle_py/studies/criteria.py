@@ -1,7 +1,6 @@
 """Score and rank posteriors by DIC and by the posterior predictive loss of O'Leary and others (2019)."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,11 +8,9 @@ import pandas as pd
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.report import Report
 from ceattle_py.errors import InputError
-from ceattle_py.inference.parameters import to_natural
+from ceattle_py.studies.likelihoods import DATA, concentrated, difference
 from ceattle_py.studies.posterior import Posterior, mean_error
 
-DATA = ("catch", "index", "compositions", "age_at_length", "stomachs", "weight_samples")
-"""The components of the objective that score data on fish. Priors, penalties and records of covariates are not."""
 COLUMNS = ["quantity", "value", "meaning"]
 MEANINGS = {
     "dic": "Deviance information criterion: the mean deviance plus effective_parameters",
@@ -48,16 +45,20 @@ def criteria(posterior: Posterior) -> pd.DataFrame:
 
     Lower is better. The loss is the paper's: the posterior mean negative log-likelihood of the data. Unlike that of
     Gelfand and Ghosh, it has no penalty for complexity. Both are conditional on any random effects.
+
+    An analytical q or sd is at its best in every draw. Each counts as if sampled: one effective parameter, and half a
+    unit of mean negative log-likelihood.
     """
     fit, nll = posterior.fit, posterior.statistics["data_nll"].values
     middle = fit.estimates.expand(posterior.working.mean(("chain", "draw")).values)
-    ppl, error = nll.mean(), mean_error(nll)
+    unsampled = concentrated(fit.model)
+    ppl, error = nll.mean() + unsampled / 2, mean_error(nll)
     effective = 2 * (ppl - data_nll(fit.model, fit.model.report(middle)))
     values = {
         "dic": 2 * ppl + effective,
         "dic_se": 4 * error,
         "effective_parameters": effective,
-        "dic_by_variance": 2 * ppl + np.var(2 * nll, ddof=1) / 2,
+        "dic_by_variance": 2 * ppl + np.var(2 * nll, ddof=1) / 2 + unsampled,
         "ppl": ppl,
         "ppl_se": error,
     }
@@ -84,39 +85,13 @@ def rank_posteriors(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
     """
     if not posteriors:
         raise InputError("There is nothing to rank. Give posteriors by name, as in {'null': first, 'linked': second}.")
-    (reference, first), *others = posteriors.items()
-    for name, other in others:
-        if not _comparable(first.fit.model, other.fit.model):
-            raise InputError(
-                f"'{name}' and '{reference}' do not score the same data with the same weights and constants, so their "
-                "criteria cannot be compared. Sample both on the same data."
-            )
+    if reason := difference({name: posterior.fit.model for name, posterior in posteriors.items()}, records=False):
+        raise InputError(
+            "The posteriors do not score the same data with the same weights and constants, so their criteria cannot "
+            f"be compared: {reason}. Sample them on the same data."
+        )
     rows = [
         {"model": name, **criteria(posterior).set_index("quantity")["value"], "converged": posterior.converged}
         for name, posterior in posteriors.items()
     ]
     return ranked(pd.DataFrame(rows))
-
-
-def _comparable(one: Model, other: Model) -> bool:
-    first, second = _scored(one), _scored(other)
-    return first.keys() == second.keys() and all(
-        np.shape(first[key]) == np.shape(second[key]) and np.allclose(first[key], second[key]) for key in first
-    )
-
-
-def _scored(model: Model) -> dict[Any, Any]:
-    """The observations that are scored, and whatever scales their likelihood without being a density's parameter."""
-    data, blocks = model.data, model.parameters.blocks
-    counts = {key: samples.counts[samples.scored > 0] for key, samples in data.compositions.items()}
-    in_stomachs = {f"stomachs of {name}": samples.counts[samples.scored > 0] for name, samples in data.stomachs.items()}
-    weights = {
-        name: block.values
-        for name, block in blocks.items()
-        if name.endswith((".compositions.weight", ".age_at_length.weight", ".stomachs.weight"))
-        and not np.allclose(to_natural(block.values, block.scale), 1)
-    }
-    observed: dict[Any, Any] = {}
-    for by_source in (_scored_logs(model), counts, in_stomachs):
-        observed |= {source: values for source, values in by_source.items() if values.size}
-    return observed | weights | {"constants": model.plan.settings.likelihood.constants}

@@ -19,6 +19,8 @@ QUANTITIES = {"ssb": "ssb", "biomass": "biomass", "recruitment": "recruitment", 
 """The series that studies compare, and their names in a fit."""
 HEADLINES = ("b0", "f_target", "abc_next")
 """The quantities of the advice that studies compare."""
+UNMOVED = 1e-5
+"""A relative change that is no more than the error of a search."""
 
 
 class Refit(NamedTuple):

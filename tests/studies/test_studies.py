@@ -258,9 +258,8 @@ def test_mortality_is_exported_by_age_and_year(multi):
 def test_comparing_and_averaging(assessment):
     found = ct.compare(assessment.advice)
     models = found.models.set_index("model")
-    assert models.loc["single", "aic"] == pytest.approx(
-        2 * assessment.fits["single"].objective + 2 * models.loc["single", "parameters"]
-    )
+    data = assessment.fits["single"].terms.query("component != 'deviations'")["value"].sum()
+    assert models.loc["single", "aic"] == pytest.approx(2 * data + 2 * models.loc["single", "parameters"])
     assert models.loc["multi", "weight"] == pytest.approx(
         1 / (1 + np.exp((models["aic"]["multi"] - models["aic"]["single"]) / 2))
     )
