@@ -1,5 +1,6 @@
 """How well compositions and indices are fitted, and the weights that the compositions deserve."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -23,15 +24,27 @@ def _correlation(observed: pd.Series, predicted: pd.Series) -> float:
 
 
 def _sample_scores(fit: Fit) -> pd.DataFrame:
+    """`excess` is a sample's sum of ages or lengths less its expectation, and `variance` is that of the sum."""
     rows = []
-    for (fleet, kind, *_), sample in scored_samples(fit):
+    for (fleet, kind, year, *_), sample in scored_samples(fit):
         observed, expected = (sample[key].to_numpy() / sample[key].sum() for key in ("observed", "predicted"))
         bins, size = sample["bin"].to_numpy(), sample["sample_size"].iloc[0]
-        variance = expected @ bins**2 - (expected @ bins) ** 2
-        error = (observed - expected) @ bins / np.sqrt(variance / size) if variance > 1e-12 else np.nan
+        excess, variance = size * (observed - expected) @ bins, size * expected @ (bins - expected @ bins) ** 2
         effective = expected @ (1 - expected) / max(np.sum((observed - expected) ** 2), 1e-300)
-        rows.append((fleet, kind, error, effective, size, _correlation(sample["observed"], sample["predicted"])))
-    return pd.DataFrame(rows, columns=["fleet", "kind", "error", "effective", "size", "correlation"])
+        correlation = _correlation(sample["observed"], sample["predicted"])
+        rows.append((fleet, kind, year, excess, variance, effective, size, correlation))
+    columns = ["fleet", "kind", "year", "excess", "variance", "effective", "size", "correlation"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _francis(samples: pd.DataFrame) -> float:
+    """The weight of one fleet's samples. A year's ages at length err together, so they give one residual."""
+    sums = samples[["excess", "variance", "size"]]
+    if samples["kind"].iloc[0] == "age_at_length":
+        sums = sums.groupby(samples["year"]).sum()
+    sums = sums[sums["variance"] > 1e-12 * sums["size"]]
+    spread = (sums["excess"] / np.sqrt(sums["variance"])).var()
+    return float(1 / spread) if spread > 0 else np.nan
 
 
 def correlations(fit: Fit) -> pd.DataFrame:
@@ -49,8 +62,9 @@ def correlations(fit: Fit) -> pd.DataFrame:
 def composition_weights(fit: Fit) -> pd.DataFrame:
     """The multiplier on each fleet's sample sizes, as it is and as each method would have it.
 
-    `francis` makes the errors in mean age or length have unit variance (Francis 2011, TA1.8). `mcallister_ianelli` is
-    the harmonic mean of the effective sample sizes over the mean of those given. Dirichlet-multinomials are left out.
+    `francis` makes the errors in mean age or length have unit variance (Francis 2011, TA1.8). For ages at
+    length it takes the mean age of all the fish aged in a year. `mcallister_ianelli` is the harmonic mean of the
+    effective sample sizes over the mean of those given. Dirichlet-multinomials are left out.
     """
     scores, settings, rows = _sample_scores(fit), fit.ecosystem.settings, []
     keys = [scoring(settings, fleet, kind) for fleet, kind in zip(scores["fleet"], scores["kind"], strict=True)]
@@ -59,14 +73,13 @@ def composition_weights(fit: Fit) -> pd.DataFrame:
     ]
     for key, samples in scores.groupby("key", sort=False):
         current = float(fit.model.values(fit.blocks).scalar(f"{key}.weight"))
-        francis = 1 / samples["error"].var() if samples["error"].count() > 1 else np.nan
         rows.append(
             (
                 samples["fleet"].iloc[0],
                 key.rpartition(".")[2],
                 len(samples),
                 current,
-                francis,
+                _francis(samples),
                 1 / (1 / samples["effective"]).mean() / samples["size"].mean(),
             )
         )
@@ -84,7 +97,10 @@ def reweight(
     *,
     progress: Progress = quiet,
 ) -> Fit:
-    """Refit with each fleet's composition weight set by the method, up to `rounds` times or until none moves by 2%."""
+    """Refit with each fleet's composition weight set by the method, up to `rounds` times or until none moves by 2%.
+
+    The `warnings` of the result say if nothing changed, if a fleet was passed over, or if the weights have not settled.
+    """
     if method not in METHODS:
         raise InputError(f"There is no method '{method}'. {choices(method, METHODS)}")
     limits.require_count("rounds", rounds, 1)
@@ -95,11 +111,28 @@ def reweight(
             "There is nothing to reweight: no fleet has enough compositions with a weight. Those with a "
             "Dirichlet-multinomial likelihood weight themselves."
         )
-    for count in range(rounds):
-        table = composition_weights(fit).dropna(subset=method)
-        if not fit.converged or np.allclose(table[method].astype(float), table["current"].astype(float), rtol=0.02):
-            break
-        progress(f"reweighting: round {count + 1}")
-        changes = {f"fleets.{row.fleet}.{row.data}.weight": float(getattr(row, method)) for row in table.itertuples()}
+    table, refits = composition_weights(fit), 0
+    while refits < rounds and fit.converged and len(_unsettled(table, method)):
+        refits += 1
+        progress(f"reweighting: round {refits}")
+        rows = table.dropna(subset=method).itertuples()
+        changes = {f"fleets.{row.fleet}.{row.data}.weight": float(getattr(row, method)) for row in rows}
         fit = fit_model(fit.ecosystem.set(changes), fit.mode, start=fit)
-    return fit
+        table = composition_weights(fit)
+    unsettled, passed_over = _named(_unsettled(table, method)), _named(table[table[method].isna()])
+    conditions = {
+        "Reweighting changed nothing: every weight was already within 2% of the method's.": not refits,
+        f"Reweighting stopped in round {refits}, whose fit did not converge.": not fit.converged,
+        f"Reweighting had not settled after round {refits} for {unsettled}.": fit.converged and unsettled,
+        f"Reweighting passed over {passed_over}, for too few samples or years.": passed_over,
+    }
+    earlier = [line for line in fit.warnings if not line.startswith("Reweighting ")]
+    return replace(fit, warnings=(*earlier, *(line for line, holds in conditions.items() if holds)))
+
+
+def _unsettled(table: pd.DataFrame, method: str) -> pd.DataFrame:
+    return table[(table[method] - table["current"]).abs() > 0.02 * table["current"]]
+
+
+def _named(table: pd.DataFrame) -> str:
+    return ", ".join(f"fleets.{row.fleet}.{row.data}" for row in table.itertuples())
