@@ -63,7 +63,10 @@ STUDIES: tuple[Section | Summary, ...] = (
         per_page=4,
     ),
     Summary(
-        "retrospective", "Mohn's rho", "The mean over converged peels of (peel - full) / full in the peel's last year."
+        "retrospective",
+        "Mohn's rho",
+        "The mean over converged peels of (peel - full) / full in the peel's last year. It is blank where no peel "
+        "converged, or none changed the quantity.",
     ),
     Section(
         "Forecasts of the indices",
@@ -111,7 +114,8 @@ STUDIES: tuple[Section | Summary, ...] = (
     Summary(
         "self_test_summary",
         "Self-test in the last year",
-        "The median relative error, and the share of 95% intervals that cover the truth.",
+        "The median relative error, and the share of 95% intervals that cover the truth. Both are blank where no "
+        "refit changed the quantity.",
     ),
     Section(
         "Sensitivity of the advice",

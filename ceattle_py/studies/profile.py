@@ -8,7 +8,7 @@ import pandas as pd
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError, choices
 from ceattle_py.inference.parameters import FIXED, Block, to_natural, to_working
-from ceattle_py.studies.diagnostics import Diagnostics, finished
+from ceattle_py.studies.diagnostics import Diagnostics, finished, unmoved
 from ceattle_py.studies.refit import Run, refit
 from ceattle_py.studies.runner import Runner
 
@@ -38,11 +38,19 @@ def profile(fit: Fit, runner: Runner, parameters: Profiles = ()) -> Diagnostics:
         }
         rows += [(name, value, *key, change, run.converged) for key, change in changes.items()]
     table = pd.DataFrame(rows, columns=["parameter", "value", "component", "owner", "change", "converged"])
-    return Diagnostics.of(fit, "profile", {"profile": table}, outcomes)
+    sound = table[table["converged"].astype(bool)]
+    flat = [
+        f"profile: no value of {name} changed the objective, so its profile says nothing. Either nothing bears on it, "
+        "or the values are all at the estimate."
+        for (name,) in unmoved(sound, sound["change"], ["parameter"])
+    ]
+    empty = ["profile: no species has an estimated level of recruitment. Name a parameter to profile."] * (not tasks)
+    return Diagnostics.of(fit, "profile", {"profile": table}, outcomes, empty, flat)
 
 
 def _scale_parameters(fit: Fit) -> list[str]:
-    names = (f"species.{name}.recruitment.{key}" for name in fit.ecosystem.species for key in ("mean", "beta"))
+    keys = "mean", "beta", "unfished"
+    names = (f"species.{name}.recruitment.{key}" for name in fit.ecosystem.species for key in keys)
     return [name for name in names if name in fit.estimates.names]
 
 
@@ -70,6 +78,8 @@ def _grid(fit: Fit, name: str, values: Sequence[float] | None) -> np.ndarray:
             f"{name} has several values that cannot be scaled together. Name one, such as {block.label(0)}."
         )
     if values is not None:
+        if not len(values):
+            raise InputError(f"{name}: has no values to profile. Give some, or None for the default.")
         if not np.isfinite(to_working(np.asarray(values, dtype=float), block.scale)).all():
             raise InputError(f"{name}: cannot take all of the values {list(values)}. Check their signs.")
         return np.asarray(values, dtype=float)

@@ -9,8 +9,8 @@ from ceattle_py.assessment.catch_matching import catch_factors, scaled
 from ceattle_py.assessment.fitted import fitted_tables
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem import limits
-from ceattle_py.errors import InputError, choices
-from ceattle_py.studies.diagnostics import Diagnostics, finished, stacked
+from ceattle_py.errors import InputError, choices, spans
+from ceattle_py.studies.diagnostics import Diagnostics, finished, stacked, unmoved, without_unmoved
 from ceattle_py.studies.refit import QUANTITIES, Refit, Run, as_fitted, refit, variant
 from ceattle_py.studies.runner import Runner
 from ceattle_py.timeline.parameters import LaterBlocks
@@ -39,11 +39,17 @@ def retrospective(fit: Fit, runner: Runner, peels: int = 5) -> Diagnostics:
     )
     forecast = stacked((run.more["forecast"] for _, run in runs if run.converged), FORECAST)
     rho, ends = mohns_rho(as_fitted(fit), series)
+    change = ends["relative_difference"]
+    rho, warnings, failures = without_unmoved("retrospective", rho, ["mohns_rho"], ends, change)
+    over_peel = mohns_rho(as_fitted(fit), series, "peel")[0]
+    over_peel["mohns_rho"] = over_peel["mohns_rho"].where(rho["mohns_rho"].notna() | (rho["peels"] == 0))
+    if not failures and (idle := [year for (year,) in unmoved(ends, change, ["last_year"])]):
+        warnings.append(
+            f"retrospective: the peels to {spans(idle)} changed nothing, for lack of later data, and draw rho toward 0."
+        )
     tables = {"retrospective": rho, "retrospective_peels": ends, "retrospective_series": series}
-    tables["retrospective_over_peel"] = mohns_rho(as_fitted(fit), series, "peel")[0]
-    return Diagnostics.of(
-        fit, "retrospective", tables | {"forecast": forecast, "forecast_skill": _skill(forecast)}, outcomes
-    )
+    tables |= {"retrospective_over_peel": over_peel, "forecast": forecast, "forecast_skill": _skill(forecast)}
+    return Diagnostics.of(fit, "retrospective", tables, outcomes, warnings, failures)
 
 
 def mohns_rho(

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ceattle_py.assessment.result import Fit
 from ceattle_py.assessment.simulate import draw_data
-from ceattle_py.studies.diagnostics import Diagnostics, finished, stacked
+from ceattle_py.studies.diagnostics import Diagnostics, finished, stacked, without_unmoved
 from ceattle_py.studies.refit import QUANTITIES, Run, as_fitted, refit, variant
 from ceattle_py.studies.runner import Runner
 
@@ -28,12 +28,10 @@ def self_test(fit: Fit, runner: Runner, replicates: int = 20, seed: int = 1) -> 
         for key in QUANTITIES
     )
     table = stacked(frames, COLUMNS)
-    return Diagnostics.of(
-        fit,
-        "self_test",
-        {"self_test": table, "self_test_summary": _summary(table[table["year"] == fit.last_year])},
-        outcomes,
-    )
+    last = table[table["year"] == fit.last_year]
+    change = last["estimate"] / last["truth"].where(last["truth"] > 0) - 1
+    summary, *messages = without_unmoved("self_test", _summary(last), ["median_error", "coverage"], last, change)
+    return Diagnostics.of(fit, "self_test", {"self_test": table, "self_test_summary": summary}, outcomes, *messages)
 
 
 def _replicate(fit: Fit, seed: tuple[int, int]) -> Run:

@@ -16,7 +16,7 @@ from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import FIXED
 from ceattle_py.processes.process import Process
 from ceattle_py.projection.hindcast import Hindcast
-from ceattle_py.studies.diagnostics import Diagnostics, stacked
+from ceattle_py.studies.diagnostics import Diagnostics, stacked, unmoved
 from ceattle_py.studies.refit import HEADLINES, refit, variant
 from ceattle_py.studies.runner import Runner, attempt
 
@@ -89,7 +89,19 @@ def sensitivity(fit: Fit, runner: Runner) -> Diagnostics:
     outcomes = [attempt(_slopes, shared, *task) for task in tasks.items()]
     table = stacked((outcome.result for outcome in outcomes if not outcome.error), COLUMNS)
     ranked = table.sort_values("total_pct", key=lambda pct: -pct.astype(float).abs(), kind="stable", ignore_index=True)
-    return Diagnostics.of(fit, "sensitivity", {"sensitivity": ranked}, outcomes)
+    tried = [outcome.label for outcome in outcomes if not outcome.error]
+    largest = table[["direct_pct", "total_pct"]].astype(float).abs().max(axis=1)
+    idle = [label for (label,) in unmoved(table, largest / 100, ["input"])]
+    warnings, failures = [], []
+    if not tasks:
+        warnings.append("sensitivity: the model has no fixed M1, ration, other food or temperature to change.")
+    elif tried and table.empty:
+        failures.append("sensitivity: B0, Ftarget and ABC were not found, so the study has no result.")
+    elif idle and len(idle) == len(tried):
+        failures.append("sensitivity: no input changed the advice, so the study has no result.")
+    elif idle:
+        warnings.append(f"sensitivity: these inputs changed nothing: {', '.join(idle)}.")
+    return Diagnostics.of(fit, "sensitivity", {"sensitivity": ranked}, outcomes, warnings, failures)
 
 
 def _slopes(shared: Shared, fixed_input: Input) -> pd.DataFrame:

@@ -6,8 +6,8 @@ import pandas as pd
 from ceattle_py.assessment.fitting import solve
 from ceattle_py.assessment.result import Fit
 from ceattle_py.assessment.simulate import stream
-from ceattle_py.studies.diagnostics import Diagnostics, finished, stacked
-from ceattle_py.studies.refit import QUANTITIES, Refit, Run, refit, variant
+from ceattle_py.studies.diagnostics import Diagnostics, finished, stacked, unmoved
+from ceattle_py.studies.refit import QUANTITIES, Refit, Run, as_fitted, refit, variant
 from ceattle_py.studies.runner import Runner
 
 JITTER_SD = 0.3
@@ -17,7 +17,9 @@ SAME_OPTIMUM = 0.01
 
 def jitter(fit: Fit, runner: Runner, jitters: int = 10, seed: int = 1) -> Diagnostics:
     """Search again from random points around the estimates, with no memory of the fit's curvature."""
-    tasks = {str(number): (seed, number) for number in range(1, jitters + 1)}
+    # Random effects are searched for afresh at every step, so their start is no test.
+    movable = _jitter_sd(fit)[~fit.estimates.has_role("random")].any()
+    tasks = {str(number): (seed, number) for number in range(1, jitters + 1) if movable}
     outcomes, ssb = runner.map("jitter", _jittered, fit, tasks), fit.ssb.values.ravel()
     rows = [
         (
@@ -30,20 +32,24 @@ def jitter(fit: Fit, runner: Runner, jitters: int = 10, seed: int = 1) -> Diagno
         for (_, number), run in finished(outcomes, tasks)
     ]
     table = pd.DataFrame(rows, columns=["run", "objective", "difference", "converged", "max_ssb_difference"])
-    better = [
-        f"jitter: a run found an objective {-table['difference'].min():.3g} lower than the fit's, which is therefore "
-        "not the optimum."
-    ]
-    return Diagnostics.of(
-        fit, "jitter", {"jitter": table}, outcomes, better if (table["difference"] < -SAME_OPTIMUM).any() else ()
-    )
+    warnings = []
+    if (table["difference"] < -SAME_OPTIMUM).any():
+        warnings.append(
+            f"jitter: a run found an objective {-table['difference'].min():.3g} lower than the fit's, which is "
+            "therefore not the optimum."
+        )
+    idle = ["jitter: there is no estimate to move, so the study tests nothing and has no result."] * (not movable)
+    return Diagnostics.of(fit, "jitter", {"jitter": table}, outcomes, warnings, idle)
+
+
+def _jitter_sd(fit: Fit) -> np.ndarray:
+    # A slope on an unscaled covariate can be tiny, and a step of the usual size would be absurd.
+    slopes = np.array([block.name.endswith(".coefficient") for block in fit.estimates.owners], dtype=bool)
+    return np.where(slopes, np.minimum(JITTER_SD, np.abs(fit.estimates.free)), JITTER_SD)
 
 
 def _jittered(fit: Fit, task: tuple[int, int]) -> Run:
-    estimates = fit.estimates
-    # A slope on an unscaled covariate can be tiny, and a step of the usual size would be absurd.
-    slopes = np.array([block.name.endswith(".coefficient") for block in estimates.owners], dtype=bool)
-    sd = np.where(slopes, np.minimum(JITTER_SD, np.abs(estimates.free)), JITTER_SD)
+    estimates, sd = fit.estimates, _jitter_sd(fit)
     moved = estimates.at(
         np.clip(estimates.free + stream(task, "jitter").normal(0, sd), estimates.lower, estimates.upper)
     )
@@ -61,14 +67,17 @@ def leave_out(fit: Fit, runner: Runner) -> Diagnostics:
     outcomes = runner.map("leave-one-out", _without, fit, tasks)
     frames = (run.series.assign(left_out=fleet, converged=run.converged) for fleet, run in finished(outcomes, tasks))
     alone = ", ".join(fleets[0] for fleets in surveys.values() if len(fleets) == 1)
-    kept = [f"leave_out: not tried for {alone}, as nothing else would give the size of the stock."] * bool(alone)
-    return Diagnostics.of(
-        fit,
-        "leave_out",
-        {"leave_out": stacked(frames, ["left_out", "species", "year", *QUANTITIES, "converged"])},
-        outcomes,
-        kept,
-    )
+    warnings = [f"leave_out: not tried for {alone}, as nothing else would give the size of the stock."] * bool(alone)
+    warnings += ["leave_out: no survey is fitted, so there is none to leave out."] * (not tasks and not alone)
+    table = stacked(frames, ["left_out", "species", "year", *QUANTITIES, "converged"])
+    pairs = table[table["converged"].astype(bool)].merge(as_fitted(fit), on=["species", "year"], suffixes=("", "_fit"))
+    change = pairs["biomass"] / pairs["biomass_fit"].where(pairs["biomass_fit"] > 0) - 1
+    idle, failures = [fleet for (fleet,) in unmoved(pairs, change, ["left_out"])], []
+    if idle and len(idle) == pairs["left_out"].nunique():
+        failures.append("leave_out: the refits changed nothing, so no survey that was left out bears on the stock.")
+    elif idle:
+        warnings.append(f"leave_out: nothing changed without {', '.join(idle)}, whose data do not bear on the stock.")
+    return Diagnostics.of(fit, "leave_out", {"leave_out": table}, outcomes, warnings, failures)
 
 
 def _without(fit: Fit, fleet: str) -> Run:
