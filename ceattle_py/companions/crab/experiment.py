@@ -58,6 +58,18 @@ class Calibration:
         return self.bootstrap[self.bootstrap["converged"].astype(bool)]
 
     @property
+    def failures(self) -> list[str]:
+        """Why the estimates, or their intervals, should not be used."""
+        draws, total = self.usable[["gamma", "phi"]].to_numpy(float), len(self.bootstrap)
+        alike = len(draws) > 1 and np.allclose(draws, draws[0], atol=0)
+        conditions = {
+            f"The {self.form} calibration did not converge.": not self.converged,
+            f"All {total} bootstrap replicates failed, so there are no intervals.": total and not len(draws),
+            "Every bootstrap replicate gave the same response, so the intervals have no width and mean nothing.": alike,
+        }
+        return [message for message, holds in conditions.items() if holds]
+
+    @property
     def warnings(self) -> list[str]:
         failed, bounded, total = (
             len(self.bootstrap) - len(self.usable),
@@ -65,12 +77,11 @@ class Calibration:
             len(self.bootstrap),
         )
         conditions = {
-            f"The {self.form} calibration did not converge.": not self.converged,
             f"The {self.form} calibration lies on a bound, so the experiment does not determine it.": self.on_bound,
-            f"{failed} of {total} bootstrap replicates failed, and are left out of the intervals.": failed,
+            f"{failed} of {total} bootstrap replicates failed, and are left out of the intervals.": 0 < failed < total,
             f"{bounded} of {total} bootstrap replicates lie on a bound, and are kept in the intervals.": bounded,
         }
-        return [message for message, holds in conditions.items() if holds]
+        return [*self.failures, *(message for message, holds in conditions.items() if holds)]
 
 
 def survival_curves(stages: Stages, baseline: np.ndarray, multipliers: Sequence[float], steps: int) -> np.ndarray:

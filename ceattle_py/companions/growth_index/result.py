@@ -9,6 +9,7 @@ import xarray as xr
 
 from ceattle_py.companions.growth_index.indices import Autoregression
 from ceattle_py.companions.growth_index.scenarios import NO_INDEX
+from ceattle_py.studies.refit import UNMOVED
 
 SCENARIO = ["state", "observation"]
 MOST_DROPPED = 0.1
@@ -60,7 +61,12 @@ class GrowthIndexRisk:
             f"{share:.0%} of the replicates of '{state}' were dropped, because a fit failed."
             for state, share in dropped.items()
             if share > MOST_DROPPED + 1e-9
-        ]
+        ] + ["The index changed no estimate in any replicate, so the study tests nothing."] * self._idle()
+
+    def _idle(self) -> bool:
+        deciding = self.estimates[self.estimates["quantity"].isin(DECIDING)]
+        estimates = deciding.groupby(["state", "replicate", "quantity"])["estimate"]
+        return len(deciding) > 0 and bool(np.allclose(estimates.max(), estimates.min(), rtol=UNMOVED, atol=0))
 
     @property
     def converged(self) -> bool:
@@ -112,6 +118,12 @@ class GrowthIndexRisk:
     @property
     def answer(self) -> str:
         """Should the index go in? This weighs every scenario that was run, however likely."""
+        if self._idle():
+            return "There is no answer, because the index changed no estimate."
+        doubt = " This is in doubt, because many replicates were dropped."
+        return self._weighed() + doubt * bool(self.failures and len(self.estimates))
+
+    def _weighed(self) -> str:
         table = self.decision_table()
         better, worse = (
             ", ".join(

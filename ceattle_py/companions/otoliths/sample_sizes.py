@@ -36,20 +36,34 @@ class SampleSizes:
         return bool(self.replicates["converged"].all())
 
     @property
+    def failures(self) -> list[str]:
+        counts = self.replicates.groupby("n_fish")["converged"].agg(["sum", "size"])
+        return [
+            f"With {fish} fish, {total - sound} of {total} fits failed{', so there is no result' * (not sound)}."
+            for fish, sound, total in counts.itertuples()
+            if sound < total
+        ]
+
+    @property
     def summary(self) -> pd.DataFrame:
-        """One row for each number of fish. Medians are over converged fits; a failed fit never meets the threshold."""
+        """One row for each number of fish. Medians are over converged fits; a failed fit never meets the threshold.
+
+        If every fit failed there are no shares, since 0 would read as too few fish.
+        """
         rows = []
         for fish, runs in self.replicates.groupby("n_fish"):
             sound = runs[runs["converged"]]
+            total = len(runs) if len(sound) else np.nan
             rows.append(
                 {"n_fish": fish, "replicates": len(runs), "converged": len(sound)}
                 | {f"median_{key}": sound[key].median() for key in SCORES}
-                | {f"share_{key}_above": (sound[key] > THRESHOLD).sum() / len(runs) for key in ("r2", "correlation")}
+                | {f"share_{key}_above": (sound[key] > THRESHOLD).sum() / total for key in ("r2", "correlation")}
             )
         return pd.DataFrame(rows)
 
     def __repr__(self) -> str:
-        return self.summary.to_string(index=False, na_rep="-", float_format="{:.3f}".format)
+        table = self.summary.to_string(index=False, na_rep="-", float_format="{:.3f}".format)
+        return "\n".join([table, *self.failures])
 
 
 def recovery(estimate: np.ndarray, truth: np.ndarray) -> dict[str, float]:
