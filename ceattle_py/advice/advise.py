@@ -7,15 +7,18 @@ import pandas as pd
 import xarray as xr
 
 from ceattle_py.advice import summary
+from ceattle_py.advice.catch_limits import ofl_rows
 from ceattle_py.advice.outlook import outlook
+from ceattle_py.advice.overfishing import overfishing
 from ceattle_py.advice.reference_points import points_table
 from ceattle_py.advice.result import Advice
-from ceattle_py.advice.rules import UnsolvedRule
+from ceattle_py.advice.rules import UnsolvedRule, lagged_rules, read_rules
 from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.summary import QUANTITIES, Rows
 from ceattle_py.advice.targets import Targets
 from ceattle_py.advice.uncertainty import standard_errors
 from ceattle_py.assessment.result import Fit
+from ceattle_py.ecosystem.checks.contradictions import require_for_advice
 from ceattle_py.projection.climate_recruitment import climate_curves, forecast
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.paths import cautions, labelled, unsolved_years
@@ -25,12 +28,14 @@ from ceattle_py.timeline.future import futures
 FROM_ABC = ("f_abc", "abc_next", "abc_next2", "ssb_next", "ssb_next2")
 FROM_TARGET = ("b_target", "target_ratio", "lowest_ratio", "floor_binds", "f_target", "target_yield", "long_run_yield")
 EVERYTHING = ("b0", *FROM_TARGET, *FROM_ABC)
-SETTLING_YEARS, SETTLED = 10, 0.02
 Reasons = dict[tuple[str, int], str]
 
 
 def advice_rows(references: References) -> Rows:
-    """Every quantity of the advice table, whether or not it counts."""
+    """The quantities of the advice table, whether or not they count.
+
+    It leaves out the OFLs, which so have no standard errors: F35% would have to be followed in every direction.
+    """
     rows = summary.status_rows(references.projector) | summary.reference_rows(references)
     try:
         return rows | summary.abc_rows(references)
@@ -38,7 +43,7 @@ def advice_rows(references: References) -> Rows:
         return rows | dict.fromkeys(FROM_ABC, np.full(references.b0.size, np.nan))
 
 
-def checked_rows(references: References) -> tuple[Rows, Reasons, list[str]]:
+def checked_rows(references: References, *, ofls: bool = True) -> tuple[Rows, Reasons, list[str]]:
     """The advice with NaN for each value that does not count, the reason for each, and the failures among those."""
     projector, rows = references.projector, advice_rows(references)
     failures, names = projector.failures(), projector.groups.names
@@ -56,12 +61,15 @@ def checked_rows(references: References) -> tuple[Rows, Reasons, list[str]]:
         if failed:
             quantity = "The ABC" if keys is FROM_ABC else "Ftarget"
             failures.append(f"{quantity} of {names[species]} was not found: {reason}.")
-    for paths in () if projector.boundless else (projector.run(Harvest(0.0)), references.at_target):
-        failures += unsolved_years(projector, paths)
+    for paths in () if projector.boundless else (references.targets.projector.run(Harvest(0.0)), references.at_target):
+        failures += unsolved_years(references.targets.projector, paths)
     shown = {}
-    for key in QUANTITIES:
+    for key in (key for key in QUANTITIES if key in rows):
         blank = [(key, species) in reasons for species in range(len(names))]
         shown[key] = np.where(blank, np.nan, rows[key])
+    if ofls:
+        limits, without_limit = ofl_rows(references, shown["abc_next"])
+        shown, reasons = shown | limits, reasons | without_limit
     return shown, reasons, list(dict.fromkeys(failures))
 
 
@@ -72,6 +80,7 @@ def advise(fit: Fit, *, forcing: xr.Dataset | None = None) -> Advice:
     makes `converged` false.
     """
     fit = fit if forcing is None else fit.with_forcing(forcing)
+    require_for_advice(fit.ecosystem.settings)
     hindcast, settings, (reference, every) = Hindcast.of(fit), fit.ecosystem.settings, futures(fit.model)
     references, (curves, ranked) = References(hindcast, reference), climate_curves(hindcast)
     rows, reasons, failures = checked_rows(references)
@@ -90,16 +99,16 @@ def advise(fit: Fit, *, forcing: xr.Dataset | None = None) -> Advice:
         warnings.append(
             "The other stocks' advice assumes that each unsolved stock is fished at the limit its search reached."
         )
-    warnings += [*_cautions(references, rows), *path_warnings]
+    warnings += [*_cautions(references, rows), *_over_the_limit(fit, rows), *path_warnings]
     failures = [*([] if fit.converged else [f"The fit behind this advice has failed. {fit.verdict}"]), *failures]
     paths.attrs |= {
-        "b0_year": int(reference.years[-1]),
+        "b0_year": int(references.targets.projector.years[-1]),
         "converged": int(not failures),
         "warnings": "\n".join([*failures, *warnings]),
     }
     errors: Mapping[str, np.ndarray] = {}
     if settings.advice.standard_errors and fit.covariance is not None:
-        errors = standard_errors(fit, references, advice_rows, lambda drawn: checked_rows(drawn)[0])
+        errors = standard_errors(fit, references, advice_rows, lambda drawn: checked_rows(drawn, ofls=False)[0])
     table = _table(fit, rows, {**errors, "ssb": fit.ssb_se.values[:, -1], "floor_binds": np.nan * rows["ssb"]}, reasons)
     ranges = outlook(ahead, fit.ssb.isel(year=-1, drop=True), settings.advice.outlook_spread)
     return Advice(
@@ -134,7 +143,7 @@ def _unsolved(projector: Projector, targets: Targets, rows: Rows) -> Iterator[tu
 def _paths(references: References, projector: Projector, rows: Rows) -> tuple[xr.Dataset, list[str]]:
     harvests = {"unfished": Harvest(0.0), "f_target": Harvest(references.targets.f), "f_abc": Harvest(0.0)}
     if np.isfinite(rows["f_abc"]).any():
-        harvests["f_abc"] = summary.abc_harvest(references, projector)
+        harvests["f_abc"] = summary.expected_harvest(references, projector)
     strategies, warnings = [], []
     for key, harvest in harvests.items():
         paths = projector.run(harvest)
@@ -145,28 +154,37 @@ def _paths(references: References, projector: Projector, rows: Rows) -> tuple[xr
 
 
 def _cautions(references: References, rows: Rows) -> Iterator[str]:
-    projector, targets, fished = references.projector, references.targets, references.at_target.ssb[0].T
-    harvest = projector.settings.harvest
-    ruled = any(stock.harvest for stock in projector.settings.species.values())
-    if (harvest.rule or harvest.cap or harvest.catch or ruled) and projector.settings.advice.abc != "harvest_rule":
+    projector, rules = references.projector, read_rules(references.settings)
+    if projector.settings.advice.abc == "harvest_rule":
+        yield from lagged_rules(projector.settings, rules)
+    elif projector.settings.harvest.cap or any(rules.values()):
         yield (
-            "The harvest rule, cap and catches act in `project`, but not on this ABC. For that, set advice.abc to "
+            "The harvest rule and cap act in `project`, but not on this ABC. For that, set advice.abc to "
             "'harvest_rule'."
         )
+    yield from references.unsettled()
     for species, name in enumerate(projector.groups.names):
-        b0, f_abc, f_target = (rows[key][species] for key in ("b0", "f_abc", "f_target"))
-        ends = [path[-SETTLING_YEARS:] for path in (targets.unfished[:, species], fished[species]) if np.isfinite(b0)]
-        swing = max((np.ptp(end) / end.mean() for end in ends if end.mean() > 0), default=0.0)
-        if swing > SETTLED:
-            yield (
-                f"{name} has not settled by {projector.years[-1]}: its spawning biomass still moves by {swing:.0%} "
-                f"over the last {len(ends[0])} years, so B0 and Ftarget depend on projection.end_year."
-            )
+        f_abc, f_target = rows["f_abc"][species], rows["f_target"][species]
         if projector.settings.advice.abc == "long_run_yield" and f_abc > f_target * (1 + 1e-9):
             yield (
                 f"F at the ABC of {name} ({f_abc:.3f}) exceeds Ftarget ({f_target:.3f}), "
                 "because the long-run yield is being taken from a smaller stock."
             )
+
+
+def _over_the_limit(fit: Fit, rows: Rows) -> Iterator[str]:
+    planned = fit.ecosystem.settings.harvest.catch
+    for species, name in enumerate(fit.ecosystem.species):
+        if (past := overfishing(fit, name)).occurred == 1:
+            yield (
+                f"Overfishing of {name} occurred in {past.year}: its catch of {past.catch:,.0f} t exceeded the OFL of "
+                f"{past.ofl:,.0f} t."
+            )
+        for year, ending in enumerate(("next", "next2"), fit.last_year + 1):
+            ofl = rows[f"ofl_{ending}"][species]
+            catches = {"ABC": rows[f"abc_{ending}"][species], "planned catch": planned.get(name, {}).get(year, 0.0)}
+            for what in (what for what, catch in catches.items() if catch > ofl * (1 + 1e-9)):
+                yield f"The {what} of {name} in {year} ({catches[what]:,.0f} t) is above its OFL ({ofl:,.0f} t)."
 
 
 def _table(fit: Fit, rows: Rows, errors: Mapping[str, np.ndarray], reasons: Reasons) -> pd.DataFrame:

@@ -7,12 +7,13 @@ import numpy as np
 import xarray as xr
 
 from ceattle_py.advice import uncertainty
-from ceattle_py.advice.rules import read_rules, rule_harvest
+from ceattle_py.advice.rules import lagged_rules, read_rules, rule_harvest
 from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.targets import solve_targets
 from ceattle_py.assessment.origin import with_origin
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem import limits
+from ceattle_py.ecosystem.checks.contradictions import require_for_projection
 from ceattle_py.ecosystem.harvest import ConstantF
 from ceattle_py.ecosystem.options import CurveChoice
 from ceattle_py.errors import InputError, choices
@@ -23,6 +24,7 @@ from ceattle_py.projection.dynamic_b0 import never_fished
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.paths import cautions, check_draws, check_size, labelled, unsolved_years
 from ceattle_py.projection.projector import Harvest, Projector
+from ceattle_py.projection.settling import open_ended, unsettled, until_settled
 from ceattle_py.timeline.future import Future
 from ceattle_py.timeline.parameters import wanders
 
@@ -100,18 +102,22 @@ def project_each(
         raise InputError(f"b0: there is no '{b0}'. {choices(b0, B0_KINDS)}")
     if any(strategy.cap is not None and not strategy.cap > 0 for strategy in strategies):
         raise InputError("cap: must be above 0. For no fishing, use f=0.")
+    settings = fit.ecosystem.settings
+    require_for_projection(settings)
     future = Future(fit.model, forcing, scenarios, end_year)
     check_size(future, each * max(sets, 1), len(strategies), at_age)
     references = References(Hindcast.of(fit))
     curves, cases = climate_curves(references.hindcast)[0], len(future.scenarios)
     horizon = Future(fit.model, forcing, future.scenarios) if b0 == "scenario" else None
+    # The advice's B0 is read where the fished stocks have settled too.
+    naive = references.targets.projector if b0 == "naive" and open_ended(references.projector) else None
 
     parts, unfished = [], []
     for number, (hindcast, errors) in enumerate(uncertainty.hindcasts(fit, parameter_draws, seed)):
         if horizon:
             lasting = long_run(Projector(hindcast, horizon, curves, errors), staged=False)
         elif b0 == "naive":
-            lasting = long_run(Projector(hindcast, references.projector.future, None, errors), staged=True)
+            lasting = long_run(Projector(hindcast, (naive or references.projector).future, None, errors), staged=True)
         numbers = range(number * draws, (number + 1) * draws)
         for projector, noise in _members(hindcast, future, curves, errors, numbers, seed):
             harvests = (_harvest(strategy, references, projector, noise) for strategy in strategies)
@@ -123,7 +129,10 @@ def project_each(
                 unfished.append(np.repeat(by_scenario, 1 if noise is None else len(noise), axis=0))
 
     results, total = [], each * max(sets, 1) if draws or sets else 0
-    for runs in zip(*parts, strict=True):
+    not_settled = references.unsettled()
+    if b0 == "naive" and not not_settled:
+        not_settled = list(unsettled(naive or references.projector, [np.zeros(len(settings.species))]))
+    for strategy, runs in zip(strategies, zip(*parts, strict=True), strict=True):
         paths = kernel.Paths._make(_by_scenario(field, cases) for field in zip(*runs, strict=True))
         result = labelled(projector, paths, total)
         if b0 is not None:
@@ -134,7 +143,9 @@ def project_each(
         if sets:
             result = result.assign_coords(parameter_draw=("draw", np.arange(total) // each))
         failed = [*([] if fit.converged else [str(fit.verdict)]), *unsolved_years(projector, paths)]
-        warnings = [*failed, *projector.failures(), *cautions(projector, paths)]
+        warnings = [*failed, *projector.failures(), *cautions(projector, paths), *not_settled]
+        if strategy.f is None or strategy.rule is not None:
+            warnings += lagged_rules(settings, read_rules(settings, strategy.rule))
         result.attrs |= {"converged": int(not failed), "warnings": "\n".join(dict.fromkeys(warnings))}
         results.append(result.assign_attrs({"seed": seed} if total else {}))
     return results
@@ -169,7 +180,7 @@ def long_run(projector: Projector, staged: bool) -> np.ndarray:
     if staged and projector.settings.advice.stages:
         ssb = solve_targets(projector).unfished[None]
     else:
-        ssb = projector.run(Harvest(0.0)).ssb
+        ssb = until_settled(projector, [np.zeros(len(projector.recruits))]).run(Harvest(0.0)).ssb
     return np.where(np.isin(np.arange(ssb.shape[-1]), projector.boundless), np.nan, ssb[:, -years:].mean(axis=1))
 
 

@@ -13,6 +13,7 @@ from ceattle_py.advice.roots import of_one_species, only
 from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.uncertainty import by_draw
 from ceattle_py.assessment.result import Fit
+from ceattle_py.ecosystem.checks.contradictions import require_for_projection
 from ceattle_py.errors import InputError, choices
 from ceattle_py.projection.economics import EFFORT, MONEY, Market
 from ceattle_py.projection.equilibrium import Equilibrium, Steady
@@ -139,6 +140,7 @@ def by_species(given: float | Mapping[str, float], names: list[str], what: str, 
 
 
 def bounded_references(fit: Fit) -> References:
+    require_for_projection(fit.ecosystem.settings)
     references = References(Hindcast.of(fit))
     if problems := references.projector.failures():
         raise InputError(*problems)

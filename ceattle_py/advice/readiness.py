@@ -4,6 +4,7 @@ import numpy as np
 
 from ceattle_py.assessment.declare import declare
 from ceattle_py.assessment.model import Model
+from ceattle_py.ecosystem.checks import contradictions
 from ceattle_py.ecosystem.checks.observations import fleet_rows
 from ceattle_py.ecosystem.checks.whole_input import Review
 from ceattle_py.ecosystem.ecosystem import Ecosystem
@@ -24,6 +25,8 @@ def modes(ecosystem: Ecosystem) -> list[Mode]:
 def check(ecosystem: Ecosystem) -> dict[str, Model]:
     """Raise whatever would stop `assess`, without fitting. Returns the model of each mode."""
     problems, models = Problems(), {}
+    problems.add(*contradictions.in_the_fit(ecosystem.settings, feeding=ecosystem.default_mode == "multi"))
+    problems.add(*contradictions.in_advice(ecosystem.settings))
     for mode in modes(ecosystem):
         with problems.collect():
             models[str(mode)] = Model(ecosystem, mode)

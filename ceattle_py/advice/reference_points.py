@@ -1,20 +1,22 @@
 """Per-recruit, Tier 3, MSY and MEY reference points, as one table."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from ceattle_py.advice import msy
-from ceattle_py.advice.rules import UnsolvedRule, rule_harvest
+from ceattle_py.advice.catch_limits import maximum_abc, one_stock, overfishing_level, own_tier3
+from ceattle_py.advice.rules import UnsolvedRule
 from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.uncertainty import by_draw
 from ceattle_py.assessment.result import Fit
-from ceattle_py.ecosystem.harvest import Tier3
+from ceattle_py.ecosystem.checks.contradictions import require_for_projection
 from ceattle_py.errors import spans
 from ceattle_py.projection.economics import EFFORT, MONEY, Market
 from ceattle_py.projection.equilibrium import Equilibrium
-from ceattle_py.projection.projector import BOUNDLESS, Harvest
+from ceattle_py.projection.projector import BOUNDLESS
 
 POINTS = {
     "spr0": ("kg", "Unfished spawning biomass per recruit"),
@@ -31,6 +33,12 @@ POINTS = {
     "msy": ("t", "Maximum sustainable yield"),
     "b_msy": ("t", "Spawning biomass at MSY"),
 }
+LAGGED_POINTS = {
+    f"{key}_lagged": (unit, f"{meaning}, but from the year before's spawning biomass")
+    for key, (unit, meaning) in POINTS.items()
+    if key.startswith("tier3")
+}
+"""These are given only where `harvest.timing` is "previous", as it is in Rceattle."""
 ECONOMIC_POINTS = {
     "effort_msy": (EFFORT, "Effort at MSY"),
     "f_mey": ("1/yr", "F at MEY"),
@@ -51,12 +59,14 @@ def reference_points(fit: Fit, *, parameter_draws: int | np.ndarray = 0, seed: i
     unfished biomass at mean recruitment, and F35%, MSY and MEY vary one species' F at a time.
     `parameter_draws` are as in `project`, and add a `draw` column.
     """
+    require_for_projection(fit.ecosystem.settings)
     table = by_draw(fit, parameter_draws, seed, points_table)
     return table.reset_index("draw").reset_index(drop=True) if "draw" in table.index.names else table
 
 
 def points_table(references: References) -> pd.DataFrame:
     projector, market, rows = references.projector, Market.of(references.settings), []
+    shown = POINTS | (LAGGED_POINTS if references.settings.harvest.timing == "previous" else {})
     years = spans(references.hindcast.years[projector.reference])
     peaks, reasons = msy.peak_points(Equilibrium(projector), references.targets.f[None], market)
     for species, name in enumerate(projector.groups.names):
@@ -67,7 +77,7 @@ def points_table(references: References) -> pd.DataFrame:
         }
         if projector.modelled[species]:
             points |= {key: (value, why) for key, value, why in _proxies(references, species)}
-        for key, (unit, _) in (POINTS | (ECONOMIC_POINTS if market.priced[species] else {})).items():
+        for key, (unit, _) in (shown | (ECONOMIC_POINTS if market.priced[species] else {})).items():
             value, why = points.get(
                 key, (np.nan, "it has no fishery" if projector.modelled[species] else "its numbers are given")
             )
@@ -87,19 +97,12 @@ def _proxies(references: References, species: int) -> Iterator[Point]:
         return
     for key, root in (("f40", references.proxy(0.4)), ("f35", references.limit(species, 0.35, 0.4))):
         yield key, root.f[species], root.unsolved.get(species, "")
-    for level in ("abc", "ofl"):
+    maximum = maximum_abc(own_tier3(references.settings)[projector.groups.names[species]])
+    endings = ("", "_lagged") if references.settings.harvest.timing == "previous" else ("",)
+    for ending, rule in product(endings, (maximum, overfishing_level(maximum))):
+        f_key, catch_key = f"tier3_f_{rule.level}{ending}", f"tier3_{rule.level}{ending}"
         try:
-            f, catch = _tier3(references, species, Tier3(level=level))
-            yield from ((f"tier3_f_{level}", f, ""), (f"tier3_{level}", catch, ""))
+            paths = projector.run(one_stock(references, species, rule, council=not ending))
+            yield from ((f_key, paths.f[0, 0, species], ""), (catch_key, paths.catch[0, 0, species], ""))
         except UnsolvedRule as error:
-            yield from ((f"tier3_{key}{level}", np.nan, str(error).rstrip(".")) for key in ("f_", ""))
-
-
-def _tier3(references: References, species: int, rule: Tier3) -> tuple[float, float]:
-    """Next year's F and catch under this rule, with no cap. Under predation the other species take their ABC."""
-    projector = references.projector
-    others = Tier3() if projector.plan.predators else None
-    rules = {name: rule if position == species else others for position, name in enumerate(projector.groups.names)}
-    harvest: Harvest = rule_harvest(rules, references, projector)
-    paths = projector.run(harvest._replace(amount=np.nan_to_num(harvest.amount), cap=np.inf))
-    return paths.f[0, 0, species], paths.catch[0, 0, species]
+            yield from ((key, np.nan, str(error).rstrip(".")) for key in (f_key, catch_key))

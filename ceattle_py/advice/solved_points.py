@@ -11,6 +11,7 @@ from ceattle_py.projection import kernel
 from ceattle_py.projection.equilibrium import Equilibrium
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.projector import Harvest, Projector
+from ceattle_py.projection.settling import unsettled
 from ceattle_py.timeline.future import Future
 
 
@@ -43,7 +44,12 @@ class References:
 
     @cached_property
     def at_target(self) -> kernel.Paths:
-        return self.projector.run(Harvest(self.targets.f), at_age=True)
+        """Over the years of `targets.projector`, which may be more than those of `projector`."""
+        return self.targets.projector.run(Harvest(self.targets.f), at_age=True)
+
+    def unsettled(self) -> list[str]:
+        """Warnings that B0 and Ftarget are not those of an equilibrium. There are none if nothing has used them."""
+        return list(unsettled(self.targets.projector, self.targets.rates)) if "targets" in vars(self) else []
 
     @property
     def b0(self) -> np.ndarray:

@@ -1,5 +1,7 @@
 """The rows of the advice table, from one hindcast and its solved targets."""
 
+from typing import Any
+
 import numpy as np
 import scipy.optimize
 
@@ -8,7 +10,8 @@ from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.targets import margins
 from ceattle_py.arrays import safe_ratio
 from ceattle_py.processes.mortality import catch_at_age
-from ceattle_py.projection.controls import planned_catch, with_given
+from ceattle_py.projection import kernel
+from ceattle_py.projection.controls import by_year_and_species, planned_catch, with_given
 from ceattle_py.projection.projector import Harvest, Projector
 
 QUANTITIES = {
@@ -30,6 +33,8 @@ QUANTITIES = {
     "f_abc": ("1/yr", "F at the ABC"),
     "abc_next": ("t", "ABC next year"),
     "abc_next2": ("t", "ABC the year after"),
+    "ofl_next": ("t", "Overfishing level (OFL) next year"),
+    "ofl_next2": ("t", "Overfishing level (OFL) the year after"),
 }
 """Each quantity's unit and meaning."""
 Rows = dict[str, np.ndarray]
@@ -60,20 +65,27 @@ def status_rows(projector: Projector) -> Rows:
 
 
 def abc_harvest(references: References, projector: Projector) -> Harvest:
-    """The fishing behind the ABC, for any projector of the same hindcast."""
+    """The fishing that takes the ABC in every year, for any projector of the same hindcast."""
     definition, f = references.settings.advice.abc, references.targets.f
     if definition == "harvest_rule":
-        return with_given(
-            rule_harvest(read_rules(references.settings), references, projector),
-            projector,
-            None,
-            planned_catch(projector),
-        )
+        return with_given(rule_harvest(read_rules(references.settings), references, projector), projector, None, None)
     if definition == "target_yield":
         return Harvest(f)
     fished = references.at_target
     lasting = fished.catch[0, -references.settings.advice.b0_years :].mean(axis=0)
     return Harvest(_f_taking(references.projector, lasting, fished.numbers[0, 0], fished.m2[0, 0]))
+
+
+def expected_harvest(references: References, projector: Projector) -> Harvest:
+    """The fishing that is expected: any planned catch, and otherwise the ABC."""
+    harvest, planned = abc_harvest(references, projector), planned_catch(projector)
+    return with_planned(harvest, projector, planned) if planned else harvest
+
+
+def with_planned(harvest: Harvest, projector: Projector, catch: Any) -> Harvest:
+    """Controls in which these catches take the place of whatever was to be taken in their years."""
+    amount = np.broadcast_to(harvest.amount, (projector.years.size, len(projector.recruits)))
+    return with_given(harvest._replace(amount=amount), projector, None, catch)
 
 
 def reference_rows(references: References) -> Rows:
@@ -96,11 +108,38 @@ def reference_rows(references: References) -> Rows:
 
 
 def abc_rows(references: References) -> Rows:
-    """Catch limits. `f_abc` is `projection.max_f` where the ABC cannot be taken."""
+    """Catch limits. `f_abc` is `projection.max_f` where the ABC cannot be taken.
+
+    A planned catch is never an ABC. It moves the stock, and so the second year's.
+    """
     projector, same = references.projector, references.settings.advice.abc == "target_yield"
-    paths = references.at_target if same else projector.run(abc_harvest(references, projector))
-    values = paths.f[0, 0], *paths.catch[0, :2], *paths.ssb[0, :2]
+    first = second = expected = references.at_target if same else projector.run(abc_harvest(references, projector))
+    if planned_catch(projector):
+        expected = projector.run(expected_harvest(references, projector))
+        second = projector.run(after_first_year(references, first.catch[0, 0]))
+    values = first.f[0, 0], first.catch[0, 0], second.catch[0, 1], *expected.ssb[0, :2]
     return dict(zip(("f_abc", "abc_next", "abc_next2", "ssb_next", "ssb_next2"), values, strict=True))
+
+
+def after_first_year(references: References, abc: np.ndarray, later: Harvest | None = None) -> Harvest:
+    """Each species' planned catch or else its `abc` [t] in the first year. Then the ABC, or the `later` fishing."""
+    projector = references.projector
+    advised, shape = abc_harvest(references, projector), (projector.years.size, abc.size)
+    planned = by_year_and_species(planned_catch(projector), "catch", projector)[0]
+    catch, harvest = np.where(np.isnan(planned), abc, planned), advised if later is None else later
+    first = np.broadcast_to(np.arange(shape[0])[:, None] == 0, shape)
+    given = first & (projector.fished | ~np.isnan(planned))
+    # An ABC that comes from recent F is taken at the ages that were fished of late, and a preset cell never is.
+    as_of_late = first & np.isnan(planned) & advised.recent
+    recent = as_of_late | (~first & harvest.recent)
+    return harvest._replace(
+        amount=np.where(given, catch, harvest.amount),
+        kind=np.where(given, kernel.GIVEN_CATCH, harvest.kind),
+        cap=np.where(first[:, 0], np.inf, harvest.cap),
+        preset=given & ~as_of_late,
+        recent=recent if recent.any() else False,
+        recent_years=advised.recent_years,
+    )
 
 
 def _f_taking(projector: Projector, catch: np.ndarray, numbers: np.ndarray, m2: np.ndarray) -> np.ndarray:

@@ -14,18 +14,25 @@ from ceattle_py.advice.roots import Root, solve_rates
 from ceattle_py.arrays import safe_ratio
 from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.projection.projector import Harvest, Projector
+from ceattle_py.projection.settling import until_settled
 
 
 @dataclass(frozen=True, eq=False)
 class Targets:
-    """The root after each stage, and the (year, species) `unfished` spawning biomass."""
+    """The root after each stage, and the (year, species) `unfished` spawning biomass over the `projector`'s years."""
 
     stages: list[Root]
     unfished: np.ndarray
+    projector: Projector
 
     @property
     def f(self) -> np.ndarray:
         return self.stages[-1].f
+
+    @property
+    def rates(self) -> list[np.ndarray]:
+        """All that the targets rest on: no fishing, and the rates after each stage."""
+        return [0 * self.f, *(stage.f for stage in self.stages)]
 
     @property
     def unsolved(self) -> dict[int, str]:
@@ -52,7 +59,19 @@ def _gap(projector: Projector, unfished: np.ndarray, f: np.ndarray) -> np.ndarra
 
 
 def solve_targets(projector: Projector, near: Targets | None = None) -> Targets:
-    """Solve in the projector's first scenario. A species' unfished path is taken with earlier stages fished."""
+    """Solve in the projector's first scenario, which runs on until the stocks settle if its end is open."""
+    if near is not None:
+        same_years = near.projector.years.size == projector.years.size
+        return _solve(projector if same_years else projector.over(near.projector.future), near)
+    targets = _solve(until_settled(projector, [np.zeros(len(projector.recruits))]))
+    # A fished stock can take longer to settle than an unfished one, and the rates move with the horizon.
+    while (longer := until_settled(targets.projector, targets.rates[1:])) is not targets.projector:
+        targets = _solve(longer)
+    return targets
+
+
+def _solve(projector: Projector, near: Targets | None = None) -> Targets:
+    """A species' unfished path is taken with earlier stages fished."""
     count, skipped = len(projector.recruits), projector.boundless
     f, unfished, stages = np.zeros(count), np.zeros((projector.years.size, count)), []
     members: list[int] = []
@@ -62,4 +81,4 @@ def solve_targets(projector: Projector, near: Targets | None = None) -> Targets:
         gap, most = partial(_gap, projector, unfished.copy()), projector.settings.projection.max_f
         stages.append(solve_rates(gap, f, members, most, near.stages[stage] if near else None))
         f = stages[-1].f
-    return Targets(stages, unfished)
+    return Targets(stages, unfished, projector)

@@ -1,13 +1,17 @@
 """The seven standard projections of the North Pacific Fishery Management Council."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ceattle_py.advice.catch_limits import maximum_abc, overfishing_level, own_tier3
+from ceattle_py.advice.overfishing import overfishing
 from ceattle_py.advice.rules import rule_harvest
 from ceattle_py.advice.solved_points import References
 from ceattle_py.assessment.result import Fit
+from ceattle_py.ecosystem.checks.contradictions import require_for_projection
 from ceattle_py.ecosystem.harvest import ConstantF, Rule, Tier3
 from ceattle_py.ecosystem.options import CurveChoice
 from ceattle_py.errors import InputError
@@ -15,7 +19,7 @@ from ceattle_py.projection import recruits
 from ceattle_py.projection.controls import planned_catch, with_given
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.paths import cautions, check_draws, labelled, unsolved_years
-from ceattle_py.projection.projector import Projector
+from ceattle_py.projection.projector import Harvest, Projector
 from ceattle_py.timeline.future import Future
 
 YEARS = 14
@@ -28,20 +32,24 @@ def tier3_scenarios(
 
     | `harvest` | Fishing |
     |---|---|
-    | max_abc | the Tier 3 maximum |
-    | author | `fraction` of that F, with any `catch` in its years; by default as in `harvest` |
-    | recent_f | the mean F of the last five years |
+    | max_abc | the Tier 3 maximum, with the slope and cut-off of the stock's own Tier 3 rule |
+    | author | that own rule, with this `fraction` and any `catch` in its years; by default as in the settings |
+    | recent_f | the mean F of the five years before the last, or six if `harvest.recent_years` is above five |
     | f60 | the Tier 3 rule on F60% |
     | unfished | none |
     | ofl | the overfishing level |
     | abc_then_ofl | the maximum ABC for two years, then the overfishing level |
 
-    `overfished` and `approaching_overfished` are the status tests: mean spawning biomass under half of B35%, or under
-    B35% both then and ten years later. The first uses `ofl` from next year, the second `abc_then_ofl` two years on.
+    Each rule reads the spawning biomass of the year that is fished, whatever `harvest.timing` is.
+
+    With Y the last fitted year, a stock is `overfished` if its spawning biomass in Y is under half of B35%, or is under
+    B35% both then and, as a mean under `ofl`, in Y + 10. `approaching_overfished` is the same under `abc_then_ofl`, in
+    Y + 2 and Y + 12. `overfishing` says whether `overfishing_catch` exceeded `overfishing_ofl` in `overfishing_year`,
+    the latest with a finished catch and an OFL in `harvest.ofl`. Without one it is NaN, and a warning says why.
     """
-    fraction = getattr(fit.ecosystem.settings.harvest.rule, "fraction", 1.0) if fraction is None else fraction
-    if not 0 <= fraction <= 1:
+    if fraction is not None and not 0 <= fraction <= 1:
         raise InputError("fraction: must be from 0 to 1.")
+    require_for_projection(fit.ecosystem.settings)
     check_draws(draws, seed)
     hindcast, settings, names = Hindcast.of(fit), fit.ecosystem.settings, fit.ecosystem.species
     references, future = (
@@ -50,23 +58,7 @@ def tier3_scenarios(
     )
     projector = Projector(hindcast, future, dict.fromkeys(names, CurveChoice(form="mean")))
     noise = recruits.multipliers(projector.recruits, YEARS, range(draws), seed) if draws else None
-    rules: dict[str, Rule] = {
-        "max_abc": Tier3(),
-        "author": Tier3(fraction=fraction),
-        "recent_f": ConstantF(f="recent"),
-        "f60": Tier3(target=0.6),
-    }
-    rules |= {"unfished": ConstantF(f=0.0), "ofl": Tier3(level="ofl")}
-    harvests = {
-        key: rule_harvest(dict.fromkeys(names, rule), references, projector)._replace(cap=np.inf)
-        for key, rule in rules.items()
-    }
-    harvests["author"] = with_given(
-        harvests["author"], projector, None, planned_catch(projector) if catch is None else catch
-    )
-    harvests["f60"] = harvests["f60"]._replace(reference=harvests["max_abc"].reference)
-    switched = np.where(np.arange(YEARS)[:, None] < 2, harvests["max_abc"].amount, harvests["ofl"].amount)
-    harvests["abc_then_ofl"] = harvests["ofl"]._replace(amount=switched)
+    harvests = _harvests(references, projector, fraction, planned_catch(projector) if catch is None else catch)
     runs, failed, warnings = [], [] if fit.converged else [str(fit.verdict)], []
     for harvest in harvests.values():
         run = projector.run(harvest, noise)
@@ -77,10 +69,49 @@ def tier3_scenarios(
     b35 = xr.DataArray(
         np.where(projector.modelled, 0.35 * references.b100, np.nan), dims="species", attrs={"units": "t"}
     )
-    status = (paths["ssb"].mean("draw") if draws else paths["ssb"]) / b35
-    for test, label, year in (("overfished", "ofl", 0), ("approaching_overfished", "abc_then_ofl", 2)):
-        now, later = (status.sel(harvest=label, drop=True).isel(year=when, drop=True) for when in (year, year + 10))
-        paths[test] = ((now < 0.5) | ((now < 1) & (later < 1))).where(b35.notnull()).assign_attrs(units="1")
+    mean = (paths["ssb"].mean("draw") if draws else paths["ssb"]) / b35
+
+    def status(scenario: str, years_on: int) -> xr.DataArray:
+        return mean.sel(harvest=scenario, year=fit.last_year + years_on, drop=True)
+
+    for test, now, later in (
+        ("overfished", fit.ssb.isel(year=-1, drop=True) / b35, status("ofl", 10)),
+        ("approaching_overfished", status("abc_then_ofl", 2), status("abc_then_ofl", 12)),
+    ):
+        verdict = ((now < 0.5) | ((now < 1) & (later < 1))).where(b35.notnull())
+        paths[test] = "species", verdict.values, {"units": "1"}
+    tests = {name: overfishing(fit, name) for name in names}
+    paths["overfishing"] = "species", [test.occurred for test in tests.values()], {"units": "1"}
+    for key, units in (("year", "1"), ("catch", "t"), ("ofl", "t")):
+        paths[f"overfishing_{key}"] = (
+            "species",
+            [float(getattr(test, key)) for test in tests.values()],
+            {"units": units},
+        )
+    warnings += [f"Overfishing of {name} was not tested: {test.reason}." for name, test in tests.items() if test.reason]
     return paths.assign(b35=b35).assign_attrs(
         seed=seed, converged=int(not failed), warnings="\n".join(dict.fromkeys(failed + warnings))
     )
+
+
+def _harvests(references: References, projector: Projector, fraction: float | None, catch: Any) -> dict[str, Harvest]:
+    def under(rules: Mapping[str, Rule]) -> Harvest:
+        return rule_harvest(rules, references, projector, council=True)
+
+    authors = own_tier3(references.settings)
+    if fraction is not None:
+        authors = {name: rule.model_copy(update={"fraction": fraction}) for name, rule in authors.items()}
+    maxima = {name: maximum_abc(rule) for name, rule in authors.items()}
+    abc, ofl = under(maxima), under({name: overfishing_level(rule) for name, rule in maxima.items()})
+    early = np.arange(YEARS)[:, None] < 2
+    return {
+        "max_abc": abc,
+        "author": with_given(under(authors), projector, None, catch),
+        "recent_f": under(dict.fromkeys(authors, ConstantF(f="recent"))),
+        "f60": abc._replace(amount=under(dict.fromkeys(authors, Tier3(target=0.6))).amount),
+        "unfished": under(dict.fromkeys(authors, ConstantF(f=0.0))),
+        "ofl": ofl,
+        "abc_then_ofl": ofl._replace(
+            amount=np.where(early, abc.amount, ofl.amount), slope=np.where(early[..., None], abc.slope, ofl.slope)
+        ),
+    }

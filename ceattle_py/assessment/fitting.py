@@ -10,6 +10,7 @@ from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.outputs import result
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem import grids
+from ceattle_py.ecosystem.checks.contradictions import require_for_fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.options import Mode
 from ceattle_py.ecosystem.table import Table
@@ -35,6 +36,7 @@ def fit(ecosystem: Ecosystem, mode: Mode | None = None, *, start: Fit | None = N
     progress : called with a few words at each stage
     """
     model = Model(ecosystem, mode or ecosystem.default_mode)
+    require_for_fit(ecosystem.settings, feeding=model.mode == "multi")
     parameters, errors = model.parameters, ecosystem.settings.fitting.standard_errors
     if start is None:
         return result(model, parameters, solve(model, parameters, errors=errors, progress=progress))

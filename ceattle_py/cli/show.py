@@ -115,6 +115,10 @@ def projection(paths: "xr.Dataset") -> None:
     for test in (test for test in ("overfished", "approaching_overfished") if test in paths):
         marked = ", ".join(paths["species"].values[paths[test] == 1]) or "none"
         notes([f"{test.replace('_', ' ').capitalize()}: {marked}."])
+    for name in paths["species"].values[paths["overfishing"].notnull()] if "overfishing" in paths else ():
+        year, catch, ofl = (float(paths[f"overfishing_{key}"].sel(species=name)) for key in ("year", "catch", "ofl"))
+        answer = "yes" if paths["overfishing"].sel(species=name) else "no"
+        notes([f"Overfishing of {name} in {year:.0f}: {answer} (catch {number(catch)} t, OFL {number(ofl)} t)."])
     notes(paths.attrs["warnings"].splitlines(), "Warning")
 
 

@@ -9,7 +9,9 @@ from ceattle_py.processes.parameter import Spec
 
 Share = Annotated[float, Field(gt=0, lt=1)]
 Rate = Annotated[float, Field(ge=0)] | Literal["f_target", "recent"]
-"""An F [1/yr]; Ftarget; or the mean of the last five fitted years."""
+"""An F [1/yr]; Ftarget; or the mean over `harvest.recent_years`."""
+MOST_SIGMA = 2.0
+"""Where the sigma behind a P* buffer stops growing."""
 
 
 class Economics(Spec):
@@ -59,6 +61,9 @@ class FortyTen(Spec):
 
     The OFL is the catch at F`proxy`%. The ABC is that times exp(`sigma` probit(`p_star`)). The catch limit falls from
     the ABC at `target` x B0 to 0 at `limit` x B0.
+
+    After the first projected year, sigma grows each year by `sigma_growth` of its first value, up to 2. With "by_m"
+    that share is the council's: 0.075, or 0.52 M where the spawners' M is above 0.15.
     """
 
     form: Literal["forty_ten"] = "forty_ten"
@@ -67,6 +72,7 @@ class FortyTen(Spec):
     limit: float = Field(default=0.1, ge=0, lt=1)
     p_star: float = Field(default=0.45, gt=0, le=0.5)
     sigma: float = Field(default=0.5, ge=0)
+    sigma_growth: Annotated[float, Field(ge=0)] | Literal["by_m"] = 0.0
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

@@ -85,12 +85,14 @@ class FittingOptions(Spec):
 
 class ProjectionOptions(Spec):
     end_year: int | None = None
+    horizon: Literal["settled", "fixed"] = "settled"
     scenario: str = HINDCAST_MEAN
     fill: Literal["error", "mean", "nearest", "stop"] = "error"
     covariate_lag: Literal["as_fitted", "none"] = "as_fitted"
     food: Literal["recomputed", "frozen"] = "recomputed"
     recruitment: ProjectedRecruitment = "ricker"
     recruitment_years: tuple[int, int] | None = None
+    year_classes: tuple[int, int] | None = None
     reference_years: tuple[int, int] | None = None
     ignore_future_rows: tuple[Literal["weight", "foraging", "selectivity"], ...] = ()
     cohort_quantile: float = Field(default=0.5, gt=0, lt=1)
@@ -125,6 +127,9 @@ class HarvestOptions(Spec):
     catch: Catches = Field(default_factory=dict)
     cap: float | None = Field(default=None, gt=0)
     timing: Literal["current", "previous"] = "current"
+    ofl: Catches = Field(default_factory=dict)
+    recent_years: int = Field(default=5, ge=1, le=100)
+    recent_end: Literal["last_year", "year_before"] = "last_year"
 
 
 class AdviceOptions(Spec):
@@ -181,6 +186,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "projection.food": "frozen",
         "projection.covariate_lag": "none",
         "projection.max_f": 4.0,
+        "projection.horizon": "fixed",
         "projection.ignore_future_rows": LEGACY_TABLES,
         "advice.abc": "long_run_yield",
         "advice.target_years": 6,
@@ -205,6 +211,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "likelihood.dirichlet_offset": True,
         "likelihood.analytical": "plain",
         "projection.recruitment": "mean",
+        "projection.horizon": "fixed",
         "projection.ignore_future_rows": LEGACY_TABLES,
         "harvest.timing": "previous",
         "advice.b0_years": 1,

@@ -1,5 +1,6 @@
 """Long-run stocks and yields at constant F in a constant environment."""
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from ceattle_py.projection import kernel
 from ceattle_py.projection.projector import Harvest, Projector
 
 YEARS, AVERAGED = 300, 100
+DRIFT, MOST_LEGS = 1e-3, 10
+"""A projection is repeated from its own end while the two halves of the averaged years differ by this share."""
 
 
 class Steady(NamedTuple):
@@ -23,8 +26,8 @@ class Equilibrium:
     """The equilibrium under each case of some one-year `conditions`, by default the projector's last year.
 
     Without predation it follows from per-recruit sums. With predation, or with a user's recruitment function, it is
-    the mean over the end of a long projection. With `mean_recruitment`, recruits are the mean of the estimates, so
-    the ratio of fished to unfished spawning biomass is the spawning potential ratio.
+    the mean over the end of a long projection, which goes on while the stocks drift. With `mean_recruitment`, recruits
+    are the mean of the estimates, so the ratio of fished to unfished spawning biomass is the spawning potential ratio.
     """
 
     def __init__(
@@ -44,8 +47,16 @@ class Equilibrium:
         return Steady(*(series.reshape(f.shape) for series in steady))
 
     def _projected(self, f: np.ndarray) -> Steady:
-        paths = self.projector.run(Harvest(f[:, None]))
-        return Steady(*(series[:, -AVERAGED:].mean(axis=1) for series in (paths.ssb, paths.catch, paths.recruitment)))
+        projector, means, going = copy(self.projector), np.zeros((3, *f.shape)), np.ones(self.cases, dtype=bool)
+        for _ in range(MOST_LEGS if projector.settings.projection.horizon == "settled" else 1):
+            paths = projector.run(Harvest(f[:, None]))
+            for mean, series in zip(means, (paths.ssb, paths.catch, paths.recruitment), strict=True):
+                mean[going] = series[going, -AVERAGED:].mean(axis=1)
+            going &= _drifting(paths.ssb[:, -AVERAGED:], negligible(projector))
+            if not going.any():
+                break
+            projector.survivors, projector.spawners = paths.survivors, paths.ssb
+        return Steady(*means)
 
     def _summed(self, f: np.ndarray) -> Steady:
         schedules, structure, groups = self.projector.schedules, self.projector.structure, self.projector.groups
@@ -61,6 +72,20 @@ class Equilibrium:
         recruits = np.column_stack([replacing(*curve) for curve in curves])
         caught = (catch_at_age(per_recruit, fishing, z) * schedules.catch_weight[:, 0]) @ groups.membership
         return Steady(phi * recruits, caught * recruits, recruits)
+
+
+def negligible(projector: Projector) -> np.ndarray:
+    """(species,) spawning biomass [t] under which changes are not taken as shares, for a dying stock never settles."""
+    return 0.01 * projector.hindcast.ssb[-1] + 1e-300
+
+
+def _drifting(ssb: np.ndarray, least: np.ndarray) -> np.ndarray:
+    """(case,) whether any (case, year, species) series is still on its way. More years would not end a cycle."""
+    early, late = (half.mean(axis=1) for half in np.split(ssb, 2, axis=1))
+    moving = np.abs(late - early) > DRIFT * np.maximum(late, least)
+    if moving.any():
+        moving &= np.diff(np.diff(ssb, axis=1) > 0, axis=1).sum(axis=1) <= 2
+    return moving.any(axis=1)
 
 
 def replacing(curve: int, a: np.ndarray, b: np.ndarray, phi: np.ndarray) -> np.ndarray:

@@ -14,8 +14,8 @@ from ceattle_py.timeline import past, schedules
 from ceattle_py.timeline.plan import SERIES
 from ceattle_py.timeline.values import Values
 
-RECENT_YEARS = 5
-"""Behind a recent F."""
+COUNCIL_RECENT_YEARS = 5, 6
+"""The fewest and the most years behind the North Pacific's recent F."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,22 +81,28 @@ class Hindcast:
     def years(self) -> np.ndarray:
         return self.model.ecosystem.years[: len(self.numbers)]
 
-    @property
-    def recruitment_window(self) -> slice:
-        """The places of `projection.recruitment_years`."""
-        return past.window(self.model, self.model.plan.settings.projection.recruitment_years, self.years.size)
+    def recruitment_window(self, name: str) -> slice:
+        """The places of `projection.recruitment_years`, or of the years in which a species' `year_classes` enter."""
+        settings = self.model.plan.settings
+        years, age = settings.projection.recruitment_years, settings.species[name].first_age
+        if classes := settings.projection.year_classes:
+            years = classes[0] + age, classes[1] + age
+        return past.window(self.model, years, self.years.size)
 
-    @property
-    def recent(self) -> slice:
-        """The places of the years behind a recent F."""
-        return slice(-RECENT_YEARS, None)
+    def recent(self, council: bool = False) -> slice:
+        """The places of the years behind a recent F. The `council`'s always end the year before the last."""
+        options = self.model.plan.settings.harvest
+        count = int(np.clip(options.recent_years, *COUNCIL_RECENT_YEARS)) if council else options.recent_years
+        stop = max(self.years.size - (council or options.recent_end == "year_before"), 1)
+        return slice(max(stop - count, 0), stop)
 
-    def recent_f(self) -> np.ndarray:
-        """(species,) [1/yr]."""
-        return self.fishing_rate[self.recent].mean(axis=0)
+    def recent_f(self, years: slice | None = None) -> np.ndarray:
+        """(species,) [1/yr], by default over the `recent` years of the settings."""
+        return self.fishing_rate[years or self.recent()].mean(axis=0)
 
     def mean_recruitment(self) -> np.ndarray:
-        return self.recruitment[self.recruitment_window].mean(axis=0)
+        names = enumerate(self.model.plan.settings.species)
+        return np.array([self.recruitment[self.recruitment_window(name), place].mean() for place, name in names])
 
     def survivors(self) -> np.ndarray:
         """(group,) numbers at the start of the next year, before recruits arrive."""

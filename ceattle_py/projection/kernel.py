@@ -60,7 +60,7 @@ class Controls(NamedTuple):
     kind: np.ndarray  # (year, species) a harvest code
     amount: np.ndarray  # F or catch; for a sloped rule, the F at and above the reference
     reference: np.ndarray  # the spawning biomass at which a slope begins
-    slope: np.ndarray  # (species, 4): its zero and its cut-off, as shares of the reference; lag; buffer on the catch
+    slope: np.ndarray  # (year, species, 4): its zero and cut-off, as shares of the reference; lag; buffer on the catch
     cap: np.ndarray  # (year,) on the total catch
 
 
@@ -93,6 +93,8 @@ class Scratch(NamedTuple):
     next_m2: np.ndarray
     catchable: np.ndarray  # numbers x catch weight x selectivity
     wanted: np.ndarray  # (species,) catch
+    lacking: np.ndarray  # (species,) the part of that which the stock cannot supply, where a cap needs to know
+    cutoff: np.ndarray  # (species,) the one in force: 0 until it can be judged, and inf once the fishery is shut
 
 
 @inner
@@ -195,28 +197,35 @@ def _set_f(
 ) -> None:
     """Each species' F from its rule or its catch, with all catches cut in proportion if they exceed the cap."""
     f, total = paths.f[run, year], 0.0
-    wanted, slope, cap = scratch.wanted, controls.slope, controls.cap[year]
+    wanted, lacking, slope, cap = scratch.wanted, scratch.lacking, controls.slope[year], controls.cap[year]
     for species in range(f.size):
         low, high = structure.bounds[species], structure.bounds[species + 1]
         f[species] = wanted[species] = controls.amount[min(run, len(controls.amount) - 1), year, species]
-        kind, share = controls.kind[year, species], 1.0
+        kind, share, lacking[species] = controls.kind[year, species], 1.0, 0.0
         if kind >= SLOPED_F:
             ssb = paths.ssb[run, now - int(slope[species, 2]), species]
             status = ssb / controls.reference[min(run, len(controls.reference) - 1), year, species]
-            share = _sloped(kind, status, slope[species, 0], slope[species, 1])
+            share = _sloped(kind, status, slope[species, 0], scratch.cutoff[species])
         if kind == SLOPED_CATCH:
             wanted[species] = _yield(f[species], low, high, selectivity, scratch)[0] * share * slope[species, 3]
         elif kind != GIVEN_CATCH:
             f[species] *= share
             wanted[species] = _yield(f[species], low, high, selectivity, scratch)[0] if cap < np.inf else 0.0
         total += wanted[species] if kind != HELD_F else 0.0
+    for species in range(f.size if total > cap else 0):  # Only what can be taken counts toward the cap.
+        kind = controls.kind[year, species]
+        if kind == GIVEN_CATCH or kind == SLOPED_CATCH:  # noqa: SIM109
+            low, high = structure.bounds[species], structure.bounds[species + 1]
+            lacking[species] = max(wanted[species] - _yield(structure.max_f, low, high, selectivity, scratch)[0], 0.0)
+            total -= lacking[species]
     cut = cap / total if total > cap else 1.0
     for species in range(f.size):
+        allowed = cut * (wanted[species] - lacking[species]) if cut < 1 else wanted[species]
         wanted[species] *= cut
         kind = controls.kind[year, species]
         if (cut < 1 and kind != HELD_F) or kind == GIVEN_CATCH or kind == SLOPED_CATCH:  # noqa: SIM109
             low, high = structure.bounds[species], structure.bounds[species + 1]
-            f[species] = _f_for(wanted[species], structure.max_f, low, high, selectivity, scratch)
+            f[species] = _f_for(allowed, structure.max_f, low, high, selectivity, scratch)
 
 
 @inner
@@ -290,9 +299,8 @@ def _settle(
     selectivity, m1 = schedules.selectivity[case, year], schedules.m1[case, year]
     circular = False  # Does this year's spawning biomass feed back into this year's recruits or F?
     for species in range(ssb.size):
-        ssb[species] = paths.ssb[run, now - 1, species]
         circular |= structure.lag[species] == 0 and structure.curve[species] != CONSTANT
-        circular |= controls.kind[year, species] >= SLOPED_F and controls.slope[species, 2] == 0
+        circular |= controls.kind[year, species] >= SLOPED_F and controls.slope[year, species, 2] == 0
     change, step = np.inf, 1.0
     for count in range(MOST_STEPS):
         if circular or count == 0:
@@ -313,6 +321,35 @@ def _settle(
         for group in range(m2.size):
             m2[group] += step * (scratch.next_m2[group] - m2[group])
     return change
+
+
+@inner
+def _open(
+    structure: Structure, controls: Controls, paths: Paths, scratch: Scratch, run: int, year: int, now: int
+) -> None:
+    """Start a year. A cut-off on spawners that the year's own fishing lowers is left to `_shut_one`."""
+    for species in range(structure.curve.size):
+        paths.ssb[run, now, species] = paths.ssb[run, now - 1, species]
+        waits = structure.spawning_time[species] > 0 and controls.slope[year, species, 2] == 0
+        scratch.cutoff[species] = 0.0 if waits else controls.slope[year, species, 1]
+
+
+@inner
+def _shut_one(controls: Controls, paths: Paths, scratch: Scratch, run: int, year: int, now: int) -> bool:
+    """Shut the fishery that leaves its stock furthest under its cut-off, if there is one.
+
+    It stays shut for the year, even if that lifts the stock back over. No F would agree with the rule there.
+    """
+    worst, lowest = -1, 1.0
+    for species in range(paths.f.shape[2]):
+        cutoff = controls.slope[year, species, 1]
+        if controls.kind[year, species] >= SLOPED_F and scratch.cutoff[species] < cutoff:
+            least = cutoff * controls.reference[min(run, len(controls.reference) - 1), year, species]
+            if paths.ssb[run, now, species] < lowest * least:
+                worst, lowest = species, paths.ssb[run, now, species] / least
+    if worst >= 0:
+        scratch.cutoff[worst] = np.inf
+    return worst >= 0
 
 
 @inner
@@ -337,7 +374,8 @@ def _record(
             caught += taken * catch_weight[case, year, group]
         paths.biomass[run, year, species], paths.catch[run, year, species] = biomass, caught
         paths.ssb[run, now, species] = _spawners(structure, schedules.spawning_weight[case, year], scratch, species)
-        short = controls.kind[year, species] == GIVEN_CATCH and f[run, year, species] >= structure.max_f
+        exhausted = f[run, year, species] >= structure.max_f or scratch.lacking[species] > 0
+        short = controls.kind[year, species] == GIVEN_CATCH and exhausted
         paths.shortfall[run, year, species] = max(scratch.wanted[species] - caught, 0.0) if short else 0.0
     for group in range(structure.stays.size):
         moving_up = alive[group - 1] * structure.moves_up[group] if group else 0.0
@@ -364,5 +402,10 @@ def advance(
         for group in range(scratch.m2.size):
             scratch.m2[group] = 0.0
         for year in range(*years):
-            paths.residual[run, year] = _settle(structure, schedules, controls, paths, scratch, run, year, past + year)
-            _record(structure, schedules, controls, paths, scratch, run, year, past + year)
+            now = past + year
+            _open(structure, controls, paths, scratch, run, year, now)
+            while True:
+                paths.residual[run, year] = _settle(structure, schedules, controls, paths, scratch, run, year, now)
+                if not _shut_one(controls, paths, scratch, run, year, now):
+                    break
+            _record(structure, schedules, controls, paths, scratch, run, year, now)

@@ -36,6 +36,7 @@ class Harvest(NamedTuple):
     decide : (year number, paths so far) -> that year's (run, species) amounts, NaN where it has none
     preset : the (year, species) cells that the user gave, in which nothing else decides
     recent : the species that are fished as in their recent years, in the cells that are not preset
+    recent_years : the places of those years among the fitted ones
     """
 
     amount: Any
@@ -46,6 +47,7 @@ class Harvest(NamedTuple):
     decide: Callable[[int, kernel.Paths], np.ndarray] | None = None
     preset: Any = False
     recent: Any = False
+    recent_years: slice | None = None
 
 
 class Projector:
@@ -73,7 +75,7 @@ class Projector:
     ) -> None:
         self.hindcast, self.future, self.plan = hindcast, future, hindcast.model.plan
         self.settings, self.groups, self.years = self.plan.settings, self.plan.groups, future.years
-        self.reference = reference_years(hindcast.model)
+        self.reference, self._choices = reference_years(hindcast.model), (curves, curve_errors, cohorts)
         chance = Draw(*cohorts) if isinstance(cohorts, tuple) else cohorts or self.settings.projection.cohort_quantile
         with double_precision(), np.errstate(all="ignore"):
             self.timelines = [
@@ -137,6 +139,10 @@ class Projector:
         places = [self.groups.names.index(name) for name in self._failures()]
         return list(range(len(self.recruits))) if places and self.plan.predators else places
 
+    def over(self, future: Future) -> "Projector":
+        """The same stocks and recruitment in another future."""
+        return self if future is self.future else Projector(self.hindcast, future, *self._choices)
+
     def last_conditions(self) -> kernel.Schedules:
         """The schedules of the first scenario's last year."""
         return kernel.Schedules._make(array[:1, -1:] for array in self.schedules)
@@ -174,7 +180,7 @@ class Projector:
         runs, years, species = controls.case.size, self.years.size, len(self.recruits)
         past = max(1, int(self.structure.lag.max()))
         ssb = np.zeros((runs, past + years, species))
-        ssb[:, :past] = self.spawners[np.maximum(np.arange(-past, 0), -len(self.spawners))]
+        ssb[:, :past] = self.spawners[..., np.maximum(np.arange(-past, 0), -self.spawners.shape[-2]), :]
         paths = kernel.Paths._make(
             [
                 dense(self.survivors, runs, self.groups.size),
@@ -195,7 +201,7 @@ class Projector:
     def _fishing_as_of_late(self, harvest: Harvest) -> "Projector":
         """A copy in which the `recent` species meet their recent F at age, wherever that is written as selectivity."""
         with double_precision():
-            recent = fishing.recent_selectivity(self.hindcast.values, self.hindcast.recent)
+            recent = fishing.recent_selectivity(self.hindcast.values, harvest.recent_years or self.hindcast.recent())
             if not recent:
                 return self
             selectivity, catch_weight = np.stack(
@@ -227,7 +233,7 @@ class Projector:
             kind=dense(kind, years, species, dtype=np.int64),
             amount=by_run(amount, every=harvest.decide is not None),
             reference=by_run(harvest.reference),
-            slope=dense(harvest.slope, species, 4),
+            slope=dense(harvest.slope, years, species, 4),
             cap=dense(harvest.cap, years),
         )
 

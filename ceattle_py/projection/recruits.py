@@ -61,7 +61,7 @@ def curve_data(
     hindcast: Hindcast, name: str, covariates: Sequence[str] = (), lag: int = 1
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, np.ndarray]]:
     """The years of recruitment, the spawning biomass behind each, the recruits, and their covariates."""
-    ecosystem, window = hindcast.model.ecosystem, hindcast.recruitment_window
+    ecosystem, window = hindcast.model.ecosystem, hindcast.recruitment_window(name)
     settings, position = ecosystem.settings, ecosystem.species.index(name)
     age = settings.species[name].lag
     rows = np.arange(max(window.start, age, 1), window.stop)
@@ -110,7 +110,7 @@ def _mean(hindcast: Hindcast, timelines: Sequence[Timeline], name: str, error: n
     key, position = f"species.{name}.recruitment.mean", hindcast.model.ecosystem.species.index(name)
     fitted = hindcast.values.yearly(hindcast.values[key]) if timelines else np.ones(hindcast.years.size)
     ahead = np.array([line.ahead.yearly(line.ahead[key]) for line in timelines]) if timelines else 1.0
-    ratios = (hindcast.recruitment[:, position] / fitted)[hindcast.recruitment_window]
+    ratios = (hindcast.recruitment[:, position] / fitted)[hindcast.recruitment_window(name)]
     ddof = min(1, ratios.size - 1)
     shift = 0.0 if error is None else error[0] * ratios.std(ddof=ddof) / ratios.mean() / ratios.size**0.5
     level = ratios.mean() * np.exp(shift)

@@ -17,7 +17,7 @@ from ceattle_py.studies.compare import Comparison
 COLUMNS = 6
 BLANK = "\N{EN DASH}"
 LEADING = {
-    "Catch limits": ("abc_next", "abc_next2", "f_abc", "target_yield", "long_run_yield"),
+    "Catch limits": ("abc_next", "abc_next2", "ofl_next", "ofl_next2", "f_abc", "target_yield", "long_run_yield"),
     "Reference points": ("f_target", "floor_binds", "b0", "b_target", "target_ratio", "lowest_ratio"),
 }
 HEADLINES = ("abc_next", "f_target", "b0", "ssb")
@@ -80,9 +80,12 @@ def advice_basis(settings: Settings) -> str:
     agreed = unique(rules.values())
     left = agreed[0] if len(agreed) == 1 else "; ".join(f"{name} {rule}" for name, rule in rules.items())
     abc = {"long_run_yield": "is the long-run yield at Ftarget", "harvest_rule": "follows the harvest rule"}
+    if settings.harvest.timing == "previous":
+        abc["harvest_rule"] += ", which here reads the year before's spawning biomass"
     return (
         f"Ftarget is the largest F that leaves {left}. "
-        f"The ABC {abc.get(settings.advice.abc, 'is the yield at Ftarget')}."
+        f"The ABC {abc.get(settings.advice.abc, 'is the yield at Ftarget')}. "
+        "The OFL follows the stock's Tier 3 or 40-10 rule, and Tier 3 where it has neither."
     )
 
 

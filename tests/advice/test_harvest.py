@@ -97,7 +97,7 @@ def test_rules_targets_and_catches_from_the_settings(multi):
     }
     changes |= {"harvest.catch.herring.2021": 1e5, "species.cod.target": 0.6, "species.herring.floor": 0}
     advice = ct.advise(multi.set(changes))
-    assert advice.abc_next.sel(species="herring") == pytest.approx(1e5)
+    assert advice.projection["catch"].sel(strategy="f_abc", species="herring")[0, 0] == pytest.approx(1e5)
     assert advice.f_abc.sel(species="cod") == pytest.approx(multi.fishing_rate[1, -5:].mean().item())
     np.testing.assert_allclose(advice.target_ratio, [0.4, 0.6], atol=1e-3)
 

@@ -100,7 +100,8 @@ def extended(ecosystem: Ecosystem, future: Future, observations: Mapping[str, Ta
     given["last_year"] = int(years[-1])
     given["predation"] = given.get("predation", {}) | {"suitability_years": window}
     given.get("harvest", {}).pop("catch", None)
-    given.get("projection", {}).pop("end_year", None)
+    if given.get("projection", {}).pop("end_year", None):
+        given["projection"]["horizon"] = "fixed"
     return Ecosystem(given, tables, ecosystem.source, ecosystem.notes)
 
 

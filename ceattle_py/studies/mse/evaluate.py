@@ -9,13 +9,17 @@ import numpy as np
 import xarray as xr
 
 from ceattle_py.advice import uncertainty
+from ceattle_py.advice.rules import read_rules
+from ceattle_py.advice.solved_points import References
 from ceattle_py.assessment.fitting import Progress, fit, quiet, with_derived_mortality
 from ceattle_py.assessment.origin import origin
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem import limits
+from ceattle_py.ecosystem.checks.contradictions import require_for_fit, require_for_projection
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.errors import InputError, Problems
 from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.settling import unsettled, until_settled
 from ceattle_py.storage.files import PathLike
 from ceattle_py.storage.record import as_attributes
 from ceattle_py.studies.cluster import SchedulerLost
@@ -68,6 +72,7 @@ def mse(
         recruitment_noise=recruitment_noise,
         seed=seed,
     )
+    require_for_projection(truth.ecosystem.settings)
     runner = Runner(workers, progress, scheduler)
     future = Future(truth.model, forcing, scenarios, truth.last_year + years)
     sizes = {"strategies": len(plan.strategies), "scenarios": len(future.scenarios), "replicates": replicates}
@@ -84,7 +89,9 @@ def mse(
         for number in range(replicates)
     }
     done = {label: saved for label in tasks if store and (saved := store.load(label)) is not None}
-    lost, warnings = {}, list(future.notes)
+    unfished = [np.zeros(len(truth.ecosystem.species))]
+    behind_b0 = until_settled(References(Hindcast.of(truth)).projector, unfished)
+    lost, warnings = {}, [*future.notes, *unsettled(behind_b0, unfished)]
     if left := {label: task for label, task in tasks.items() if label not in done}:
         study = Study(truth, plan, _starts(truth, plan.strategies, progress), forcing, parameter_draws)
         progress("compiling the estimation models")
@@ -184,7 +191,11 @@ def _estimation_model(truth: Fit, strategy: Strategy) -> tuple[Ecosystem, Any]:
     ]
     if fisheries[0] != fisheries[1]:
         raise InputError(f"its model needs the fisheries of the operating model: {', '.join(sorted(fisheries[1]))}.")
-    return ecosystem, strategy.mode or mode
+    mode = strategy.mode or mode
+    require_for_fit(assumed, feeding=mode == "multi")
+    require_for_projection(assumed)
+    read_rules(assumed, strategy.rule)
+    return ecosystem, mode
 
 
 def _try_out(study: Study, scenario: str) -> None:

@@ -1,6 +1,6 @@
 """What a closed-loop study is to do, as a user describes it. `docs/mse.md` describes every key."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field, ValidationError
@@ -71,7 +71,22 @@ def read_plan(**given: Any) -> Plan:
         plan = Plan.model_validate(given)
     except ValidationError as error:
         raise InputError(*map(_explain, error.errors())) from None
+    if problems := list(_contradictions(plan)):
+        raise InputError(*problems)
     return plan
+
+
+def _contradictions(plan: Plan) -> Iterator[str]:
+    for name, strategy in plan.strategies.items():
+        for key, setting in (("mode", "mode"), ("cap", "harvest.cap")):
+            stated, changed = getattr(strategy, key), strategy.set.get(setting)
+            if None not in (stated, changed) and stated != (changed.lower() if isinstance(changed, str) else changed):
+                yield f"strategies.{name}.{key}: is {stated}, but its 'set' makes {setting} {changed}. Remove one."
+        if strategy.data_lag >= plan.years:
+            yield (
+                f"strategies.{name}.data_lag: with a lag of {strategy.data_lag}, no assessment would see any of the "
+                f"{plan.years} simulated years. Shorten it, or run more years."
+            )
 
 
 def _explain(problem: Any) -> str:
