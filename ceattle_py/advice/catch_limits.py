@@ -49,7 +49,8 @@ def ofl_rows(references: References, abc: np.ndarray) -> tuple[Rows, dict[tuple[
     The second follows the first year's planned catch, or else its (species,) `abc`. Under a 40-10 rule the OFL is the
     catch at that rule's proxy for FMSY. Under any other it is Tier 3's.
     """
-    projector, rows, reasons = references.projector, {key: np.full(abc.size, np.nan) for key in OFLS}, {}
+    projector, rows = references.projector, {key: np.full(abc.size, np.nan) for key in OFLS}
+    reasons: dict[tuple[str, int], str] = {}
     rules, tier3 = read_rules(references.settings), own_tier3(references.settings)
     for species, (name, rule) in enumerate(rules.items()):
         reason = "it has no fishery" if projector.modelled[species] else "its numbers are given"

@@ -130,8 +130,9 @@ def project_each(
 
     results, total = [], each * max(sets, 1) if draws or sets else 0
     not_settled = references.unsettled()
-    if b0 == "naive" and not not_settled:
-        not_settled = list(unsettled(naive or references.projector, [np.zeros(len(settings.species))]))
+    if not not_settled and (b0 == "naive" or (horizon and horizon.scenarios == references.projector.future.scenarios)):
+        no_fishing = [np.zeros(len(settings.species))]
+        not_settled = list(unsettled(naive or until_settled(references.projector, no_fishing), no_fishing))
     for strategy, runs in zip(strategies, zip(*parts, strict=True), strict=True):
         paths = kernel.Paths._make(_by_scenario(field, cases) for field in zip(*runs, strict=True))
         result = labelled(projector, paths, total)
