@@ -111,7 +111,7 @@ def test_draws_reach_every_kind_of_reference_point(priced):
     table = ct.reference_points(priced, parameter_draws=draws).set_index(["draw", "quantity"])["value"]
     by_year = ct.reference_points_by_year(priced, [2050], parameter_draws=draws).squeeze()
     np.testing.assert_allclose(by_year["f40"], table[:, "f40"], rtol=1e-6)
-    assert by_year["mey"][0].item() == pytest.approx(points(priced)["fish", "mey"])
+    np.testing.assert_allclose(by_year["mey"], table[:, "mey"], rtol=1e-6)
     np.testing.assert_allclose(ct.system_mey(priced, 0, parameter_draws=draws)["f"], table[:, "f_mey"], rtol=1e-3)
     assert table[1, "f40"] > 1.2 * table[0, "f40"]
 
