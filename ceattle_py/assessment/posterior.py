@@ -35,6 +35,7 @@ def log_slope(prior: Prior, scale: Scale, working: Array) -> Array:
 
 def target(model: Model, parameters: ParameterSet) -> Target:
     """The posterior of the free vector. Random effects are part of that vector."""
+    model = model.with_data(bias_shares={})  # Draws have their whole scatter, with data or without.
     first = np.unique(parameters.index, return_index=True)[1]
     counted = np.isin(np.arange(parameters.index.size), first) & (parameters.index != FIXED)
     arrays = flatten(model.data)

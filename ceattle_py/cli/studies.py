@@ -82,7 +82,8 @@ def diagnose(
     show.diagnostics(diagnostics)
     print(f"Wrote {out / 'diagnostics.html'} and {len(diagnostics.tables) + 1} tables.")
     if again is not None:
-        print(f"Wrote {out / 'reweighted' / 'fit.nc'}, with new weights. {again.verdict}")
+        print(f"Wrote {out / 'reweighted' / 'fit.nc'}. {again.verdict}")
+        show.notes([line for line in again.warnings if line not in fitted.warnings], "Warning")
     finish(diagnostics.converged and (again is None or again.converged))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ceattle_py.ecosystem import keys
 from ceattle_py.ecosystem.checks import diets
 from ceattle_py.ecosystem.checks.units import slips
-from ceattle_py.ecosystem.checks.unused import cautions
+from ceattle_py.ecosystem.checks.unused import cautions, spare_covariates
 from ceattle_py.ecosystem.checks.whole_input import review
 from ceattle_py.ecosystem.forcing import forcing_table, with_forcing
 from ceattle_py.ecosystem.options import Mode
@@ -86,7 +86,7 @@ class Ecosystem:
         """The legacy conventions that are on, what the reader assumed, and what in the input may be a slip."""
         listed = ", ".join(f"{key} = {_as_written(value)}" for key, value in self.settings.legacy_options().items())
         legacy = [f"Preset {self.settings.preset} keeps these legacy conventions: {listed}."] if listed else []
-        return [*legacy, *self.notes, *self.cautions]
+        return [*legacy, *self.notes, *self.cautions, *spare_covariates(self.settings, self.tables)]
 
     def table(self, name: str) -> Any:
         """A pandas copy of one data table."""

@@ -161,6 +161,7 @@ def _study_chapter(mode: str, diagnostics: Diagnostics) -> Chapter:
     ]
     parts += [_summary(mode, diagnostics, part) if isinstance(part, Summary) else part for part in STUDIES]
     alarm = f"{len(failed)} of {len(runs)} runs failed, and are listed there." * bool(len(failed))
+    alarm = alarm or " ".join(diagnostics.failures)
     return Chapter(f"{MODES[mode]} diagnostics", diagnostics, parts, diagnostics.warnings, alarm)
 
 

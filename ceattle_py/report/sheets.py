@@ -29,6 +29,7 @@ HEADINGS = {
     "r2": "R²",
     "aicc": "AICc",
     "delta_aicc": "ΔAICc",
+    "nll": "Negative log-likelihood",
     "aic": "AIC",
     "delta_aic": "ΔAIC",
     "sdnr": "SDNR",
@@ -192,7 +193,7 @@ def consumption_sheets(fits: Mapping[str, Fit]) -> Iterator[Sheet]:
 
 def model_sheet(comparison: Comparison) -> Sheet:
     shown = comparison.models.copy()
-    for key in ("objective", "aic", "delta_aic"):
+    for key in ("objective", "aic", "delta_aic", "nll"):
         shown[key] = shown[key].map("{:,.2f}".format, na_action="ignore")
     made = sheet("models", "AIC and weights", " ".join(comparison.notes), comparison.models, shown)
     return replace(made, wordy=[key in ("model", "mode") for key in shown])

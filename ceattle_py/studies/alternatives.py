@@ -22,6 +22,7 @@ RULES: dict[str, dict[str, Any]] = {
     "Long-run yield": {"advice.abc": "long_run_yield"},
     **{
         label: {"advice.abc": "harvest_rule", "harvest.rule": {"form": form}, "species.*.harvest": None}
+        | ({} if form == "sloped" else {"harvest.timing": "current"})  # A council's rule reads the year that is fished.
         for label, form in (("Sloped", "sloped"), ("Tier 3", "tier3"), ("40-10", "forty_ten"))
     },
 }

@@ -6,8 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ceattle_py.arrays import safe_ratio
+from ceattle_py.ecosystem.options import HINDCAST_MEAN
 from ceattle_py.timeline import schedules
-from ceattle_py.timeline.past import Past, acting_years, reference_mean, reference_years
+from ceattle_py.timeline.future import Future
+from ceattle_py.timeline.past import Past, reference_years
+from ceattle_py.timeline.timeline import Timeline
 from ceattle_py.timeline.values import TableSeries, Values
 
 
@@ -51,13 +54,9 @@ def fishing(values: Values, shares: Mapping[str, float], held: Mapping[str, np.n
 
 
 def usual_fishing(past: Past, fitted: Values, shares: Mapping[str, float]) -> Fishing:
-    """The fitted years, each with the selectivity that its fishery had in the reference years."""
-    usual = {}
-    for name in shares:
-        selectivity = schedules.gear(fitted, name).selectivity
-        acted = acting_years(past, [name]) & selectivity.any(axis=(1, 2))
-        usual[name] = reference_mean(selectivity, reference_years(past, acted))
-    return fishing(fitted, shares, usual)
+    """The fitted years, each with the selectivity that its fishery goes on with in the mean climate."""
+    next_year = Timeline(past, fitted.blocks, Future(past, None, [HINDCAST_MEAN], past.last_year + 1)).ahead
+    return fishing(fitted, shares, {name: schedules.gear(next_year, name).selectivity for name in shares})
 
 
 def recent_selectivity(fitted: Values, years: slice) -> dict[str, np.ndarray]:

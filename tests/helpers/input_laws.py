@@ -41,7 +41,7 @@ def with_a_column_changed(ecosystem, rng):
     owners["later"] = (rows["year"] > LAST).fillna(False) if "year" in rows else False
     chosen = (owners == owners.loc[rng.choice(rows.index[rows[column].notna()])]).all(axis=1)
     rows[column] *= np.where(chosen, rng.uniform(0.992, 0.999, len(rows)), 1.0)
-    return ecosystem.with_tables(**{name: rows}), [column, name]
+    return ecosystem.with_tables(**{name: rows}), [column, name.replace("scenarios", "covariates")]
 
 
 def with_a_value_changed(ecosystem, rng):
@@ -88,7 +88,7 @@ def every_input_acts_or_is_named(fit, rng):
             ecosystem, words = change(fit.ecosystem, rng)
         except ct.InputError:
             continue  # A refusal names it too.
-        unused = [line for line in ecosystem.cautions if "not used" in line or "not act" in line]
+        unused = [line for line in ecosystem.remarks() if "not used" in line or "not act" in line]
         if any(all(word in line for word in words) for line in unused):
             continue
         estimated = {block.name for block in fit.estimates.owners}

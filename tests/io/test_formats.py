@@ -10,6 +10,7 @@ import xarray as xr
 
 import ceattle_py as ct
 from ceattle_py.assessment.model import Model
+from ceattle_py.ecosystem.options import BEFORE_NAMED
 from ceattle_py.version import FORMAT_VERSION
 
 pytestmark = pytest.mark.portable
@@ -32,7 +33,8 @@ def expected(folder, name):
 
 def test_the_project_and_the_fit_open_whole(folder, fit):
     project = ct.load(folder / "project")
-    assert project.settings == fit.ecosystem.settings and project.checksums == fit.ecosystem.checksums
+    assert project.set(BEFORE_NAMED).settings == fit.ecosystem.settings
+    assert project.checksums == fit.ecosystem.checksums
     assert len(project.checksums) == len(list((folder / "project").iterdir()))
     for path in (folder / "project").glob("*.csv"):
         written = pd.read_csv(path)
@@ -52,7 +54,7 @@ def in_order(table):
 def test_the_project_gives_the_stored_objective_at_the_stored_estimates(folder, fit):
     model = Model(ct.load(folder / "project"), "multi")
     report = model.report(model.parameters.with_values(fit.blocks).full)
-    objective = sum(float(value) for key, value in report.items() if isinstance(key, tuple) and key[0] == "term")
+    objective = float(report.objective)
     assert [fit.objective, objective] == pytest.approx([expected(folder, "objective").objective[0]] * 2, rel=1e-9)
 
 

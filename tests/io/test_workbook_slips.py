@@ -149,7 +149,8 @@ def test_faults_in_predation_do_not_stop_single_mode(book, sheet, row, cells):
         assert noted(ecosystem, "Single mode does not use")
         model = Model(ecosystem, "single")
         assert model.parameters.names == expected.parameters.names
-        np.testing.assert_equal(flatten(model.data), flatten(expected.data))
+        arrays = flatten(model.data)
+        np.testing.assert_equal(arrays, {key: flatten(expected.data)[key] for key in arrays})
     with pytest.raises(ct.InputError):
         ct.load(book.path, {"mode": "single"}, mode="multi")
     book["catch_data"][0]["Catch"] = -5

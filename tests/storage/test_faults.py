@@ -215,7 +215,7 @@ def test_someone_else_s_cache_and_one_inside_a_project_are_not_used(cache, monke
 
 
 def test_the_digest_of_no_part_is_that_of_the_whole_package():
-    assert source_digest() == source_digest("") != source_digest("otoliths")
+    assert source_digest() == source_digest("") != source_digest("companions")
 
 
 @pytest.mark.slow

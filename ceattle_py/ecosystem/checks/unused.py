@@ -94,6 +94,18 @@ def _mortality_columns(settings: Settings, tables: Tables, name: str) -> set[str
     return {grids.mortality_column(settings, tables, name, mode) for mode in (False, bool(predators(settings, tables)))}
 
 
+def spare_covariates(settings: Settings, tables: Tables) -> Iterator[str]:
+    """A remark and not a caution, because a table often holds more series than one model reads."""
+    search, rows = settings.recruitment_search.covariates, tables["covariates"]
+    curves = [species.climate_recruitment for species in settings.species.values() if species.climate_recruitment]
+    read = {*grids.covariate_lags(settings), *search, *(name for curve in curves for name in curve.covariates)}
+    read |= {latent.observed for latent in settings.latent.values()}
+    columns = dict.fromkeys([*rows.columns, *tables["scenarios"].columns])
+    if search != "all" and (spare := [name for name in columns if name not in {*read, "year", "scenario"}]):
+        named = ", ".join(spare[:6]) + f" and {len(spare) - 6} more" * (len(spare) > 6)
+        yield f"{rows.source}: these covariates are not used, because no process, link or curve names them: {named}."
+
+
 def cautions(settings: Settings, tables: Tables) -> Iterator[str]:
     yield from _unused(settings, tables)
     for table, which, reason in _unread_rows(settings, tables):

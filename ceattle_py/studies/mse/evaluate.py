@@ -58,7 +58,7 @@ def mse(
     strategies : by name, the keys of `docs/mse.md`. By default, the ABC of each mode that the truth's input has
     forcing, scenarios : as in `project`
     sampling : how future data differ from those of the last years
-    recruitment_noise : multiplies the sd of the true recruitment; 0 also holds cohorts at their quantile
+    recruitment_noise : multiplies the sd of the true recruitment; 0 also stops the draws of cohorts and parameters
     parameter_draws : as in `project`. Replicates take the sets in turn; with 0 the truth is the estimates
     out : a folder in which each replicate is saved as it ends. A later call with the same settings goes on from there
     workers, scheduler : local processes, by default one for each core; or a Dask client or its address
