@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from by_hand import tables_within
-from drawn_models import LAST, YEARS
+from drawn_models import LAST, SCENARIOS, YEARS
 from known_truth import fit_at, without_gradient
 from numpy.testing import assert_allclose
 
@@ -175,7 +175,9 @@ def assert_alike(fit, respelt, how):
         assert_allclose(other.objective, fit.objective, rtol=1e-8, err_msg=f"objective {how}")
     for name in ("ssb", "catch"):
         assert_allclose(as_before(other.dataset[name]), fit.dataset[name], rtol=1e-7, err_msg=f"{name} {how}")
-    ours, theirs = (ct.project(either, f=0.2, end_year=LAST + 6, b0="naive") for either in (fit, other))
+    ours, theirs = (
+        ct.project(either, f=0.2, scenarios=SCENARIOS, end_year=LAST + 6, b0="naive") for either in (fit, other)
+    )
     for name in ("ssb", "catch", "b0"):
         assert_allclose(as_before(theirs[name]), ours[name], rtol=1e-6, err_msg=f"projected {name} {how}")
     ours, theirs = (ct.advise(either).abc_next for either in (fit, other))
