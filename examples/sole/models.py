@@ -159,7 +159,7 @@ def varying(sd: float, unaged: np.ndarray) -> dict[str, Any]:
     """A selectivity parameter with yearly deviations.
 
     Projections average the deviations of the reference years. Any that is held at 0 is in truth unknown, so its share
-    of that average returns as a shift in the projected years. Without it, reference points would look too precise.
+    of that average returns as a shift in the projected years, whose reference points would otherwise look too precise.
     """
     unknown = np.isin(REFERENCE_YEARS, unaged).sum()
     spread = sd * unknown**0.5 / REFERENCE_YEARS.size
