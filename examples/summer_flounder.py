@@ -41,6 +41,7 @@ def arguments() -> argparse.Namespace:
     add("--warmup", type=int, help="steps of tuning before those (200; with data 500)")
     add("--peels", type=int, help="years in the first sampled model's retrospective (1; with data 7)")
     add("--squared", action="store_true", help="square the second polynomial again, as the authors' code does")
+    add("--flat-log-f", action="store_true", help="make the prior of F flat in ln F, not in F as the paper's is")
     add("--survey-month", type=float, default=0.0, help="0 as in the authors' code (default), or 12 as printed")
     add("--seed", type=int, default=1, help="of the chains and the simulated data (1)")
     parser.set_defaults(**DEFAULTS["real" if parser.parse_args().data else "simulated"])
@@ -125,6 +126,7 @@ def report_peels(name: str, whole: Sampled, cells: pd.DataFrame, mark: str, opti
     series = pd.concat(parts, ignore_index=True)
     rho, label = summaries.rho(series), plotting.flagged(name + mark, whole.posterior.converged)
     scripting.write_figure(options.out / "figure6_retrospective.png", figures.retrospective(label, series, rho))
+    ct.save_tables({"retrospective": series, "peels": summaries.peel_ends(series)}, options.out)
     results = {(name, "converged_peels"): rho["peels"].min()}
     if rho["peels"].min() < peels:
         print(f"Only {rho['peels'].min()} of {peels} peels converged. Mohn's rho leaves out the others.")
@@ -135,7 +137,7 @@ def report_peels(name: str, whole: Sampled, cells: pd.DataFrame, mark: str, opti
 
 
 def write_results(results: Results, published: pd.Series, simulated: bool, out: Path) -> None:
-    # The paper's rho divides by the peel.
+    # The paper's rho divides by the peel. Its values are not means over peels, so see peels.csv too.
     paper = {(name, key.replace("mohn_rho", "mohn_rho_over_peel")): x for (name, key), x in published.items()}
     rows = [(".".join(key), value, paper.get(key)) for key, value in results.items()]
     table = pd.DataFrame([("simulated", simulated * 1, None), *rows], columns=["quantity", "value", "paper"])
@@ -149,6 +151,7 @@ def main(options: argparse.Namespace) -> bool:
     out, to_sample = options.out, chosen(options.sample)
     forms = {name: models.MODELS[name] for name in [*to_sample, *chosen(options.fit)]}
     forms = {name: models.squared(form) if options.squared else form for name, form in forms.items()}
+    forms = {name: form._replace(flat_log_f=options.flat_log_f) for name, form in forms.items()}
     if not forms:
         raise ct.InputError("There is nothing to do. Name a model with --fit or --sample.")
     scripting.require_writable(out)

@@ -19,6 +19,8 @@ AGES = np.arange(8)
 INDEX_SD, CATCH_SD = 1.55**-0.5, 9.2**-0.5  # The authors' code gives these precisions.
 SECOND_BLOCK = 1995  # As in their code. The text says 1996.
 MAX_F = 2.2
+LEAST_F = 1e-4
+"""A prior that is flat in ln F needs a floor. This one is far below the F that any catch at age implies."""
 M1, RECRUITMENT = "species.flounder.mortality.m1", "species.flounder.recruitment"
 F_AT_AGE = "fleets.fishery.selectivity.coefficients"
 
@@ -38,11 +40,15 @@ EFFECTS = {
 
 
 class Form(NamedTuple):
-    """The M_TERMS in use, the axes of ln M's intercept and slopes, and the EFFECTS on recruitment."""
+    """The M_TERMS in use, the axes of ln M's intercept and slopes, and the EFFECTS on recruitment.
+
+    With `flat_log_f`, the prior of each F is flat in ln F. The paper's is flat in F.
+    """
 
     terms: tuple[str, ...] = ()
     by: tuple[str, ...] = ()
     effects: tuple[str, ...] = ()
+    flat_log_f: bool = False
 
 
 _MORTALITY = {
@@ -111,7 +117,8 @@ def settings(form: Form, years: np.ndarray) -> Settings:
     species |= {"mortality": mortality(form), "recruitment": recruitment(form, years)}
 
     fleet = {"species": "flounder", "measure": "numbers"}
-    f_at_age = {"form": "at_age", "coefficients": _uniform(0.5, 0, MAX_F) | {"by": ["year", "age"]}}
+    f = {"value": 0.5, "lower": LEAST_F, "upper": MAX_F} if form.flat_log_f else _uniform(0.5, 0, MAX_F)
+    f_at_age = {"form": "at_age", "coefficients": f | {"estimate": True, "by": ["year", "age"]}}
     survey = fleet | {"kind": "survey", "selectivity": {"form": "at_age", "coefficients": _uniform(0.5, 0, 1)}}
     q = {"value": exp(-1.2), "estimate": False, "deviations": {"sd": 3**-0.5}}
     return {
@@ -158,7 +165,9 @@ def ecosystem(form: Form, cells: pd.DataFrame, month: float = 0.0) -> ct.Ecosyst
 
 def model(form: Form, cells: pd.DataFrame, month: float = 0.0) -> engine.Model:
     """The model, on the compilation of the one that estimates every link."""
-    fullest = engine.Model(ecosystem(Form(tuple(M_TERMS), form.by, tuple(EFFECTS)), cells, month), "single")
+    fullest = engine.Model(
+        ecosystem(form._replace(terms=tuple(M_TERMS), effects=tuple(EFFECTS)), cells, month), "single"
+    )
     return engine.Model(ecosystem(form, cells, month), "single", like=fullest)
 
 

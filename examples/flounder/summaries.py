@@ -111,6 +111,14 @@ def peel_series(posterior: ct.Posterior, last_year: int) -> pd.DataFrame:
     return means.assign(species="flounder", last_year=last_year, converged=bool(mixed))
 
 
+def peel_ends(series: pd.DataFrame) -> pd.DataFrame:
+    """Each converged peel's last value, with its difference from the full series over the one and over the other."""
+    whole = series["last_year"] == series["last_year"].max()
+    ends = stats.mohns_rho(series[whole], series[~whole])[1][["quantity", "last_year", "peel", "full"]]
+    difference = ends["peel"] - ends["full"]
+    return ends.assign(over_full=difference / ends["full"], over_peel=difference / ends["peel"])
+
+
 def rho(series: pd.DataFrame) -> pd.DataFrame:
     """Mohn's rho over the `full` series and over the `peel`, and the number of `peels` behind it, by quantity."""
     whole = series["last_year"] == series["last_year"].max()
