@@ -26,6 +26,9 @@ def arguments(words: Sequence[str] | None) -> argparse.Namespace:
     models = list(outputs.STATES)
     add("--models", type=int, nargs="+", choices=models, default=models, help="the operating models to run (all)")
     add("--accuracies", type=float, nargs="*", default=[0.6], help="of degraded indices under model 5 (0.6)")
+    add(
+        "--coarse", action="store_true", help="use ages to 30 and lengths to 40 cm, which is quicker but less like hers"
+    )
     add("--seed", type=int, default=1, help="of all draws (%(default)s)")
     add("--workers", type=int, help="local processes (one for each core)")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on instead")
@@ -42,7 +45,7 @@ def main(given: argparse.Namespace) -> int:
         print("The growth index and the catch are SIMULATED, because no data folder was given.")
     records = stock.read_records(given.data) if given.data else stock.simulated_records(given.seed)
     risk = ct.growth_index_risk(
-        stock.ecosystem(records),
+        stock.ecosystem(records, stock.COARSE_BINS if given.coarse else stock.THESIS_BINS),
         records.index,
         links=stock.LINKS,
         # The thesis gives its simulated indices the variance of the real one's innovations.

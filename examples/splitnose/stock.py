@@ -13,12 +13,24 @@ from ceattle_py import growth_index
 
 SPECIES = "splitnose"
 YEARS, SURVEYS, FISHERY_LENGTHS = np.arange(1900, 2009), np.arange(2003, 2009), np.arange(1978, 2009)
-AGES, LENGTHS, AGED_LENGTHS = np.arange(1, 31), np.arange(8, 42, 2), np.arange(8, 36, 2)
+AGED_LENGTHS = np.arange(8, 36, 2)
 SEXES = ["female", "male"]
 CATCH_SD = 0.05
 """Hers is 0.01, with F solved from the catch. Here F is estimated, and that sd makes a search ten times longer."""
 LINKS = {"asymptote": -0.12, "rate": {"female": 0.13, "male": 0.22}}
 """Table 2.1. Our copy has no link to the males' asymptote, so they take the females'."""
+
+
+class Bins(NamedTuple):
+    """The age of the plus group, and the lower edges of the length bins [cm]."""
+
+    last_age: int
+    lengths: np.ndarray
+
+
+THESIS_BINS = Bins(85, np.arange(2, 58, 2))
+COARSE_BINS = Bins(30, np.arange(8, 42, 2))
+"""Quicker, but they overstate the error of an assessment that leaves out a needed index."""
 
 
 class Records(NamedTuple):
@@ -53,7 +65,7 @@ def rising(peak: float, width: float) -> dict[str, object]:
     return {"dimension": "length"} | {key: {"value": value, "by": []} for key, value in limb.items()}
 
 
-def ecosystem(records: Records) -> ct.Ecosystem:
+def ecosystem(records: Records, bins: Bins = COARSE_BINS) -> ct.Ecosystem:
     """Its given values are the truth. The survey index and compositions are placeholders for simulated ones."""
     growth = {
         "form": "cohort_length",
@@ -66,9 +78,9 @@ def ecosystem(records: Records) -> ct.Ecosystem:
         "weight_beta": by_sex(3.014, 2.97, estimate=False),
     }
     species = {
-        "last_age": int(AGES[-1]),
+        "last_age": bins.last_age,
         "sexes": 2,
-        "length_bins": LENGTHS,
+        "length_bins": bins.lengths,
         "growth": growth,
         # The slope and the years with deviations are those of her control file.
         "maturity": {"inflection": 21.84, "slope": 0.5683, "fecundity_slope": 74_300 / 238_000},
@@ -92,7 +104,7 @@ def ecosystem(records: Records) -> ct.Ecosystem:
         grid(**survey, sample=number, sex=sex, length=AGED_LENGTHS, age=1, value=1.0, sample_size=124.3)
         for number, sex in enumerate(SEXES, 1)
     ]
-    measured = {"sample": 1, "sex": SEXES, "length": LENGTHS, "value": 1.0}
+    measured = {"sample": 1, "sex": SEXES, "length": bins.lengths, "value": 1.0}
     compositions = [
         grid(fleet="trawl", year=FISHERY_LENGTHS, **measured, sample_size=505.4),
         grid(**survey, **measured, sample_size=1339),
