@@ -68,7 +68,12 @@ def _selectivity(values: Values, fitted: Array) -> Penalties:
         species, coefficients = values.settings.species[fleet.species], values[f"{prefix}.coefficients"]
         size = len(species.length_bins) if curve.dimension == "length" else species.ages.size
         penalty = curve.penalty(coefficients, size).sum(axis=1)
-        yield Term("selectivity_shape", name), penalty[0] if len(penalty) == 1 else penalty @ fitted
+        key = f"{prefix}.coefficients"
+        curve_by_year = values.plan.nodes[key].deviations or len(values.blocks[key]) > 1
+        # A link moves one curve, and does not make a new one for each year.
+        once = not curve_by_year and values.settings.likelihood.linked_shape_penalty == "once"
+        weights = fitted / fitted.sum() if once else fitted
+        yield Term("selectivity_shape", name), penalty[0] if len(penalty) == 1 else penalty @ weights
         if f"{prefix}.walk_sd" in values:
             steps = jnp.diff(log_nonparametric_selectivity(coefficients, size)[..., :-1], axis=0)
             nll = normal_nll(steps, 0.0, values.scalar(f"{prefix}.walk_sd"), values.settings.likelihood.constants)

@@ -14,6 +14,7 @@ from ceattle_py.assessment.report import Report
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.samples import Samples, scoring
+from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.ecosystem.settings import Composition
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError
@@ -107,7 +108,8 @@ def _weights(model: Model, report: Report, name: str, seed: Seed) -> Table:
     rows, cells = weight_cells(model.ecosystem, name)
     predicted, sd = report.weight_samples[name].predicted, report.weight_samples[name].log_sd
     z = np.array([stream(seed, "weight", name, year).standard_normal(sd.shape[1:]) for year in model.ecosystem.years])
-    return rows.with_columns(weight=(predicted * np.exp(sd * z))[cells])
+    least = SCHEMAS["weight_samples"].columns["weight"].least
+    return rows.with_columns(weight=np.maximum(predicted * np.exp(sd * z), least)[cells])
 
 
 def draw_proportions(

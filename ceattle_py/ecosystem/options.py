@@ -72,6 +72,7 @@ class LikelihoodOptions(Spec):
     score_fixed_deviations: bool = False
     dirichlet_offset: bool = False
     analytical: Literal["exact", "plain"] = "exact"
+    linked_shape_penalty: Literal["once", "yearly"] = "once"
 
 
 class CovariateOptions(Spec):
@@ -162,6 +163,7 @@ BEFORE_NAMED: dict[str, Any] = {
     "lengths.survey_month": "fleet",
     "likelihood.dirichlet_offset": True,
     "likelihood.analytical": "plain",
+    "likelihood.linked_shape_penalty": "yearly",
     "deviations.after_last_year": "zero",
 }
 """The conventions of fits that were stored before these options had names."""

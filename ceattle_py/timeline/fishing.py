@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ceattle_py.arrays import safe_ratio
-from ceattle_py.ecosystem.options import HINDCAST_MEAN
 from ceattle_py.timeline import schedules
 from ceattle_py.timeline.future import Future
 from ceattle_py.timeline.past import Past, reference_years
@@ -54,8 +53,9 @@ def fishing(values: Values, shares: Mapping[str, float], held: Mapping[str, np.n
 
 
 def usual_fishing(past: Past, fitted: Values, shares: Mapping[str, float]) -> Fishing:
-    """The fitted years, each with the selectivity that its fishery goes on with in the mean climate."""
-    next_year = Timeline(past, fitted.blocks, Future(past, None, [HINDCAST_MEAN], past.last_year + 1)).ahead
+    """The fitted years, each with the selectivity that its fishery goes on with in the reference scenario."""
+    future = Future(past, None, [fitted.settings.projection.scenario], past.last_year + 1)
+    next_year = Timeline(past, fitted.blocks, future).ahead
     return fishing(fitted, shares, {name: schedules.gear(next_year, name).selectivity for name in shares})
 
 

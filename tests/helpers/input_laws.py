@@ -1,14 +1,19 @@
 """Laws 5 and 6."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 from by_hand import VALUE_COLUMNS, tables_within
-from drawn_models import LAST
+from drawn_models import LAST, SCENARIOS
 from known_truth import fit_at, without_gradient
 from numpy.testing import assert_allclose
 from toy import grid
 
 import ceattle_py as ct
+from ceattle_py.timeline import schedules
+from ceattle_py.timeline.future import Future
+from ceattle_py.timeline.timeline import Timeline
 
 CHANGED = VALUE_COLUMNS | {
     "catch": ["catch", "log_sd"],
@@ -25,10 +30,14 @@ CHANGED = VALUE_COLUMNS | {
 
 
 def results(fit):
-    paths = ct.project(fit, f=0.2, end_year=LAST + 4)
-    return np.concatenate(
-        [[fit.objective], fit.ssb.values.ravel(), *(paths[key].values.ravel() for key in ("ssb", "catch"))]
-    )
+    """The fit, its projections, and what the surveys of a closed loop would meet."""
+    future = Future(fit.model, None, ["hindcast_mean", *SCENARIOS], LAST + 4, sampled=True)
+    paths = ct.project(fit, f=0.2, scenarios=future.scenarios, end_year=LAST + 4)
+    arrays = [fit.objective, fit.ssb, paths["ssb"], paths["catch"]]
+    for case, name in product(range(3), fit.ecosystem.settings.fleets):
+        ahead = Timeline(fit.model, fit.blocks, future, case).ahead
+        arrays += [*schedules.gear(ahead, name)[:2], ahead.get(f"fleets.{name}.catchability", 0.0)]
+    return np.concatenate([np.ravel(array) for array in arrays])
 
 
 def with_a_column_changed(ecosystem, rng):

@@ -62,6 +62,13 @@ def _unread_rows(settings: Settings, tables: Tables) -> Iterator[tuple[str, str,
             set(tables["weight"].where(species=name)["series"]) - {*grids.weight_series(settings, name)}
         ):
             yield "weight", f"series '{label}' of {name}", "no growth form or fleet names it"
+        if species.projected_growth is not None:
+            of_fleets = {fleet.weight_series for fleet in settings.fleets_of(name).values()}
+            replaced = {*grids.observed_series(species.growth)} - {*grids.observed_series(species.projected_growth)}
+            for label in sorted(replaced - of_fleets):
+                rows = tables["weight"].where(species=name, series=label)
+                if ((rows["year"] > settings.last_year) | ~rows.blank("scenario")).any():
+                    yield "weight", f"series '{label}' of {name} after the fit", "projected_growth takes their place"
         reads_foraging = name in hunters and species.ration is not None
         if isinstance(species.ration, Custom) and callable(species.ration.function):
             reads_foraging &= "foraging" in species.ration.arguments()
