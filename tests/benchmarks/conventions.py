@@ -31,6 +31,15 @@ CANNOT_ACT = {
     "projection.covariate_lag": "the curves behind the advice have no covariates",
     "predation.unsexed_prey": "every diet row of two-sex prey names the sex",
     "likelihood.pooled_length_key": "every length sample of a two-sex species names the sex",
+    "predation.unsampled_years": "no diet is dated",
+    "predation.zero_other_food": "every predator has other food",
+    "predation.overlap": "there is no overlap table",
+    "lengths.midpoints": "no species has growth in length",
+    "lengths.fleet_weight": "no species has growth in length",
+    "lengths.survey_month": "no species has growth in length",
+    "likelihood.dirichlet_offset": "no composition is Dirichlet-multinomial",
+    "likelihood.analytical": "no catchability or sd is analytical",
+    "projection.horizon": "the input's scenario or end year fixes the last year behind B0 and Ftarget",
 }
 
 
