@@ -55,11 +55,12 @@ def eat(plan: Plan, mean: Array, suitability: Array, now: Appetite) -> tuple[Arr
 
 def _suitability(plan: Plan, mean: Array, now: Appetite, diet: Diet) -> Array:
     mean = of_prey(plan, mean)
-    prey = prey_measure(plan, mean, now.weight)
+    weight = now.weight if now.sexes is None else now.weight * now.sexes
+    prey = prey_measure(plan, mean, weight)
     if diet.shares.shape[-1] == prey.shape[-1]:
         return diet_suitability(diet.shares, prey, diet.other_food, diet.year_weights)
     # A predator that does not tell the sexes apart takes each by its biomass, and so kills the same share of both.
-    pooled = (mean * now.weight) @ _over_sexes(plan) * (mean if plan.settings.predation.response == "type_3" else 1.0)
+    pooled = (mean * weight) @ _over_sexes(plan) * (mean if plan.settings.predation.response == "type_3" else 1.0)
     both = diet_suitability(diet.shares, jnp.concatenate([prey, pooled], axis=-1), diet.other_food, diet.year_weights)
     return sum(jnp.split(both, 2, axis=-1))
 

@@ -31,17 +31,29 @@ class Overlap(NamedTuple):
 
 
 class Appetite(NamedTuple):
-    """Inputs of predation that have a year axis first. The last two are None unless the model needs them."""
+    """Inputs of predation that have a year axis first. The last three are None unless the model needs them.
+
+    `sexes` holds, for each group as prey, how many sexes share one suitability between them.
+    """
 
     weight: Array
     ration: Array
     other_food: Array
     preference: Preference | None
     overlap: Overlap | None
+    sexes: Array | None
 
 
 def appetite(values: Values, life: Life) -> Appetite:
-    return Appetite(life.weight, life.ration, life.other_food, _size_preference(values, life.weight), _overlap(values))
+    preference = _size_preference(values, life.weight)
+    return Appetite(life.weight, life.ration, life.other_food, preference, _overlap(values), _sexes(values))
+
+
+def _sexes(values: Values) -> np.ndarray | None:
+    """Suitabilities are summed over groups, so two sexes must not count twice where one would count once."""
+    options, sexes = values.settings.predation, 1 / np.diag(values.plan.groups.over_sexes)
+    as_one = options.unsexed_prey == "split" and options.sex_split == "by_biomass"
+    return np.tile(sexes, (values.years, 1)) if as_one and sexes.max() > 1 else None
 
 
 def _overlap(values: Values) -> Overlap | None:
@@ -106,17 +118,20 @@ def on_prey(plan: Plan, now: Appetite) -> Appetite:
     """With each axis of groups as food cut down to the plan's prey."""
     preference = now.preference and now.preference._replace(suitability=of_prey(plan, now.preference.suitability))
     overlap = None if now.overlap is None else Overlap._make(of_prey(plan, part) for part in now.overlap)
-    return now._replace(weight=of_prey(plan, now.weight), preference=preference, overlap=overlap)
+    sexes = None if now.sexes is None else of_prey(plan, now.sexes)
+    return now._replace(weight=of_prey(plan, now.weight), preference=preference, overlap=overlap, sexes=sexes)
 
 
 def effective_suitability(suitability: Array, now: Appetite) -> tuple[Array, Array]:
     """Suitability of prey and of other food, with size preferences added and overlap applied."""
-    other = 1 - suitability.sum(axis=-1)
+    other, sexes = 1 - suitability.sum(axis=-1), 1.0
+    if now.sexes is not None:
+        sexes = now.sexes.reshape(-1, now.sexes.shape[-1])[0]
     if now.preference is not None:
-        suitability, other = suitability + now.preference.suitability, other - now.preference.share
+        suitability, other = suitability + now.preference.suitability / sexes, other - now.preference.share
     if now.overlap is not None:
         suitability, other = suitability * now.overlap.factor, other + (suitability * now.overlap.diverted).sum(axis=-1)
-    return suitability, other
+    return suitability if now.sexes is None else suitability * sexes, other
 
 
 def with_prey(plan: Plan, diet: np.ndarray | None) -> Plan:

@@ -119,13 +119,11 @@ def with_one_sex_split_in_two(fit, _):
 
 
 def with_a_stock_split_in_two(fit, _):
-    """Each half has half the recruits, and is half of what its predators eat of the whole."""
+    """Each half has half the recruits. Suitability is scaled over groups, so under predation this is only near."""
     settings, tables, blocks = parts(fit)
-    recruitment, hunter = settings["species"]["prey"]["recruitment"], settings["species"].get("hunter", {})
-    type_3 = settings.get("predation", {}).get("response") == "type_3"
-    if "mean" not in recruitment or "curve" in recruitment or "suitability" in hunter or type_3:
+    recruitment = settings["species"]["prey"]["recruitment"]
+    if "mean" not in recruitment or "curve" in recruitment or fit.mode == "multi":
         return None
-    tables["diet"].loc[tables["diet"]["prey"] == "prey", "proportion"] /= 2
     blocks["species.prey.recruitment.mean"] = blocks["species.prey.recruitment.mean"] - np.log(2)
 
     def twin(item):
@@ -137,7 +135,7 @@ def with_a_stock_split_in_two(fit, _):
         fleet = settings["fleets"][name]
         fleet |= {key: twin(fleet[key]) for key in ("species", "weight_series", "length_key") if key in fleet}
     for name, rows in tables.items():
-        of_prey = rows.filter(["species", "fleet", "prey"]).map(lambda cell: cell.startswith("prey")).any(axis=1)
+        of_prey = rows.filter(["species", "fleet"]).map(lambda cell: cell.startswith("prey")).any(axis=1)
         tables[name] = pd.concat([rows, rows[of_prey].map(twin)])
     blocks |= {twin(name): block for name, block in blocks.items()}
     return Respelt(ct.Ecosystem(settings, tables), blocks, same_objective=False, names={"twin": "prey"})
