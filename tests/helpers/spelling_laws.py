@@ -10,6 +10,8 @@ from known_truth import fit_at, without_gradient
 from numpy.testing import assert_allclose
 
 import ceattle_py as ct
+from ceattle_py.advice.solved_points import References
+from ceattle_py.projection.hindcast import Hindcast
 
 
 class Respelt(NamedTuple):
@@ -178,5 +180,14 @@ def assert_alike(fit, respelt, how):
     )
     for name in ("ssb", "catch", "b0"):
         assert_allclose(as_before(theirs[name]), ours[name], rtol=1e-6, err_msg=f"projected {name} {how}")
-    ours, theirs = (ct.advise(either).abc_next for either in (fit, other))
-    assert_allclose(as_before(theirs), ours, rtol=1e-5, err_msg=f"ABC {how}")
+    ours, theirs = (
+        ct.project(either, scenarios=["warm"], end_year=LAST + 2)["catch"] for either in map(_at_target, (fit, other))
+    )
+    assert_allclose(as_before(theirs), ours, rtol=1e-5, err_msg=f"catch at Ftarget {how}")
+
+
+def _at_target(fit):
+    """Fished at Ftarget if that can be found, so that the first year's catch is the ABC."""
+    references = References(Hindcast.of(fit))
+    solved = not (references.projector.boundless or references.targets.unsolved)
+    return fit.set({"harvest.rule": {"form": "constant", "f": "f_target" if solved else 0.1}})
