@@ -111,9 +111,9 @@ def test_a_closed_form_is_the_estimate_that_it_stands_for(single, catchability, 
         f"{SURVEY}.index_sd": sd,
         "likelihood.bias_correction": corrected,
     }
-    fit = known_truth.fit_at(
-        known_truth.without_gradient(single.ecosystem.with_tables(index=index).set(changes)), single.blocks
-    )
+    given = {key: value for key, value in changes.items() if value is not None}
+    model = known_truth.without_gradient(single.ecosystem.with_tables(index=index).set(given))
+    fit = known_truth.fit_at(model, single.blocks)
     rows = fit.fitted["index"]
 
     def nll(logs):
