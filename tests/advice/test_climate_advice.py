@@ -177,10 +177,15 @@ def ricker_stock():
 
 
 @pytest.mark.parametrize(
-    "source", [ricker_stock, pytest.param(lambda: ct.load(ct.example()), marks=pytest.mark.slow, id="bering")]
+    ("source", "replicates"),
+    [
+        pytest.param(ricker_stock, 100, id="ricker_stock"),
+        # The spread of 100 refits is itself uncertain by a tenth, which is too much for nine ratios to share one bound.
+        pytest.param(lambda: ct.load(ct.example()), 200, marks=pytest.mark.slow, id="bering"),
+    ],
 )
 @pytest.mark.long
-def test_intervals_agree_with_a_parametric_bootstrap(source, replicates=100, scatters=4):
+def test_intervals_agree_with_a_parametric_bootstrap(source, replicates, scatters=4):
     """Each replicate refits to new data, draws recruits about the fitted curve, refits that, and solves afresh."""
     fit = ct.fit(source().set({"projection.recruitment": "ricker", "advice.standard_errors": True}))
     table, keys = ct.advise(fit).table.set_index("quantity"), ("b0", "f_target", "abc_next")
