@@ -8,6 +8,7 @@ import xarray as xr
 
 from ceattle_py.advice import summary
 from ceattle_py.advice.catch_limits import ofl_rows
+from ceattle_py.advice.intervals import Intervals, intervals
 from ceattle_py.advice.outlook import outlook
 from ceattle_py.advice.overfishing import overfishing
 from ceattle_py.advice.reference_points import points_table
@@ -16,7 +17,6 @@ from ceattle_py.advice.rules import UnsolvedRule, lagged_rules, read_rules
 from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.summary import QUANTITIES, Rows
 from ceattle_py.advice.targets import Targets
-from ceattle_py.advice.uncertainty import standard_errors
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.checks.contradictions import require_for_advice
 from ceattle_py.projection.climate_recruitment import climate_curves, forecast
@@ -99,17 +99,18 @@ def advise(fit: Fit, *, forcing: xr.Dataset | None = None) -> Advice:
         warnings.append(
             "The other stocks' advice assumes that each unsolved stock is fished at the limit its search reached."
         )
-    warnings += [*_cautions(references, rows), *_over_the_limit(fit, rows), *path_warnings]
+    spread = Intervals()
+    if settings.advice.standard_errors and fit.covariance is not None:
+        spread = intervals(fit, references, advice_rows, lambda drawn: checked_rows(drawn, ofls=False)[0])
+    warnings += [*_cautions(references, rows), *_over_the_limit(fit, rows), *path_warnings, *spread.warnings]
     failures = [*([] if fit.converged else [f"The fit behind this advice has failed. {fit.verdict}"]), *failures]
     paths.attrs |= {
         "b0_year": int(references.targets.projector.years[-1]),
         "converged": int(not failures),
         "warnings": "\n".join([*failures, *warnings]),
     }
-    errors: Mapping[str, np.ndarray] = {}
-    if settings.advice.standard_errors and fit.covariance is not None:
-        errors = standard_errors(fit, references, advice_rows, lambda drawn: checked_rows(drawn, ofls=False)[0])
-    table = _table(fit, rows, {**errors, "ssb": fit.ssb_se.values[:, -1], "floor_binds": np.nan * rows["ssb"]}, reasons)
+    errors = {**spread.se, "ssb": fit.ssb_se.values[:, -1], "floor_binds": np.nan * rows["ssb"]}
+    table = spread.with_limits(_table(fit, rows, errors, reasons))
     ranges = outlook(ahead, fit.ssb.isel(year=-1, drop=True), settings.advice.outlook_spread)
     return Advice(
         fit,

@@ -22,9 +22,9 @@ def own_tier3(settings: Settings) -> dict[str, Tier3]:
     }
 
 
-def maximum_abc(own: Tier3) -> Tier3:
+def maximum_abc(stock_rule: Tier3) -> Tier3:
     """The council's rule on the whole of F40%, with the slope and the cut-off that were set for the stock."""
-    return Tier3(alpha=own.alpha, cutoff=own.cutoff)
+    return Tier3(alpha=stock_rule.alpha, cutoff=stock_rule.cutoff)
 
 
 def overfishing_level(abc: Tier3) -> Tier3:
@@ -36,8 +36,8 @@ def one_stock(references: References, species: int, rule: Rule, council: bool = 
     """One species under a rule, with no cap. Under predation, the others take their Tier 3 maximum ABC."""
     projector = references.projector
     rules: Mapping[str, Rule | None] = {
-        name: rule if place == species else maximum_abc(own) if projector.plan.predators else None
-        for place, (name, own) in enumerate(own_tier3(references.settings).items())
+        name: rule if place == species else maximum_abc(tier3) if projector.plan.predators else None
+        for place, (name, tier3) in enumerate(own_tier3(references.settings).items())
     }
     harvest = rule_harvest(rules, references, projector, council=council)
     return harvest._replace(amount=np.nan_to_num(harvest.amount), cap=np.inf)

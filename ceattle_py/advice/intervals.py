@@ -94,7 +94,8 @@ class _Stocks:
         for joining, before in zip(stage_members(projector), [self._never_fished, *ssb[:-1]], strict=True):
             unfished[:, joining] = before[:, joining]
         held = copy(self.references)
-        held.targets = Targets([replace(root, f=f) for root, f in zip(self.like.stages, rates, strict=True)], unfished)
+        roots = [replace(root, f=f) for root, f in zip(self.like.stages, rates, strict=True)]
+        held.targets = Targets(roots, unfished, projector)
         held.at_target = last
         yearly = safe_ratio(ssb, unfished).swapaxes(1, 2)
         lasting = yearly[..., -settings.advice.target_years :].mean(axis=-1, keepdims=True)
@@ -180,8 +181,8 @@ def intervals(fit: Fit, references: References, quantities: Quantities, checked:
 
 
 def _beside(references: References, hindcast: Hindcast, curve_errors: np.ndarray | None = None) -> References:
-    """Per-recruit rates take one linear step from those of `references`. No curve bears on them."""
-    return References(hindcast, references.projector.future, references, curve_errors)
+    """Over the years in which `references` settled. Per-recruit rates take one linear step from theirs."""
+    return References(hindcast, references.targets.projector.future, references, curve_errors)
 
 
 def _smooth(stocks: _Stocks, rates: np.ndarray, quantities: Quantities) -> _Smooth:
