@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ceattle_py.arrays import Array
+from ceattle_py.arrays import Array, safe_ratio
 from ceattle_py.ecosystem import grids
 from ceattle_py.ecosystem.checks.diets import require_diets_by_age
 from ceattle_py.ecosystem.ecosystem import Ecosystem
@@ -294,7 +294,8 @@ def with_counts(settings: Settings, design: Compositions, samples: Samples) -> C
     observed, _ = pooled_proportions(samples, rule)
     scored = design.scored * (observed.any(axis=1) | (not settings.likelihood.renormalise))
     observed = observed + offsets(settings, rule).observed
-    observed = observed / observed.sum(axis=1, keepdims=True) if settings.likelihood.renormalise else observed
+    if settings.likelihood.renormalise:
+        observed = safe_ratio(observed, observed.sum(axis=1, keepdims=True))
     counts = design.size[:, None] * observed
     return design._replace(scored=scored, counts=counts, constant=_constant(settings, rule, counts, observed))
 

@@ -135,10 +135,11 @@ def test_neither_the_offset_nor_an_empty_bin_enters_a_dirichlet_multinomial(sing
     changes = {f"{SURVEY}.compositions": rule, f"{SURVEY}.selectivity.first_selected": 3}
     rows = single.ecosystem.table("compositions")
     rows.loc[(rows["fleet"] == "survey") & (rows["age"] < 3), "value"] = 0.0
+    rows.loc[(rows["fleet"] == "survey") & (rows["year"] == 2000), "value"] = 0.0
     ecosystem = single.ecosystem.with_tables(compositions=rows).set(changes)
     fit = known_truth.fit_at(known_truth.without_gradient(ecosystem), single.blocks)
     nll = 0.0
-    for _, sample in fit.fitted["compositions"].query("fleet == 'survey' and bin >= 3").groupby("year"):
+    for _, sample in fit.fitted["compositions"].query("fleet == 'survey' and fit and bin >= 3").groupby("year"):
         counts, alpha, gammaln = 200 * sample["observed"], 50 * sample["predicted"], scipy.special.gammaln
         nll -= (
             gammaln(201)
