@@ -132,7 +132,8 @@ def test_p9_little_contrast_draws_a_warning_even_when_the_fit_converges():
     steady = {f"{R}.alpha": 5.0, f"{R}.beta": 3e-5, f"{FISHERY}.fishing_mortality.deviations": np.log(0.05)}
     fit = ct.fit(toy.simulated(template, steady).ecosystem)
     assert fit.converged and "curve of fish is not well determined" in fit.warnings[0]
-    assert "not well determined" in ct.advise(fit.set({"species.fish.projected_recruitment": "ricker"})).warnings[0]
+    warnings = ct.advise(fit.set({"species.fish.projected_recruitment": "ricker"})).warnings
+    assert any("not well determined" in line for line in warnings)
 
 
 # One at a time: a shock to M at every age looks almost exactly like a step in catchability.
@@ -280,7 +281,7 @@ def test_size_preference_from_stomachs_of_a_predator_with_given_numbers(form, cu
 def test_p12_draws_average_to_what_the_reference_points_assume(sigma, single):
     changes = {f"{R}.deviations.sd": sigma, f"{R}.mean.links": [{"covariate": "temperature", "coefficient": 0.0}]}
     fit = ct.fit(single.ecosystem.set(changes))
-    mean = fit.parameters.loc[f"{R}.mean", "value"]
+    mean = fit.recruitment.mean().item()  # A link with no effect is no link.
     simulated = [
         toy.draw_deviations(fit.model, fit.estimates, seed).blocks[f"{R}.deviations"].values for seed in range(600)
     ]

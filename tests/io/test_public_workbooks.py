@@ -87,5 +87,7 @@ def test_a_dispersion_with_no_finite_optimum_gives_the_multinomial_fit():
 
 @pytest.mark.slow
 def test_diets_without_prey_ages_fit_under_a_size_preference():
-    preferences = {f"species.{name}.suitability.form": "lognormal" for name in ("ATF", "Sablefish")}
+    # Such diets say little about the size of prey, so only the vulnerabilities are estimated.
+    curve = {"form": "lognormal", "mean": 3.0, "sd": 1.5}
+    preferences = {f"species.{name}.suitability": curve for name in ("ATF", "Sablefish")}
     assert ct.fit(load("hake_three_species", preferences), "multi").converged

@@ -139,10 +139,10 @@ class Monitor:
         projector, true = self.projector, self.projector.schedules
         prey, suitability = feeding.prey_measure(projector.plan, mean, true.weight[0]), true.suitability[0, :, 0]
         shares = diet_shares(suitability, prey, (suitability * prey[:, None]).sum(axis=-1) + true.other_food[0])
-        shares = feeding.of_prey(self.values.plan, shares)
+        eaten = self._whole(feeding.of_prey(self.values.plan, shares))
         for name, samples in self.design.data.stomachs.items():
             rows, no_mean = stomach_rows(self.design.ecosystem, name), np.zeros(self.values.years)
-            scored = observations.stomachs(self.values, name, samples, no_mean, self._whole(mean), self._whole(shares))
+            scored = observations.stomachs(self.values, name, samples, no_mean, self._whole(mean), eaten)
             draw = simulate.stomach_drawer(self.values, scored.predicted, rows, name, self.seed)
             yield Source(self.records.stomachs, name, rows["year"][stomachs_of(rows)[0]], draw)
         if interval := self.sampling.stomach_interval:
