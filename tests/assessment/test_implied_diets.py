@@ -44,11 +44,11 @@ def test_a_constant_overlap_is_already_in_the_stomachs_and_only_a_change_acts(pl
     assert (m2[0] / m2[1]).item() == pytest.approx(0.5, rel=0.06)
 
 
-def test_an_overlap_that_varies_warns_until_it_is_taken_as_relative():
+def test_an_overlap_that_varies_warns_until_it_is_taken_as_relative(plain):
     varying = overlapping(0.4 + 0.1 * np.cos(toy.YEARS), year=toy.YEARS)
     assert any("Set predation.overlap to 'relative'" in line for line in fit_of(varying).warnings)
     relative = fit_of(varying.set({"predation.overlap": "relative"}))
-    assert by_pair(relative.diet_table())["ratio"].iloc[0] == pytest.approx(1, abs=0.2)
+    np.testing.assert_allclose(*(by_pair(fit.diet_table())["ratio"] for fit in (relative, plain)), rtol=0.05)
 
 
 def test_m2_is_continuous_as_other_food_runs_out():

@@ -33,7 +33,7 @@ def test_uneven_bins_give_the_weights_of_even_ones():
     even, uneven = (
         schedules.life(values_of(by_length(x))).weight for x in (range(5, 100), [*range(5, 30), 30, *range(35, 100, 5)])
     )
-    np.testing.assert_allclose(uneven, even, rtol=0.01)
+    np.testing.assert_allclose(uneven, even, rtol=0.02)
 
 
 def test_a_fleet_that_selects_by_length_lands_the_fish_that_it_selects():

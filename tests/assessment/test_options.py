@@ -286,7 +286,7 @@ def test_observation_options():
     gear = schedules.gear(values, "fishery")
     fished = (mean_numbers(report.numbers, z) * (gear.selectivity * gear.weight)[:, 0]).sum(axis=1)[rows]
     residuals = np.log(index["index"] / fished)
-    np.testing.assert_allclose(report.index["fishery"].catchability, np.exp(residuals.mean()))
+    np.testing.assert_allclose(report.index["fishery"].catchability, np.exp(residuals.mean() + np.var(residuals) / 2))
     np.testing.assert_allclose(report.index["fishery"].log_sd, np.std(residuals))
     assert report.terms["prior", "species.fish.mortality"] == pytest.approx(
         -240 * scipy.stats.norm.logpdf(0.25, 0.2, 0.1)

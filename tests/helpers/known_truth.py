@@ -36,5 +36,10 @@ def true_fit(template, seed):
         }
     )
     blocks = start.split(start.expand(start.free + rng.normal(0, 0.1, start.size)))
+    if model.mode == "multi" and not model.report(start.with_values(blocks).full).predation.residual < 1e-9:
+        # The predators eat their prey up, so the equations have no solution. With fewer in their stomachs they do.
+        diet = template.table("diet")
+        assert diet["proportion"].max() > 0.005, "Predation has no solution even with almost no prey in the diet."
+        return true_fit(template.with_tables(diet=diet.assign(proportion=diet["proportion"] / 3)), seed)
     ecosystem = draw_data(model, start.with_values(blocks).full, seed)
     return fit_at(without_gradient(ecosystem), blocks)
