@@ -7,6 +7,7 @@ from ceattle_py.assessment.outputs import result
 from ceattle_py.assessment.simulate import draw_data
 from ceattle_py.inference.estimate import Estimate
 from ceattle_py.inference.verdict import Verdict
+from ceattle_py.processes.predation import MOST_M2
 
 
 def without_gradient(ecosystem, mode=None, last_year=None, like=None):
@@ -36,7 +37,8 @@ def true_fit(template, seed):
         }
     )
     blocks = start.split(start.expand(start.free + rng.normal(0, 0.1, start.size)))
-    if model.mode == "multi" and not model.report(start.with_values(blocks).full).predation.residual < 1e-9:
+    predation = model.report(start.with_values(blocks).full).predation
+    if predation is not None and not (predation.residual < 1e-9 and predation.m2.max() < MOST_M2):
         # The predators eat their prey up, so the equations have no solution. With fewer in their stomachs they do.
         diet = template.table("diet")
         assert diet["proportion"].max() > 0.005, "Predation has no solution even with almost no prey in the diet."

@@ -62,10 +62,13 @@ def _unread_rows(settings: Settings, tables: Tables) -> Iterator[tuple[str, str,
             set(tables["weight"].where(species=name)["series"]) - {*grids.weight_series(settings, name)}
         ):
             yield "weight", f"series '{label}' of {name}", "no growth form or fleet names it"
+        fleets = settings.fleets_of(name).values()
+        weighing = {fleet.weight_series for fleet in fleets if (fleet.kind, fleet.measure) != ("survey", "numbers")}
+        for label in sorted({*grids.weight_series(settings, name)} - weighing - {*grids.growth_series(species)}):
+            yield "weight", f"series '{label}' of {name}", "its survey counts fish"
         if species.projected_growth is not None:
-            of_fleets = {fleet.weight_series for fleet in settings.fleets_of(name).values()}
             replaced = {*grids.observed_series(species.growth)} - {*grids.observed_series(species.projected_growth)}
-            for label in sorted(replaced - of_fleets):
+            for label in sorted(replaced - weighing):
                 rows = tables["weight"].where(species=name, series=label)
                 if ((rows["year"] > settings.last_year) | ~rows.blank("scenario")).any():
                     yield "weight", f"series '{label}' of {name} after the fit", "projected_growth takes their place"
