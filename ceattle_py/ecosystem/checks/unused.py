@@ -8,6 +8,7 @@ from ceattle_py.ecosystem import grids
 from ceattle_py.ecosystem.checks.combinations import needs_every_catch
 from ceattle_py.ecosystem.checks.diets import predators
 from ceattle_py.ecosystem.checks.observations import fleet_rows
+from ceattle_py.ecosystem.checks.unread_rows import unread_rows
 from ceattle_py.ecosystem.grids import Tables
 from ceattle_py.ecosystem.groups import suitability_window
 from ceattle_py.ecosystem.options import HINDCAST_MEAN
@@ -17,7 +18,6 @@ from ceattle_py.ecosystem.settings import Composition, Settings, walk
 from ceattle_py.errors import spans
 from ceattle_py.processes.growth import IN_LENGTH
 from ceattle_py.processes.parameter import Parameter
-from ceattle_py.processes.process import Custom
 
 
 def _unused(settings: Settings, tables: Tables) -> Iterator[str]:
@@ -54,56 +54,6 @@ def _unused(settings: Settings, tables: Tables) -> Iterator[str]:
             yield f"{key} is fixed, so its prior only adds a constant to the objective."
 
 
-def _unread_rows(settings: Settings, tables: Tables) -> Iterator[tuple[str, str, str]]:
-    """The table, which of its rows, and why, for rows that are valid but that nothing in this model reads."""
-    hunters = predators(settings, tables)
-    for name, species in settings.species.items():
-        for label in sorted(
-            set(tables["weight"].where(species=name)["series"]) - {*grids.weight_series(settings, name)}
-        ):
-            yield "weight", f"series '{label}' of {name}", "no growth form or fleet names it"
-        fleets = settings.fleets_of(name).values()
-        weighing = {fleet.weight_series for fleet in fleets if (fleet.kind, fleet.measure) != ("survey", "numbers")}
-        for label in sorted({*grids.weight_series(settings, name)} - weighing - {*grids.growth_series(species)}):
-            yield "weight", f"series '{label}' of {name}", "its survey counts fish"
-        if species.projected_growth is not None:
-            replaced = {*grids.observed_series(species.growth)} - {*grids.observed_series(species.projected_growth)}
-            for label in sorted(replaced - weighing):
-                rows = tables["weight"].where(species=name, series=label)
-                if ((rows["year"] > settings.last_year) | ~rows.blank("scenario")).any():
-                    yield "weight", f"series '{label}' of {name} after the fit", "projected_growth takes their place"
-        reads_foraging = name in hunters and species.ration is not None
-        if isinstance(species.ration, Custom) and callable(species.ration.function):
-            reads_foraging &= "foraging" in species.ration.arguments()
-        if name in tables["foraging"]["species"] and not reads_foraging:
-            yield "foraging", name, "it has no diet, or no ration that reads them"
-        if species.maturity is not None and grids.has_biology(tables, name, "maturity"):
-            yield "biology", f"the maturity of {name}", f"species.{name}.maturity gives it by length"
-        if grids.has_biology(tables, name, "m1") and "m1" not in _mortality_columns(settings, tables, name):
-            yield "biology", f"the m1 of {name}", f"m_single or species.{name}.mortality takes its place"
-        sampled = {fleet: tables["compositions"].where(fleet=fleet) for fleet in settings.fleets_of(name)}
-        keys = {settings.fleets[fleet].length_key for fleet, rows in sampled.items() if not rows.blank("length").all()}
-        unread = set(tables["age_length"].where(species=name)["key"]) - (
-            set() if species.growth.form in IN_LENGTH else keys
-        )
-        for key in sorted(unread):
-            yield "age_length", f"key '{key}' of {name}", "no fleet's lengths need it"
-        aged = settings.likelihood.ageing_error_on_lengths or any(
-            not rows.blank("age").all() for rows in sampled.values()
-        )
-        if name in tables["ageing_error"]["species"] and not aged:
-            yield "ageing_error", name, "it has no samples by age"
-    overlap = tables["overlap"].take(tables["overlap"]["overlap"] != 1)
-    for predator, prey in dict.fromkeys(zip(overlap["predator"], overlap["prey"], strict=True)):
-        choices = getattr(settings.species[predator].suitability, "vulnerability", ())
-        if prey not in choices and prey not in tables["diet"].where(predator=predator)["prey"]:
-            yield "overlap", f"{predator} and {prey}", "the one does not eat the other"
-
-
-def _mortality_columns(settings: Settings, tables: Tables, name: str) -> set[str | None]:
-    return {grids.mortality_column(settings, tables, name, mode) for mode in (False, bool(predators(settings, tables)))}
-
-
 def spare_covariates(settings: Settings, tables: Tables) -> Iterator[str]:
     """A remark and not a caution, because a table often holds more series than one model reads."""
     search, rows = settings.recruitment_search.covariates, tables["covariates"]
@@ -118,8 +68,7 @@ def spare_covariates(settings: Settings, tables: Tables) -> Iterator[str]:
 
 def cautions(settings: Settings, tables: Tables) -> Iterator[str]:
     yield from _unused(settings, tables)
-    for table, which, reason in _unread_rows(settings, tables):
-        yield f"{tables[table].source}: rows of {which} are not used, because {reason}."
+    yield from unread_rows(settings, tables)
     yield from _missing_years(settings, tables)
     yield from _last_catches(settings, tables)
     yield from _survey_months(settings, tables)

@@ -1,0 +1,76 @@
+"""Rows that are valid, but that nothing in this model reads."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ceattle_py.ecosystem import grids
+from ceattle_py.ecosystem.checks.diets import predators
+from ceattle_py.ecosystem.grids import Tables
+from ceattle_py.ecosystem.settings import Settings
+from ceattle_py.processes.growth import IN_LENGTH
+from ceattle_py.processes.process import Custom
+
+
+class Unread(NamedTuple):
+    table: str
+    rows: str
+    reason: str
+
+
+def unread_rows(settings: Settings, tables: Tables) -> Iterator[str]:
+    unread = list(_overlap(settings, tables))
+    for name in settings.species:
+        for check in (_weights, _biology, _keys):
+            unread += check(settings, tables, name)
+    for table, rows, reason in unread:
+        yield f"{tables[table].source}: rows of {rows} are not used, because {reason}."
+
+
+def _weights(settings: Settings, tables: Tables, name: str) -> Iterator[Unread]:
+    species, rows = settings.species[name], tables["weight"].where(species=name)
+    fleets = settings.fleets_of(name).values()
+    of_fleets = {fleet.weight_series for fleet in fleets if (fleet.kind, fleet.measure) != ("survey", "numbers")}
+    in_projections = grids.observed_series(species.projected_growth or species.growth)
+    for label in sorted(set(rows["series"]) - of_fleets):
+        series, what = rows.where(series=label), f"series '{label}' of {name}"
+        if label not in grids.weight_series(settings, name):
+            yield Unread("weight", what, "no growth form or fleet names it")
+        elif label not in grids.growth_series(species):
+            yield Unread("weight", what, "its survey counts fish")
+        elif label not in in_projections and ((series["year"] > settings.last_year) | ~series.blank("scenario")).any():
+            yield Unread("weight", f"{what} after the fit", "projected_growth takes their place")
+
+
+def _biology(settings: Settings, tables: Tables, name: str) -> Iterator[Unread]:
+    species, hunters = settings.species[name], predators(settings, tables)
+    forages = name in hunters and species.ration is not None
+    if isinstance(species.ration, Custom) and callable(species.ration.function):
+        forages &= "foraging" in species.ration.arguments()
+    if name in tables["foraging"]["species"] and not forages:
+        yield Unread("foraging", name, "it has no diet, or no ration that reads them")
+    if species.maturity is not None and grids.has_biology(tables, name, "maturity"):
+        yield Unread("biology", f"the maturity of {name}", f"species.{name}.maturity gives it by length")
+    columns = {grids.mortality_column(settings, tables, name, predation) for predation in (False, bool(hunters))}
+    if grids.has_biology(tables, name, "m1") and "m1" not in columns:
+        yield Unread("biology", f"the m1 of {name}", f"m_single or species.{name}.mortality takes its place")
+
+
+def _keys(settings: Settings, tables: Tables, name: str) -> Iterator[Unread]:
+    needed, aged = set(), settings.likelihood.ageing_error_on_lengths
+    for label, fleet in settings.fleets_of(name).items():
+        samples = tables["compositions"].where(fleet=label)
+        aged |= not samples.blank("age").all()
+        if not samples.blank("length").all() and settings.species[name].growth.form not in IN_LENGTH:
+            needed.add(fleet.length_key)
+    for key in sorted(set(tables["age_length"].where(species=name)["key"]) - needed):
+        yield Unread("age_length", f"key '{key}' of {name}", "no fleet's lengths need it")
+    if name in tables["ageing_error"]["species"] and not aged:
+        yield Unread("ageing_error", name, "it has no samples by age")
+
+
+def _overlap(settings: Settings, tables: Tables) -> Iterator[Unread]:
+    rows = tables["overlap"].take(tables["overlap"]["overlap"] != 1)
+    for predator, prey in dict.fromkeys(zip(rows["predator"], rows["prey"], strict=True)):
+        vulnerable = getattr(settings.species[predator].suitability, "vulnerability", ())
+        if prey not in vulnerable and prey not in tables["diet"].where(predator=predator)["prey"]:
+            yield Unread("overlap", f"{predator} and {prey}", "the one does not eat the other")
