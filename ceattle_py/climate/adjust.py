@@ -12,10 +12,11 @@ CMIP6_YEARS = range(1980, 2014)
 CMIP5_LAST_YEAR = 2020
 
 
-def corrected(values: np.ndarray, own: np.ndarray, hindcast: np.ndarray, scale_variance: bool) -> np.ndarray:
-    """`values` moved so that `own`, their reference years, gets the hindcast's mean and perhaps its spread."""
-    scale = hindcast.std(ddof=1) / own.std(ddof=1) if scale_variance and np.ptp(own) and np.ptp(hindcast) else 1.0
-    return hindcast.mean() + scale * (values - own.mean())
+def corrected(values: np.ndarray, reference: np.ndarray, hindcast: np.ndarray, scale_variance: bool) -> np.ndarray:
+    """`values` moved so that their `reference` years get the hindcast's mean and perhaps its spread."""
+    scaled = scale_variance and np.ptp(reference) and np.ptp(hindcast)
+    scale = hindcast.std(ddof=1) / reference.std(ddof=1) if scaled else 1.0
+    return hindcast.mean() + scale * (values - reference.mean())
 
 
 def bias_corrected(

@@ -51,18 +51,18 @@ class Grid:
             return None
         return self.spread(field, read(field))
 
-    def spread(self, found: Any, values: np.ndarray) -> np.ndarray:
-        """Values on the dimensions of the variable `found`, as (row, column)."""
+    def spread(self, field: Any, values: np.ndarray) -> np.ndarray:
+        """Values on the dimensions of the variable `field`, as (row, column)."""
         axes, shape = self.source.dimensions[-2:], self.source.shape[-2:]
-        if found.dimensions == axes[:1]:
+        if field.dimensions == axes[:1]:
             values = values[:, None].repeat(shape[1], axis=1)
-        elif found.dimensions == axes[1:]:
+        elif field.dimensions == axes[1:]:
             values = values[None].repeat(shape[0], axis=0)
-        elif found.dimensions == axes[::-1]:
+        elif field.dimensions == axes[::-1]:
             values = values.T
         if values.shape not in (shape, (1, *shape)):
             raise InputError(
-                f"{place_of(found)}: has shape {found.shape}, but '{self.source.name}' in "
+                f"{place_of(field)}: has shape {field.shape}, but '{self.source.name}' in "
                 f"{self.path} has {shape} cells. Give the grid of this run, cut to the same cells."
             )
         return values.reshape(shape)
