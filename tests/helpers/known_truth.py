@@ -2,6 +2,7 @@
 
 import numpy as np
 
+import ceattle_py as ct
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.outputs import result
 from ceattle_py.assessment.simulate import draw_data
@@ -26,6 +27,15 @@ def fit_at(model, blocks):
     return result(model, parameters, Estimate(parameters.free, objective, Verdict(0.0, ()), None))
 
 
+def _hardier(template):
+    """For a draw whose prey are eaten up, so that its equations have no solution: fewer are eaten, or more born."""
+    diet, settings = template.table("diet"), template.given
+    if diet["proportion"].max() > 0.005:
+        return template.with_tables(diet=diet.assign(proportion=diet["proportion"] / 3))
+    settings["species"]["prey"]["recruitment"]["alpha"]["value"] *= 2
+    return ct.Ecosystem(settings, template.tables)
+
+
 def true_fit(template, seed):
     """A template at random deviations and F, with data that are drawn from those."""
     model, rng = without_gradient(template), np.random.default_rng(seed)
@@ -37,11 +47,9 @@ def true_fit(template, seed):
         }
     )
     blocks = start.split(start.expand(start.free + rng.normal(0, 0.1, start.size)))
-    predation = model.report(start.with_values(blocks).full).predation
-    if predation is not None and not (predation.residual < 1e-9 and predation.m2.max() < MOST_M2):
-        # The predators eat their prey up, so the equations have no solution. With fewer in their stomachs they do.
-        diet = template.table("diet")
-        assert diet["proportion"].max() > 0.005, "Predation has no solution even with almost no prey in the diet."
-        return true_fit(template.with_tables(diet=diet.assign(proportion=diet["proportion"] / 3)), seed)
+    report = model.report(start.with_values(blocks).full)
+    solved = report.predation is None or (report.predation.residual < 1e-9 and report.m2.max() < MOST_M2)
+    if not solved or (model.mode == "multi" and report.series[0].min() < 100):
+        return true_fit(_hardier(template), seed)
     ecosystem = draw_data(model, start.with_values(blocks).full, seed)
     return fit_at(without_gradient(ecosystem), blocks)
