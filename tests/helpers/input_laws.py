@@ -33,7 +33,7 @@ def results(fit):
     """The fit, its projections, and what the surveys of a closed loop would meet."""
     future = Future(fit.model, None, ["hindcast_mean", *SCENARIOS], LAST + 4, sampled=True)
     paths = ct.project(fit, f=0.2, scenarios=future.scenarios, end_year=LAST + 4)
-    arrays = [fit.objective, fit.ssb, fit.biomass, fit.catch, paths["ssb"], paths["catch"]]
+    arrays = [fit.objective, fit.ssb, fit.biomass, fit.catch, paths["ssb"], paths["biomass"], paths["catch"]]
     for case, name in product(range(3), fit.ecosystem.settings.fleets):
         ahead = Timeline(fit.model, fit.blocks, future, case).ahead
         arrays += [*schedules.gear(ahead, name)[:2], ahead.get(f"fleets.{name}.catchability", 0.0)]
