@@ -12,7 +12,7 @@ from ceattle_py.arrays import double_precision
 from ceattle_py.assessment import starts
 from ceattle_py.assessment.data import Data, model_data
 from ceattle_py.assessment.declare import covariate_lead, declare
-from ceattle_py.assessment.report import Report
+from ceattle_py.assessment.report import DERIVED, Report
 from ceattle_py.assessment.unseen_cohorts import bias_shares
 from ceattle_py.ecosystem import grids, limits, samples
 from ceattle_py.ecosystem.ecosystem import Ecosystem
@@ -176,7 +176,8 @@ class Model:
         def objective(free: np.ndarray) -> Evaluation:
             value, gradient, report = evaluate(parameters.expand(free))
             solved = np.isfinite(value) and (not must_settle or layout.get(report, "predation/residual") <= UNSOLVED)
-            return Evaluation(value if solved else np.inf, parameters.reduce(gradient), report[layout.slices["series"]])
+            derived = np.concatenate([report[layout.slices[part]] for part in DERIVED])
+            return Evaluation(value if solved else np.inf, parameters.reduce(gradient), derived)
 
         return objective
 

@@ -67,9 +67,9 @@ def hindcast(plan: Plan, blocks: Mapping[str, Array], data: Data) -> tuple[Array
     for term, value in (*parts, *penalties.every_penalty(values, data, life, natural, series)):
         terms[term] = terms.get(term, 0.0) + value
 
-    stacked = jnp.stack([series[name] for name in SERIES])
+    stacked, fbar = jnp.stack([series[name] for name in SERIES]), rates.f @ groups.fbar_weights
     report = Report(
-        state.numbers, rates.f, stacked, predation, catch, index, compositions, stomachs, weight_samples, terms
+        state.numbers, rates.f, stacked, fbar, predation, catch, index, compositions, stomachs, weight_samples, terms
     )
     return sum(terms.values()), report
 

@@ -13,7 +13,7 @@ from ceattle_py.assessment.guards import cautions, guards
 from ceattle_py.assessment.implied_diets import diet_warnings
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.report import Report
-from ceattle_py.assessment.result import Fit
+from ceattle_py.assessment.result import Fit, gathered
 from ceattle_py.assessment.unseen_cohorts import low_cohorts
 from ceattle_py.ecosystem.groups import Groups
 from ceattle_py.inference.estimate import Estimate
@@ -26,10 +26,11 @@ from ceattle_py.timeline.values import Values
 from ceattle_py.version import FORMAT_VERSION, __version__
 
 VARIABLES = {
-    "ssb": ("t", "female spawning biomass"),
+    "ssb": ("t", "spawning biomass"),
     "biomass": ("t", "total biomass at the start of the year"),
     "recruitment": ("thousands", "numbers at the first age"),
     "fishing_rate": ("1/yr", "multiplier on selectivity, summed over fisheries"),
+    "fbar": ("1/yr", "plain mean of F over the ages in fbar_ages"),
     "m_youngest": ("1/yr", "M1 + M2 at the first age"),
     "catch": ("t", "catch of all fisheries"),
     "numbers": ("thousands", "numbers at the start of the year"),
@@ -69,6 +70,16 @@ def spread_out(groups: Groups, array: np.ndarray) -> np.ndarray:
         array.swapaxes(-1, -2)
     )
     return grid
+
+
+def with_fbar(fit: Fit) -> Fit:
+    """A fit that was stored without Fbar gets it from its F at age, with no standard error."""
+    if "fbar" in fit.dataset:
+        return fit
+    groups = Groups(fit.ecosystem.settings)
+    fbar, axes = (gathered(groups, fit.f) @ groups.fbar_weights).T, ("species", "year")
+    added = {"fbar": labelled(axes, fbar, "fbar"), "fbar_se": labelled(axes, np.nan * fbar, "fbar_se")}
+    return replace(fit, dataset=fit.dataset.assign(added))
 
 
 def result(model: Model, parameters: ParameterSet, estimate: Estimate) -> Fit:
@@ -117,9 +128,9 @@ def _dataset(model: Model, values: Values, report: Report, estimate: Estimate) -
     settings, groups, life = model.plan.settings, model.plan.groups, schedules.life(values)
     predation, m2 = report.predation, report.m2
     mean = mean_numbers(report.numbers, life.m1 + m2 + report.f)
-    errors = np.full(report.series.size, np.nan) if estimate.derived_se is None else estimate.derived_se
+    errors, fbar_error = report.errors(estimate.derived_se)
     arrays: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}
-    for name, series, error in zip(SERIES, report.series, errors.reshape(report.series.shape), strict=True):
+    for name, series, error in (*zip(SERIES, report.series, errors, strict=True), ("fbar", report.fbar, fbar_error)):
         # A quantity that no estimate bears on has no standard error, which is not the same as one of 0.
         arrays |= {
             name: (("species", "year"), series.T),

@@ -4,8 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from ceattle_py.arrays import Array
 from ceattle_py.ecosystem.samples import SampleSet
+
+DERIVED = ("series", "fbar")
+"""The parts of a Report that get standard errors."""
 
 
 class Scored(NamedTuple):
@@ -44,6 +49,7 @@ class Report:
     ----------
     numbers, f : (year, group)
     series : (quantity, year, species), in the order of `plan.SERIES`
+    fbar : (year, species)
     predation : None in single-species mode
     objective, gradient : added by `Model.report`. The gradient is in the full parameter vector
     """
@@ -51,6 +57,7 @@ class Report:
     numbers: Array
     f: Array
     series: Array
+    fbar: Array
     predation: Predation | None
     catch: Mapping[str, Scored]
     index: Mapping[str, Scored]
@@ -64,6 +71,12 @@ class Report:
     @property
     def m2(self) -> Array:
         return 0 * self.f if self.predation is None else self.predation.m2
+
+    def errors(self, derived_se: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """The standard errors of `series` and of `fbar`, from those of a fit's DERIVED vector."""
+        errors = np.full(self.series.size + self.fbar.size, np.nan) if derived_se is None else derived_se
+        of_series, of_fbar = np.split(errors, [self.series.size])
+        return of_series.reshape(self.series.shape), of_fbar.reshape(self.fbar.shape)
 
     def totals(self, table: str) -> Mapping[str, Scored]:
         return self.catch if table == "catch" else self.index

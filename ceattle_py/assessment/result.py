@@ -12,6 +12,7 @@ import xarray as xr
 from ceattle_py.assessment.implied_diets import diet_table
 from ceattle_py.assessment.model import Model
 from ceattle_py.ecosystem.ecosystem import Ecosystem
+from ceattle_py.ecosystem.groups import Groups
 from ceattle_py.ecosystem.options import PRESETS, Mode
 from ceattle_py.ecosystem.settings import Settings, after_the_fit, walk
 from ceattle_py.errors import InputError
@@ -32,6 +33,12 @@ def _fitted_settings(settings: Settings) -> dict[str, Any]:
 
 def _idle(settings: Settings) -> set[str]:
     return {"predation.scheme"} if settings.predation.passes == "converged" else set()
+
+
+def gathered(groups: Groups, array: xr.DataArray) -> np.ndarray:
+    """A (species, sex, age, year) array as (year, group)."""
+    sex, age = (array.indexes[axis].get_indexer(getattr(groups, axis)) for axis in ("sex", "age"))
+    return np.ascontiguousarray(array.values[groups.species, sex, age].T)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,9 +136,7 @@ class Fit:
 
     def by_group(self, name: str) -> np.ndarray:
         """A (species, sex, age, year) variable as the engine's (year, group)."""
-        groups, array = self.model.plan.groups, self.dataset[name]
-        sex, age = (array.indexes[axis].get_indexer(getattr(groups, axis)) for axis in ("sex", "age"))
-        return np.ascontiguousarray(array.values[groups.species, sex, age].T)
+        return gathered(self.model.plan.groups, self.dataset[name])
 
     def curvature(self, names: Sequence[str]) -> np.ndarray | None:
         """A guess at the Hessian of a similar model with these parameters, to scale its search."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ceattle_py.ecosystem import keys
+from ceattle_py.ecosystem import grids, keys
 from ceattle_py.ecosystem.checks import diets
 from ceattle_py.ecosystem.checks.units import slips
 from ceattle_py.ecosystem.checks.unused import cautions, spare_covariates
@@ -81,6 +81,15 @@ class Ecosystem:
     @property
     def default_mode(self) -> Mode:
         return self.settings.mode or ("multi" if self.predators else "single")
+
+    def spawners(self, name: str) -> str:
+        """Whom a species' spawning biomass counts: "females", or "both sexes"."""
+        if self.settings.species[name].sexes == 2:
+            return "females"
+        counted = grids.biology(self.settings, self.tables, name, "female_fraction")
+        if self.settings.species[name].maturity is None:  # A maturity of 2 is one way to cancel a fraction of a half.
+            counted = counted * max(grids.biology(self.settings, self.tables, name, "maturity").max(), 1.0)
+        return "both sexes" if (counted > 0.99).all() else "females"
 
     def remarks(self) -> list[str]:
         """The legacy conventions that are on, what the reader assumed, and what in the input may be a slip."""

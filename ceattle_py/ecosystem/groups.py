@@ -30,6 +30,10 @@ class Groups:
         self.oldest = self.age == np.array([species.last_age for species in members])[self.species]
         self.membership = (self.species[:, None] == np.arange(len(members))).astype(float)
         """(group, species); multiplying by it sums over sex and age."""
+        first, last = np.array([species.averaged_ages for species in members]).T
+        averaged = self.membership * ((self.age[:, None] >= first) & (self.age[:, None] <= last))
+        self.fbar_weights = averaged / averaged.sum(axis=0)
+        """(group, species); multiplying F by it gives Fbar, the plain mean over the stated ages and both sexes."""
 
     @cached_property
     def over_sexes(self) -> np.ndarray:

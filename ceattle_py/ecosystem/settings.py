@@ -115,6 +115,7 @@ class Species(Spec):
     last_age: int = Field(ge=1, le=limits.AGE)
     sexes: Literal[1, 2] = 1
     spawning_month: float = Field(default=0.0, ge=0, le=12)
+    fbar_ages: tuple[int, int] | None = None
     length_bins: tuple[float, ...] = ()
     numbers: Literal["estimated", "given"] = "estimated"
     numbers_multiplier: Annotated[Parameter, Slot("log", 1.0)] = UNSET
@@ -143,11 +144,19 @@ class Species(Spec):
             raise ValueError("'last_age' must be above 'first_age'")
         if len(self.length_bins) == 1 or (np.diff(self.length_bins) <= 0).any():
             raise ValueError("'length_bins' must be two or more lower edges, in rising order")
+        if self.fbar_ages and not self.first_age <= self.fbar_ages[0] <= self.fbar_ages[1] <= self.last_age:
+            raise ValueError(f"'fbar_ages' must be a first and a last age within {self.first_age}-{self.last_age}")
         return self
 
     @property
     def ages(self) -> np.ndarray:
         return np.arange(self.first_age, self.last_age + 1)
+
+    @property
+    def averaged_ages(self) -> tuple[int, int]:
+        """The first and last age behind Fbar: `fbar_ages`, or else the middle half of the ages."""
+        quarter = self.ages.size // 4
+        return self.fbar_ages or (self.first_age + quarter, self.last_age - quarter)
 
     @property
     def lag(self) -> int:

@@ -35,17 +35,14 @@ class Refit(NamedTuple):
     def summary(self, **more: Any) -> "Run":
         """What a study keeps of it."""
         report, verdict = self.model.report(self.full), self.estimate.verdict
-        errors = np.full(report.series.size, np.nan) if self.estimate.derived_se is None else self.estimate.derived_se
+        errors, _ = report.errors(self.estimate.derived_se)
         settings, fitted = self.model.plan.settings, self.model.data.fitted_years > 0
         columns = {
             "species": np.repeat(list(settings.species), fitted.sum()),
             "year": np.tile(settings.years[fitted], len(settings.species)),
         }
         for quantity, name in QUANTITIES.items():
-            for label, array in (
-                (quantity, report.series),
-                (f"{quantity}_se", errors.reshape(report.series.shape)),
-            ):
+            for label, array in ((quantity, report.series), (f"{quantity}_se", errors)):
                 columns[label] = array[SERIES.index(name), fitted].T.ravel()
         terms = {term: float(value) for term, value in report.terms.items()}
         failures = (*verdict.failures, *guards(self.model, report, self.model.values(self.parameters.split(self.full))))
