@@ -3,9 +3,10 @@
 Margins are set in inches from the text they hold, because matplotlib's layout engines draw a figure twice.
 """
 
+import io
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -37,9 +38,10 @@ GUIDE: Style = {"color": GREY, "linewidth": 0.8}
 SPREAD = {"Mean": GUIDE, "± 1 SD": GUIDE | {"linestyle": "--"}}
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Text properties that keep a user's dollar signs from being read as mathematics."""
+ERROR_BAND = "95% interval (estimation error)"
 
 WIDTH, LEFT, RIGHT, BELOW, LINE = 9.0, 0.72, 0.2, 0.5, 0.17
-POINTS = 9.5
+POINTS, REMARK = 9.5, 8.0
 Z95 = 1.959964
 HEADROOM = 4.0
 SERIES = {
@@ -55,12 +57,24 @@ MULTIPLES = {
 }
 
 
+class NotebookFigure(Figure):
+    """A Figure that shows as the value of a notebook cell, with no need for pyplot or `%matplotlib`.
+
+    Where the inline backend is active, IPython prefers that backend's own PNG to this one.
+    """
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=110)
+        return buffer.getvalue()
+
+
 def panels(
-    titles: Sequence[str], legend: Legend, columns: int = 0, plot: float = 0.0, left: float = LEFT
+    titles: Sequence[str], legend: Legend, columns: int = 0, plot: float = 0.0, left: float = LEFT, note: str = ""
 ) -> tuple[Figure, list[Axes]]:
     """A figure with one titled panel for each title, under a legend of (label, sample) pairs.
 
-    `plot` is a panel's height and `left` the room for its axis labels, in inches.
+    `plot` is a panel's height and `left` the room for its axis labels, in inches. A `note` goes at the foot.
     """
     columns = columns or (2 if len(titles) == 4 else min(len(titles), 3))
     rows, width = math.ceil(len(titles) / columns), WIDTH / columns
@@ -68,24 +82,46 @@ def panels(
     plot = plot or (2.2 if rows == 1 else 1.9)
     row = _height(titles) + 0.1 + plot + BELOW
     labels = [wrapped(label, WIDTH / 2 - 0.8) for label, _ in legend] or [""]
-    entries = [text_width(label) + 0.65 for label in labels]
-    across = len(entries) if sum(entries) < WIDTH else int(WIDTH / max(entries))
-    height = rows * row + bool(legend) * math.ceil(len(labels) / across) * (_height(labels) + 0.04) + 0.2
+    across = legend_columns([text_width(label) + 0.65 for label in labels], WIDTH)
+    head = bool(legend) * math.ceil(len(labels) / across) * (_height(labels) + 0.04) + 0.2
+    note = wrapped(note, WIDTH, " ")
+    foot = bool(note) * _height([note])
+    height = head + rows * row + foot
 
-    figure, axes = Figure(figsize=(WIDTH, height)), []
-    figure.set_layout_engine("none")
+    figure, axes = blank(WIDTH, height), []
     for position, title in enumerate(titles):
         down, along = divmod(position, columns)
-        x, y = along * width + left, (rows - 1 - down) * row + BELOW
+        x, y = along * width + left, (rows - 1 - down) * row + BELOW + foot
         axes.append(figure.add_axes((x / WIDTH, y / height, (width - left - RIGHT) / WIDTH, plot / height)))
-        _dress(axes[-1], title)
+        dress(axes[-1], title)
     if legend:
-        # Labels go in afterwards, because a legend drops any that start with an underscore.
-        samples, blanks = [sample for _, sample in legend], [" "] * len(legend)
-        box = figure.legend(samples, blanks, loc="upper center", ncols=across, frameon=False, fontsize=POINTS)
-        for text, label in zip(box.get_texts(), labels, strict=True):
-            text.set(text=label, **LITERAL)
+        add_legend(figure, labels, [sample for _, sample in legend], ncols=across, fontsize=POINTS)
+    if note:
+        figure.text(0.15 / WIDTH, 0.05 / height, note, va="bottom", fontsize=8.5, color=INK, **LITERAL)
     return figure, axes
+
+
+def blank(width: float, height: float) -> Figure:
+    """An empty figure of this size in inches."""
+    figure = NotebookFigure(figsize=(width, height))
+    figure.set_layout_engine("none")
+    return figure
+
+
+def add_legend(figure: Figure, labels: Sequence[str], samples: Sequence[Artist], **options: Any) -> None:
+    # Labels go in afterwards, because a legend drops any that start with an underscore.
+    box = figure.legend(samples, [" "] * len(samples), loc="upper center", frameon=False, **options)
+    for text, label in zip(box.get_texts(), labels, strict=True):
+        text.set(text=label, **LITERAL)
+
+
+def legend_columns(entries: Sequence[float], inches: float) -> int:
+    """The columns that hold entries of these widths in the fewest rows. A legend fills each column in turn."""
+    for rows in range(1, len(entries)):
+        columns = math.ceil(len(entries) / rows)
+        if sum(column.max() for column in np.array_split(entries, columns)) < inches:
+            return columns
+    return 1
 
 
 def line(position: int, width: float = 1.5) -> Style:
@@ -135,6 +171,16 @@ def band(axes: Axes, x: np.ndarray, value: np.ndarray, se: np.ndarray, colour: s
         axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
 
 
+def shade(colour: str = GREY, alpha: float = 0.25) -> Patch:
+    """The sample of a band, for a legend."""
+    return Patch(color=colour, alpha=alpha, linewidth=0)
+
+
+def error_legend(errors: Iterable[Any], name: str = ERROR_BAND) -> list[tuple[str, Artist]]:
+    """What `band` shades, if any of these arrays holds a standard error."""
+    return [(name, shade())] if any((np.asarray(se) > 0).any() for se in errors) else []
+
+
 def fan(axes: Axes, x: Any, draws: Any, bands: Bands, median: Style, colour: str = BLUE) -> None:
     """The median and middle shares of (draw, x) values. Where any draw is missing, nothing is drawn."""
     for share, alpha in bands.values():
@@ -144,20 +190,27 @@ def fan(axes: Axes, x: Any, draws: Any, bands: Bands, median: Style, colour: str
 
 
 def fan_legend(bands: Bands, median: Style) -> list[tuple[str, Artist]]:
-    shades = [(name, Patch(color=BLUE, alpha=alpha, linewidth=0)) for name, (_, alpha) in bands.items()]
+    shades = [(name, shade(BLUE, alpha)) for name, (_, alpha) in bands.items()]
     return [*key({"Median": median}), *shades]
 
 
-def finish(axes: Axes, quantity: str, unit: str, remarks: Sequence[str] = (), x: str = "Year") -> None:
-    """Scale and label a panel of positive values once it is drawn, with any remarks in its top corner."""
-    values = _plotted(axes)
-    peak = values.max(initial=0.0)
+def finish(
+    axes: Axes, quantity: str, unit: str, remarks: Sequence[str] = (), x: str = "Year", peak: float = 0.0
+) -> None:
+    """Scale and label a panel of positive values once it is drawn, with any remarks in its top corner.
+
+    The scale reaches at least to `peak`, so that panels can share one.
+    """
+    values = plotted(axes)
+    peak = values.max(initial=peak)
     # One vague estimate must not flatten all the others.
     top = float(np.clip(axes.dataLim.y1, peak, HEADROOM * peak)) or 1.0
     if not values.size:
         remarks = [*remarks, "No values"]
     elif axes.dataLim.y1 > 1.06 * top:
         remarks = [*remarks, "Intervals run off the top"]
+    room = (axes.bbox.width / axes.figure.dpi + RIGHT / 2) * POINTS / REMARK
+    remarks = [part for remark in remarks for part in wrapped(remark, room, " ").split("\n")]
     axes.set_ylim(0, top * (1.06 + 0.13 * len(remarks)))
     name = scale(axes.yaxis, top, unit)
     label(axes, x, f"{quantity} ({name})" if name else quantity, remarks)
@@ -165,7 +218,7 @@ def finish(axes: Axes, quantity: str, unit: str, remarks: Sequence[str] = (), x:
 
 def finish_signed(axes: Axes, x: str, y: str, remarks: Sequence[str] = ()) -> None:
     """Label a panel whose values can have either sign, with headroom for any remarks."""
-    remarks = remarks if _plotted(axes).size else [*remarks, "No values"]
+    remarks = remarks if plotted(axes).size else [*remarks, "No values"]
     low, high = axes.get_ylim()
     axes.set_ylim(low, high + 0.13 * len(remarks) * (high - low))
     axes.yaxis.set_major_formatter("{x:g}")
@@ -174,10 +227,16 @@ def finish_signed(axes: Axes, x: str, y: str, remarks: Sequence[str] = ()) -> No
 
 def scale(axis: Axis, top: float, unit: str) -> str:
     """Show ticks in the multiple of the unit that keeps them short, and return its name."""
+    size, name = multiple(top / 2, unit)
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / size:g}"))
+    return name
+
+
+def multiple(value: float, unit: str) -> tuple[int, str]:
+    """The size and name of the largest multiple of a unit that a positive value reaches."""
     names = MULTIPLES.get(unit, (unit,))
-    step = int(np.clip(math.log10(top / 2) // 3, 0, len(names) - 1))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / 1000**step:g}"))
-    return names[step]
+    step = int(np.clip(math.log10(value) // 3, 0, len(names) - 1))
+    return 1000**step, names[step]
 
 
 def continuous(axes: Axes, ticks: int = 4) -> None:
@@ -201,15 +260,18 @@ def label(axes: Axes, x: str, y: str, remarks: Sequence[str] = ()) -> None:
     axes.set_ylabel(y, fontsize=8.5, **LITERAL)
     axes.set_xlabel(x, fontsize=8.5, labelpad=2, **LITERAL)
     if remarks:
-        axes.text(0.02, 0.99, "\n".join(remarks), transform=axes.transAxes, va="top", fontsize=8, color=GREY, **LITERAL)
+        axes.text(
+            0.02, 0.99, "\n".join(remarks), transform=axes.transAxes, va="top", fontsize=REMARK, color=GREY, **LITERAL
+        )
 
 
-def _plotted(axes: Axes) -> np.ndarray:
+def plotted(axes: Axes) -> np.ndarray:
+    """The heights of every point on the lines of a panel."""
     values = np.concatenate([[], *(np.asarray(line.get_ydata(), float) for line in axes.lines)])
     return values[np.isfinite(values)]
 
 
-def _dress(axes: Axes, title: str) -> None:
+def dress(axes: Axes, title: str) -> None:
     # A given y spares matplotlib a search for the title's place.
     axes.set_title(title, loc="left", y=1.0, fontsize=POINTS, **LITERAL)
     axes.spines[["top", "right"]].set_visible(False)
@@ -222,12 +284,12 @@ def _dress(axes: Axes, title: str) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
-def wrapped(text: str, inches: float) -> str:
-    """Text broken to a width, without the control characters that an SVG file cannot hold."""
+def wrapped(text: str, inches: float, after: str = " _-") -> str:
+    """Text broken to a width `after` certain characters, without the control characters that SVG cannot hold."""
     lines = []
     for given in text.split("\n"):
         lines.append("")
-        for word in re.split(r"(?<=[ _-])", "".join(letter if letter.isprintable() else " " for letter in given)):
+        for word in re.split(f"(?<=[{after}])", "".join(letter if letter.isprintable() else " " for letter in given)):
             for piece in [word] if _inches(word) <= inches else word:
                 if lines[-1] and _inches(lines[-1] + piece) > inches:
                     lines.append("")
