@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ceattle_py.report import layout
+from ceattle_py.report import layout, levels
 from ceattle_py.report.sources import Names, chosen, listed
 from ceattle_py.studies.diagnostics import Diagnostics
 
@@ -47,8 +47,9 @@ def sensitivities(diagnostics: Diagnostics, species: Names = None) -> Figure:
     legend = [*((text, Patch(color=layout.COLOURS[place])) for place, text in enumerate(ADVICE.values()))]
     held = layout.dots(layout.INK, "|", 5)
     left = max(map(layout.text_width, table["label"])) + 0.2
+    note = levels.scenario_note({"": diagnostics.fit}, "The advice is for")
     figure, panels = layout.panels(
-        names, [*legend, *layout.key({"Without refitting": held})], 1, max(0.3 * count, 1.0), left
+        names, [*legend, *layout.key({"Without refitting": held})], 1, max(0.3 * count, 1.0), left, note
     )
     for axes, name in zip(panels, names, strict=True):
         _draw_ranked(axes, table[table["species"] == name], held)

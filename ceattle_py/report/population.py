@@ -1,6 +1,6 @@
 """Figures of the fitted populations: one panel for each species, and one line for each fit."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -8,11 +8,23 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ceattle_py.assessment.result import Fit
-from ceattle_py.report import layout
-from ceattle_py.report.sources import Fits, Names, chosen, fits_of, species_of, unique
+from ceattle_py.report import layout, levels
+from ceattle_py.report.sources import (
+    Fits,
+    Names,
+    advised,
+    chosen,
+    chosen_fished,
+    fits_of,
+    spawners_of,
+    species_of,
+    unique,
+)
 
 Reader = Callable[[Fit, str], tuple[xr.DataArray, xr.DataArray]]
 """Gives one species' yearly values in a fit, and their standard errors."""
+Detail = Callable[[Mapping[str, Fit], str], str]
+"""Gives what follows a species' name in its title, from the fits that have it."""
 
 
 def total_biomass(source: Fits, species: Names = None) -> Figure:
@@ -21,29 +33,34 @@ def total_biomass(source: Fits, species: Names = None) -> Figure:
 
 
 def spawning_biomass(source: Fits, species: Names = None) -> Figure:
-    """Female spawning biomass, with 95% intervals."""
-    return _series(source, species, partial(_variable, "ssb"), "Spawning biomass", "t")
+    """Spawning biomass, with 95% intervals, and the B0 and target of any advice. Titles say whom it counts."""
+    return _series(source, species, partial(_variable, "ssb"), "Spawning biomass", "t", spawners_of, levels.BIOMASS)
 
 
 def recruitment(source: Fits, species: Names = None) -> Figure:
     """Numbers at the first age, with 95% intervals."""
-    return _series(source, species, partial(_variable, "recruitment"), "Recruits", "thousands", at_first_age=True)
+    return _series(source, species, partial(_variable, "recruitment"), "Recruits", "thousands", _first_age)
 
 
 def natural_mortality(source: Fits, species: Names = None) -> Figure:
     """M1 + M2 at the first age, with 95% intervals."""
-    return _series(source, species, partial(_variable, "m_youngest"), "M1 + M2", "1/yr", at_first_age=True)
+    return _series(source, species, partial(_variable, "m_youngest"), "M1 + M2", "1/yr", _first_age)
 
 
 def fishing_mortality(source: Fits, species: Names = None) -> Figure:
-    """The multiplier on selectivity, summed over a species' fisheries, with 95% intervals."""
-    return _series(source, species, partial(_variable, "fishing_rate"), "F", "1/yr")
+    """The multiplier on selectivity, summed over a species' fisheries, with 95% intervals and any Ftarget."""
+    return _series(source, species, partial(_variable, "fishing_rate"), "F", "1/yr", references=levels.FISHING)
+
+
+def mean_fishing_mortality(source: Fits, species: Names = None) -> Figure:
+    """Fbar, the plain mean of F over the ages in each title, with 95% intervals. By default of the fished species."""
+    return _series(source, chosen_fished(source, species), partial(_variable, "fbar"), "Fbar", "1/yr", _averaged_ages)
 
 
 def predation_mortality(source: Fits, species: Names = None) -> Figure:
     """M2 at the first age, as a mean over sexes, in the multispecies fits. A fit holds no standard error for it."""
     predation = {label: fit for label, fit in fits_of(source).items() if fit.mode == "multi"}
-    return _series(predation or source, species, _youngest_m2, "M2", "1/yr", at_first_age=True)
+    return _series(predation or source, species, _youngest_m2, "M2", "1/yr", _first_age)
 
 
 def prey_of(source: Fits) -> list[str]:
@@ -62,20 +79,45 @@ def _youngest_m2(fit: Fit, name: str) -> tuple[xr.DataArray, xr.DataArray]:
     return m2, m2 * np.nan
 
 
-def _series(source: Fits, species: Names, read: Reader, quantity: str, unit: str, at_first_age: bool = False) -> Figure:
+def _series(
+    source: Fits,
+    species: Names,
+    read: Reader,
+    quantity: str,
+    unit: str,
+    detail: Detail | None = None,
+    references: Sequence[str] = (),
+) -> Figure:
+    """`references` are the quantities of any advice to draw as levels."""
     fits, names = fits_of(source), chosen(species, species_of(source), "species")
-    figure, panels = layout.panels([_title(fits, name, at_first_age) for name in names], layout.fit_legend(fits))
+    advices, styles = advised(source) if references else {}, layout.styles(fits)
+    holders = {name: {label: fit for label, fit in fits.items() if name in fit.ecosystem.species} for name in names}
+    series = {(name, label): read(fit, name) for name in names for label, fit in holders[name].items()}
+    legend = [*layout.fit_legend(fits), *layout.error_legend(se for _, se in series.values())]
+    figure, panels = layout.panels(
+        [_title(holders[name], name, detail) for name in names],
+        [*legend, *levels.legend(references if advices else ())],
+        note=levels.target_note(advices, names) * ("target" in references) + levels.scenario_note(advices),
+    )
     for axes, name in zip(panels, names, strict=True):
-        for label, style in layout.styles(fits).items():
-            if name in fits[label].ecosystem.species:
-                value, se = read(fits[label], name)
-                layout.band(axes, value["year"].values, value.values, se.values, style["color"])
-                axes.plot(value["year"].values, value.values, **style)
-        layout.finish(axes, quantity, unit)
+        for label in holders[name]:
+            value, se = series[name, label]
+            layout.band(axes, value["year"].values, value.values, se.values, styles[label]["color"])
+            axes.plot(value["year"].values, value.values, **styles[label])
+        remarks = levels.draw(axes, levels.of_species(advices, name, references, styles), unit)
+        layout.finish(axes, quantity, unit, remarks)
     return figure
 
 
-def _title(fits: Mapping[str, Fit], name: str, at_first_age: bool) -> str:
-    species_settings = [fit.ecosystem.settings.species[name] for fit in fits.values() if name in fit.ecosystem.species]
-    age = f", age {' or '.join(unique(str(species.first_age) for species in species_settings))}" if at_first_age else ""
-    return name + age + (" (numbers given)" if all(species.numbers == "given" for species in species_settings) else "")
+def _title(fits: Mapping[str, Fit], name: str, detail: Detail | None) -> str:
+    given = all(fit.ecosystem.settings.species[name].numbers == "given" for fit in fits.values())
+    return (f"{name}, {detail(fits, name)}" if detail else name) + " (numbers given)" * given
+
+
+def _first_age(fits: Mapping[str, Fit], name: str) -> str:
+    return "age " + " or ".join(unique(str(fit.ecosystem.settings.species[name].first_age) for fit in fits.values()))
+
+
+def _averaged_ages(fits: Mapping[str, Fit], name: str) -> str:
+    spans = (fit.ecosystem.settings.species[name].averaged_ages for fit in fits.values())
+    return " or ".join(unique(f"ages {first}-{last}" if last > first else f"age {first}" for first, last in spans))

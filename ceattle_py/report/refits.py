@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from ceattle_py.errors import InputError
 from ceattle_py.report import layout
 from ceattle_py.report.observations import by_age
-from ceattle_py.report.sources import Names, chosen, listed, study_table, unique
+from ceattle_py.report.sources import Names, chosen, listed, spawners_of, study_table, unique
 from ceattle_py.studies.diagnostics import Diagnostics
 from ceattle_py.studies.refit import QUANTITIES
 
@@ -87,7 +87,7 @@ def self_test(diagnostics: Diagnostics, species: Names = None) -> Figure:
     names = chosen(species, listed(diagnostics, "self_test", "species"), "species with a self-test")
     table = diagnostics.self_test.astype({"truth": float, "estimate": float, "year": int})
     table = table.assign(error=100 * (table["estimate"] / table["truth"].where(table["truth"] > 0) - 1))
-    figure, panels = _grid(names, layout.fan_legend(SELF_TEST_BANDS, layout.line(0)))
+    figure, panels = _grid(diagnostics, names, layout.fan_legend(SELF_TEST_BANDS, layout.line(0)))
     for (name, key), axes in panels.items():
         rows = table[(table["species"] == name) & (table["quantity"] == key)]
         errors = rows.pivot(index="replicate", columns="year", values="error")
@@ -97,10 +97,13 @@ def self_test(diagnostics: Diagnostics, species: Names = None) -> Figure:
     return figure
 
 
-def _grid(names: list[str], legend: layout.Legend) -> tuple[Figure, dict[tuple[str, str], Axes]]:
+def _grid(
+    diagnostics: Diagnostics, names: list[str], legend: layout.Legend
+) -> tuple[Figure, dict[tuple[str, str], Axes]]:
     """A row for each species and a column for each quantity."""
     cells = [(name, key) for name in names for key in SHOWN]
-    figure, panels = layout.panels([name for name, _ in cells], legend, len(SHOWN))
+    titles = [f"{name}, {spawners_of(diagnostics.fit, name)}" if key == "ssb" else name for name, key in cells]
+    figure, panels = layout.panels(titles, legend, len(SHOWN))
     return figure, dict(zip(cells, panels, strict=True))
 
 
@@ -112,7 +115,8 @@ def _overlaid(
         run: layout.line(place, 1.1) if converged[run] else FAILED for place, run in enumerate(unique(table["run"]))
     }
     legend = {layout.flagged(run, converged[run]): style for run, style in styles.items()}
-    figure, panels = _grid(names, layout.key({layout.flagged("Full fit", fit.converged): FULL} | legend))
+    lines = layout.key({layout.flagged("Full fit", fit.converged): FULL} | legend)
+    figure, panels = _grid(diagnostics, names, [*lines, *layout.error_legend([fit.ssb_se])])
     for (name, key), axes in panels.items():
         value, se = (fit.dataset[QUANTITIES[key] + end].sel(species=name).values for end in ("", "_se"))
         layout.band(axes, fit.dataset["year"].values, value, se, layout.GREY)

@@ -23,16 +23,42 @@ def fits_of(source: Fits) -> dict[str, Fit]:
 
 
 def advices_of(source: Advices) -> dict[str, Advice]:
-    labelled = _by_label(source)
-    advices = {label: item for label, item in labelled.items() if isinstance(item, Advice)}
-    if len(advices) < len(labelled):
+    if len(advices := advised(source)) < len(_by_label(source)):
         raise InputError("This needs advice, and a Fit has none. Pass advise(fit) instead.")
     return advices
+
+
+def advised(source: Fits) -> dict[str, Advice]:
+    """Whatever advice the source holds, which may be none."""
+    return {label: item for label, item in _by_label(source).items() if isinstance(item, Advice)}
 
 
 def species_of(source: Fits) -> list[str]:
     """Every species that any of the fits has, in input order."""
     return unique(name for fit in fits_of(source).values() for name in fit.ecosystem.species)
+
+
+def fished_species(source: Fits) -> list[str]:
+    settings = [fit.ecosystem.settings for fit in fits_of(source).values()]
+    return [name for name in species_of(source) if any(each.fleets_of(name, "fishery") for each in settings)]
+
+
+def chosen_fished(source: Fits, species: Names) -> list[str]:
+    """The species asked for, or by default those that have a fishery."""
+    if species is None:
+        return chosen(None, fished_species(source), "species with a fishery")
+    return chosen(species, species_of(source), "species")
+
+
+def spawners_of(source: Fits, name: str) -> str:
+    """Whom the spawning biomass of a species counts, in the fits that have it."""
+    ecosystems = (fit.ecosystem for fit in fits_of(source).values() if name in fit.ecosystem.species)
+    return " or ".join(unique(ecosystem.spawners(name) for ecosystem in ecosystems))
+
+
+def reference_scenario(item: Fit | Advice) -> str:
+    """The scenario behind the reference points."""
+    return _fit(item).ecosystem.settings.projection.scenario
 
 
 def last_fit(source: Fits) -> Fit:

@@ -8,11 +8,12 @@ from ceattle_py.advice.solved_points import References
 from ceattle_py.projection import kernel
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.recruits import EQUATIONS, Recruits, curve_data
-from ceattle_py.report import layout
+from ceattle_py.report import layout, levels
 from ceattle_py.report.environment import CLASSES, year_classes
-from ceattle_py.report.sources import Fits, Names, chosen, fits_of, unique
+from ceattle_py.report.sources import Fits, Names, chosen, fits_of, spawners_of, unique
 
 CURVE: layout.Style = {"color": layout.INK, "linewidth": 1.4}
+SCATTER = "95% of recruitment draws"
 LATEST = layout.dots(layout.INK, size=9, markerfacecolor="none", markeredgewidth=0.8)
 
 
@@ -28,8 +29,9 @@ def stock_recruit(source: Fits, species: Names = None) -> Figure:
     marks = CLASSES if classed else {"Year class": CLASSES["Average"]}
     figure, panels = layout.panels(
         [f"{name}\n{layout.flagged(label, fits[label].converged)}" for name, label in cells],
-        layout.key({**marks, "Latest": LATEST, "Used in projections": CURVE}),
+        [*layout.key({**marks, "Latest": LATEST, "Used in projections": CURVE}), (SCATTER, layout.shade())],
         columns=len(names) if 1 < len(names) <= 3 else 0,
+        note=levels.scenario_note(fits, "The curves are those of"),
     )
     for axes, (name, label) in zip(panels, cells, strict=True):
         years, ssb, recruits, _ = curve_data(references[label].hindcast, name)
@@ -42,7 +44,7 @@ def stock_recruit(source: Fits, species: Names = None) -> Figure:
         remarks = _draw_curve(axes, references[label].projector.recruits[name], np.linspace(most / 200, most, 60))
         layout.continuous(axes)
         axes.set_xlim(0, most)
-        ssb_label = f"Spawning biomass ({layout.scale(axes.xaxis, most, 't')})"
+        ssb_label = f"SSB of {spawners_of(fits[label], name)} ({layout.scale(axes.xaxis, most, 't')})"
         layout.finish(axes, f"Age-{age} recruits", "thousands", remarks, ssb_label)
     return figure
 

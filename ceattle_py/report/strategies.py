@@ -10,6 +10,7 @@ from ceattle_py.report.sources import chosen
 from ceattle_py.studies.mse.result import StrategyEvaluation
 
 MARKERS = "osD^vP"
+REPLICATES = "replicates (recruitment draws and any assessment error)"
 
 
 def trade_offs(evaluation: StrategyEvaluation, period: Period | None = None) -> Figure:
@@ -31,7 +32,8 @@ def trade_offs(evaluation: StrategyEvaluation, period: Period | None = None) -> 
     )
     across = {"status": "Spawning biomass / B0", "catch_variation": "Yearly change in catch, as a share"}
     cells = [(metric, name) for metric in across for name in names]
-    figure, panels = layout.panels([name for _, name in cells], legend, min(max(len(names), 2), 3))
+    note = f"Scenario {scenarios[0]}." * (len(scenarios) == 1)
+    figure, panels = layout.panels([name for _, name in cells], legend, min(max(len(names), 2), 3), note=note)
     for axes, (metric, name) in zip(panels, cells, strict=True):
         for strategy in strategies:
             for scenario in scenarios:
@@ -51,4 +53,4 @@ def strategy_paths(evaluation: StrategyEvaluation, scenario: str | None = None) 
     known = evaluation.paths["scenario"].values.tolist()
     (scenario,) = chosen(scenario or known[-1], known, "scenario")
     paths = evaluation.paths.sel(scenario=scenario)
-    return overlaid_paths(paths, evaluation.truth, "strategy", "replicate", f", {scenario}")
+    return overlaid_paths(paths, evaluation.truth, "strategy", "replicate", band=REPLICATES)

@@ -13,6 +13,7 @@ import toy
 from report_checks import assert_tidy, images, legend
 
 import ceattle_py as ct
+from ceattle_py.ecosystem.table import Table
 from ceattle_py.report import (
     contents,
     figures,
@@ -75,6 +76,11 @@ def cloned(advice, names):
         species=dict.fromkeys(names, settings.species[first]),
         fleets={name: settings.fleets[fleet].model_copy(update={"species": name}) for name in names},
     )
+    biology = fit.ecosystem.tables["biology"].where(species=first)
+    fit.ecosystem.tables = {
+        **fit.ecosystem.tables,
+        "biology": Table.stack([biology.with_columns(species=name) for name in names]),
+    }
     index = pd.concat(index[index["fleet"] == fleet].assign(fleet=name) for name in names)
     return replace(
         advice,
@@ -209,7 +215,7 @@ def test_failed_fit_is_flagged_on_the_page_and_in_figures(assessment):
     advice = assessment.advice["multi"]
     fit = replace(advice.fit, verdict=replace(advice.fit.verdict, failures=("Too steep.",)))
     assert "NOT CONVERGED" in text_only(ct.Assessment({"multi": replace(advice, fit=fit, failures=("Too steep.",))}))
-    assert legend(population.recruitment(fit)) == ["Multispecies (not converged)"]
+    assert legend(population.recruitment(fit)) == ["Multispecies (not converged)", "95% interval (estimation error)"]
 
 
 def test_bands_are_drawn_only_where_there_is_a_standard_error(assessment):
@@ -253,9 +259,10 @@ def test_only_the_reference_scenario_is_bold(assessment):
     advice = assessment.advice["multi"]
     paths = advice.projection.isel(scenario=[0, 0, 0])
     paths = paths.assign_coords(scenario=["warm", advice.fit.ecosystem.settings.projection.scenario, "hot"])
-    lines = projections.projected_biomass(replace(advice, projection=paths)).axes[0].lines
-    assert [line.get_linewidth() > 2 for line in lines[1:7]] == [False, True, False] * 2
-    assert [line.get_ydata()[0] for line in lines[7:]] == [advice.b0.values[0], advice.b_target.values[0]]
+    for axes in projections.projected_biomass(replace(advice, projection=paths)).axes[:2]:
+        assert [line.get_linewidth() > 2 for line in axes.lines[1:]] == [True, False, False]
+        heights = [segment[0, 1] for segment in axes.collections[-1].get_segments()]
+        assert heights == [advice.b0.values[0], advice.b_target.values[0]]
 
 
 def test_legacy_options_are_marked(assessment, page):
@@ -295,7 +302,7 @@ def test_names_stay_text_in_the_whole_report_and_its_tables(tmp_path):
 
 def test_labelled_fits_are_compared_in_distinct_styles(assessment):
     figure = population.total_biomass(dict.fromkeys(ODD_NAMES[:3], assessment.fits["multi"]))
-    assert legend(figure) == ODD_NAMES[:3]
+    assert legend(figure)[:-1] == ODD_NAMES[:3]
     assert len({line.get_color() for line in figure.axes[0].lines}) == 3
     assert_tidy(figure)
 

@@ -47,7 +47,7 @@ def test_peels_carry_their_rho(studies):
 def test_runs_that_did_not_converge_are_marked(studies):
     tables = {name: own.assign(converged=False) if "converged" in own else own for name, own in studies.tables.items()}
     failed = replace(studies, tables=tables)
-    assert all("not converged" in label for label in legend(figures.retrospective(failed))[1:])
+    assert all("not converged" in label for label in legend(figures.retrospective(failed))[1:-1])
     assert "Not converged" in legend(figures.likelihood_profile(failed))
     assert [len(line.get_xdata()) for line in figures.jitter(failed).axes[0].lines] == [0, 2]
 

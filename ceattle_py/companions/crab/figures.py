@@ -22,7 +22,8 @@ SHOWN = {
     "f35": ("F35%", RATE, 1.0),
 }
 """The title, axis label and divisor of each reference point."""
-BANDS = {"90% interval": (0.9, 0.18), "50% interval": (0.5, 0.4)}
+BANDS = {"90% of bootstrap replicates (estimation error)": (0.9, 0.18), "50%": (0.5, 0.4)}
+DRAWN = dict(zip(("90% of recruitment draws", "50%"), BANDS.values(), strict=True))
 CURVE_NAMES = {"ricker": "Ricker", "beverton_holt": "Beverton-Holt"}
 
 
@@ -102,7 +103,7 @@ def equilibrium_curves(by_curve: Mapping[str, xr.Dataset]) -> Figure:
 
 def random_yields(landings: Mapping[str, xr.DataArray]) -> Figure:
     """A panel for each titled set of (rate, draw) landings."""
-    figure, panels = layout.panels(list(landings), layout.fan_legend(BANDS, layout.FITTED))
+    figure, panels = layout.panels(list(landings), layout.fan_legend(DRAWN, layout.FITTED))
     for axes, values in zip(panels, landings.values(), strict=True):
         _fan(axes, values["rate"], values / 1e3, "draw")
         _finish(axes, RATE, "Yield (thousand t)")
