@@ -1,6 +1,8 @@
-"""The figures of `project` and `mse`, and the colours and panels for figures of your own in the report's style."""
+"""Figures of a stock, its data, `project` and `mse`, and the colours and panels for your own in the report's style."""
 
+from ceattle_py.report.coverage import data_coverage
 from ceattle_py.report.ensembles import scenario_paths
+from ceattle_py.report.history import stock_history
 from ceattle_py.report.layout import (
     BLUE,
     GREEN,
@@ -19,6 +21,8 @@ from ceattle_py.report.layout import (
     panels,
     sample,
 )
+from ceattle_py.report.phase import phase_plot
+from ceattle_py.report.population import mean_fishing_mortality
 from ceattle_py.report.strategies import strategy_paths, trade_offs
 
 __all__ = [
@@ -30,15 +34,19 @@ __all__ = [
     "PALE",
     "RED",
     "continuous",
+    "data_coverage",
     "dots",
     "finish",
     "flagged",
     "key",
     "label",
     "line",
+    "mean_fishing_mortality",
     "panels",
+    "phase_plot",
     "sample",
     "scenario_paths",
+    "stock_history",
     "strategy_paths",
     "trade_offs",
 ]

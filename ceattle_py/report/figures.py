@@ -1,8 +1,8 @@
 """Every figure, as a function that returns a matplotlib Figure and leaves pyplot alone.
 
 Figures of a model take a Fit, an Advice, an Assessment, or a mapping from labels to fits or advice. Those of a study
-take the Diagnostics from `diagnose`, and `compared_series` takes a Comparison. Most also take the species or fleets
-to draw.
+take the Diagnostics from `diagnose`, and `compared_series` takes a Comparison. `data_coverage` also takes an
+Ecosystem. Most also take the species or fleets to draw. In a notebook, a figure shows as the value of a cell.
 
     from ceattle_py.report import figures
 
@@ -11,13 +11,17 @@ to draw.
 
 from ceattle_py.report.comparisons import compared_series
 from ceattle_py.report.compositions import composition_fits
+from ceattle_py.report.coverage import data_coverage
 from ceattle_py.report.ensembles import scenario_paths
 from ceattle_py.report.environment import temperature
 from ceattle_py.report.gear import selectivity
+from ceattle_py.report.history import stock_history
 from ceattle_py.report.influence import likelihood_profile, sensitivities
 from ceattle_py.report.observations import catch_fits, index_fits
+from ceattle_py.report.phase import phase_plot
 from ceattle_py.report.population import (
     fishing_mortality,
+    mean_fishing_mortality,
     natural_mortality,
     predation_mortality,
     recruitment,
@@ -37,6 +41,7 @@ __all__ = [
     "compared_series",
     "composition_fits",
     "composition_residuals",
+    "data_coverage",
     "fishing_mortality",
     "food_web",
     "forecast_skill",
@@ -45,7 +50,9 @@ __all__ = [
     "jitter",
     "leave_out",
     "likelihood_profile",
+    "mean_fishing_mortality",
     "natural_mortality",
+    "phase_plot",
     "predation_mortality",
     "predator_shares",
     "prey_eaten",
@@ -58,6 +65,7 @@ __all__ = [
     "self_test",
     "sensitivities",
     "spawning_biomass",
+    "stock_history",
     "stock_recruit",
     "suitability",
     "temperature",

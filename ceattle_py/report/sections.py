@@ -8,15 +8,17 @@ from matplotlib.figure import Figure
 
 from ceattle_py.report import (
     compositions,
+    coverage,
     environment,
     gear,
     observations,
+    phase,
     population,
     predation,
     projections,
     spawners,
 )
-from ceattle_py.report.sources import batches, species_of
+from ceattle_py.report.sources import batches, fished_species, species_of
 
 
 @dataclass(frozen=True)
@@ -40,15 +42,36 @@ class Section:
         return (self.draw(source, names) for names in batches(self.subjects(source), self.per_page))
 
 
-BANDS = "Bands are 95% lognormal intervals, drawn only where there is a standard error."
+BANDS = "Bands are 95% lognormal intervals of estimation error, drawn only where there is a standard error."
+LEVELS = "Where there is advice, level lines are each model's own {}. One far off the scale is named in the panel."
 POPULATION = (
     Section("Total biomass", f"Biomass of all ages at the start of the year. {BANDS}", population.total_biomass),
-    Section("Spawning biomass", f"Female spawning biomass. {BANDS}", population.spawning_biomass),
+    Section(
+        "Spawning biomass",
+        f"Each title says whether it is of females or of both sexes. {BANDS} {LEVELS.format('B0 and target')}",
+        population.spawning_biomass,
+    ),
     Section("Recruitment", f"Numbers of fish at each species' first age. {BANDS}", population.recruitment),
     Section(
         "Fishing mortality",
-        f"The multiplier on selectivity, summed over each species' fisheries. {BANDS}",
+        f"The multiplier on selectivity, summed over each species' fisheries. {BANDS} {LEVELS.format('Ftarget')}",
         population.fishing_mortality,
+    ),
+    Section(
+        "Mean fishing mortality",
+        "Fbar, the plain mean of F at age over the ages in each title. Ftarget is a multiplier on selectivity, so it "
+        f"is not on this scale. {BANDS}",
+        population.mean_fishing_mortality,
+        fished_species,
+    ),
+    Section(
+        "Fishing mortality against spawning biomass",
+        "Each point is a year. Where there is advice, points above the level line were fished harder than Ftarget, and "
+        "points left of an upright line were below the target or half of it. Those are today's reference points: if "
+        "selectivity or growth has changed, they are only a rough guide to earlier years.",
+        phase.phase_plot,
+        fished_species,
+        per_page=3,
     ),
     Section(
         "Natural mortality",
@@ -100,6 +123,15 @@ PREDATION = (
         predation.predators,
     ),
 )
+COVERAGE = Section(
+    "Data by year",
+    "The years that have each kind of data, and what the model does with them. Data are not fitted if they are "
+    "switched off, have a sample size of 0, or lie outside the model's years. Weights and covariates are shown for "
+    "the years that the model reads. Where there are several models, these are the data of the last.",
+    coverage.data_coverage,
+    coverage.covered_species,
+    per_page=4,
+)
 DATA = (
     Section(
         "Fits to catches",
@@ -132,19 +164,19 @@ COMPOSITIONS = Section(
 )
 OUTLOOK = Section(
     "Spawning biomass and its outlook",
-    "Recent spawning biomass and, right of the vertical line, the next two years at the ABC. Bars are the range over "
-    f"scenarios, if there are several. {BANDS}",
+    "Recent spawning biomass and, right of the dotted line, the next two years at the ABC. Bars come from the "
+    f"spread of scenarios, if there are several, and hold no estimation error. {BANDS}",
     projections.biomass_outlook,
 )
 PROJECTIONS = (
     Section(
         "Projections",
-        "Spawning biomass with no stock fished, and with each fishery at its Ftarget. The reference scenario is bold "
-        "and any others are thin. Each panel has its own scale. Projections have no recruitment noise and no "
-        "intervals. If advice.stages is set, B0 of a later stage has the earlier stages fished, so it can differ from "
-        "the unfished path.",
+        "Spawning biomass with no stock fished, and with each fishery at its Ftarget. The reference scenario is bold, "
+        "and B0, Btarget and Ftarget are its own: every scenario is fished at that one Ftarget. Each stock and mode "
+        "has its own scale. Projections have no recruitment noise and no intervals. If advice.stages is set, B0 of a "
+        "later stage has the earlier stages fished, so it can differ from the unfished path.",
         projections.projected_biomass,
-        per_page=4,
+        per_page=2,
     ),
     Section(
         "Stock and recruitment",
