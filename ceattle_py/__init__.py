@@ -47,6 +47,8 @@ if TYPE_CHECKING:
     from ceattle_py.companions.otoliths.fitting import OtolithFit, fit_otoliths
     from ceattle_py.companions.otoliths.sample_sizes import otolith_sample_sizes
     from ceattle_py.ecosystem.ecosystem import Ecosystem
+    from ceattle_py.findings import Finding
+    from ceattle_py.io.advice_file import load_assessment
     from ceattle_py.io.examples import example
     from ceattle_py.io.project import load, save_project
     from ceattle_py.io.rceattle.write import save_workbook
@@ -55,6 +57,7 @@ if TYPE_CHECKING:
     from ceattle_py.processes.process import Custom
     from ceattle_py.projection.climate_recruitment import forecast_recruitment, rank_recruitment
     from ceattle_py.projection.dynamic_b0 import dynamic_b0
+    from ceattle_py.projection.result import Projection
     from ceattle_py.report.html import write_report
     from ceattle_py.studies.compare import Comparison, compare
     from ceattle_py.studies.criteria import criteria, rank_posteriors
@@ -94,6 +97,9 @@ _HOMES = {
     "companions.crab.reference_points": ("crab_reference_points",),
     "ecosystem.ecosystem": ("Ecosystem",),
     "companions.crab.files": ("load_crab", "load_experiment", "save_crab"),
+    "findings": ("Finding",),
+    "io.advice_file": ("load_assessment",),
+    "projection.result": ("Projection",),
     "io.examples": ("example",),
     "companions.otoliths.files": ("load_increments", "save_otoliths"),
     "io.project": ("load", "save_project"),
@@ -125,6 +131,7 @@ __all__ = [
     "Deviations",
     "Diagnostics",
     "Ecosystem",
+    "Finding",
     "Fit",
     "GrowthIndexRisk",
     "InputError",
@@ -133,6 +140,7 @@ __all__ = [
     "Parameter",
     "Posterior",
     "Prior",
+    "Projection",
     "StrategyEvaluation",
     "__version__",
     "advise",
@@ -155,6 +163,7 @@ __all__ = [
     "growth_index",
     "growth_index_risk",
     "load",
+    "load_assessment",
     "load_crab",
     "load_experiment",
     "load_fit",
@@ -201,13 +210,15 @@ __all__ = [
 forwarding.install()
 
 
-def __getattr__(name: str) -> Any:
-    if name in _NAMESPACES:
-        return import_module(f"{__name__}.{name}")
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
-    return forwarding.forwarded(__name__, name)
+if not TYPE_CHECKING:  # A type checker would take any name for one that loads later.
+
+    def __getattr__(name: str) -> Any:
+        if name in _NAMESPACES:
+            return import_module(f"{__name__}.{name}")
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"{__name__}.{module}"), name)
+        return forwarding.forwarded(__name__, name)
 
 
 def __dir__() -> list[str]:

@@ -1,6 +1,7 @@
 """The maximum ABC and the overfishing level (OFL), as the councils define them."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 
@@ -43,29 +44,40 @@ def one_stock(references: References, species: int, rule: Rule, council: bool = 
     return harvest._replace(amount=np.nan_to_num(harvest.amount), cap=np.inf)
 
 
-def ofl_rows(references: References, abc: np.ndarray) -> tuple[Rows, dict[tuple[str, int], str]]:
-    """The OFL of the next two years, and the reason for each that is NaN.
+def ofl_rule(references: References, species: int) -> Rule:
+    """Under a 40-10 rule the OFL is the catch at that rule's proxy for FMSY. Under any other it is Tier 3's."""
+    name = references.projector.groups.names[species]
+    if isinstance(rule := read_rules(references.settings)[name], FortyTen):
+        return ConstantF(f=spr_rate(rule.proxy, species, references))
+    return overfishing_level(own_tier3(references.settings)[name])
 
-    The second follows the first year's planned catch, or else its (species,) `abc`. Under a 40-10 rule the OFL is the
-    catch at that rule's proxy for FMSY. Under any other it is Tier 3's.
+
+def two_years(references: References, species: int, rule: Rule, abc: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One species' F and catch under a council's rule, in each of the next two years.
+
+    The second follows the first year's planned catch, or else the (species,) `abc`. It is NaN if that is.
     """
-    projector, rows = references.projector, {key: np.full(abc.size, np.nan) for key in OFLS}
+    projector, harvest = references.projector, one_stock(references, species, rule)
+    first, f, catch = projector.run(harvest), np.full(2, np.nan), np.full(2, np.nan)
+    f[0], catch[0] = first.f[0, 0, species], first.catch[0, 0, species]
+    if np.isfinite(abc[projector.fished] if projector.plan.predators else abc[species]).all():
+        with suppress(UnsolvedRule):  # Another stock's rule may lack its reference point.
+            second = projector.run(after_first_year(references, np.nan_to_num(abc), harvest))
+            f[1], catch[1] = second.f[0, 1, species], second.catch[0, 1, species]
+    return f, catch
+
+
+def ofl_rows(references: References, abc: np.ndarray) -> tuple[Rows, dict[tuple[str, int], str]]:
+    """The OFL of the next two years, after the first year's (species,) `abc`, and the reason for each that is NaN."""
+    projector, ofls = references.projector, np.full((len(OFLS), abc.size), np.nan)
     reasons: dict[tuple[str, int], str] = {}
-    rules, tier3 = read_rules(references.settings), own_tier3(references.settings)
-    for species, (name, rule) in enumerate(rules.items()):
+    for species in range(abc.size):
         reason = "it has no fishery" if projector.modelled[species] else "its numbers are given"
         try:
             if projector.fished[species]:
-                limit: Rule = overfishing_level(tier3[name])
-                if isinstance(rule, FortyTen):
-                    limit = ConstantF(f=spr_rate(rule.proxy, species, references))
-                harvest = one_stock(references, species, limit)
-                rows["ofl_next"][species] = projector.run(harvest).catch[0, 0, species]
+                _, ofls[:, species] = two_years(references, species, ofl_rule(references, species), abc)
                 reason = "it follows from next year's ABC, which was not found"
-                if np.isfinite(abc[projector.fished] if projector.plan.predators else abc[species]).all():
-                    second = after_first_year(references, np.nan_to_num(abc), harvest)
-                    rows["ofl_next2"][species] = projector.run(second).catch[0, 1, species]
         except UnsolvedRule:
             reason = "the F behind the OFL was not found"
-        reasons |= {(key, species): reason for key in OFLS if np.isnan(rows[key][species])}
-    return rows, reasons
+        reasons |= {(key, species): reason for key, ofl in zip(OFLS, ofls[:, species], strict=True) if np.isnan(ofl)}
+    return dict(zip(OFLS, ofls, strict=True)), reasons

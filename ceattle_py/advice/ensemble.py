@@ -24,6 +24,7 @@ from ceattle_py.projection.dynamic_b0 import never_fished
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.paths import cautions, check_draws, check_size, labelled, unsolved_years
 from ceattle_py.projection.projector import Harvest, Projector
+from ceattle_py.projection.result import Projection
 from ceattle_py.projection.settling import open_ended, unsettled, until_settled
 from ceattle_py.timeline.future import Future
 from ceattle_py.timeline.parameters import wanders
@@ -55,7 +56,7 @@ def project(
     seed: int = 1,
     b0: Literal["naive", "scenario", "dynamic"] | None = None,
     at_age: bool = False,
-) -> xr.Dataset:
+) -> Projection:
     """Run a fit forward. The result is on (scenario, species, year), with a draw axis if anything is drawn.
 
     A catch holds where one is given, then an F, then the rule. With none of the three, stocks are fished at Ftarget.
@@ -78,7 +79,7 @@ def project(
     strategy = Strategy(f, catch, rule, cap)
     paths = project_each(fit, [strategy], forcing, scenarios, end_year, draws, parameter_draws, seed, b0, at_age)[0]
     drawn = {"draws": draws, "parameter_draws": parameter_draws}
-    return with_origin(paths, fit, {**strategy._asdict(), **drawn, "end_year": end_year, "b0": b0})
+    return Projection.of(with_origin(paths, fit, {**strategy._asdict(), **drawn, "end_year": end_year, "b0": b0}))
 
 
 def project_each(
@@ -144,7 +145,8 @@ def project_each(
         if sets:
             result = result.assign_coords(parameter_draw=("draw", np.arange(total) // each))
         failed = [*([] if fit.converged else [str(fit.verdict)]), *unsolved_years(projector, paths)]
-        warnings = [*failed, *projector.failures(), *cautions(projector, paths), *not_settled]
+        warnings = [*failed, *projector.failures(), *cautions(projector, paths)]
+        warnings += [finding.text for finding in not_settled]
         if strategy.f is None or strategy.rule is not None:
             warnings += lagged_rules(settings, read_rules(settings, strategy.rule))
         result.attrs |= {"converged": int(not failed), "warnings": "\n".join(dict.fromkeys(warnings))}

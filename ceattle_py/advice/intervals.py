@@ -21,6 +21,7 @@ from ceattle_py.advice.targets import Targets, solve_targets, stage_members
 from ceattle_py.advice.uncertainty import CURVE_TERMS, covariance_root
 from ceattle_py.arrays import safe_ratio
 from ceattle_py.assessment.result import Fit
+from ceattle_py.findings import Finding
 from ceattle_py.inference.estimate import single_threaded_algebra
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.projector import Harvest
@@ -34,6 +35,8 @@ CLOSE = 1e-3
 """A margin from which one linear step reaches the root."""
 MOST_UNSOLVED = 0.25
 """The share of draws without a value at which a quantity's error is withheld."""
+FEW_UNSOLVED = 0.025
+"""A share that would all fit in one tail of a 95% interval."""
 Rows = Mapping[str, np.ndarray]
 Quantities = Callable[[References], Rows]
 
@@ -45,7 +48,7 @@ class Intervals:
     se: Rows = field(default_factory=dict)
     lower: Rows = field(default_factory=dict)
     upper: Rows = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
     def with_limits(self, table: pd.DataFrame) -> pd.DataFrame:
         """An advice table with these limits in place of its own, in the rows that have a standard error."""
@@ -266,11 +269,15 @@ def _spread(draws: np.ndarray, here: np.ndarray, wanted: np.ndarray) -> np.ndarr
     return spread
 
 
-def _warnings(unsolved: np.ndarray, names: list[str]) -> Iterator[str]:
+def _warnings(unsolved: np.ndarray, names: list[str]) -> Iterator[Finding]:
     """`unsolved` is the (quantity, species) share of draws with no value."""
     for name, share in zip(names, unsolved.max(axis=0), strict=True):
-        if share > 0:
-            result = "those errors and limits are left blank"
-            if share < MOST_UNSOLVED:
-                result = "its errors and limits come from the rest, and may be too narrow"
-            yield f"Some advice for {name} has no solution in {100 * share:.2g}% of its draws, so {result}."
+        result = "those errors and limits are left blank"
+        if share < MOST_UNSOLVED:
+            result = "its errors and limits come from the rest, and may be too narrow"
+        text = f"Some advice for {name} has no solution in {100 * share:.2g}% of its draws, so {result}."
+        if share > FEW_UNSOLVED:
+            remedy = f" Compare with species.{name}.projected_recruitment = 'mean'."
+            yield Finding("warning", text + remedy, "Errors incomplete", name)
+        elif share > 0:
+            yield Finding("note", text)

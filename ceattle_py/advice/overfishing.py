@@ -36,17 +36,23 @@ def overfishing(fit: Fit, name: str) -> Overfishing:
 
 
 def _finished_catch(fit: Fit, name: str, year: int) -> float | None:
-    """The reported catch [t] of all fisheries, if each has one that is not assumed.
+    """The reported catch [t], if each fishery has one that is not assumed."""
+    settings, rows = fit.ecosystem.settings, fit.ecosystem.tables["catch"].where(year=year)
+    by_fleet = [rows.where(fleet=fleet) for fleet in settings.fleets_of(name, "fishery")]
+    finished = all(len(catches) and not (catches["assumed"] > 0).any() for catches in by_fleet)
+    return reported_catch(fit, name, year) if finished and year >= settings.first_year else None
 
-    A catch in numbers has no reported weight, so the fit's estimate then stands for the total.
+
+def reported_catch(fit: Fit, name: str, year: int) -> float:
+    """The catch [t] of all of a species' fisheries, as the catch table has it.
+
+    Where a fishery has no row, or reports numbers, the fit's estimate stands for the total.
     """
-    settings, total = fit.ecosystem.settings, 0.0
-    fisheries = settings.fleets_of(name, "fishery")
-    for fleet in fisheries:
+    total = 0.0
+    for fleet, fishery in fit.ecosystem.settings.fleets_of(name, "fishery").items():
         rows = fit.ecosystem.tables["catch"].where(fleet=fleet, year=year)
-        if year < settings.first_year or not len(rows) or (rows["assumed"] > 0).any():
-            return None
+        if not len(rows) or fishery.measure == "numbers":
+            return float(fit.catch.sel(species=name, year=year))
         all_ages = rows.blank("age")
         total += float(rows["catch"][all_ages].sum() if all_ages.any() else rows["catch"].sum())
-    in_numbers = any(fleet.measure == "numbers" for fleet in fisheries.values())
-    return float(fit.catch.sel(species=name, year=year)) if in_numbers else total
+    return total

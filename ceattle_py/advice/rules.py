@@ -161,9 +161,7 @@ def _buffer(rule: harvest.FortyTen, species: int, hindcast: Hindcast, years: int
     """(year,) the ABC as a share of the OFL."""
     growth = rule.sigma_growth
     if growth == "by_m":
-        spawners = hindcast.numbers[-1] * hindcast.life.spawning_weight[-1]
-        of_species = hindcast.model.plan.groups.species == species
-        m = float(np.average(hindcast.life.m1[-1] + hindcast.m2[-1], weights=spawners * of_species))
+        m = hindcast.spawner_mortality(species)
         growth = 0.52 * m if round(m, 9) > 0.15 else 0.075
     sigma = np.minimum(rule.sigma * (1 + growth * np.arange(years)), max(harvest.MOST_SIGMA, rule.sigma))
     return np.exp(sigma * scipy.special.ndtri(rule.p_star))

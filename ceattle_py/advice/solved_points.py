@@ -1,13 +1,18 @@
 """The reference points of one hindcast, each solved when first needed."""
 
+from collections.abc import Mapping
 from functools import cached_property, partial
 
 import numpy as np
+import pandas as pd
 
 from ceattle_py.advice.roots import Root, solve_rates
 from ceattle_py.advice.targets import Targets, solve_targets
 from ceattle_py.arrays import safe_ratio
+from ceattle_py.ecosystem.options import CurveChoice
+from ceattle_py.findings import Finding
 from ceattle_py.projection import kernel
+from ceattle_py.projection.climate_recruitment import climate_curves
 from ceattle_py.projection.equilibrium import Equilibrium
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.projector import Harvest, Projector
@@ -19,7 +24,7 @@ class References:
     """All in the reference scenario, with climate-naive recruitment.
 
     `near` holds the same points for almost the same parameters, from which these take one linear step.
-    `curve_errors` are passed to the Projector.
+    `curve_errors` are passed to the Projector, and so are any `curves` to take the place of that recruitment.
     """
 
     def __init__(
@@ -28,15 +33,27 @@ class References:
         future: Future | None = None,
         near: "References | None" = None,
         curve_errors: np.ndarray | None = None,
+        curves: Mapping[str, CurveChoice] | None = None,
     ) -> None:
         self.hindcast, self.settings, self.near = hindcast, hindcast.model.plan.settings, near
-        self._future, self._curve_errors = future, curve_errors
+        self._future, self._curve_errors, self._curves = future, curve_errors, curves
         self._roots: dict[tuple[float, ...], Root] = {}
 
     @cached_property
     def projector(self) -> Projector:
         future = self._future or Future(self.hindcast.model, scenarios=[self.settings.projection.scenario])
-        return Projector(self.hindcast, future, curve_errors=self._curve_errors)
+        return Projector(self.hindcast, future, self._curves, self._curve_errors)
+
+    @cached_property
+    def climate_curves(self) -> tuple[dict[str, CurveChoice], pd.DataFrame | None]:
+        """The curves with covariates that the settings choose, and the ranking of any search for them."""
+        return climate_curves(self.hindcast)
+
+    @cached_property
+    def outlook(self) -> Projector:
+        """The same future with those curves, in which the spawning biomass of the next years is reported."""
+        curves = self.climate_curves[0]
+        return Projector(self.hindcast, self.projector.future, curves) if curves else self.projector
 
     @cached_property
     def targets(self) -> Targets:
@@ -47,7 +64,7 @@ class References:
         """Over the years of `targets.projector`, which may be more than those of `projector`."""
         return self.targets.projector.run(Harvest(self.targets.f), at_age=True)
 
-    def unsettled(self) -> list[str]:
+    def unsettled(self) -> list[Finding]:
         """Warnings that B0 and Ftarget are not those of an equilibrium. There are none if nothing has used them."""
         return list(unsettled(self.targets.projector, self.targets.rates)) if "targets" in vars(self) else []
 

@@ -35,6 +35,9 @@ QUANTITIES = {
     "abc_next2": ("t", "ABC the year after"),
     "ofl_next": ("t", "Overfishing level (OFL) next year"),
     "ofl_next2": ("t", "Overfishing level (OFL) the year after"),
+    "ssb_over_b0": ("1", "Spawning biomass in the last year over B0"),
+    "f_last": ("1/yr", "F in the last year"),
+    "catch_last": ("t", "Catch in the last year"),
 }
 """Each quantity's unit and meaning."""
 Rows = dict[str, np.ndarray]
@@ -60,6 +63,7 @@ def status_rows(projector: Projector) -> Rows:
         "m_age3plus": mean_over(adults, natural.mean(axis=0)),
         "b3plus_next": mean_over(adults, numbers * weight) * (adults @ groups.membership),
         "ssb": hindcast.ssb[-1],
+        "f_last": hindcast.fishing_rate[-1],
         "ssb_change": 100 * (hindcast.ssb[-1] / np.where(hindcast.ssb[-2] > 0, hindcast.ssb[-2], np.nan) - 1),
     }
 
@@ -97,6 +101,7 @@ def reference_rows(references: References) -> Rows:
     above_target, above_floor = margins(fished.ssb[0], targets.unfished, references.settings)
     return {
         "b0": references.b0,
+        "ssb_over_b0": safe_ratio(references.hindcast.ssb[-1], references.b0),
         "b_target": b_target,
         "target_ratio": safe_ratio(b_target, references.b0),
         "lowest_ratio": safe_ratio(fished.ssb[0], targets.unfished).min(axis=0),

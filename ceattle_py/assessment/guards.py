@@ -57,12 +57,13 @@ def cautions(model: Model, dataset: xr.Dataset, table: pd.DataFrame) -> Iterator
     if passes != "converged" and residual > 1e-4:
         yield (
             f"Predation is not converged after {passes} passes: one more would change M2 by up to {residual:.2g} a "
-            "year."
+            "year. M2, and with it the advice, is then not that of the model's equations. Set predation.passes to "
+            "'converged'."
         )
     if model.mode == "multi" and settings.mode == "single":
         yield (
             "This input is marked as single-species, so its M may already include predation, which is now counted "
-            "twice."
+            "twice and raises the ABC. Give the M1 that is left besides predation, and set mode to 'multi'."
         )
     plain = [name for name in ecosystem.species if not grids.has_biology(ecosystem.tables, name, "m_single")]
     if model.mode == "single" and settings.mode == "multi" and plain:

@@ -69,9 +69,10 @@ def diet_warnings(fit: "Fit") -> Iterator[str]:
     for pair in by_pair(diet_table(fit)).itertuples():
         if not 1 / PARTED <= pair.ratio <= PARTED and abs(pair.implied - pair.stomachs) > LEAST_SHARE:
             yield (
-                f"In the model {pair.prey} is {pair.implied:.1%} of the diet of {pair.predator}, but its stomachs hold "
-                f"{pair.stomachs:.1%}, so that M2 is {'higher' if pair.implied > pair.stomachs else 'lower'} than they "
-                f"show. {_remedy(fit, pair.predator, pair.prey)}"
+                f"A diet parts from its stomachs. In the model {pair.prey} is {pair.implied:.1%} of the diet of "
+                f"{pair.predator}, but its stomachs hold {pair.stomachs:.1%}, so that M2 is "
+                f"{'higher' if pair.implied > pair.stomachs else 'lower'} than they show. "
+                f"{_remedy(fit, pair.predator, pair.prey)}"
             )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,26 @@ import xarray as xr
 
 from ceattle_py.assessment.implied_diets import diet_table
 from ceattle_py.assessment.model import Model
+from ceattle_py.display import Shown
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.groups import Groups
 from ceattle_py.ecosystem.options import PRESETS, Mode
 from ceattle_py.ecosystem.settings import Settings, after_the_fit, walk
 from ceattle_py.errors import InputError
+from ceattle_py.findings import Finding, graded, ranked
 from ceattle_py.inference.parameters import ParameterSet
 from ceattle_py.inference.verdict import Verdict
 from ceattle_py.processes.parameter import Spec
+
+YEARLY = {
+    "ssb": "ssb",
+    "biomass": "biomass",
+    "recruitment": "recruitment",
+    "f": "fishing_rate",
+    "fbar": "fbar",
+    "catch": "catch",
+}
+"""The quantities of series.csv, each with its variable."""
 
 
 def _fitted_settings(settings: Settings) -> dict[str, Any]:
@@ -41,8 +53,39 @@ def gathered(groups: Groups, array: xr.DataArray) -> np.ndarray:
     return np.ascontiguousarray(array.values[groups.species, sex, age].T)
 
 
+class Variables:
+    """Those of a fit's dataset, declared for editors and type checkers. `outputs.VARIABLES` says what each is."""
+
+    ssb: xr.DataArray
+    ssb_se: xr.DataArray
+    biomass: xr.DataArray
+    biomass_se: xr.DataArray
+    recruitment: xr.DataArray
+    recruitment_se: xr.DataArray
+    fishing_rate: xr.DataArray
+    fishing_rate_se: xr.DataArray
+    fbar: xr.DataArray
+    fbar_se: xr.DataArray
+    m_youngest: xr.DataArray
+    m_youngest_se: xr.DataArray
+    catch: xr.DataArray
+    numbers: xr.DataArray
+    mean_numbers: xr.DataArray
+    f: xr.DataArray
+    m1: xr.DataArray
+    m2: xr.DataArray
+    m2_by_predator: xr.DataArray
+    weight: xr.DataArray
+    ration: xr.DataArray
+    food: xr.DataArray
+    suitability: xr.DataArray
+    selectivity: xr.DataArray
+    fleet_rate: xr.DataArray
+    catchability: xr.DataArray
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Variables, Shown):
     """Estimates with their uncertainty and inputs. Variables of `dataset` are also attributes, as in `fit.ssb`.
 
     Attributes
@@ -68,10 +111,15 @@ class Fit:
     warnings: tuple[str, ...]
     blocks: Mapping[str, np.ndarray]
 
-    def __getattr__(self, name: str) -> xr.DataArray:
-        if "dataset" in self.__dict__ and name in self.dataset.data_vars:
-            return self.dataset[name]
-        raise AttributeError(f"A Fit has no '{name}'.")
+    if not TYPE_CHECKING:  # A type checker would take any name for a variable.
+
+        def __getattr__(self, name: str) -> xr.DataArray:
+            if "dataset" in self.__dict__ and name in self.dataset.data_vars:
+                return self.dataset[name]
+            raise AttributeError(f"A Fit has no '{name}'.")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *map(str, self.dataset.data_vars)]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: self.__dict__[name] for name in self.__dataclass_fields__}
@@ -88,6 +136,13 @@ class Fit:
     @property
     def last_year(self) -> int:
         return int(self.dataset["year"][-1])
+
+    @property
+    def findings(self) -> list[Finding]:
+        """Every failure, warning and note on the fit and its input, worst first."""
+        failures = graded("failure", self.verdict.failures, "Fit not converged")
+        search = graded("note", self.verdict.cautions)
+        return ranked([*failures, *search, *graded("warning", self.warnings), *self.ecosystem.findings])
 
     @cached_property
     def model(self) -> Model:
@@ -126,6 +181,22 @@ class Fit:
         """M1, M2 and their sum `m` [1/yr] by species, sex, age and year, for use in a single-species assessment."""
         table = self.dataset[["m1", "m2"]].to_dataframe(["species", "sex", "year", "age"]).dropna().reset_index()
         return table.assign(m=table["m1"] + table["m2"], unit="1/yr")
+
+    def series_table(self) -> pd.DataFrame:
+        """The rows of series.csv: each species' `quantity` by year, with its `se` and `unit`."""
+        parts = []
+        for quantity, name in YEARLY.items():
+            value = self.dataset[name]
+            columns = {"value": value, "se": self.dataset.get(f"{name}_se", np.nan * value)}
+            rows = xr.Dataset(columns).to_dataframe(["species", "year"]).reset_index()
+            parts.append(rows.assign(mode=self.mode, quantity=quantity, unit=value.attrs["units"]))
+        return pd.concat(parts, ignore_index=True)[["mode", "species", "year", "quantity", "value", "se", "unit"]]
+
+    def age_table(self) -> pd.DataFrame:
+        """The rows of at_age.csv: `numbers` at the start of the year [thousands] and `f` [1/yr]."""
+        table = self.dataset[["numbers", "f"]].to_dataframe(["species", "sex", "year", "age"]).dropna().reset_index()
+        table.insert(0, "mode", self.mode)
+        return table
 
     def diet_table(self) -> pd.DataFrame:
         """Each prey species' share by weight of each predator age's `stomachs`, and of the diet `implied` by the model.

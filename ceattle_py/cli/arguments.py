@@ -32,6 +32,10 @@ Posterior = Annotated[
     Path | None,
     typer.Option("--posterior", metavar="POSTERIOR.nc", help="Take the parameter draws from `ceattle sample`."),
 ]
+Previous = Annotated[
+    Path | None,
+    typer.Option("--previous", metavar="RESULTS", help="Last year's results folder or fit.nc, for the summary table."),
+]
 Workers = Annotated[int | None, typer.Option(help="Processes to use. By default all cores, if the work is long.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, to run on its cluster.")]
 Seed = Annotated[int, typer.Option(help="The seed of the random draws.")]

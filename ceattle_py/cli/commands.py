@@ -1,12 +1,25 @@
 """The commands. Each imports what it needs when it runs, so that --help is quick."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import ceattle_py as ct
-from ceattle_py.cli.arguments import FitFile, Forcing, Input, ModeName, Out, Preset, Settings, changes, finish, saving
+from ceattle_py.cli.arguments import (
+    FitFile,
+    Forcing,
+    Input,
+    ModeName,
+    Out,
+    Preset,
+    Previous,
+    Settings,
+    changes,
+    finish,
+    saving,
+)
 from ceattle_py.cli.forcing import forcing
 from ceattle_py.cli.mse import mse
 from ceattle_py.cli.otoliths import otolith_samples, otoliths
@@ -99,28 +112,35 @@ def fit(
 ) -> None:
     """Fit the model in one mode, single or multi.
 
-    Writes DIR/fit.nc and mortality.csv.
+    Writes DIR/fit.nc, series.csv, parameters.csv, at_age.csv and mortality.csv.
     """
     from ceattle_py.assessment.origin import origin
     from ceattle_py.cli import show
+    from ceattle_py.io.results import fit_tables
 
     chosen: Mode | None = None if mode is None else "multi" if mode is ModeName.multi else "single"
     ecosystem = _load(source, out, preset, settings, mode=chosen)
+    show.notes(ecosystem.remarks())
     with show.progress() as progress:
         fitted = ct.fit(ecosystem, chosen, progress=progress)
     with saving(out, "fit", origin(fitted)) as folder:
         ct.save_fit(fitted, folder / "fit.nc")
-        ct.save_tables({"mortality": fitted.mortality_table()}, folder)
+        ct.save_tables({"mortality": fitted.mortality_table(), **fit_tables([fitted])}, folder)
     show.fit(fitted)
-    print(f"Wrote {out / 'fit.nc'} and mortality.csv.")
+    print(f"Wrote {out / 'fit.nc'}, series.csv and further tables.")
     finish(fitted.converged)
 
 
 @app.command()
 def advise(
-    source: FitFile, out: Out, forcing: Forcing = None, preset: Preset = None, settings: Settings = None
+    source: FitFile,
+    out: Out,
+    forcing: Forcing = None,
+    preset: Preset = None,
+    settings: Settings = None,
+    previous: Previous = None,
 ) -> None:
-    """Solve a fit for B0, Ftarget and ABC.
+    """Solve a fit for B0, Ftarget, the ABC and the OFL.
 
     Writes DIR/advice.csv, projection.nc, notes.txt and further tables.
     """
@@ -129,15 +149,15 @@ def advise(
 
     require_writable(out)
     fitted = ct.load_fit(source, changes(preset, settings), forcing=ct.open_forcing(forcing) if forcing else None)
-    show.notes(fitted.ecosystem.remarks())
+    before = _last_years(previous, fitted.last_year)
     with show.progress() as progress:
         progress("solving for B0, Ftarget and ABC")
-        advice = ct.advise(fitted)
+        result = _beside(ct.Assessment({fitted.mode: ct.advise(fitted)}), before)
     with saving(out, "advice") as folder:
-        ct.save_advice(advice, folder)
-    show.advice([advice])
-    print(f"Wrote advice.csv, projection.nc, notes.txt and further tables in {out}.")
-    finish(advice.converged)
+        ct.save_advice(result.advice[fitted.mode], folder)
+    show.advice(result)
+    show.paragraph(f"Wrote advice.csv, projection.nc, notes.txt and further tables in {out}.")
+    finish(result.converged)
 
 
 @app.command()
@@ -150,28 +170,69 @@ def assess(
     ] = False,
     preset: Preset = None,
     settings: Settings = None,
+    previous: Previous = None,
 ) -> None:
     """The main job: fit both modes, advise and report.
 
     Writes DIR/report.html, advice.csv, notes.txt and a folder for each mode.
     """
     from ceattle_py.cli import show
+    from ceattle_py.studies.diagnostics_file import save_by_mode
 
     ecosystem = _load(source, out, preset, settings, forcing)
+    before = _last_years(previous, ecosystem.settings.last_year)
     with show.progress() as progress:
-        assessment = ct.assess(ecosystem, progress=progress)
+        assessment = _beside(ct.assess(ecosystem, progress=progress), before)
         studies = {
             mode: ct.diagnose(fitted, progress=progress) for mode, fitted in assessment.fits.items() if diagnostics
         }
         progress("writing the report")
         with saving(out, "assessment") as folder:
-            ct.save_assessment(assessment, folder)
             ct.write_report(assessment, folder / "report.html", studies)
-    show.advice(list(assessment.advice.values()), assessment.notes)
+            ct.save_assessment(assessment, folder)  # Second, so that it keeps what the report had to refit.
+            save_by_mode(studies, folder)
+    show.advice(assessment)
     for mode, diagnosed in studies.items():
-        show.notes(diagnosed.warnings, f"Warning ({mode})")
-    print(f"Wrote {out / 'report.html'}, advice.csv, notes.txt and the fits.")
+        for warning in diagnosed.warnings:
+            show.paragraph(f"Diagnostics ({mode}): {warning}", "  ")
+    show.paragraph(f"Wrote {out / 'report.html'}, tables.xlsx, advice.csv, notes.txt and the fits.")
     finish(assessment.converged and all(diagnosed.converged for diagnosed in studies.values()))
+
+
+@app.command()
+def report(
+    source: Annotated[Path, typer.Argument(metavar="RESULTS", help="A folder from `assess`, `advise` or `fit`.")],
+    out: Out,
+    previous: Previous = None,
+) -> None:
+    """Make the report again from saved results, with no refit.
+
+    Writes DIR/report.html and its tables.
+    """
+    from ceattle_py.assessment.origin import origin
+    from ceattle_py.cli import show
+    from ceattle_py.io.advice_file import holds_advice
+    from ceattle_py.storage.files import require_writable
+    from ceattle_py.studies.diagnostics_file import load_by_mode
+
+    require_writable(out)
+    result: ct.Assessment | ct.Fit
+    if source.is_file() or ((source / "fit.nc").is_file() and not holds_advice(source)):
+        if previous:
+            raise ct.InputError(f"--previous: {source} holds a fit and no advice. Run `ceattle advise` on it first.")
+        result = ct.load_fit(source if source.is_file() else source / "fit.nc")
+        fits = {str(result.mode): result}
+    else:
+        result = ct.load_assessment(source)
+        fits = result.fits
+        if before := _last_years(previous, max(fitted.last_year for fitted in fits.values())):
+            result = result.with_previous(before)
+    with show.progress() as progress, saving(out, "report", origin(fits)) as folder:
+        progress("writing the report")
+        ct.write_report(result, folder / "report.html", load_by_mode(fits, source))
+    show.findings(result.findings, "failure", "warning")
+    show.paragraph(f"Wrote {out / 'report.html'} and its tables.")
+    finish(result.converged)
 
 
 for command in (forcing, project, diagnose, compare, sample, mse, otoliths):
@@ -187,10 +248,30 @@ def _load(
     forcing: Path | None = None,
     mode: "Mode | None" = None,
 ) -> "ct.Ecosystem":
-    from ceattle_py.cli import show
     from ceattle_py.storage.files import require_writable
 
     require_writable(out)
-    ecosystem = ct.load(source, changes(preset, settings) | ({"forcing": forcing} if forcing else {}), mode=mode)
-    show.notes(ecosystem.remarks())
-    return ecosystem
+    return ct.load(source, changes(preset, settings) | ({"forcing": forcing} if forcing else {}), mode=mode)
+
+
+def _last_years(previous: Path | None, last_year: int) -> "ct.Assessment | None":
+    """Last year's results. They are read first, so that a wrong path costs no fit."""
+    if previous is None:
+        return None
+    if previous.is_dir():
+        result = ct.load_assessment(previous)
+    else:
+        advice = ct.advise(ct.load_fit(previous, {"advice.standard_errors": False}))
+        result = ct.Assessment({advice.fit.mode: advice})
+    if (end := max(fitted.last_year for fitted in result.fits.values())) >= last_year:
+        raise ct.InputError(f"--previous: {previous} ends in {end}. Give a result that ends before {last_year}.")
+    return result
+
+
+def _beside(result: "ct.Assessment", before: "ct.Assessment | None") -> "ct.Assessment":
+    """With last year's columns. If they do not match this year's, the finished work is still written."""
+    try:
+        return result.with_previous(before) if before else result
+    except ct.InputError as error:
+        warnings.warn(f"The summary table lacks last year's columns. --{error}", stacklevel=1)
+        return result

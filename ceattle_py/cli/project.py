@@ -81,9 +81,9 @@ def project(
             paths["risk"] = ct.risk(paths, below)
         drawn = {"draws": draws, "parameter_draws": parameter_draws, "posterior": posterior}
         risk = {"b0": b0.value, "below": below}
-        paths = with_origin(paths, fitted, {"rule": rule, "tier3_scenarios": tier3_scenarios, **drawn, **risk})
+        arguments = {"rule": rule, "tier3_scenarios": tier3_scenarios, **drawn, **risk}
         with saving(out, "projection") as folder:
-            ct.save_projection(paths, folder)
+            ct.save_projection(with_origin(paths, fitted, arguments), folder)
             write_figure(folder / "projection.png", scenario_paths(paths, fitted))
     show.projection(paths)
     print(f"Wrote projection.nc, projection.csv and projection.png in {out}.")

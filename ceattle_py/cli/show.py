@@ -2,7 +2,9 @@
 
 import math
 import sys
+import textwrap
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -16,8 +18,9 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from ceattle_py import Advice, Diagnostics, Fit
+    from ceattle_py import Assessment, Diagnostics, Finding, Fit
 
+WIDTH = 80
 LARGEST_SENSITIVITIES = 8
 
 
@@ -61,7 +64,7 @@ def verdict(fitted: "Fit") -> None:
         if fitted.mode == "multi"
         else ""
     )
-    print(f"{fitted.mode}: objective {fitted.objective:.4f}. {fitted.verdict}{passes}")
+    paragraph(f"{fitted.mode}: objective {fitted.objective:.4f}. {fitted.verdict}{passes}", "  ")
 
 
 def fit(fitted: "Fit") -> None:
@@ -72,31 +75,42 @@ def fit(fitted: "Fit") -> None:
     notes(fitted.warnings, "Warning")
 
 
-def advice(advices: Sequence["Advice"], remarks: Iterable[str] = ()) -> None:
-    from ceattle_py.advice.summary import QUANTITIES
+def paragraph(text: str, indent: str = "") -> None:
+    """Print text within the WIDTH, with `indent` on its later lines. A long path is never broken."""
+    print(textwrap.fill(text, WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False))
 
-    columns = [
-        (name, mode_advice.fit.mode, mode_advice.summary()[name])
-        for name in advices[0].fit.ecosystem.species
-        for mode_advice in advices
-    ]
-    binding = {0.0: "target", 1.0: "floor"}
-    rows = [
-        ["constraint", "", *(binding.get(values[key], "-") for *_, values in columns)]
-        if key == "floor_binds"
-        else [key, "" if unit == "1" else unit, *(values[key] for *_, values in columns)]
-        for key, (unit, _) in QUANTITIES.items()
-    ]
-    table(
-        [f"After {advices[0].fit.last_year}", "unit", *(f"{name}\n{mode}" for name, mode, _ in columns)],
-        rows,
-        text_columns=2,
-    )
-    for mode_advice in advices:
-        verdict(mode_advice.fit)
-    notes(remarks)
-    for mode_advice in advices:
-        notes(mode_advice.notes(), f"Note ({mode_advice.fit.mode})")
+
+def findings(graded: Iterable["Finding"], *grades: str) -> None:
+    for finding in graded:
+        if finding.grade in grades:
+            paragraph(str(finding), "  ")
+
+
+def advice(assessment: "Assessment") -> None:
+    """Failures and warnings, the advice on each stock, and then the notes."""
+    from ceattle_py.advice.briefs import TERMS, briefs, modes_words
+
+    graded, fits = assessment.findings, assessment.fits
+    findings(graded, "failure", "warning")
+    for brief in briefs(assessment.advice):
+        print()
+        paragraph(brief.sentence)
+        rows = [(f"  SSB is of {brief.spawners}", brief.modes)]
+        rows += [(" " * (4 if line.label[0].islower() else 2) + line.label, line.cells) for line in brief.lines]
+        left = max(len(label) for label, _ in rows)
+        width = min(max(len(cell) for _, cells in rows for cell in cells) + 2, (WIDTH - left) // len(brief.modes))
+        for label, cells in rows:
+            right = "".join(f" {cell}".rjust(width) for cell in cells)
+            print(label + right.lstrip().rjust(max(left + width * len(cells) - len(label), len(right.lstrip()) + 1)))
+    print()
+    scenario = next(iter(fits.values())).ecosystem.settings.projection.scenario
+    paragraph(f"This advice is for scenario {scenario}. {modes_words(list(fits))} {TERMS}")
+    for fitted in fits.values():
+        verdict(fitted)
+    findings(graded, "note")
+    if counts := Counter(finding.grade for finding in graded if finding.grade != "note"):
+        listed = " and ".join(f"{count} {grade}s" if count > 1 else grade for grade, count in counts.items())
+        print(f"Read the {listed} at the top before using this advice.")
 
 
 def projection(paths: "xr.Dataset") -> None:

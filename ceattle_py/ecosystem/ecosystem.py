@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ceattle_py.display import Shown
 from ceattle_py.ecosystem import grids, keys
 from ceattle_py.ecosystem.checks import diets
 from ceattle_py.ecosystem.checks.units import slips
-from ceattle_py.ecosystem.checks.unused import cautions, spare_covariates
+from ceattle_py.ecosystem.checks.unused import cautions, doubtful_catches, spare_covariates
 from ceattle_py.ecosystem.checks.whole_input import review
 from ceattle_py.ecosystem.forcing import forcing_table, with_forcing
 from ceattle_py.ecosystem.options import Mode
@@ -18,13 +19,14 @@ from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError, choices
+from ceattle_py.findings import Finding, ranked
 
 
 def _as_written(value: object) -> str:
     return f"[{', '.join(value)}]" if isinstance(value, tuple) else str(value).lower()
 
 
-class Ecosystem:
+class Ecosystem(Shown):
     """Species, fleets, observations and options. It cannot change; `set` and `with_tables` return checked copies.
 
     Parameters
@@ -56,7 +58,11 @@ class Ecosystem:
     @cached_property
     def cautions(self) -> tuple[str, ...]:
         """Things in the input that are allowed but may be slips."""
-        return (*slips(self.settings, self.tables), *cautions(self.settings, self.tables))
+        return (*self._slips, *cautions(self.settings, self.tables))
+
+    @cached_property
+    def _slips(self) -> tuple[str, ...]:
+        return tuple(slips(self.settings, self.tables))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Ecosystem, (self._given, dict(self.tables), self.source, self.notes, dict(self.checksums))
@@ -96,6 +102,15 @@ class Ecosystem:
         listed = ", ".join(f"{key} = {_as_written(value)}" for key, value in self.settings.legacy_options().items())
         legacy = [f"Preset {self.settings.preset} keeps these legacy conventions: {listed}."] if listed else []
         return [*legacy, *self.notes, *self.cautions, *spare_covariates(self.settings, self.tables)]
+
+    @cached_property
+    def findings(self) -> tuple[Finding, ...]:
+        """The remarks, graded. Those that would make the advice wrong if they are slips are warnings."""
+        effect = " If that is a slip, the fit and all its advice are wrong."
+        grave = {text: Finding("warning", text + effect, "Possible slip in the input") for text in self._slips}
+        for text in doubtful_catches(self.settings, self.tables):
+            grave[text] = Finding("warning", text, "Doubtful catch")
+        return tuple(ranked(grave.get(text) or Finding("note", text) for text in self.remarks()))
 
     def table(self, name: str) -> Any:
         """A pandas copy of one data table."""

@@ -3,6 +3,7 @@
 A preset is only a table of option values. The engine never asks which one is on.
 """
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import Field, StrictInt, model_validator
@@ -18,6 +19,8 @@ ProjectedRecruitment: TypeAlias = Literal["ricker", "beverton_holt", "mean"]
 CurveForm: TypeAlias = Literal["linear", "ricker", "power", "beverton_holt", "beverton_holt_additive"]
 HINDCAST_MEAN = "hindcast_mean"
 """The scenario that every model has: each covariate at its mean over the fitted years."""
+STANDARD_OPTIONS = ("no fishing", "recent F", "Ftarget", "ABC", "OFL", "planned catch")
+"""The names of the catch options that every stock has, besides the last catch and its changes."""
 
 
 class PredationOptions(Spec):
@@ -133,6 +136,21 @@ class HarvestOptions(Spec):
     recent_end: Literal["last_year", "year_before"] = "last_year"
 
 
+class CatchOption(Spec):
+    """A `catch` [t], an `f` or an `fbar` [1/yr] to try next year, for one `species` or else for each in turn."""
+
+    species: str | None = None
+    catch: float | None = Field(default=None, ge=0)
+    f: float | None = Field(default=None, ge=0, le=50)
+    fbar: float | None = Field(default=None, ge=0, le=50)
+
+    @model_validator(mode="after")
+    def _one_amount(self) -> Self:
+        if [self.catch, self.f, self.fbar].count(None) != 2:
+            raise ValueError("give one of 'catch', 'f' and 'fbar'")
+        return self
+
+
 class AdviceOptions(Spec):
     target: float = Field(default=0.40, gt=0, lt=1)
     floor: float = Field(default=0.35, ge=0, lt=1)
@@ -143,11 +161,16 @@ class AdviceOptions(Spec):
     standard_errors: bool = True
     outlook_spread: Literal["sd", "se"] = "sd"
     biomass_weights: Literal["next_year", "last_year"] = "next_year"
+    catch_changes: tuple[Annotated[float, Field(ge=-1, le=100)], ...] = Field(default=(-0.2, 0.2), max_length=20)
+    catch_options: Mapping[str, CatchOption] = Field(default_factory=dict, max_length=100)
 
     @model_validator(mode="after")
-    def _floor_below_target(self) -> Self:
+    def _consistent(self) -> Self:
         if self.floor > self.target:
             raise ValueError(f"'floor' ({self.floor:g}) is above 'target' ({self.target:g}); lower it, or set it to 0")
+        for name in self.catch_options:
+            if name in STANDARD_OPTIONS or name.startswith("last catch"):
+                raise ValueError(f"the catch option '{name}' has the name of a standard one; give it another")
         return self
 
 

@@ -27,6 +27,7 @@ from ceattle_py.ecosystem.keys import assign, plain
 from ceattle_py.ecosystem.options import BEFORE_NAMED
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.inference.verdict import Verdict
+from ceattle_py.io.columns import read_columns, write_columns
 from ceattle_py.io.toml import function_name, project_text
 from ceattle_py.storage.files import PathLike
 from ceattle_py.storage.netcdf import opened, read_dataset, save_dataset
@@ -37,6 +38,11 @@ REMEDY = "Give the fit.nc that `ceattle fit` or `ceattle assess` wrote, or fit a
 
 def save_fit(fit: Fit, path: PathLike) -> None:
     """Write a fit, with its inputs, as one netCDF file."""
+    save_fit_with(fit, path, lambda _: None)
+
+
+def save_fit_with(fit: Fit, path: PathLike, more: Callable[[Any], None]) -> None:
+    """`more` adds groups to the file."""
     ecosystem, settings = fit.ecosystem, fit.ecosystem.settings
 
     def groups(file: Any) -> None:
@@ -44,7 +50,7 @@ def save_fit(fit: Fit, path: PathLike) -> None:
         inputs.setncatts({"settings": project_text(ecosystem.given), "notes": json.dumps(ecosystem.notes)})
         for name, table in ecosystem.tables.items():
             if len(table):
-                _write_columns(inputs.createGroup(name), table.columns)
+                write_columns(inputs.createGroup(name), table.columns)
         options = {
             key: "none"
             if value is None
@@ -54,49 +60,25 @@ def save_fit(fit: Fit, path: PathLike) -> None:
             for key, value in settings.options().items()
         }
         file.createGroup("options").setncatts({"preset": settings.preset} | options)
-        _write_columns(file.createGroup("parameters"), fit.parameters.reset_index())
-        _write_columns(file.createGroup("terms"), fit.terms)
+        write_columns(file.createGroup("parameters"), fit.parameters.reset_index())
+        write_columns(file.createGroup("terms"), fit.terms)
         for name, frame in fit.fitted.items():
-            _write_columns(file.createGroup(f"fitted/{name}"), frame)
+            write_columns(file.createGroup(f"fitted/{name}"), frame)
         blocks = file.createGroup("blocks")
         blocks.shapes = json.dumps({name: block.shape for name, block in fit.blocks.items()})
-        _write_columns(blocks, {"value": np.concatenate([block.ravel() for block in fit.blocks.values()])})
+        write_columns(blocks, {"value": np.concatenate([block.ravel() for block in fit.blocks.values()])})
         if fit.covariance is not None:
             covariance = file.createGroup("covariance")
-            _write_columns(covariance, {"parameter": fit.covariance.index})
+            write_columns(covariance, {"parameter": fit.covariance.index})
             covariance.createDimension("column", len(fit.covariance))
             matrix = covariance.createVariable("covariance", "f8", ("row", "column"), zlib=True, complevel=1)
             matrix[:] = fit.covariance.to_numpy()
+        more(file)
 
     said = {"failures": fit.verdict.failures, "cautions": fit.verdict.cautions, "warnings": fit.warnings}
     attributes = {key: json.dumps(lines) for key, lines in said.items()} | {"preset": settings.preset}
     # A fit that is saved again still names the release that made it.
     save_dataset(fit.dataset.assign_attrs(as_attributes(origin(fit)) | fit.dataset.attrs | attributes), path, groups)
-
-
-def _write_columns(group: Any, columns: Any) -> None:
-    """One variable for each column. A name that netCDF forbids is kept in the `column` attribute."""
-    for number, name in enumerate(columns):
-        values = np.asarray(columns[name])
-        if not number:
-            group.createDimension("row", values.size)
-        label = name if name.isidentifier() and name.isascii() and name not in ("row", "text") else f"column_{number}"
-        packing = {"zlib": values.size > 200, "complevel": 1}  # Its index would outweigh a short column.
-        if values.dtype.kind in "OUT":
-            encoded = np.char.encode(values.astype(str), "utf-8")
-            group.createDimension(f"{label}_characters", encoded.itemsize)
-            variable = group.createVariable(label, "S1", ("row", f"{label}_characters"), **packing)
-            variable[:] = encoded.view("S1").reshape(values.size, -1)
-            variable.setncattr("_Encoding", "utf-8")
-        else:
-            variable = group.createVariable(label, "i1" if values.dtype == bool else values.dtype, ("row",), **packing)
-            variable[:] = values
-        variable.column = name
-
-
-def _read_columns(group: Any) -> dict[str, np.ndarray]:
-    columns = {variable.column: variable[:] for variable in group.variables.values() if "column" in variable.ncattrs()}
-    return {name: values.astype(bool) if values.dtype == np.int8 else values for name, values in columns.items()}
 
 
 def load_fit(
@@ -129,7 +111,7 @@ def load_fit(
 
 def _read_groups(file: Any, source: str, functions: Mapping[str, Callable[..., Any]]) -> dict[str, Any]:
     inputs = file["inputs"]
-    tables = {name: Table(_read_columns(group), f"{source}, table {name}") for name, group in inputs.groups.items()}
+    tables = {name: Table(read_columns(group), f"{source}, table {name}") for name, group in inputs.groups.items()}
     given = _with_functions(tomllib.loads(inputs.settings), functions)
     # A fit keeps the conventions that it was fitted under, also those that had no name yet.
     given = assign(given, {key: value for key, value in BEFORE_NAMED.items() if key not in file["options"].ncattrs()})
@@ -137,15 +119,15 @@ def _read_groups(file: Any, source: str, functions: Mapping[str, Callable[..., A
     pieces = np.split(flat, np.cumsum([np.prod(shape, dtype=int) for shape in shapes.values()])[:-1])
     covariance = None
     if "covariance" in file.groups:
-        names = _read_columns(file["covariance"])["parameter"].tolist()
+        names = read_columns(file["covariance"])["parameter"].tolist()
         covariance = pd.DataFrame(file["covariance/covariance"][:], names, names)
     fitted = file["fitted"].groups if "fitted" in file.groups else {}
     return {
         "ecosystem": Ecosystem(given, tables, source, json.loads(inputs.notes), json.loads(file.input_checksums)),
-        "parameters": pd.DataFrame(_read_columns(file["parameters"])).set_index("parameter"),
+        "parameters": pd.DataFrame(read_columns(file["parameters"])).set_index("parameter"),
         "covariance": covariance,
-        "terms": pd.DataFrame(_read_columns(file["terms"])),
-        "fitted": {name: pd.DataFrame(_read_columns(group)) for name, group in fitted.items()},
+        "terms": pd.DataFrame(read_columns(file["terms"])),
+        "fitted": {name: pd.DataFrame(read_columns(group)) for name, group in fitted.items()},
         "blocks": {name: piece.reshape(shape) for (name, shape), piece in zip(shapes.items(), pieces, strict=True)},
     }
 

@@ -1,6 +1,6 @@
 """Advice, projections and assessments as folders of netCDF and CSV files."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,8 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from ceattle_py.advice.assumed import assumptions
+from ceattle_py.advice.catch_options import OPTION_COLUMNS
 from ceattle_py.advice.outlook import SERIES, quantile_table
 from ceattle_py.assessment.origin import origin, with_origin
+from ceattle_py.findings import Finding
+from ceattle_py.io.advice_file import save_advice_file
 from ceattle_py.io.fit_file import load_fit, save_fit
 from ceattle_py.storage.files import PathLike, write_csv, write_text
 from ceattle_py.storage.folders import together
@@ -20,17 +23,20 @@ from ceattle_py.timeline.assumptions import as_spans
 if TYPE_CHECKING:
     from ceattle_py.advice.assess import Assessment
     from ceattle_py.advice.result import Advice
+    from ceattle_py.assessment.result import Fit
 
 __all__ = ["load_fit", "save_advice", "save_assessment", "save_fit", "save_projection", "save_tables"]
 
 ADVICE_COLUMNS = ["mode", "species", "quantity", "value", "se", "unit"]
+PARAMETER_COLUMNS = ["mode", "parameter", "value", "se", "status"]
 
 
 def save_advice(advice: "Advice", folder: PathLike) -> None:
-    """Write advice.csv, projection.nc, the further tables, advice.json, and notes.txt on any missing value."""
+    """Write advice.csv, projection.nc, the further tables, notes.txt, advice.json, and advice.nc to load them from."""
     with together(folder, "advice", origin(advice.fit)) as scratch:
         _save_paths(advice, scratch)
-        _save_table([advice], scratch)
+        _save_tables([advice], advice.findings, scratch)
+        save_advice_file(advice, scratch / "advice.nc", with_fit=True)
 
 
 def save_tables(tables: Mapping[str, pd.DataFrame], folder: PathLike) -> None:
@@ -48,31 +54,48 @@ def save_projection(paths: xr.Dataset, folder: PathLike) -> None:
 
 
 def save_assessment(assessment: "Assessment", folder: PathLike) -> None:
-    """Write fit.nc, projection.nc and tables in each mode's folder, the advice of all, and assessment.json."""
+    """Write each mode's fit.nc, advice.nc, projection.nc and tables in its folder, the tables of all, and a record."""
     with together(folder, "assessment", origin(assessment.fits)) as scratch:
+        _save_tables(list(assessment.advice.values()), assessment.findings, scratch)
         for mode, advice in assessment.advice.items():
             save_fit(advice.fit, scratch / mode / "fit.nc")
+            save_advice_file(advice, scratch / mode / "advice.nc", with_fit=False)
             _save_paths(advice, scratch / mode)
             write_csv(scratch / mode / "mortality.csv", advice.fit.mortality_table())
             if mode == "multi":
                 write_csv(scratch / mode / "diets.csv", advice.fit.diet_table())
-        _save_table(assessment.advice.values(), scratch, assessment.notes)
+
+
+def fit_tables(fits: Iterable["Fit"]) -> dict[str, pd.DataFrame]:
+    """The estimates of some fits, by the stem of each table's file."""
+    by_fit = [
+        {
+            "series": fit.series_table(),
+            "parameters": fit.parameters.reset_index().assign(mode=fit.mode)[PARAMETER_COLUMNS],
+            "at_age": fit.age_table(),
+        }
+        for fit in fits
+    ]
+    return {name: stacked(tables[name] for tables in by_fit) for name in by_fit[0]}
+
+
+def stacked(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Tables of the same columns, of which any may be empty."""
+    frames = list(frames)
+    return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
 
 
 def _save_paths(advice: "Advice", folder: Path) -> None:
     save_dataset(with_origin(advice.projection, advice.fit, {}), folder / "projection.nc")
 
 
-def _save_table(advices: Iterable["Advice"], folder: Path, notes: Iterable[str] = ()) -> None:
-    advices = list(advices)
-    table = pd.concat([advice.table for advice in advices])
-    ecosystem = advices[-1].fit.ecosystem
-    lines = [
-        *ecosystem.remarks(),
-        *notes,
-        *(f"{advice.fit.mode}: {line}" for advice in advices for line in advice.notes()),
-    ]
-    write_csv(folder / "advice.csv", table[ADVICE_COLUMNS])
+def _save_tables(advices: Sequence["Advice"], findings: Iterable[Finding], folder: Path) -> None:
+    tables = fit_tables(advice.fit for advice in advices)
+    tables["advice"] = stacked(advice.table for advice in advices)[ADVICE_COLUMNS]
+    tables["catch_options"] = stacked(advice.catch_options for advice in advices)[OPTION_COLUMNS]
+    for name in ("status", "council_table", "by_scenario", "catch_effects"):
+        if len(table := stacked(getattr(advice, name) for advice in advices)):
+            tables[name] = table
     for name in ("outlook", "reference_points", "recruitment_forecast", "recruitment_models"):
         parts = {
             advice.fit.mode: part.drop(columns="mode", errors="ignore")
@@ -81,10 +104,8 @@ def _save_table(advices: Iterable["Advice"], folder: Path, notes: Iterable[str] 
         }
         if parts:
             joined = pd.concat(parts, names=["mode"]).reset_index("mode")
-            write_csv(
-                folder / f"{name}.csv",
-                joined.map(lambda cell: " + ".join(cell) if isinstance(cell, tuple) else cell),
-            )
+            tables[name] = joined.map(lambda cell: " + ".join(cell) if isinstance(cell, tuple) else cell)
     assumed = {advice.fit.mode: as_spans(assumptions(advice.fit)) for advice in advices}
-    write_csv(folder / "assumptions.csv", pd.concat(assumed, names=["mode"]).reset_index("mode"))
-    write_text(folder / "notes.txt", "".join(f"{line}\n" for line in lines))
+    tables["assumptions"] = pd.concat(assumed, names=["mode"]).reset_index("mode")
+    save_tables(tables, folder)
+    write_text(folder / "notes.txt", "".join(f"{finding}\n" for finding in findings))

@@ -32,7 +32,8 @@ def curve_caution(name: str, ssb: Array, relative_error: float) -> list[str]:
     error = f", and its density dependence has a CV of {relative_error:.0%}" if relative_error == relative_error else ""
     return [
         f"The stock-recruit curve of {name} is not well determined: spawning biomass varies by a factor of "
-        f"{contrast:.2g}{error}. Compare the results with those for mean recruitment."
+        f"{contrast:.2g}{error}. B0, Ftarget and the ABC rest on that curve. Compare the results with those for mean "
+        f"recruitment, by setting species.{name}.projected_recruitment to 'mean'."
     ]
 
 

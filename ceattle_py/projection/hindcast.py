@@ -104,6 +104,11 @@ class Hindcast:
         names = enumerate(self.model.plan.settings.species)
         return np.array([self.recruitment[self.recruitment_window(name), place].mean() for place, name in names])
 
+    def spawner_mortality(self, species: int) -> float:
+        """M1 + M2 in the last year [1/yr], as a mean over ages weighted by their spawning biomass."""
+        spawners = self.numbers[-1] * self.life.spawning_weight[-1] * (self.model.plan.groups.species == species)
+        return float(spawners @ (self.life.m1[-1] + self.m2[-1]) / spawners.sum()) if spawners.any() else np.nan
+
     def survivors(self) -> np.ndarray:
         """(group,) numbers at the start of the next year, before recruits arrive."""
         groups = self.model.plan.groups

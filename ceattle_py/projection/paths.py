@@ -9,6 +9,7 @@ from ceattle_py.assessment.origin import origin
 from ceattle_py.assessment.outputs import VARIABLES, age_coordinates, spread_out
 from ceattle_py.ecosystem import limits
 from ceattle_py.errors import spans
+from ceattle_py.findings import Finding, graded
 from ceattle_py.processes.predation import MOST_M2
 from ceattle_py.projection import kernel
 from ceattle_py.projection.economics import EFFORT, MONEY, Market
@@ -88,16 +89,22 @@ def describe(projector: Projector) -> dict[str, Any]:
 
 
 def cautions(projector: Projector, paths: kernel.Paths) -> list[str]:
-    messages = []
+    return [finding.text for finding in graded_cautions(projector, paths)]
+
+
+def graded_cautions(projector: Projector, paths: kernel.Paths) -> list[Finding]:
+    findings, future = [], projector.future
     for name, recruits in projector.recruits.items():
         if recruits.curve:
-            messages += recruits.curve.cautions(name)
-    messages += dict.fromkeys(projector.future.notes)
+            findings += graded("warning", recruits.curve.cautions(name), "Recruitment curve ill determined", name)
+    for note in dict.fromkeys(future.notes):
+        findings.append(Finding("warning", note, "Scenario jumps") if note in future.doubts else Finding("note", note))
     for name, short in zip(projector.groups.names, np.moveaxis(paths.shortfall > 0, -1, 0), strict=True):
         if short.any():
             when = f"{spans(projector.years[short.any(axis=0)])} in {short.any(axis=1).sum()} of {len(short)} runs"
-            messages.append(f"{name} cannot supply its catch in {when}, even at projection.max_f. See 'shortfall'.")
-    return messages + unsolved_years(projector, paths)
+            text = f"{name} cannot supply its catch in {when}, even at projection.max_f. See 'shortfall'."
+            findings.append(Finding("warning", text, "Catch cannot be taken", name))
+    return findings + graded("warning", unsolved_years(projector, paths), "Projection not solved")
 
 
 def unsolved_years(projector: Projector, paths: kernel.Paths) -> list[str]:

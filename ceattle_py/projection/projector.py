@@ -198,6 +198,10 @@ class Projector:
                     self._step(controls, paths, year, past, harvest)
         return paths._replace(ssb=ssb[:, past:])
 
+    def selectivity(self, harvest: Harvest) -> np.ndarray:
+        """(scenario, year, group) F at age for an F of 1, under these controls."""
+        return (self if harvest.recent is False else self._fishing_as_of_late(harvest)).schedules.selectivity
+
     def _fishing_as_of_late(self, harvest: Harvest) -> "Projector":
         """A copy in which the `recent` species meet their recent F at age, wherever that is written as selectivity."""
         with double_precision():

@@ -6,6 +6,7 @@ import numpy as np
 
 from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.options import HINDCAST_MEAN
+from ceattle_py.findings import Finding
 from ceattle_py.projection.equilibrium import AVERAGED, Equilibrium, negligible
 from ceattle_py.projection.projector import Harvest, Projector
 from ceattle_py.timeline.future import Future
@@ -13,6 +14,7 @@ from ceattle_py.timeline.future import Future
 REACHED, RUN_ON, WARN = 0.001, 0.005, 0.02
 """Distances from equilibrium, as shares of it: where a longer projection ends, what starts one, and what is said."""
 SWING_YEARS = 10
+CYCLE_YEARS = 50
 
 
 def open_ended(projector: Projector) -> bool:
@@ -35,7 +37,7 @@ def until_settled(projector: Projector, rates: Sequence[np.ndarray]) -> Projecto
     return projector.over(Future(model, scenarios=[HINDCAST_MEAN], end_year=model.last_year + needed))
 
 
-def unsettled(projector: Projector, rates: Sequence[np.ndarray]) -> Iterator[str]:
+def unsettled(projector: Projector, rates: Sequence[np.ndarray]) -> Iterator[Finding]:
     """A warning for each stock that has not reached its equilibrium at all of these rates."""
     paths = [projector.run(Harvest(f)).ssb[0] for f in rates]
     distances = [
@@ -49,16 +51,30 @@ def unsettled(projector: Projector, rates: Sequence[np.ndarray]) -> Iterator[str
         ends = [ssb[-SWING_YEARS:, species] for ssb in paths]
         swing = max((np.ptp(end) / end.mean() for end in ends if end.mean() > 0), default=0.0)
         distance = max((by_species[species] for by_species in distances), default=0.0)
-        if max(swing, distance) > WARN:
+        unfished = [ssb[-CYCLE_YEARS:, species] for f, ssb in zip(rates, paths, strict=True) if not np.any(f)]
+        start = f"{name} has not settled by {projector.years[-1]}"
+        if unfished and (cycle := cycling(unfished[0])) > WARN:
+            text = (
+                f"{start}: even with no fishing, its spawning biomass cycles by {cycle:.0%}. B0, Ftarget and the ABC "
+                "then depend on the phase that projection.end_year happens to meet. Raise advice.b0_years and "
+                f"advice.target_years to span a cycle, or set species.{name}.projected_recruitment to 'beverton_holt' "
+                "or 'mean'."
+            )
+            yield Finding("warning", text, "Unfished stock cycles", name)
+        elif max(swing, distance) > WARN:
             how = (
                 f"still moves by {swing:.0%} over the last {len(ends[0])} years"
                 if swing > WARN
                 else f"is still {distance:.0%} from its equilibrium"
             )
-            yield (
-                f"{name} has not settled by {projector.years[-1]}: its spawning biomass {how}, so B0 and Ftarget "
-                "depend on projection.end_year."
-            )
+            text = f"{start}: its spawning biomass {how}, so B0 and Ftarget depend on projection.end_year."
+            yield Finding("warning", text, "No equilibrium reached", name)
+
+
+def cycling(ssb: np.ndarray) -> float:
+    """The last whole swing of a series, from peak to trough, as a share of its mean. It is 0 with under three turns."""
+    turns = ssb[1:-1][np.diff(np.diff(ssb) > 0)]
+    return float(abs(turns[-1] - turns[-2]) / turns[-2:].mean()) if turns.size >= 3 and turns[-2:].any() else 0.0
 
 
 def _years_needed(projector: Projector, f: np.ndarray) -> int:

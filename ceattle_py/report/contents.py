@@ -11,7 +11,9 @@ from ceattle_py.advice.assess import Assessment
 from ceattle_py.advice.result import Advice
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError, choices
-from ceattle_py.report import sections, sheets, tables
+from ceattle_py.findings import Finding, graded, of_models, ranked
+from ceattle_py.io.results import fit_tables, stacked
+from ceattle_py.report import catch_effects, panel_sheets, sections, sheets, tables
 from ceattle_py.report.comparisons import compared_series
 from ceattle_py.report.layout import SERIES
 from ceattle_py.report.sections import Section
@@ -22,23 +24,31 @@ from ceattle_py.studies.compare import Comparison
 from ceattle_py.studies.diagnose import WITHOUT_REFITS, diagnose
 from ceattle_py.studies.diagnostics import Diagnostics
 
-Source = Assessment | Diagnostics | Comparison
+Source = Assessment | Advice | Fit | Diagnostics | Comparison
+FITTED = "Fitted years: no scenario acts."
 
 
 @dataclass(frozen=True, eq=False)
 class Chapter:
-    """Tables, and figures to be drawn from `source`. An `alarm` is repeated at the head of the report."""
+    """Tables, and figures to be drawn from `source`. An `alarm` is a warning at the head of the report.
+
+    `scope` ends each caption, and says which scenario the part is for.
+    """
 
     title: str
     source: Any
     parts: Sequence[Section | Sheet]
     notes: Sequence[str] = ()
     alarm: str = ""
+    scope: str = FITTED
 
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """`files` are the tables to write, besides the chapters' own. `basis` says how the advice is defined."""
+    """`files` are the tables to write, besides the chapters' own. `basis` says how the advice is defined.
+
+    The first screen shows the advice of an `assessment`.
+    """
 
     kind: str
     models: Mapping[str, Fit | Advice]
@@ -47,6 +57,18 @@ class Contents:
     advice: list[tables.AdviceTable] = field(default_factory=list)
     basis: str = ""
     notes: Sequence[str] = ()
+    assessment: Assessment | None = None
+
+    @property
+    def findings(self) -> list[Finding]:
+        """Every failure, warning and note, worst first."""
+        if self.assessment:
+            findings = self.assessment.findings
+        else:
+            findings = of_models({label: model.findings for label, model in self.models.items()})
+        for chapter in (chapter for chapter in self.chapters if chapter.alarm):
+            findings.append(Finding("warning", f"{chapter.title}: {chapter.alarm}", chapter.title))
+        return ranked([*findings, *graded("note", self.notes)])
 
     @property
     def folder(self) -> str:
@@ -67,30 +89,35 @@ class Contents:
 
 
 def contents(source: Source, diagnostics: Mapping[str, Diagnostics] | None = None) -> Contents:
-    if isinstance(source, Assessment):
-        return _assessment(source, _completed(source, {} if diagnostics is None else diagnostics))
+    given = {} if diagnostics is None else diagnostics
+    if isinstance(source, Assessment | Advice):
+        assessment = source if isinstance(source, Assessment) else Assessment({source.fit.mode: source})
+        return _assessment(assessment, _completed(assessment.fits, given))
+    if isinstance(source, Fit):
+        return _fit(source, _completed({source.mode: source}, given))
     if not isinstance(source, Diagnostics | Comparison):
         raise InputError(
-            f"A report needs the result of assess(), diagnose() or compare(), not a {type(source).__name__}."
+            "A report needs the result of assess(), advise(), fit(), diagnose() or compare(), not a "
+            f"{type(source).__name__}."
         )
     if diagnostics is not None:
-        raise InputError("diagnostics: can be added only to the report of an Assessment.")
+        raise InputError("diagnostics: can be added only to the report of an Assessment, an Advice or a Fit.")
     return _diagnostics(source) if isinstance(source, Diagnostics) else _comparison(source)
 
 
-def _completed(assessment: Assessment, given: Mapping[str, Diagnostics]) -> dict[str, Diagnostics]:
+def _completed(fits: Mapping[str, Fit], given: Mapping[str, Diagnostics]) -> dict[str, Diagnostics]:
     """Diagnostics for every mode, with the quick studies run where they are lacking."""
     if not isinstance(given, Mapping) or not all(isinstance(entry, Diagnostics) for entry in given.values()):
         raise InputError("diagnostics: must be a mapping from a mode to the result of diagnose().")
     for mode, diagnostics in given.items():
-        if mode not in assessment.fits:
-            raise InputError(f"diagnostics: the assessment has no mode '{mode}'. {choices(mode, assessment.fits)}")
-        if diagnostics.fit.mode != mode or abs(diagnostics.fit.objective - assessment.fits[mode].objective) > 1e-3:
+        if mode not in fits:
+            raise InputError(f"diagnostics: the assessment has no mode '{mode}'. {choices(mode, fits)}")
+        if diagnostics.fit.mode != mode or abs(diagnostics.fit.objective - fits[mode].objective) > 1e-3:
             raise InputError(
                 f"diagnostics: those under '{mode}' are of another fit. Diagnose assessment.fits['{mode}']."
             )
     complete = {}
-    for mode, fit in assessment.fits.items():
+    for mode, fit in fits.items():
         parts = [given[mode]] if mode in given else []
         lacking = [name for name in WITHOUT_REFITS if not any(name in part.tables for part in parts)]
         complete[mode] = Diagnostics.joined([*parts, diagnose(fit, lacking)] if lacking else parts)
@@ -98,18 +125,43 @@ def _completed(assessment: Assessment, given: Mapping[str, Diagnostics]) -> dict
 
 
 def _assessment(assessment: Assessment, studies: Mapping[str, Diagnostics]) -> Contents:
-    advices = advices_of(assessment)
-    outlook: list[Section | Sheet] = [sections.OUTLOOK, *sheets.outlook_sheets(advices)]
+    advices, settings = advices_of(assessment), last_fit(assessment).ecosystem.settings
+    scenario, names = f"Scenario {settings.projection.scenario}.", next(iter(advices.values())).projection["scenario"]
+    every = f"All {names.size} scenarios." if names.size > 1 else scenario
+    effects = Section(
+        "How each stock's catch moves the others",
+        "Each point is one of the stock's catch options, in multispecies mode. Changes are from every stock at its "
+        "planned catch or ABC (left), and at Ftarget (right).",
+        catch_effects.catch_effects,
+        catch_effects.movers,
+        per_page=4,
+    )
+    options: list[Section | Sheet] = [*panel_sheets.option_sheets(advices), effects]
+    climate: list[Section | Sheet] = [*panel_sheets.scenario_sheets(advices), sections.PROJECTIONS[0]]
+    points: list[Section | Sheet] = [*sections.PROJECTIONS[1:], sheets.reference_sheet(advices)]
+    with_lines = f"Fitted years. Any reference line is for scenario {settings.projection.scenario}."
     chapters = [
-        Chapter("Other rules and conventions", advices, [*sheets.alternative_sheets(advices)]),
-        Chapter("Outlook", advices, outlook),
-        Chapter("Reference points", advices, [*sections.PROJECTIONS, sheets.reference_sheet(advices)]),
-        *_fit_chapters(fits_of(assessment), studies),
+        Chapter("Summary tables", advices, [*panel_sheets.council_sheets(advices)], scope=scenario),
+        Chapter("Catch options", advices, [*options, *panel_sheets.effect_sheets(advices)], scope=scenario),
+        Chapter("Other rules and conventions", advices, [*sheets.alternative_sheets(advices)], scope=scenario),
+        Chapter("Climate scenarios", advices, [*climate, sections.OUTLOOK, sheets.outlook_sheet(advices)], scope=every),
+        Chapter("Reference points", advices, [*points, *sheets.recruitment_sheets(advices)], scope=scenario),
+        *_fit_chapters(advices, studies, with_lines),
         *(_study_chapter(mode, diagnostics) for mode, diagnostics in reversed(list(studies.items()))),
     ]
-    basis = f"Only mode multi models predation. {tables.advice_basis(last_fit(assessment).ecosystem.settings)}"
-    files = {"advice": assessment.table} | _study_files(studies)
-    return Contents("Assessment", advices, chapters, files, tables.advice_tables(assessment), basis, assessment.notes)
+    basis = f"Only mode multi models predation. {tables.advice_basis(settings)} {scenario}"
+    files = {"advice": assessment.table, "status": stacked(advice.status for advice in advices.values())}
+    files |= _fit_files(assessment.fits) | _study_files(studies)
+    return Contents("Assessment", advices, chapters, files, tables.advice_tables(assessment), basis, (), assessment)
+
+
+def _fit(fit: Fit, studies: Mapping[str, Diagnostics]) -> Contents:
+    chapters = [*_fit_chapters(fits_of(fit), studies), _study_chapter(fit.mode, studies[fit.mode])]
+    return Contents("Fit", fits_of(fit), chapters, _fit_files({fit.mode: fit}) | _study_files(studies))
+
+
+def _fit_files(fits: Mapping[str, Fit]) -> dict[str, pd.DataFrame]:
+    return fit_tables(fits.values()) | {f"{mode}_mortality": fit.mortality_table() for mode, fit in fits.items()}
 
 
 def _diagnostics(diagnostics: Diagnostics) -> Contents:
@@ -137,17 +189,21 @@ def _comparison(comparison: Comparison) -> Contents:
     return Contents("Comparison", comparison.advices, chapters, files, tables.advice_tables(comparison), basis)
 
 
-def _fit_chapters(fits: Mapping[str, Fit], studies: Mapping[str, Diagnostics]) -> list[Chapter]:
+def _fit_chapters(
+    models: Mapping[str, Fit | Advice], studies: Mapping[str, Diagnostics], scope: str = FITTED
+) -> list[Chapter]:
+    """`scope` is that of the populations, which get reference lines from any advice."""
+    fits = fits_of(models)
     correlations = sheets.correlation_sheets(
         {MODES[mode]: study_table(diagnostics, "correlations") for mode, diagnostics in studies.items()}
     )
     return [
-        Chapter("Populations", fits, sections.POPULATION),
+        Chapter("Populations", models, sections.POPULATION, scope=scope),
         Chapter("Predation", fits, [*sections.PREDATION, *sheets.consumption_sheets(fits)]),
         Chapter(
             "Fits to the data",
             fits,
-            [*sections.DATA, *correlations, sheets.likelihood_sheet(fits), sections.COMPOSITIONS],
+            [sections.COVERAGE, *sections.DATA, *correlations, sheets.likelihood_sheet(fits), sections.COMPOSITIONS],
         ),
     ]
 

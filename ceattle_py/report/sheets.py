@@ -86,15 +86,18 @@ def by_model(tables: Mapping[str, pd.DataFrame | None]) -> pd.DataFrame:
     return pd.concat(filled, names=["model"]).reset_index("model").reset_index(drop=True) if filled else pd.DataFrame()
 
 
-def outlook_sheets(advices: Mapping[str, Advice]) -> Iterator[Sheet]:
+def outlook_sheet(advices: Mapping[str, Advice]) -> Sheet:
     outlook = by_model({label: advice.outlook for label, advice in advices.items()})
-    yield sheet(
+    return sheet(
         "outlook",
         "Two-year outlook",
         "Spawning biomass at the ABC, as a percentage of the last year's. The limits are the mean over scenarios "
         "± 1.96 of their standard deviation (spread sd) or standard error (se). They hold no estimation error.",
         outlook,
     )
+
+
+def recruitment_sheets(advices: Mapping[str, Advice]) -> Iterator[Sheet]:
     yield from _forecast_sheets(advices)
     if len(curves := by_model({label: advice.recruitment_models for label, advice in advices.items()})):
         curves["covariates"] = [" + ".join(covariates) or "none" for covariates in curves["covariates"]]

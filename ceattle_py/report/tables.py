@@ -1,9 +1,9 @@
-"""The report's tables and notes, as plain text for the template to lay out."""
+"""The report's tables of advice, convergence and options, as plain text for the template to lay out."""
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ceattle_py.advice.assess import Assessment
@@ -20,7 +20,7 @@ LEADING = {
     "Catch limits": ("abc_next", "abc_next2", "ofl_next", "ofl_next2", "f_abc", "target_yield", "long_run_yield"),
     "Reference points": ("f_target", "floor_binds", "b0", "b_target", "target_ratio", "lowest_ratio"),
 }
-HEADLINES = ("abc_next", "f_target", "b0", "ssb")
+HEADLINES = ("abc_next", "f_target", "b0", "ssb", "ofl_next")
 MEANINGS = {key: meaning for key, (_, meaning) in QUANTITIES.items()} | {"floor_binds": "Constraint that sets Ftarget"}
 
 
@@ -31,6 +31,7 @@ class Cell:
     text: str
     se: str = ""
     footnote: int = 0
+    remark: str = ""
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def advice_basis(settings: Settings) -> str:
     goals = {name: settings.goal(name) for name in settings.species}
     rules = {
         name: f"{100 * target:g}% of unfished spawning biomass in the long run (the target)"
-        + f" and at least {100 * floor:g}% in every year (the floor)" * bool(floor)
+        + f", and in each year {100 * floor:g}% of what no fishing from now on would leave (the floor)" * bool(floor)
         for name, (target, floor) in goals.items()
     }
     agreed = unique(rules.values())
@@ -91,10 +92,15 @@ def advice_basis(settings: Settings) -> str:
 
 def _advice_table(records: dict[Any, Any], species: list[str], modes: list[str]) -> AdviceTable:
     reasons: list[str] = []
+    columns = [(name, mode) for name in species for mode in modes]
 
     def row(key: str) -> Row:
         unit = QUANTITIES[key][0]
-        cells = [_cell(records.get((name, mode, key)), reasons) for name in species for mode in modes]
+        cells = [_cell(records.get((name, mode, key)), reasons) for name, mode in columns]
+        for place, (name, mode) in enumerate(columns if key.startswith("abc_") else ()):
+            abc, ofl = (records.get((name, mode, limit)) for limit in (key, key.replace("abc", "ofl")))
+            if abc and ofl and abc["value"] > ofl["value"] * (1 + 1e-9):
+                cells[place] = replace(cells[place], remark="above the OFL")
         return Row(MEANINGS[key], "" if unit == "1" else unit, cells, key in HEADLINES)
 
     rest = tuple(key for key in QUANTITIES if not any(key in keys for keys in LEADING.values()))
@@ -135,28 +141,6 @@ def convergence(items: Mapping[str, Fit | Advice]) -> list[dict[str, Any]]:
             }
         )
     return rows
-
-
-def notes(items: Mapping[str, Fit | Advice], setup: Sequence[str] = ()) -> dict[str, list[str]]:
-    """Warnings and notes under headings, each said once. Failures are left to `convergence`."""
-    model_notes = {
-        label: [note for note in item.notes() if note not in item.failures]
-        if isinstance(item, Advice)
-        else item.warnings
-        for label, item in items.items()
-    }
-    shared = [
-        note
-        for note in next(iter(model_notes.values()))
-        if len(model_notes) > 1 and all(note in each for each in model_notes.values())
-    ]
-    inputs = [fit.ecosystem for fit in fits_of(items).values()]
-    groups = {label: [note for note in each if note not in shared] for label, each in model_notes.items()}
-    groups |= {
-        "In every model": shared,
-        "Input and set-up": [*setup, *(note for given in inputs for note in (*given.cautions, *given.notes))],
-    }
-    return {heading: unique(group) for heading, group in groups.items() if group}
 
 
 def options(source: Fits) -> list[tuple[str, str, bool]]:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceattle_py.advice.advise import checked_rows
 from ceattle_py.advice.result import Advice
 from ceattle_py.advice.solved_points import References
+from ceattle_py.advice.solved_rows import checked_rows
 from ceattle_py.advice.summary import QUANTITIES
 from ceattle_py.assessment.fitting import fit as fit_model
 from ceattle_py.assessment.result import Fit
@@ -49,7 +49,16 @@ def abc_by_rule(advice: Advice) -> pd.DataFrame:
 
 
 def convention_shifts(advice: Advice) -> pd.DataFrame:
-    """B0, Ftarget and ABC with converged predation, and with recomputed food, for a fit that lacks either."""
+    """B0, Ftarget and ABC with converged predation, and with recomputed food, for a fit that lacks either.
+
+    The first takes a new fit, so the table is kept with the advice.
+    """
+    if "conventions" not in advice.kept:
+        advice.kept["conventions"] = _convention_shifts(advice)
+    return advice.kept["conventions"]
+
+
+def _convention_shifts(advice: Advice) -> pd.DataFrame:
     fit, settings, cases = advice.fit, advice.fit.ecosystem.settings, {}
     if fit.mode == "multi" and settings.predation.passes != "converged":
         exact = fit.ecosystem.set({"predation.passes": "converged", "fitting.standard_errors": False})

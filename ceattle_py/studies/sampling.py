@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ceattle_py.advice.advise import checked_rows
 from ceattle_py.advice.solved_points import References
+from ceattle_py.advice.solved_rows import checked_rows
 from ceattle_py.advice.summary import QUANTITIES
 from ceattle_py.advice.uncertainty import parameter_draws
 from ceattle_py.assessment.fitting import Progress, quiet
@@ -113,7 +113,8 @@ def _advice(fit: Fit, free: np.ndarray, seed: int) -> pd.DataFrame:
         checked_rows(References(hindcast, future, None, errors))[0]
         for hindcast, errors in parameter_draws(fit, free, seed)
     ]
-    for (species, name), (key, (unit, _)) in itertools.product(enumerate(fit.ecosystem.species), QUANTITIES.items()):
+    units = {key: unit for key, (unit, _) in QUANTITIES.items() if key in by_draw[0]}
+    for (species, name), (key, unit) in itertools.product(enumerate(fit.ecosystem.species), units.items()):
         values = np.array([rows[key][species] for rows in by_draw], dtype=float)
         solved = np.isfinite(values)
         spread = moments(values[solved]) if solved.mean() > MOSTLY_SOLVED else {}

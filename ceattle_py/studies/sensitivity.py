@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ceattle_py.advice.advise import advice_rows, checked_rows
 from ceattle_py.advice.solved_points import References
+from ceattle_py.advice.solved_rows import advice_rows, checked_rows
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.settings import walk

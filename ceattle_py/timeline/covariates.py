@@ -18,12 +18,14 @@ class Outlook(NamedTuple):
     """One covariate's (year,) `values` in one scenario.
 
     `origin` is "scenario", "mean" or "carried". `covered` is false after the scenario stops, under the rule "stop".
+    `notes` say what was assumed, and `doubts` what looks like a slip.
     """
 
     values: np.ndarray
     origin: np.ndarray
     covered: np.ndarray
     notes: tuple[str, ...]
+    doubts: tuple[str, ...]
 
 
 def _history(past: Past) -> Table:
@@ -63,12 +65,14 @@ def outlook(past: Past, scenario_rows: Table, name: str, scenario: str, years: n
             raise InputError(f"{where}. {remedy if column in offered else choices(column, offered)}")
         origin[gaps] = "mean" if rule == "mean" else "carried"
 
+    doubts = []
     if observed.size and 0 < JUMP * observed.std() < abs(values[:10].mean() - mean):
-        notes.append(
+        doubts.append(
             f"Scenario '{scenario}' starts with '{column}' near {values[:10].mean():.3g}, far from its mean of "
-            f"{mean:.3g} in the fitted years. Check its units and its bias correction."
+            f"{mean:.3g} in the fitted years. All that is projected in it follows that jump. Check its units and its "
+            "bias correction."
         )
-    return Outlook(values, origin, covered, tuple(notes))
+    return Outlook(values, origin, covered, tuple(notes), tuple(doubts))
 
 
 def lead_in(past: Past, name: str, lead: int, reach: int) -> np.ndarray:

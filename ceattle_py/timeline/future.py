@@ -33,7 +33,7 @@ class Future:
     covariates : for each that the model reads, (scenario, lead + year) values. The lead years are fitted ones
     planned : for each scenario, the series of tables that have future rows
     covered : (scenario, year), false after a scenario stops under projection.fill = "stop"
-    notes : what had to be assumed
+    notes : what had to be assumed, and the `doubts`: what looks like a slip
     """
 
     def __init__(
@@ -56,6 +56,7 @@ class Future:
             raise InputError(f"There is no scenario '{name}'. {choices(name, [HINDCAST_MEAN, *known])}")
         self.years = np.arange(model.last_year + 1, self._last_year(end_year) + 1)
         self.notes: list[str] = []
+        self.doubts: set[str] = set()
         self.covered = np.ones((len(self.scenarios), self.years.size), dtype=bool)
         self._check_temperatures()
 
@@ -96,7 +97,9 @@ class Future:
                 before = covariates.lead_in(self.model, name, lead, max(lags.get(name, {lead})))
                 by_name[name] = np.array([np.concatenate([before, outlook.values]) for outlook in outlooks])
                 self.covered &= [outlook.covered for outlook in outlooks]
-                self.notes += [note for outlook in outlooks for note in outlook.notes if note not in self.notes]
+                for outlook in outlooks:
+                    self.notes += [note for note in (*outlook.notes, *outlook.doubts) if note not in self.notes]
+                    self.doubts.update(outlook.doubts)
         problems.raise_any()
         return by_name
 

@@ -10,8 +10,8 @@ import xarray as xr
 from command import ceattle
 
 import ceattle_py as ct
-from ceattle_py.advice.advise import advice_rows
 from ceattle_py.advice.solved_points import References
+from ceattle_py.advice.solved_rows import advice_rows
 from ceattle_py.climate.store import save_forcing
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.stock_recruit import fit_curve

@@ -14,8 +14,8 @@ import toy
 from known_truth import without_gradient
 
 import ceattle_py as ct
-from ceattle_py.advice.advise import checked_rows
 from ceattle_py.advice.solved_points import References
+from ceattle_py.advice.solved_rows import checked_rows
 from ceattle_py.assessment.simulate import draw_data
 from ceattle_py.projection.hindcast import Hindcast
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import ceattle_py as ct
-from ceattle_py.advice.advise import advice_rows
 from ceattle_py.advice.intervals import closing_steps
 from ceattle_py.advice.solved_points import References
+from ceattle_py.advice.solved_rows import advice_rows
 from ceattle_py.advice.uncertainty import parameter_draws
 
 ERRORS = {"advice.standard_errors": True}

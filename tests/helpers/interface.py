@@ -31,6 +31,7 @@ FILE_KEYS = ("source", "tables", "units", "forcing")
 """The keys of project.toml that `load` takes out before it checks the settings."""
 ENGINE = {
     "ct.Fit": ("blocks", "by_group", "curvature"),
+    "ct.Advice": ("grades", "kept"),
     "ct.Ecosystem": ("tables",),
     "ct.Diagnostics": ("of", "joined"),
     "ct.OtolithFit": ("increments", "variants"),

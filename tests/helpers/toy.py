@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from known_truth import fit_at
 
 import ceattle_py as ct
 from ceattle_py.assessment.model import Model
@@ -115,3 +116,12 @@ def stock(**options):
 def predator_prey(**options):
     """Cod eat young herring and their own young."""
     return simulated(predator_prey_template(**options)).ecosystem
+
+
+def overfished(fit, last_f=1.6):
+    """The fit of `stock`, with an F that rises to `last_f`, and the catches that this takes."""
+    blocks = dict(fit.blocks)
+    key = "fleets.fishery.fishing_mortality.deviations"
+    blocks[key] = np.log(np.linspace(0.2, last_f, YEARS.size)).reshape(blocks[key].shape)
+    full = fit.model.parameters.with_values(blocks).full
+    return fit_at(Model(draw_data(fit.model, full, 1), "single"), blocks)

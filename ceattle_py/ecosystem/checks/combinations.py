@@ -63,6 +63,9 @@ def _species_named(settings: Settings) -> Iterator[tuple[str, str]]:
     yield from ((f"fleets.{name}.species", fleet.species) for name, fleet in settings.fleets.items())
     yield from (("advice.stages", name) for stage in settings.advice.stages for name in stage)
     yield from (("harvest.catch", name) for name in settings.harvest.catch)
+    for label, option in settings.advice.catch_options.items():
+        if option.species is not None:
+            yield f"advice.catch_options.{label}.species", option.species
     for key, spec in walk(settings):
         if isinstance(spec, SizePreference):
             yield from ((f"{key}.vulnerability", name) for name in spec.vulnerability)
@@ -99,6 +102,11 @@ def _option_rules(settings: Settings, given: Mapping[str, Any], doubts: Doubts) 
     )
     if settings.advice.abc == "harvest_rule" and not ruled and not doubts.touch("harvest.rule", "species"):
         yield "advice.abc: 'harvest_rule' needs harvest.rule, such as { form = 'tier3' }."
+    for label, option in settings.advice.catch_options.items():
+        species = settings.species.get(name := option.species or "")
+        fished = species is None or (species.numbers == "estimated" and settings.fleets_of(name, "fishery"))
+        if not fished and not doubts.touch("fleets", f"species.{name}"):
+            yield f"advice.catch_options.{label}: {name} has no fishery that could change it. Remove the option."
     staged = [name for stage in settings.advice.stages for name in stage]
     if len(staged) != len(set(staged)):
         yield "advice.stages: a species may be in only one stage."

@@ -69,8 +69,9 @@ def spare_covariates(settings: Settings, tables: Tables) -> Iterator[str]:
 def cautions(settings: Settings, tables: Tables) -> Iterator[str]:
     yield from _unused(settings, tables)
     yield from unread_rows(settings, tables)
-    yield from _missing_years(settings, tables)
-    yield from _last_catches(settings, tables)
+    yield from doubtful_catches(settings, tables)
+    yield from _skipped_weights(settings, tables)
+    yield from _assumed_catches(settings, tables)
     yield from _survey_months(settings, tables)
     for table in ("catch", "index", "compositions", "weight_samples"):
         outside = np.setdiff1d(tables[table]["year"], settings.years)
@@ -100,19 +101,30 @@ def cautions(settings: Settings, tables: Tables) -> Iterator[str]:
             )
 
 
-def _last_catches(settings: Settings, tables: Tables) -> Iterator[str]:
-    """Advice starts from the last year's survivors, so a catch that is guessed or left out there matters most."""
+def doubtful_catches(settings: Settings, tables: Tables) -> Iterator[str]:
+    """Advice starts from the last year's survivors, so a catch that is left out there matters most."""
     for name, fleet in settings.fleets.items():
         rows = fleet_rows(settings, tables["catch"], name)
-        fished = np.unique(rows["year"][rows["catch"] > 0])
-        if guessed := spans(rows["year"][rows["assumed"] == 1]):
-            yield f"{rows.source}: the catch of {name} in {guessed} is assumed, not observed."
-        elif settings.last_year in grids.closed_years(rows) and settings.last_year - 1 in fished:
+        gaps = spans(np.setdiff1d(settings.years, rows["year"]))
+        if gaps and len(rows) and not needs_every_catch(fleet):
+            yield (
+                f"{rows.source}: {name} has no catch in {gaps}, and the model still fishes there. Give each year's "
+                "catch, with 0 for no fishing."
+            )
+        closes = settings.last_year in grids.closed_years(rows) and not (rows["assumed"] == 1).any()
+        if closes and settings.last_year - 1 in rows["year"][rows["catch"] > 0]:
             yield (
                 f"{rows.source}: the catch of {name} falls to 0 in {settings.last_year}, the last year, so the model "
                 "takes it as closed. If that catch is only not known yet, a 0 raises the ABC: give the one that you "
                 f"expect, with true in the 'assumed' column, or leave its row out and set fleets.{name}.assumed_f."
             )
+
+
+def _assumed_catches(settings: Settings, tables: Tables) -> Iterator[str]:
+    for name, fleet in settings.fleets.items():
+        rows = fleet_rows(settings, tables["catch"], name)
+        if guessed := spans(rows["year"][rows["assumed"] == 1]):
+            yield f"{rows.source}: the catch of {name} in {guessed} is assumed, not observed."
         if years := spans(grids.assumed_years(settings, tables, name)):
             rate = "that of the year before" if fleet.assumed_f == "last" else f"{fleet.assumed_f:g}"
             yield f"F of {name} in {years} is assumed to be {rate} (fleets.{name}.assumed_f)."
@@ -131,16 +143,7 @@ def _survey_months(settings: Settings, tables: Tables) -> Iterator[str]:
             )
 
 
-def _missing_years(settings: Settings, tables: Tables) -> Iterator[str]:
-    """Gaps that the model fills without being asked."""
-    for name, fleet in settings.fleets.items():
-        rows = fleet_rows(settings, tables["catch"], name)
-        gaps = spans(np.setdiff1d(settings.years, rows["year"]))
-        if gaps and len(rows) and not needs_every_catch(fleet):
-            yield (
-                f"{rows.source}: {name} has no catch in {gaps}, and the model still fishes there. Give each year's "
-                "catch, with 0 for no fishing."
-            )
+def _skipped_weights(settings: Settings, tables: Tables) -> Iterator[str]:
     for name in settings.species:
         for series in grids.weight_series(settings, name):
             rows = tables["weight"].where(species=name, series=series, scenario="")

@@ -91,7 +91,7 @@ def mse(
     done = {label: saved for label in tasks if store and (saved := store.load(label)) is not None}
     unfished = [np.zeros(len(truth.ecosystem.species))]
     behind_b0 = until_settled(References(Hindcast.of(truth)).projector, unfished)
-    lost, warnings = {}, [*future.notes, *unsettled(behind_b0, unfished)]
+    lost, warnings = {}, [*future.notes, *(finding.text for finding in unsettled(behind_b0, unfished))]
     if left := {label: task for label, task in tasks.items() if label not in done}:
         study = Study(truth, plan, _starts(truth, plan.strategies, progress), forcing, parameter_draws)
         progress("compiling the estimation models")
