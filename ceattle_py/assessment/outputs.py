@@ -13,7 +13,7 @@ from ceattle_py.assessment.guards import cautions, guards
 from ceattle_py.assessment.implied_diets import diet_warnings
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.report import Report
-from ceattle_py.assessment.result import Fit, gathered
+from ceattle_py.assessment.result import Fit
 from ceattle_py.assessment.unseen_cohorts import low_cohorts
 from ceattle_py.ecosystem.groups import Groups
 from ceattle_py.inference.estimate import Estimate
@@ -70,16 +70,6 @@ def spread_out(groups: Groups, array: np.ndarray) -> np.ndarray:
         array.swapaxes(-1, -2)
     )
     return grid
-
-
-def with_fbar(fit: Fit) -> Fit:
-    """A fit that was stored without Fbar gets it from its F at age, with no standard error."""
-    if "fbar" in fit.dataset:
-        return fit
-    groups = Groups(fit.ecosystem.settings)
-    fbar, axes = (gathered(groups, fit.f) @ groups.fbar_weights).T, ("species", "year")
-    added = {"fbar": labelled(axes, fbar, "fbar"), "fbar_se": labelled(axes, np.nan * fbar, "fbar_se")}
-    return replace(fit, dataset=fit.dataset.assign(added))
 
 
 def result(model: Model, parameters: ParameterSet, estimate: Estimate) -> Fit:

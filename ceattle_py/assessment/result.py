@@ -116,6 +116,10 @@ class Fit(Variables, Shown):
         def __getattr__(self, name: str) -> xr.DataArray:
             if "dataset" in self.__dict__ and name in self.dataset.data_vars:
                 return self.dataset[name]
+            if "dataset" in self.__dict__ and name in ("fbar", "fbar_se"):  # Release 0.1 stored neither.
+                groups = Groups(self.ecosystem.settings)
+                fbar = (gathered(groups, self.f) @ groups.fbar_weights).T * (1.0 if name == "fbar" else np.nan)
+                return self.fishing_rate.copy(data=fbar).rename(name).assign_attrs(long_name=name)
             raise AttributeError(f"A Fit has no '{name}'.")
 
     def __dir__(self) -> list[str]:
@@ -186,7 +190,7 @@ class Fit(Variables, Shown):
         """The rows of series.csv: each species' `quantity` by year, with its `se` and `unit`."""
         parts = []
         for quantity, name in YEARLY.items():
-            value = self.dataset[name]
+            value = getattr(self, name)
             columns = {"value": value, "se": self.dataset.get(f"{name}_se", np.nan * value)}
             rows = xr.Dataset(columns).to_dataframe(["species", "year"]).reset_index()
             parts.append(rows.assign(mode=self.mode, quantity=quantity, unit=value.attrs["units"]))

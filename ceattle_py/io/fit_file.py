@@ -20,7 +20,6 @@ import pandas as pd
 import xarray as xr
 
 from ceattle_py.assessment.origin import origin
-from ceattle_py.assessment.outputs import with_fbar
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.keys import assign, plain
@@ -105,7 +104,7 @@ def load_fit(
             del dataset.attrs[key]
         verdict = Verdict(float(dataset.attrs["max_gradient"]), failures, cautions)
         fit = Fit(mode=dataset.attrs["mode"], dataset=dataset, verdict=verdict, warnings=warnings, **parts)
-    fit = with_fbar(fit if forcing is None else fit.with_forcing(forcing))
+    fit = fit if forcing is None else fit.with_forcing(forcing)
     return fit.set(settings) if settings else fit
 
 

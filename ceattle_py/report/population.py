@@ -70,7 +70,7 @@ def prey_of(source: Fits) -> list[str]:
 
 
 def _variable(variable: str, fit: Fit, name: str) -> tuple[xr.DataArray, xr.DataArray]:
-    return fit.dataset[variable].sel(species=name), fit.dataset[f"{variable}_se"].sel(species=name)
+    return getattr(fit, variable).sel(species=name), getattr(fit, f"{variable}_se").sel(species=name)
 
 
 def _youngest_m2(fit: Fit, name: str) -> tuple[xr.DataArray, xr.DataArray]:

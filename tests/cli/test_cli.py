@@ -38,7 +38,8 @@ def test_a_small_number_is_not_printed_as_zero():
 @pytest.mark.portable
 def test_assess_then_advise_give_the_same_table(project, tmp_path):
     done = ceattle("assess", project, "--out", tmp_path / "all")
-    assert "f_target" in done.stdout and "fitting with predation" in done.stderr
+    assert "OFL for 2021 (t)" in done.stdout and "fitting with predation" in done.stderr
+    assert done.stdout.startswith("Warning") and all(len(line) <= 80 for line in done.stdout.splitlines()[:-3])
     table = pd.read_csv(tmp_path / "all/advice.csv")
     assert list(table.columns) == ["mode", "species", "quantity", "value", "se", "unit"]
     assert (tmp_path / "all/report.html").is_file() and (tmp_path / "all/single/fit.nc").is_file()

@@ -165,7 +165,7 @@ def keys(path, annotation, seen=()) -> Iterator[str]:
     if get_origin(annotation) is Literal:
         yield from (f"{path}: may be {shown(value)}" for value in get_args(annotation))
     elif inspect.isclass(annotation) and issubclass(annotation, BaseModel):
-        if seen and annotation.__name__ in ct.__all__:
+        if seen and annotation.__name__ in ct.__all__ and getattr(ct, annotation.__name__) is annotation:
             yield f"{path}: may be a {annotation.__name__}"
         elif annotation not in seen:
             annotation.model_rebuild()  # Forward references are resolved only on first use.

@@ -42,6 +42,7 @@ def test_the_project_and_the_fit_open_whole(folder, fit):
             table = ecosystem.table(path.stem)[written.columns]
             pd.testing.assert_frame_equal(in_order(table), in_order(written), check_dtype=False)
     xr.testing.assert_equal(fit.dataset, xr.load_dataset(folder / "fit.nc"))
+    assert (fit.fbar > 0).all() and "fbar" in set(fit.series_table()["quantity"])
     assert fit.converged and fit.terms["value"].sum() == pytest.approx(fit.objective)
     assert fit.covariance.index.tolist() == fit.estimates.names
     assert set(fit.fitted) == {"catch", "index", "compositions"}

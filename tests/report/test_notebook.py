@@ -35,6 +35,13 @@ def test_each_result_has_a_view_and_a_figure(assessment, multi):
         advice.plot("phase_plots")
 
 
+@pytest.mark.long
+def test_a_fit_or_advice_alone_has_a_report(single, tmp_path):
+    assert "Spawning biomass" in ct.write_report(single, tmp_path / "fit.html").read_text(encoding="utf-8")
+    assert "The ABC of fish" in ct.write_report(ct.advise(single), tmp_path / "advice.html").read_text(encoding="utf-8")
+    assert (tmp_path / "fit_tables" / "series.csv").is_file() and (tmp_path / "tables.xlsx").is_file()
+
+
 def test_a_view_shows_warnings_and_keeps_names_as_text(single):
     fit = single.set({"name": "<script>", "advice.target": 0.1, "advice.floor": 0})
     for result in (fit.ecosystem, fit, ct.advise(fit)):

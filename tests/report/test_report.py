@@ -99,8 +99,8 @@ def unsolved(advice):
 
 def test_page_leads_with_advice_and_needs_no_other_file(page, written):
     order = re.findall(r'<section id="([a-z]+)', page)
-    assert order[:4] == ["advice", "convergence", "notes", "chapter"]
-    assert page.index("Converged.") < page.index("<table")
+    assert order[:4] == ["summary", "notes", "advice", "chapter"]
+    assert page.index('class="banner') < page.index("<table")
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)"', page))
     assert len(images(page)) == len(written[1])
     for own in (
@@ -344,8 +344,8 @@ def test_wrong_arguments_are_refused(assessment, tmp_path):
         figures.food_web(assessment.fits["single"])
     with pytest.raises(ct.InputError, match="no such compositions of 'trawl'"):
         figures.composition_fits(fit, "trawl", "length")
-    with pytest.raises(ct.InputError, match="not a Fit"):
-        ct.write_report(fit, tmp_path / "report.html")
+    with pytest.raises(ct.InputError, match="not a Dataset"):
+        ct.write_report(fit.dataset, tmp_path / "report.html")
 
 
 def test_a_failure_leaves_the_old_report(assessment, tmp_path, monkeypatch):
