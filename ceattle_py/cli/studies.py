@@ -116,11 +116,24 @@ def compare(
             ct.save_tables(tables, folder)
             ct.write_report(comparison, folder / "comparison.html")
     show.frame(comparison.models)
+    _show_by_year(comparison)
     show.notes(comparison.notes)
     for label, advice in comparison.advices.items():
         show.notes(advice.failures, f"Warning ({label})")
     print(f"Wrote {out / 'comparison.html'}, models.csv, terms.csv, series.csv and model_advice.csv.")
     finish(comparison.converged)
+
+
+def _show_by_year(comparison: "ct.Comparison") -> None:
+    """Each model's ABC and spawning biomass, with one calendar year in each row."""
+    from ceattle_py.cli import show
+
+    rows = comparison.by_year.query("quantity in ('abc', 'ssb')")
+    models = list(dict.fromkeys(comparison.advice["model"]))
+    lines = []
+    for (species, quantity, year), same_year in rows.groupby(["species", "quantity", "year"], sort=False):
+        lines.append([species, f"{quantity.upper()} in {year}", *same_year.set_index("model")["value"].reindex(models)])
+    show.table(["species", "tonnes", *models], lines, text_columns=2)
 
 
 def _labelled(sources: list[str]) -> dict[str, Path]:

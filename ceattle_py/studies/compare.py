@@ -16,13 +16,35 @@ from ceattle_py.studies import likelihoods
 from ceattle_py.studies.refit import QUANTITIES, UNMOVED
 
 AVERAGE = "average"
+OF_A_YEAR = {
+    "abc_next": ("abc", 1),
+    "abc_next2": ("abc", 2),
+    "ofl_next": ("ofl", 1),
+    "ofl_next2": ("ofl", 2),
+    "ssb": ("ssb", 0),
+    "ssb_next": ("ssb", 1),
+    "ssb_next2": ("ssb", 2),
+    "ssb_over_b0": ("ssb_over_b0", 0),
+    "ssb_change": ("ssb_change", 0),
+    "b3plus_next": ("b3plus", 1),
+    "target_yield": ("target_yield", 1),
+    "f_abc": ("f_abc", 1),
+    "f_last": ("f", 0),
+    "catch_last": ("catch", 0),
+    "m_age1": ("m_age1", 0),
+}
+"""The quantities of the advice that belong to a calendar year: what each is, and how long after the last fitted year.
+
+The others hold for the long run. They bear the year of the advice that rests on them.
+"""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
     """Tables with one block of rows for each model. `series` and `advice` end with the weighted `average`.
 
-    The average's error holds each model's own, and the spread between models (Buckland and others 1997).
+    The average's error holds each model's own, and the spread between models (Buckland and others 1997). Models that
+    end in different years have no average, and their `advice` is for different years: see its `year`, or `by_year`.
     """
 
     advices: Mapping[str, Advice]
@@ -40,6 +62,31 @@ class Comparison:
     def converged(self) -> bool:
         return all(advice.converged for advice in self.advices.values())
 
+    @property
+    def same_years(self) -> bool:
+        """Whether all models end in one year."""
+        return self.models["last_year"].nunique() == 1
+
+    @property
+    def by_year(self) -> pd.DataFrame:
+        """The advice that belongs to a calendar year, as `abc`, `ofl`, `ssb` and so on in that `year`.
+
+        A model also has its estimate of `ssb` for any earlier year in which another has one.
+        """
+        rows = self.advice[self.advice["quantity"].isin(OF_A_YEAR)]
+        rows = rows.assign(quantity=[OF_A_YEAR[key][0] for key in rows["quantity"]])
+        shown = self.series["year"].isin(rows["year"][rows["quantity"] == "ssb"])
+        estimates = self.series[shown & (self.series["quantity"] == "ssb")].assign(unit="t", reason="")
+        keys = ["model", "species", "quantity", "year"]
+        rows = pd.concat([rows, estimates]).drop_duplicates(keys)[[*keys, "value", "se", "unit", "reason"]]
+        orders = {"species": rows["species"], "quantity": [key for key, _ in OF_A_YEAR.values()]}
+        ranks = {name: {key: rank for rank, key in enumerate(dict.fromkeys(order))} for name, order in orders.items()}
+        return rows.sort_values(
+            ["species", "quantity", "year"],
+            key=lambda column: column.map(ranks[column.name]) if column.name in ranks else column,
+            ignore_index=True,
+        )
+
     def __repr__(self) -> str:
         return "\n".join([self.models.to_string(index=False), *self.notes])
 
@@ -51,7 +98,7 @@ def compare(
 
     AIC is 2 `nll` + 2 `parameters`. `nll` leaves out priors and penalties, and an analytical q or sd is a parameter.
     Models are averaged with the given `weights`; or else by AIC, if all were scored on the same data in the same way;
-    or else equally. A fit that did not converge gets no weight.
+    or else equally. A fit that did not converge gets no weight, and no fit gets any if they end in different years.
     """
     if not isinstance(fits, Mapping) or len(fits) < 2 or AVERAGE in fits:
         raise InputError(f"compare needs two or more fits, by label. '{AVERAGE}' cannot be a label.")
@@ -66,17 +113,19 @@ def compare(
     series = _averaged(
         _labelled({label: _series(fit) for label, fit in fitted.items()}), ["species", "year", "quantity"], share
     )
-    columns = ["species", "quantity", "value", "se", "unit", "reason"]
-    advice = _labelled({label: advised.table[columns] for label, advised in advices.items()})
-    if len({fit.last_year for fit in fitted.values()}) == 1:
-        advice = _averaged(advice, ["species", "quantity", "unit"], share).query(
-            "not (model == @AVERAGE and quantity == 'floor_binds')"
-        )
-    else:
-        notes.append("The fits end in different years, so their advice is not averaged.")
+    columns = ["species", "quantity", "value", "se", "unit", "reason", "year"]
+    advice = _labelled({label: _dated(advised)[columns] for label, advised in advices.items()})
+    advice = _averaged(advice, ["species", "quantity", "unit", "year"], share).query(
+        "not (model == @AVERAGE and quantity == 'floor_binds')"
+    )
     return Comparison(
         advices, models, terms, series, advice.fillna({"reason": ""}).reset_index(drop=True), tuple(notes)
     )
+
+
+def _dated(advice: Advice) -> pd.DataFrame:
+    later = [OF_A_YEAR[key][1] if key in OF_A_YEAR else 1 for key in advice.table["quantity"]]
+    return advice.table.assign(year=advice.fit.last_year + np.array(later))
 
 
 def _labelled(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -146,9 +195,23 @@ def _models(fits: Mapping[str, Fit], weights: Mapping[str, float] | None) -> tup
     raw = raw * table["converged"]
     if failed := table["model"][~table["converged"]].tolist():
         notes.append(f"These did not converge, and have no AIC or weight: {', '.join(failed)}.")
-    how = "with the given weights" if weights else "equally" if reason else "by AIC"
-    notes.append(f"Models are averaged {how}." if raw.any() else "No model has any weight, so there is no average.")
-    return table.assign(weight=raw / raw.sum() if raw.any() else np.nan, nll=nll), [*notes, *_twins(fits)]
+    last_years = [fit.last_year for fit in fits.values()]
+    if len(set(last_years)) > 1:
+        raw = 0 * raw
+        notes.append(_why_no_average(fits) + " The given weights are not used." * bool(weights))
+    else:
+        how = "with the given weights" if weights else "equally" if reason else "by AIC"
+        notes.append(f"Models are averaged {how}." if raw.any() else "No model has any weight, so there is no average.")
+    table = table.assign(weight=raw / raw.sum() if raw.any() else np.nan, nll=nll, last_year=last_years)
+    return table, [*notes, *_twins(fits)]
+
+
+def _why_no_average(fits: Mapping[str, Fit]) -> str:
+    ends = ", ".join(f"'{label}' in {fit.last_year}" for label, fit in fits.items())
+    return (
+        f"The fits end in different years ({ends}), so they are not averaged: their advice is for different years, and "
+        "a later fit has seen data that an earlier one has not. `ceattle bridge` shows why two of them differ."
+    )
 
 
 def _averaged(table: pd.DataFrame, keys: list[str], share: pd.Series) -> pd.DataFrame:
