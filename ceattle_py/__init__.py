@@ -59,6 +59,8 @@ if TYPE_CHECKING:
     from ceattle_py.projection.dynamic_b0 import dynamic_b0
     from ceattle_py.projection.result import Projection
     from ceattle_py.report.html import write_report
+    from ceattle_py.studies.bridge.crossing import bridge
+    from ceattle_py.studies.bridge.result import Bridge, save_bridge
     from ceattle_py.studies.compare import Comparison, compare
     from ceattle_py.studies.criteria import criteria, rank_posteriors
     from ceattle_py.studies.diagnose import diagnose
@@ -109,6 +111,8 @@ _HOMES = {
     "processes.parameter": ("Deviations", "Link", "Parameter", "Prior"),
     "processes.process": ("Custom",),
     "report.html": ("write_report",),
+    "studies.bridge.crossing": ("bridge",),
+    "studies.bridge.result": ("Bridge", "save_bridge"),
     "studies.compare": ("Comparison", "compare"),
     "studies.criteria": ("criteria", "rank_posteriors"),
     "studies.diagnose": ("diagnose",),
@@ -126,6 +130,7 @@ _HOMES = {
 __all__ = [
     "Advice",
     "Assessment",
+    "Bridge",
     "Comparison",
     "Custom",
     "Deviations",
@@ -146,6 +151,7 @@ __all__ = [
     "advise",
     "assess",
     "assumptions",
+    "bridge",
     "calibrate_survival",
     "compare",
     "compare_strategies",
@@ -185,6 +191,7 @@ __all__ = [
     "sample",
     "save_advice",
     "save_assessment",
+    "save_bridge",
     "save_crab",
     "save_evaluation",
     "save_fit",

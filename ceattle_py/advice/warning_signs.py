@@ -143,6 +143,12 @@ def rule_signs(references: References, values: dict[str, np.ndarray]) -> Iterato
             "'harvest_rule'."
         )
         yield Finding("warning", text, "Harvest rule not applied")
+    if references.projector.structure.frozen_food.size:
+        text = (
+            "Available food is frozen at the last year's, so M2 in the projection ignores how abundant the prey are. "
+            "B0 and the ABC can then move greatly with one year's recruits. Set projection.food to 'recomputed'."
+        )
+        yield Finding("warning", text, "Food is frozen")
     for name, f_abc, f_target in zip(settings.species, values["f_abc"], values["f_target"], strict=True):
         if settings.advice.abc == "long_run_yield" and f_abc > f_target * (1 + 1e-9):
             text = (

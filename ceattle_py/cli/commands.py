@@ -20,6 +20,7 @@ from ceattle_py.cli.arguments import (
     finish,
     saving,
 )
+from ceattle_py.cli.bridge import bridge
 from ceattle_py.cli.forcing import forcing
 from ceattle_py.cli.mse import mse
 from ceattle_py.cli.otoliths import otolith_samples, otoliths
@@ -235,7 +236,7 @@ def report(
     finish(result.converged)
 
 
-for command in (forcing, project, diagnose, compare, sample, mse, otoliths):
+for command in (forcing, project, diagnose, compare, bridge, sample, mse, otoliths):
     app.command()(command)
 app.command("otolith-samples")(otolith_samples)
 

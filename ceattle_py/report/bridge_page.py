@@ -5,6 +5,7 @@ from functools import partial
 
 import pandas as pd
 
+from ceattle_py.findings import graded
 from ceattle_py.report.contents import Chapter, Contents
 from ceattle_py.report.sections import Section
 from ceattle_py.report.sheets import Sheet, sheet
@@ -29,18 +30,21 @@ NO_ERRORS = "The values are estimates, and a step has no standard error. It may 
 
 
 def bridge_contents(bridge: Bridge) -> Contents:
-    return Contents("Bridge", {"Old": bridge.old, "New": bridge.new}, chapters(bridge), {"bridge": bridge.table})
+    fits, files = {"Old": bridge.old, "New": bridge.new}, {"bridge": bridge.table}
+    findings = [*graded("failure", bridge.failures), *graded("warning", bridge.warnings)]
+    parts = [replace(chapter, scope="") for chapter in chapters(bridge)]  # Their captions name the scenario.
+    return Contents("Bridge", fits, parts, files, more_findings=findings, notes_last=True)
 
 
 def chapters(bridge: Bridge) -> list[Chapter]:
     """The answer first, then the other waterfalls, and then each step in words and in numbers."""
     headlines = [headline for name in bridge.species if (headline := bridge.headline(name))]
-    notes = [*headlines, bridge.basis(), ORDER_MATTERS, *(f"Warning: {warning}" for warning in bridge.warnings)]
+    notes = [*headlines, bridge.basis(), ORDER_MATTERS]
     method = [REFITS, *[MODES] * (bridge.old.mode != bridge.new.mode), NO_ERRORS]
     caption = "In the order in which they are taken. A step in which nothing differs is left out."
     steps = sheet("steps", "What each step changed", caption, bridge.steps, bridge.steps.drop(columns="merged"))
     return [
-        Chapter("Why the advice changed", bridge, _figures(bridge, "abc"), notes, " ".join(bridge.failures)),
+        Chapter("Why the advice changed", bridge, _figures(bridge, "abc"), notes),
         Chapter("Spawning biomass and B0", bridge, [*_figures(bridge, "ssb"), *_figures(bridge, "b0")]),
         Chapter("The steps", bridge, [steps, *filter(None, [_amounts(bridge)])], method),
     ]

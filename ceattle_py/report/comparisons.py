@@ -7,7 +7,7 @@ from ceattle_py.advice.summary import QUANTITIES
 from ceattle_py.errors import InputError
 from ceattle_py.report import layout
 from ceattle_py.report.sheets import Sheet, side_by_side
-from ceattle_py.report.sources import Names, chosen, fits_of, unique
+from ceattle_py.report.sources import Names, chosen, fits_of, spawners_of, unique
 from ceattle_py.report.tables import number
 from ceattle_py.studies.compare import AVERAGE, OF_A_YEAR, Comparison
 
@@ -35,7 +35,9 @@ def compared_series(comparison: Comparison, species: Names = None, quantity: str
     table = comparison.series[comparison.series["quantity"] == key]
     names, styles = chosen(species, unique(table["species"]), "species"), layout.styles(fits) | {AVERAGE: MEAN}
     average = layout.key({"Model average": MEAN}) * bool((table["model"] == AVERAGE).any())
-    figure, panels = layout.panels(names, [*layout.fit_legend(fits), *average])
+    errors = layout.error_legend([table["se"][table["model"] == AVERAGE]], "95% (estimation error and model spread)")
+    titles = [f"{name}, {spawners_of(fits, name)}" if key == "ssb" else name for name in names]
+    figure, panels = layout.panels(titles, [*layout.fit_legend(fits), *average, *errors])
     for axes, name in zip(panels, names, strict=True):
         for label, rows in (
             table[table["species"] == name].sort_values("year", kind="stable").groupby("model", sort=False)

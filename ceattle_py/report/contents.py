@@ -14,11 +14,11 @@ from ceattle_py.errors import InputError, choices
 from ceattle_py.findings import Finding, graded, of_models, ranked
 from ceattle_py.io.results import fit_tables, stacked
 from ceattle_py.report import catch_effects, panel_sheets, sections, sheets, tables
-from ceattle_py.report.comparisons import compared_series
+from ceattle_py.report.comparisons import advice_sheets, band_caption, compared_series
 from ceattle_py.report.layout import SERIES
 from ceattle_py.report.sections import Section
 from ceattle_py.report.sheets import Sheet
-from ceattle_py.report.sources import MODES, advices_of, fits_of, last_fit, species_of, study_table
+from ceattle_py.report.sources import MODES, advices_of, fits_of, last_fit, species_of, study_table, unique
 from ceattle_py.report.study_sections import STUDIES, Summary
 from ceattle_py.studies.compare import Comparison
 from ceattle_py.studies.diagnose import WITHOUT_REFITS, diagnose
@@ -58,6 +58,8 @@ class Contents:
     basis: str = ""
     notes: Sequence[str] = ()
     assessment: Assessment | None = None
+    more_findings: Sequence[Finding] = ()
+    notes_last: bool = False
 
     @property
     def findings(self) -> list[Finding]:
@@ -68,7 +70,7 @@ class Contents:
             findings = of_models({label: model.findings for label, model in self.models.items()})
         for chapter in (chapter for chapter in self.chapters if chapter.alarm):
             findings.append(Finding("warning", f"{chapter.title}: {chapter.alarm}", chapter.title))
-        return ranked([*findings, *graded("note", self.notes)])
+        return ranked([*self.more_findings, *findings, *graded("note", self.notes)])
 
     @property
     def folder(self) -> str:
@@ -172,21 +174,24 @@ def _diagnostics(diagnostics: Diagnostics) -> Contents:
 
 def _comparison(comparison: Comparison) -> Contents:
     fits = fits_of(comparison.advices)
-    caption = (
-        "The band is the 95% interval of the model average, which holds each model's error and the spread between them."
-    )
+    caption = band_caption(comparison)
+    scenarios = unique(fit.ecosystem.settings.projection.scenario for fit in fits.values())
+    scope = f"Scenario {' or '.join(scenarios)}."
     series = [
         Section(title, caption, partial(compared_series, quantity=key), lambda compared: species_of(compared.advices))
         for key, (title, _) in (SERIES | {"f": ("Fishing mortality", "")}).items()
     ]
     chapters = [
+        Chapter("Advice by year", comparison, advice_sheets(comparison), scope=scope),
         Chapter("Models", comparison, [sheets.model_sheet(comparison), sheets.likelihood_sheet(fits)]),
         Chapter("Populations", comparison, series),
         Chapter("Fits to the data", fits, sections.DATA),
     ]
     basis = "The error of an average holds each model's own and the spread between models."
     files = {"advice": comparison.advice, "series": comparison.series}
-    return Contents("Comparison", comparison.advices, chapters, files, tables.advice_tables(comparison), basis)
+    # That table has "next year" in one row, which is one year only if the models end together.
+    advice = tables.advice_tables(comparison) if comparison.same_years else []
+    return Contents("Comparison", comparison.advices, chapters, files, advice, f"{basis} {scope}", notes_last=True)
 
 
 def _fit_chapters(

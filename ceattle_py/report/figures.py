@@ -33,6 +33,7 @@ from ceattle_py.report.projections import biomass_outlook, projected_biomass
 from ceattle_py.report.refits import forecast_skill, jitter, leave_out, retrospective, self_test
 from ceattle_py.report.residuals import composition_residuals, index_residuals, residual_quantiles
 from ceattle_py.report.spawners import stock_recruit
+from ceattle_py.report.waterfalls import waterfall
 
 __all__ = [
     "adult_ration",
@@ -70,4 +71,5 @@ __all__ = [
     "suitability",
     "temperature",
     "total_biomass",
+    "waterfall",
 ]

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from ceattle_py.advice.briefs import TERMS, briefs, modes_words
 from ceattle_py.findings import by_topic, worst
 from ceattle_py.report import tables
+from ceattle_py.report.bridge_page import bridge_contents
 from ceattle_py.report.contents import Chapter, Contents, Source, contents
 from ceattle_py.report.history import stock_history
 from ceattle_py.report.sections import Section
@@ -19,6 +20,7 @@ from ceattle_py.report.sheets import Sheet
 from ceattle_py.report.sources import fits_of, unique
 from ceattle_py.storage.files import PathLike, write_csv, write_text
 from ceattle_py.storage.spreadsheet import write_workbook
+from ceattle_py.studies.bridge.result import Bridge
 from ceattle_py.studies.diagnostics import Diagnostics
 from ceattle_py.version import __version__
 
@@ -26,19 +28,19 @@ DPI = 170
 """Of the crowded layers that a figure draws as pixels."""
 
 
-def write_report(source: Source, path: PathLike, diagnostics: Mapping[str, Diagnostics] | None = None) -> Path:
+def write_report(source: Source | Bridge, path: PathLike, diagnostics: Mapping[str, Diagnostics] | None = None) -> Path:
     """Write a report to `path`, and beside it a folder with each of its tables as CSV, and a workbook of them all.
 
     Both are named `tables` for an Assessment or an Advice, and otherwise for the source, as in `fit_tables`.
 
     Parameters
     ----------
-    source : an Assessment, an Advice or a Fit; Diagnostics, for one fit and its studies; or a Comparison
+    source : an Assessment, an Advice or a Fit; Diagnostics, for one fit and its studies; a Comparison; or a Bridge
     diagnostics : studies to add to the first three, by mode. Residuals and weights are run here if lacking
 
     Nothing is written until every figure is drawn, so a failure to draw leaves an earlier report as it was.
     """
-    report = contents(source, diagnostics)
+    report = bridge_contents(source) if isinstance(source, Bridge) else contents(source, diagnostics)
     page, frames, folder = render(report), report.frames(), Path(path).parent / report.folder
     for name, frame in frames.items():
         write_csv(folder / f"{name}.csv", frame)
@@ -69,6 +71,7 @@ def render(report: Contents) -> str:
         last_year=max(fit.last_year for fit in fits),
         same_years=len({fit.last_year for fit in fits}) == 1,
         findings=findings,
+        notes_last=report.notes_last,
         grade=worst(findings),
         topics=by_topic(finding for finding in findings if finding.grade == "warning"),
         stocks=[(brief, embedded(stock_history(report.models, brief.species))) for brief in stocks],

@@ -81,5 +81,5 @@ def test_comparison_has_each_model_and_the_average(assessment, tmp_path):
     for name in ("models", "likelihood", "advice", "series"):
         assert {"<i>", "'=A1"} <= set(pd.read_csv(tmp_path / f"comparison_tables/{name}.csv")["model"])
     figure = figures.compared_series(comparison)
-    assert legend(figure) == ["<i>", "=A1", "Model average"]
+    assert legend(figure)[:3] == ["<i>", "=A1", "Model average"]
     assert_tidy(figure)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ceattle_py.advice import summary
-from ceattle_py.advice.advise import checked_rows
 from ceattle_py.advice.solved_points import References
+from ceattle_py.advice.solved_rows import checked_rows
 from ceattle_py.advice.summary import Rows
 from ceattle_py.errors import InputError
 from ceattle_py.projection.controls import by_year_and_species, planned_catch
