@@ -58,13 +58,17 @@ def notes(lines: Iterable[str], label: str = "Note") -> None:
 
 
 def verdict(fitted: "Fit") -> None:
+    print(_verdict(fitted))
+
+
+def _verdict(fitted: "Fit") -> str:
     solver = fitted.dataset.attrs
     passes = (
         f" Predation: {solver['predation_passes']} passes, residual {solver['predation_residual']:.1e}."
         if fitted.mode == "multi"
         else ""
     )
-    paragraph(f"{fitted.mode}: objective {fitted.objective:.4f}. {fitted.verdict}{passes}", "  ")
+    return f"{fitted.mode}: objective {fitted.objective:.4f}. {fitted.verdict}{passes}"
 
 
 def fit(fitted: "Fit") -> None:
@@ -106,7 +110,7 @@ def advice(assessment: "Assessment") -> None:
     scenario = next(iter(fits.values())).ecosystem.settings.projection.scenario
     paragraph(f"This advice is for scenario {scenario}. {modes_words(list(fits))} {TERMS}")
     for fitted in fits.values():
-        verdict(fitted)
+        paragraph(_verdict(fitted), "  ")
     findings(graded, "note")
     if counts := Counter(finding.grade for finding in graded if finding.grade != "note"):
         listed = " and ".join(f"{count} {grade}s" if count > 1 else grade for grade, count in counts.items())

@@ -69,7 +69,8 @@ class Contents:
         else:
             findings = of_models({label: model.findings for label, model in self.models.items()})
         for chapter in (chapter for chapter in self.chapters if chapter.alarm):
-            findings.append(Finding("warning", f"{chapter.title}: {chapter.alarm}", chapter.title))
+            topic = f"{chapter.title}: {Finding('warning', chapter.alarm).headline}"
+            findings.append(Finding("warning", f"{chapter.title}: {chapter.alarm}", topic))
         return ranked([*self.more_findings, *findings, *graded("note", self.notes)])
 
     @property

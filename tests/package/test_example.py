@@ -57,7 +57,9 @@ def test_a_cold_start_converges_and_solves_every_reference_point(assessed, mode)
     advice = assessed.advice[mode]
     assert advice.fit.converged and advice.converged
     assert np.isfinite(advice.table["value"]).all()
-    assert not advice.fit.warnings and all("is above its OFL" in line for line in advice.warnings)
+    # The stocks were fished far below Ftarget, which their steep Ricker curves put above the OFL's F35%.
+    topics = {finding.topic for finding in advice.findings if finding.grade != "note"}
+    assert topics == {"ABC above the OFL", "ABC far from recent catches"}
 
 
 @pytest.mark.parametrize(("name", "largest_cv"), [("biomass", 0.1), ("ssb", 0.1), ("recruitment", 0.5)])
