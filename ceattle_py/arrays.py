@@ -74,3 +74,8 @@ def safe_ratio(numerator: Array, denominator: Array) -> Array:
     xp = namespace(numerator, denominator)
     positive = denominator > 0
     return xp.where(positive, numerator / xp.where(positive, denominator, 1.0), 0.0)
+
+
+def pick(array: Array, *places: Array) -> Array:
+    """`array[places]`, also where the array is a numpy constant and the places are traced."""
+    return namespace(array, *places).asarray(array)[places]

@@ -149,6 +149,8 @@ def after_first_year(references: References, abc: np.ndarray, later: Harvest | N
 
 def _f_taking(projector: Projector, catch: np.ndarray, numbers: np.ndarray, m2: np.ndarray) -> np.ndarray:
     """Each species' F that takes its catch in the first year, with M2 held as given."""
+    if projector.seasonal:  # The kernel alone knows how a catch is spread over seasons, and it lets M2 respond.
+        return projector.run(Harvest(catch, kernel.GIVEN_CATCH)).f[0, 0]
     schedules, most = projector.schedules, projector.settings.projection.max_f
 
     def excess(f: float, position: int, groups: slice) -> float:

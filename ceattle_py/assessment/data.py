@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ceattle_py.arrays import Array, safe_ratio
+from ceattle_py.assessment.length_stomachs import LengthSamples, length_samples
+from ceattle_py.assessment.timing import Parts, parts_of
 from ceattle_py.ecosystem import grids
 from ceattle_py.ecosystem.checks.diets import require_diets_by_age
 from ceattle_py.ecosystem.ecosystem import Ecosystem
@@ -20,6 +22,7 @@ from ceattle_py.ecosystem.settings import Composition, Settings
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.inference.densities import multinomial_coefficient
 from ceattle_py.processes.growth import IN_LENGTH
+from ceattle_py.processes.parameter import Parameter
 from ceattle_py.timeline.values import Inputs
 
 
@@ -32,6 +35,9 @@ class Totals(NamedTuple):
     scored : 1 if the row enters the likelihood, and otherwise 0
     elapsed : the share of the year that has passed, or -1 for the mean over it. A catch has none
     ages : (row, age), 1 for the ages that the row covers. None if every row covers all
+    parts : the steps that each row covers. None in an annual model whose rows have one month or none
+    age, season : each row's own, counted from 0. None unless every row has one
+    sd_groups, least_sd : under `likelihood.catch_sd = "centred"`, (row, group) marks, and the sd that none goes under
     """
 
     year: Array
@@ -40,10 +46,15 @@ class Totals(NamedTuple):
     log_sd: Array
     elapsed: Array | None
     ages: Array | None
+    parts: Parts | None = None
+    age: Array | None = None
+    season: Array | None = None
+    sd_groups: Array | None = None
+    least_sd: Array | None = None
 
 
 class Compositions(NamedTuple):
-    """The samples of one SampleSet. `year`, `scored` and `elapsed` are as for Totals.
+    """The samples of one SampleSet. `year`, `scored`, `elapsed` and `parts` are as for Totals.
 
     Attributes
     ----------
@@ -65,6 +76,7 @@ class Compositions(NamedTuple):
     length: Array | None = None
     length_key: Array | None = None
     ageing_error: Array | None = None
+    parts: Parts | None = None
 
 
 class Stomachs(NamedTuple):
@@ -141,6 +153,7 @@ class Data(NamedTuple):
     bias_shares: Mapping[str, Array]
     """For some series of deviations, the share of its bias correction that each cell takes. By default it is 1."""
     diets: Diets | None
+    length_stomachs: LengthSamples | None = None
 
     def totals(self, table: str) -> Mapping[str, Totals]:
         return self.catch if table == "catch" else self.index
@@ -157,6 +170,7 @@ def model_data(
 ) -> Data:
     settings, weighed = ecosystem.settings, ecosystem.tables["weight_samples"]["species"]
     by_size = [name for name in predators if settings.species[name].suitability.form != "diet"]
+    by_size = [name for name in by_size if name in ecosystem.tables["diet"]["predator"]]
     return Data(
         inputs,
         (settings.years <= last_year).astype(float),
@@ -169,13 +183,14 @@ def model_data(
         dict(scored_deviations),
         {},
         _diets(ecosystem, last_year) if predators else None,
+        length_samples(ecosystem, last_year) if predators else None,
     )
 
 
 def fleet_rows(ecosystem: Ecosystem, table: str, fleet: str) -> Table:
     """A fleet's catch or index rows within the model's years, in order of year, whatever their order in the file."""
     rows = ecosystem.tables[table].where(fleet=fleet)
-    rows = rows.take(np.isin(rows["year"], ecosystem.years))
+    rows = rows.take(grids.observed_rows(ecosystem.settings, {table: rows}, table))
     return rows.take(rows.groups(*SCHEMAS[table].key)[0])
 
 
@@ -214,15 +229,39 @@ def _totals(ecosystem: Ecosystem, table: str, last_year: int) -> dict[str, Total
             continue
         positive, ages = rows[table] > 0, rows["age"][:, None]
         covered = np.isnan(ages) | (ages == settings.species[fleet.species].ages)
+        year = np.minimum(rows["year"], settings.last_year)  # An index may open the year after the last.
+        over_a_period = (
+            table == "index" and ((rows["duration"] > 0) | (year < rows["year"]) | ~rows.blank("season")).any()
+        )
+        by_parts = (
+            settings.seasons.count > 1 or over_a_period or (table == "index" and fleet.catchability_power is not None)
+        )
         by_fleet[name] = Totals(
-            year=rows["year"].astype(int) - settings.first_year,
-            scored=rows["fit"] * fleet.fit * (rows["year"] <= last_year) * positive,
+            year=year.astype(int) - settings.first_year,
+            scored=rows["fit"] * fleet.fit * (year <= last_year) * positive,
             log_observed=np.log(np.where(positive, rows[table], 1.0)),
             log_sd=np.where(rows["log_sd"] > 0, rows["log_sd"], 1.0),
             elapsed=_elapsed(rows) if "month" in rows.columns else None,
             ages=None if rows.blank("age").all() else covered * 1.0,
+            parts=parts_of(settings, rows) if by_parts else None,
+            age=None if rows.blank("age").any() else covered.argmax(axis=1),
+            season=None if rows.blank("season").any() else rows["season"].astype(int) - 1,
         )
+        if table == "catch" and fleet.catch_sd is not None and settings.likelihood.catch_sd == "centred":
+            least = np.array(np.max(fleet.catch_sd.lower or 0.0))
+            by_fleet[name] = by_fleet[name]._replace(sd_groups=_sd_groups(fleet.catch_sd, rows), least_sd=least)
     return by_fleet
+
+
+def _sd_groups(sd: Parameter, rows: Table) -> np.ndarray:
+    """(row, group), 1 for the rows that share one value of this parameter."""
+    labels = {}
+    for axis, starts in (("year", sd.year_blocks), ("season", ()), ("age", sd.age_groups)):
+        labels[axis] = (
+            np.searchsorted(starts, rows[axis], side="right") if starts else rows[axis] * (axis in (sd.by or ()))
+        )
+    first, group = Table(labels).groups(*labels)
+    return (group[:, None] == np.arange(first.size)) * 1.0
 
 
 def _weight_samples(ecosystem: Ecosystem, name: str, last_year: int) -> WeightSamples:
@@ -284,6 +323,9 @@ def _compositions(ecosystem: Ecosystem, samples: Samples, last_year: int) -> Com
         length=length,
         length_key=length_key,
         ageing_error=None if samples.kind == "length" else error,
+        parts=parts_of(settings, heads, fleet.kind == "survey")
+        if settings.seasons.count > 1 or not heads.blank("season").all()
+        else None,
     )
     return with_counts(settings, design, samples)
 

@@ -5,12 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from ceattle_py.assessment.registry import FROM_DATA, Axes, Registry
-from ceattle_py.ecosystem import grids, samples
+from ceattle_py.assessment.registry import FROM_DATA, Registry
+from ceattle_py.assessment.shapes import Axes
+from ceattle_py.ecosystem import grids, samples, stomachs
+from ceattle_py.ecosystem.checks.diets import FEEDING_TABLES
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.keys import parameters_in
 from ceattle_py.ecosystem.options import Mode
-from ceattle_py.ecosystem.settings import Composition
+from ceattle_py.ecosystem.settings import Composition, Settings, Species
+from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import FIXED, Block
 from ceattle_py.processes.growth import IN_LENGTH
@@ -195,15 +198,45 @@ def _feeding(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes) ->
     assert species.ration is not None
     registry.process(f"{prefix}.ration", species.ration, axes)
     registry.parameter(f"{prefix}.other_food", *slots(species)["other_food"], axes)
+    if species.other_food_exponent is not None:
+        registry.parameter(f"{prefix}.other_food_exponent", *slots(species)["other_food_exponent"], axes)
     preference = species.suitability
     if not isinstance(preference, SizePreference):
         return
     registry.process(f"{prefix}.suitability", preference, axes)
-    eaten = ecosystem.tables["diet"].where(predator=name)["prey"]
+    eaten = {prey for table in FEEDING_TABLES for prey in ecosystem.tables[table].where(predator=name)["prey"]}
     for prey in (prey for prey in ecosystem.species if prey in eaten or prey in preference.vulnerability):
         spec = preference.vulnerability.get(prey, UNSET)
         registry.parameter(f"{prefix}.suitability.vulnerability.{prey}", spec, Slot("log", 1.0, estimate=True), axes)
-    _scoring(registry, f"{prefix}.stomachs", species.stomachs, axes)
+    overlaps = {f"overlap.{prey}": by_season for prey, by_season in preference.overlap.items()}
+    for key, by_season in (overlaps | {"other_food_overlap": preference.other_food_overlap}).items():
+        for season, spec in by_season.items():
+            registry.parameter(f"{prefix}.suitability.{key}.{season}", spec, Slot("log", 1.0, estimate=True), axes)
+    if name in ecosystem.tables["stomachs"]["predator"]:
+        _length_stomachs(registry, ecosystem, name)
+    else:
+        _scoring(registry, f"{prefix}.stomachs", species.stomachs, axes)
+
+
+def _length_stomachs(registry: Registry, ecosystem: Ecosystem, name: str) -> None:
+    settings, prefix = ecosystem.settings, f"species.{name}"
+    for key, block in registry.blocks.items():
+        if key.startswith((f"{prefix}.suitability.", f"{prefix}.other_food")) and block.values.shape[1:] != (1, 1):
+            registry.problems.add(f"{key}: cannot vary by sex or age, because stomachs by length have neither.")
+    cells = stomachs.cells_of(settings, ecosystem.tables, name)
+    if stomachs.has_concentrations(cells):
+        return
+    sizes, (spec, slot) = (
+        cells["sample_size"][cells["fit"] == 1],
+        slots(settings.species[name].length_stomachs)["dispersion"],
+    )
+    # Every sample's concentration, theta times its size less 1, must stay positive.
+    least = 1.00000001 / sizes.min()
+    if any(np.min(given) * sizes.min() <= 1 for given in (spec.value, spec.lower) if isinstance(given, float)):
+        registry.problems.add(f"{prefix}.length_stomachs.dispersion: must stay above 1 over the smallest sample_size.")
+    slot = replace(slot, default=max(2 * least, 10 / float(np.median(sizes))), lower=least)
+    fitted = bool(((cells["fit"] == 1) & (cells["year"] <= registry.last_year)).any())
+    registry.parameter(f"{prefix}.length_stomachs.dispersion", spec, slot, Axes(settings.years), free=fitted)
 
 
 def _scoring(registry: Registry, prefix: str, rule: Composition, axes: Axes, free: bool = True) -> None:
@@ -230,12 +263,28 @@ def _assume_f(registry: Registry, ecosystem: Ecosystem, name: str, assumed: str 
     registry.blocks[block.name] = replace(block, values=values, ties=ties)
 
 
+def _seen(settings: Settings, species: Species, rows: Table, last_year: int) -> np.ndarray:
+    """(year, season, age): the cells that a fleet's fitted rows speak of."""
+    rows = rows.take((rows["fit"] == 1) & (rows["year"] <= last_year))
+    marks = Table({key: rows[key] for key in ("year", "season", "age", "fit")})
+    return grids.by_season(marks, "fit", species, settings.years, settings.seasons.count)[:, :, 0] == 1
+
+
+def _unknown_seasons(ecosystem: Ecosystem, name: str) -> np.ndarray:
+    """(year, season, age): where a season's effect is estimated. The last season in which an age is fished is held."""
+    settings = ecosystem.settings
+    present = grids.present(settings, settings.species[settings.fleets[name].species])
+    open_to = (grids.fishing_seasons(settings, ecosystem.tables, name, with_effort=False)[:, :, 0] > 0) & present
+    fished_later = np.cumsum(open_to[:, ::-1], axis=1)[:, ::-1] > 1
+    return fished_later & open_to & (grids.fishing_seasons(settings, ecosystem.tables, name)[:, :, 0] > 0)
+
+
 def _fleet(registry: Registry, ecosystem: Ecosystem, name: str, shared: set[str]) -> None:
     """`shared` names the parameters that others are the same as, so that other fleets' data bear on them."""
     settings, prefix = ecosystem.settings, f"fleets.{name}"
     fleet = settings.fleets[name]
     species = settings.species[fleet.species]
-    yearly = Axes(settings.years)
+    yearly, by_age = Axes(settings.years), Axes(settings.years, ages=species.ages)
     rows = {table: ecosystem.tables[table].where(fleet=name) for table in ("catch", "index", "compositions")}
     rows = {table: fleet_rows.take(np.isin(fleet_rows["year"], settings.years)) for table, fleet_rows in rows.items()}
     fitted = {
@@ -263,13 +312,23 @@ def _fleet(registry: Registry, ecosystem: Ecosystem, name: str, shared: set[str]
         )
         if fleet.assumed_f is not None and f"{prefix}.fishing_mortality.deviations" in registry.blocks:
             _assume_f(registry, ecosystem, name, fleet.assumed_f)
+        if fleet.season_effects is not None:
+            unknown = _unknown_seasons(ecosystem, name) & fitted["catch"]
+            registry.parameter(f"{prefix}.season_effects", *slots(fleet)["season_effects"], by_age, free=unknown)
         if fleet.catch_sd is not None:
-            registry.parameter(f"{prefix}.catch_sd", *slots(fleet)["catch_sd"], yearly, free=fitted["catch"])
-    for key in ("catchability", "index_sd"):
+            estimated = fleet.fit and settings.likelihood.catch_sd == "estimated"
+            seen = _seen(settings, species, rows["catch"], registry.last_year) | (f"{prefix}.catch_sd" in shared)
+            registry.parameter(f"{prefix}.catch_sd", *slots(fleet)["catch_sd"], by_age, free=seen & estimated)
+    seen = _seen(settings, species, rows["index"], registry.last_year) & fleet.fit
+    for key, free in (
+        ("catchability", fitted["index"]),
+        ("index_sd", seen),
+        ("catchability_power", seen.any(axis=1, keepdims=True)),
+    ):
         if key in slots(fleet) and (len(rows["index"]) or f"{prefix}.{key}" in shared):
-            default = FROM_DATA if key == "catchability" else None
+            default, axes = (FROM_DATA, yearly) if key == "catchability" else (None, by_age)
             registry.parameter(
-                f"{prefix}.{key}", *slots(fleet)[key], yearly, default, fitted["index"] or f"{prefix}.{key}" in shared
+                f"{prefix}.{key}", *slots(fleet)[key], axes, default, free | (f"{prefix}.{key}" in shared)
             )
         elif (
             key in slots(fleet) and (spec := slots(fleet)[key][0]) and (spec.estimate or spec.links or spec.deviations)

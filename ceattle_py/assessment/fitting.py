@@ -79,7 +79,7 @@ def _cold_start(model: Model, parameters: ParameterSet, progress: Progress) -> O
         if not np.isfinite(objective(near.x).value) or report.m2.max() > 5:
             step /= 2
             continue
-        if appetite < 1 or parameters.has_role("variance").any() or model.data.stomachs:
+        if appetite < 1 or parameters.has_role("variance").any() or model.data.stomachs or model.plan.length_predators:
             near = approach(objective, parameters, near)
         if appetite == 1:
             break
@@ -92,19 +92,28 @@ def with_derived_mortality(multi: Fit) -> Ecosystem:
     if multi.mode != "multi":
         raise InputError("Single-species mortality can be derived only from a multispecies fit.")
     ecosystem, options = multi.ecosystem, multi.ecosystem.settings.mortality
-    total = (multi.by_group("m1") + multi.by_group("m2")).mean(axis=0)
-    total = (
-        total if options.derived_decimals is None else total.round(options.derived_decimals)
-    ) + options.derived_offset
-    groups, table = multi.model.plan.groups, ecosystem.tables["biology"]
+    table, groups = ecosystem.tables["biology"], multi.model.plan.groups
+    count = ecosystem.settings.seasons.count
+    by_season = (
+        [multi.by_group(name) for name in ("m1", "m2")]
+        if count == 1
+        else [multi.by_step(f"{name}_by_season") for name in ("m1", "m2")]
+    )
+    total = sum(by_season).reshape(-1, count, groups.size).mean(axis=0)
+    total = total if options.derived_decimals is None else total.round(options.derived_decimals)
     derived = [name for name in ecosystem.species if not grids.has_biology(ecosystem.tables, name, "m_single")]
     rows = [dict(zip(table.columns, cells, strict=True)) for cells in zip(*table.columns.values(), strict=True)]
     for_all_years = table.blank("year") & table.blank("scenario")
-    undated = {(row["species"], row["sex"], row["age"]): row for row in compress(rows, for_all_years)}
+    undated = {
+        (row["species"], row["sex"], row["age"], np.nan_to_num(row["season"])): row
+        for row in compress(rows, for_all_years)
+    }
     for group in np.flatnonzero(np.isin(groups.species, [groups.names.index(name) for name in derived])):
-        key = groups.names[groups.species[group]], groups.sex[group], groups.age[group]
-        if key not in undated:
-            rows.append(undated.setdefault(key, dict(zip(("species", "sex", "age"), key, strict=True))))
-        undated[key]["m_single"] = total[group]
+        for place, season in enumerate(range(1, count + 1) if count > 1 else [0]):
+            key = groups.names[groups.species[group]], groups.sex[group], groups.age[group], season
+            if key not in undated:
+                labels = dict(zip(("species", "sex", "age", "season"), (*key[:3], season or None), strict=True))
+                rows.append(undated.setdefault(key, labels))
+            undated[key]["m_single"] = total[place, group] + options.derived_offset / count
     fixed = {f"species.{name}.mortality": {"estimate": "fixed"} for name in derived}
     return ecosystem.with_tables(biology=Table.of(rows, table.source)).set(fixed)

@@ -1,4 +1,4 @@
-"""The predation solver: M2 depends on numbers, and numbers on M2.
+"""The predation solver: M2 depends on numbers, and numbers on M2. Arrays are by step.
 
 Within it, M2, body weight and the last axis of diet, suitability and overlap cover only the plan's prey.
 """
@@ -15,7 +15,7 @@ from ceattle_py.assessment.report import Predation
 from ceattle_py.inference.fixed_point import fixed_point
 from ceattle_py.processes.mortality import mean_numbers
 from ceattle_py.processes.predation import MOST_M2, available_food, diet_suitability, predation_mortality
-from ceattle_py.timeline.feeding import Appetite, effective_suitability, of_groups, of_prey, on_prey, prey_measure
+from ceattle_py.timeline.feeding import Appetite, choosers, effective_suitability, of_groups, of_prey, prey_measure
 from ceattle_py.timeline.plan import Plan
 
 
@@ -30,6 +30,7 @@ class Diet(NamedTuple):
 def _diet(plan: Plan, diets: Diets, other_food: Array) -> Diet:
     if plan.settings.predation.suitability_other_food == "first_species":
         other_food = other_food[:, plan.groups.slices[plan.predators[0]].start, None]
+    other_food = plan.calendar.mean(other_food)
     shares, year_weights = of_prey(plan, diets.shares), diets.window
     if diets.unsexed is not None:
         unsexed = of_prey(plan, diets.unsexed)
@@ -44,36 +45,73 @@ def _over_sexes(plan: Plan) -> Array:
     return of_prey(plan, of_prey(plan, plan.groups.over_sexes).T)
 
 
-def eat(plan: Plan, mean: Array, suitability: Array, now: Appetite) -> tuple[Array, Array]:
-    """M2 and available food from mean numbers, for one year or for all."""
-    suitability, other = effective_suitability(suitability, now)
-    prey = of_prey(plan, mean)
+def eat(plan: Plan, abundance: Array, suitability: Array | None, now: Appetite) -> tuple[Array, Array]:
+    """M2 [1/yr] and available food from the numbers that predation sees, for one step or for all."""
+    suitability, other = effective_suitability(plan, suitability, now)
+    prey = of_prey(plan, abundance)
     food = available_food(prey_measure(plan, prey, now.weight), suitability, now.other_food, other)
-    m2 = predation_mortality(mean, now.ration, suitability, food)
-    return jnp.minimum(m2 * (prey if plan.settings.predation.response == "type_3" else 1.0), MOST_M2), food
+    m2 = predation_mortality(abundance, now.ration, suitability, food)
+    m2 = jnp.minimum(m2 * (prey if plan.settings.predation.response == "type_3" else 1.0), MOST_M2)
+    return m2 if now.present is None else m2 * now.present, food
+
+
+def _abundance(plan: Plan, state: Populations) -> Array:
+    """The numbers that predation sees: each step's mean, or those at its start."""
+    if plan.settings.predation.abundance == "start":
+        return state.numbers
+    return mean_numbers(state.numbers, state.z * plan.calendar.length)
 
 
 def _suitability(plan: Plan, mean: Array, now: Appetite, diet: Diet) -> Array:
-    mean = of_prey(plan, mean)
+    """Diets are by year, so they are set against each year's mean prey."""
+    mean, yearly = of_prey(plan, mean), plan.calendar.mean
     weight = now.weight if now.sexes is None else now.weight * now.sexes
-    prey = prey_measure(plan, mean, weight)
+    prey = yearly(prey_measure(plan, mean, weight))
     if diet.shares.shape[-1] == prey.shape[-1]:
         return diet_suitability(diet.shares, prey, diet.other_food, diet.year_weights)
     # A predator that does not tell the sexes apart takes each by its biomass, and so kills the same share of both.
     pooled = (mean * weight) @ _over_sexes(plan) * (mean if plan.settings.predation.response == "type_3" else 1.0)
-    both = diet_suitability(diet.shares, jnp.concatenate([prey, pooled], axis=-1), diet.other_food, diet.year_weights)
-    return sum(jnp.split(both, 2, axis=-1))
+    pooled = jnp.concatenate([prey, yearly(pooled)], axis=-1)
+    return sum(jnp.split(diet_suitability(diet.shares, pooled, diet.other_food, diet.year_weights), 2, axis=-1))
+
+
+def in_one_pass(plan: Plan) -> bool:
+    """Whether each step's M2 follows from what is known at its start, so that nothing need be solved."""
+    settings = plan.settings
+    if settings.predation.abundance != "start" or len(choosers(plan)) < len(plan.predators):
+        return False
+    for species, month in zip(settings.species.values(), plan.calendar.spawning_month, strict=True):
+        from_curve = species.numbers == "estimated" and species.recruitment.form != "mean"
+        starts_under_m2 = species.numbers == "estimated" and (from_curve or species.initial.numbers is None)
+        if (settings.initial.predation and starts_under_m2) or (from_curve and species.lag == 0 and month > 0):
+            return False
+    return True
+
+
+def _one_pass(plan: Plan, rates: Rates, now: Appetite) -> tuple[Populations, Predation]:
+    @jax.checkpoint  # Suitability is large, so the derivative works it out again, and does not keep each step's.
+    def within_step(numbers: Array, step: Appetite) -> tuple[Array, Array]:
+        m2, food = eat(plan, numbers, None, step)
+        return of_groups(plan, m2), food
+
+    state, size = populations(plan, rates, jnp.zeros_like(rates.m1), within_step, now), plan.groups.size
+    return state, Predation(state.extra[0], state.numbers, state.extra[1], jnp.zeros((size, size)), jnp.zeros(()), 1)
 
 
 def solve(plan: Plan, rates: Rates, now: Appetite, diets: Diets, fitted_years: Array) -> tuple[Populations, Predation]:
-    """Populations and their predation, to a tolerance or after a set number of passes."""
-    options, diet, now = plan.settings.predation, _diet(plan, diets, now.other_food), on_prey(plan, now)
+    """Populations and their predation by step, to a tolerance or after a set number of passes.
+
+    `now` has only the plan's prey as food.
+    """
+    if in_one_pass(plan):
+        return _one_pass(plan, rates, now)
+    options, diet = plan.settings.predation, _diet(plan, diets, now.other_food)
     m2, passes = jnp.zeros_like(now.weight), options.passes
 
     def whole_series(m2: Array, inputs: tuple[Rates, Appetite, Diet]) -> Array:
         rates, now, diet = inputs
         state = populations(plan, rates, of_groups(plan, jnp.where(m2 < 0, 0.0, m2)))  # Acceleration can overshoot.
-        mean = mean_numbers(state.numbers, state.z)
+        mean = _abundance(plan, state)
         return eat(plan, mean, _suitability(plan, mean, now, diet), now)[0]
 
     if passes != "converged" and options.scheme == "year_by_year":
@@ -87,10 +125,10 @@ def solve(plan: Plan, rates: Rates, now: Appetite, diets: Diets, fitted_years: A
             # The first pass has no predation, so the numbers see one update fewer than there are passes.
             m2, _ = jax.lax.scan(lambda m2, _: (whole_series(m2, (rates, now, diet)), None), m2, length=int(passes) - 1)
         state = populations(plan, rates, of_groups(plan, m2))
-        mean, food = mean_numbers(state.numbers, state.z), None
-    settled = mean_numbers(state.numbers, state.z)
+        mean, food = _abundance(plan, state), None
+    settled = _abundance(plan, state)
     again, latest = eat(plan, settled, _suitability(plan, settled, now, diet), now)
-    residual = (jnp.abs(again - m2) * fitted_years[:, None]).max()
+    residual = (jnp.abs(again - m2) * plan.calendar.repeated(fitted_years[:, None])).max()
     suitability = of_groups(plan, _suitability(plan, mean, now, diet))
     return state, Predation(of_groups(plan, m2), mean, latest if food is None else food, suitability, residual, passes)
 

@@ -14,7 +14,7 @@ from ceattle_py.assessment.data import Data, model_data
 from ceattle_py.assessment.declare import covariate_lead, declare
 from ceattle_py.assessment.report import DERIVED, Report
 from ceattle_py.assessment.unseen_cohorts import bias_shares
-from ceattle_py.ecosystem import grids, limits, samples
+from ceattle_py.ecosystem import grids, limits, samples, stomachs
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.options import Mode
 from ceattle_py.errors import InputError, choices
@@ -79,6 +79,7 @@ class Model:
             grids.size_months(settings, ecosystem.tables, min(self.last_year, self.original.settings.last_year)),
             prey=like.plan.prey if like else (),
             seam=self.original.years.size if continuation else None,
+            length_predators=tuple(stomachs.length_predators(settings, ecosystem.tables)) if predators else (),
         )
         self.plan: Plan = feeding.with_prey(plan, self.data.diets.shares if self.data.diets else None)
 
@@ -117,7 +118,9 @@ class Model:
         free, fleets = {block.name for block in self.parameters.owners}, self.plan.settings.fleets
         analytical = [f"fleets.{name}.index_sd" for name, fleet in fleets.items() if fleet.index_sd == "analytical"]
         return analytical + sorted(
-            name for name in free if name.endswith((".deviations.sd", ".index_sd", ".catch_sd", ".walk_sd"))
+            name
+            for name in free
+            if name.endswith((".deviations.sd", ".index_sd", ".catch_sd", ".walk_sd", ".curve_sd"))
         )
 
     @property

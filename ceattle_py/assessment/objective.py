@@ -3,15 +3,14 @@
 from collections.abc import Mapping
 
 import jax.numpy as jnp
-import numpy as np
 
 from ceattle_py.arrays import Array
 from ceattle_py.assessment import dynamics, interactions, observations, penalties
 from ceattle_py.assessment.data import Data
+from ceattle_py.assessment.length_stomachs import scored_stomachs
 from ceattle_py.assessment.observations import Stock
-from ceattle_py.assessment.report import Predation, Report, Scored, Term
-from ceattle_py.processes.mortality import mean_numbers, spawning_biomass
-from ceattle_py.processes.predation import diet_shares
+from ceattle_py.assessment.report import Predation, Report, Scored, Stepwise, Term
+from ceattle_py.processes.mortality import mean_numbers, share_of_deaths_f, spawning_biomass
 from ceattle_py.timeline import feeding, schedules
 from ceattle_py.timeline.fishing import fishery_rates
 from ceattle_py.timeline.plan import SERIES, Plan
@@ -20,27 +19,37 @@ from ceattle_py.timeline.values import Values
 
 def hindcast(plan: Plan, blocks: Mapping[str, Array], data: Data) -> tuple[Array, Report]:
     """The negative log likelihood with its penalties, and the arrays behind it."""
-    values, settings, groups = Values(plan, blocks, data.inputs), plan.settings, plan.groups
-    life, rate = schedules.life(values), fishery_rates(values)
+    values, settings, groups, calendar = Values(plan, blocks, data.inputs), plan.settings, plan.groups, plan.calendar
+    life, rate = schedules.life(values.steps), fishery_rates(values)
     gears = {name: schedules.gear(values, name) for name in settings.fleets}
     f = {
         name: sum(
-            rate[fleet][:, None, None] * gears[fleet].selectivity for fleet in settings.fleets_of(name, "fishery")
+            schedules.fishing_by_step(
+                values, fleet, gears[fleet], rate[fleet][:, None, None] * gears[fleet].selectivity
+            )
+            for fleet in settings.fleets_of(name, "fishery")
         )
         for name in settings.species
     }
-    rates = dynamics.rates(values, life, groups.join(f, values.years))
+    rates = dynamics.rates(values, life, groups.join(f, values.steps.years))
 
-    predation, stomachs = None, {}
+    predation, stomachs, by_length = None, {}, None
     if data.diets is None:
         state = dynamics.populations(plan, rates, jnp.zeros_like(life.m1))
+        steps = Stepwise(state.numbers, rates.f, jnp.zeros_like(life.m1))
     else:
-        appetite = feeding.appetite(values, life._replace(ration=life.ration * data.diets.appetite))
+        appetite = feeding.appetite(
+            values.steps, life._replace(ration=life.ration * data.diets.appetite), prey_only=True
+        )
         state, predation = interactions.solve(plan, rates, appetite, data.diets, data.fitted_years)
-        stomachs = _stomachs(values, data, data.diets.window, appetite, predation)
+        steps = Stepwise(state.numbers, rates.f, predation.m2, predation.mean_numbers, predation.food)
+        stomachs = _stomachs(values, data, data.diets.window, appetite._replace(ration=life.ration), predation)
+        if data.length_stomachs is not None and appetite.preference is not None:
+            inside = predation.mean_numbers * life.inside
+            by_length = scored_stomachs(values.steps, data.length_stomachs, appetite.preference, inside)
 
-    mean = mean_numbers(state.numbers, state.z)
-    stocks = {name: Stock.of(groups, name, state.numbers, state.z, mean) for name in settings.species}
+    mean = mean_numbers(state.numbers, state.z * calendar.length)
+    stocks = _stocks(plan, state, mean)
     seen_by = {name: (stocks[fleet.species], gears[name]) for name, fleet in settings.fleets.items()}
     catch = {
         name: observations.catch(values, name, rows, *seen_by[name], rate[name]) for name, rows in data.catch.items()
@@ -50,45 +59,79 @@ def hindcast(plan: Plan, blocks: Mapping[str, Array], data: Data) -> tuple[Array
         key: observations.composition(values, key, samples, *seen_by[key.fleet])
         for key, samples in data.compositions.items()
     }
+    yearly = life if values is values.steps else schedules.life(values)
     weight_samples = {
-        name: observations.weights(values, name, samples, groups.of(life.weight, name))
+        name: observations.weights(values, name, samples, groups.of(yearly.weight, name))
         for name, samples in data.weight_samples.items()
     }
 
-    natural = state.z - rates.f
+    natural = calendar.mean(state.z - rates.f)
     series = _series(values, life, state, natural, rate)
     parts = [(Term("stomachs", name), scored.nll) for name, scored in stomachs.items()]
+    if by_length is not None:
+        parts += [(Term("stomachs", name), by_length.nll[groups.names.index(name)]) for name in plan.length_predators]
     for name in settings.fleets:
         parts += [(Term(table, name), by[name].nll) for table, by in (("catch", catch), ("index", index)) if name in by]
     parts += [(Term("weight_samples", name), scored.nll) for name, scored in weight_samples.items()]
     for key, scored in compositions.items():
         parts.append((Term("age_at_length" if key.kind == "age_at_length" else "compositions", key.fleet), scored.nll))
     terms: dict[Term, Array] = {}
-    for term, value in (*parts, *penalties.every_penalty(values, data, life, natural, series)):
+    for term, value in (*parts, *penalties.every_penalty(values, data, yearly, natural, series)):
         terms[term] = terms.get(term, 0.0) + value
 
-    stacked, fbar = jnp.stack([series[name] for name in SERIES]), rates.f @ groups.fbar_weights
+    years_say_all = not settings.by_steps and plan.m2_acts.all()
+    if predation is not None and not years_say_all:
+        m2, food = calendar.mean(dynamics.acting(plan, predation.m2)), calendar.mean(predation.food)
+        predation = predation._replace(m2=m2, mean_numbers=calendar.mean(mean), food=food)
     report = Report(
-        state.numbers, rates.f, stacked, fbar, predation, catch, index, compositions, stomachs, weight_samples, terms
+        calendar.on_entry(state.numbers),
+        calendar.mean(rates.f),
+        jnp.stack([series[name] for name in SERIES]),
+        _annual_f(plan, steps, life.m1, state.z) @ groups.fbar_weights,
+        predation,
+        catch,
+        index,
+        compositions,
+        stomachs,
+        weight_samples,
+        terms,
+        None if years_say_all else steps,
+        by_length,
     )
     return sum(terms.values()), report
+
+
+def _stocks(plan: Plan, state: dynamics.Populations, mean: Array) -> dict[str, Stock]:
+    numbers, z = state.numbers, state.z
+    if plan.settings.likelihood.opening_survey:
+        numbers, z = jnp.concatenate([numbers, state.survivors[None]]), jnp.pad(z, ((0, 1), (0, 0)))
+    return {name: Stock.of(plan.groups, name, numbers, z, mean) for name in plan.settings.species}
+
+
+def _annual_f(plan: Plan, steps: Stepwise, m1: Array, z: Array) -> Array:
+    """The (year, group) F behind Fbar."""
+    calendar = plan.calendar
+    if plan.settings.seasons.fbar == "sum":
+        return calendar.mean(steps.f)
+    in_season = (calendar.by_season(rate) * calendar.length for rate in (steps.f, m1, steps.m2, z))
+    return share_of_deaths_f(calendar.by_season(steps.numbers), *in_season)
 
 
 def _series(
     values: Values, life: schedules.Life, state: dynamics.Populations, natural: Array, rate: Mapping[str, Array]
 ) -> dict[str, Array]:
     """Each of SERIES as (year, species), given (year, group) `natural` mortality and each fishery's `rate`."""
-    settings, groups = values.settings, values.plan.groups
-    month = np.array([species.spawning_month for species in settings.species.values()])[groups.species]
+    settings, groups, calendar = values.settings, values.plan.groups, values.plan.calendar
+    spawning = spawning_biomass(state.numbers, state.z, life.spawning_weight, calendar.spawning_month[groups.species])
     youngest = groups.membership * groups.youngest[:, None]
     by_species = [
         sum((rate[fleet] for fleet in settings.fleets_of(name, "fishery")), jnp.zeros(values.years))
         for name in settings.species
     ]
     return {
-        "ssb": spawning_biomass(state.numbers, state.z, life.spawning_weight, month) @ groups.membership,
-        "biomass": (state.numbers * life.weight) @ groups.membership,
-        "recruitment": state.numbers @ youngest,
+        "ssb": calendar.total(spawning) @ groups.membership,
+        "biomass": calendar.first(state.numbers * life.weight) @ groups.membership,
+        "recruitment": calendar.on_entry(state.numbers) @ youngest,
         "fishing_rate": jnp.stack(by_species, axis=1),
         "m_youngest": natural @ (youngest / youngest.sum(axis=0)),
     }
@@ -97,13 +140,14 @@ def _series(
 def _stomachs(
     values: Values, data: Data, window: Array, appetite: feeding.Appetite, predation: Predation
 ) -> dict[str, Scored]:
+    """Those by age, from predation by step."""
     if not data.stomachs:
         return {}
-    plan, appetite = values.plan, feeding.on_prey(values.plan, appetite)
-    suitability, _ = feeding.effective_suitability(feeding.of_prey(plan, predation.suitability), appetite)
-    prey = feeding.prey_measure(plan, feeding.of_prey(plan, predation.mean_numbers), appetite.weight)
-    shares = diet_shares(suitability, prey, predation.food)
+    plan, abundance = values.plan, predation.mean_numbers
+    shares = feeding.yearly_diets(
+        plan, feeding.of_prey(plan, predation.suitability), appetite, abundance, predation.food
+    )
     return {
-        name: observations.stomachs(values, name, stomachs, window, predation.mean_numbers, shares)
+        name: observations.stomachs(values, name, stomachs, window, plan.calendar.mean(abundance), shares)
         for name, stomachs in data.stomachs.items()
     }

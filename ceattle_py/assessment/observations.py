@@ -4,22 +4,23 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ceattle_py.arrays import Array, namespace, safe_ratio, soft_floor
+from ceattle_py.arrays import Array, namespace, pick, safe_ratio, soft_floor
 from ceattle_py.assessment.data import Compositions, Stomachs, Totals, WeightSamples
 from ceattle_py.assessment.report import Scored
+from ceattle_py.assessment.timing import at_parts, seen_numbers
 from ceattle_py.ecosystem.groups import Groups
 from ceattle_py.ecosystem.samples import SampleSet, offsets, pooling, scoring
 from ceattle_py.ecosystem.settings import Composition
-from ceattle_py.inference.densities import dirichlet_multinomial_kernel, multinomial_kernel, normal_nll
+from ceattle_py.inference.densities import HALF_LOG_TWO_PI, dirichlet_multinomial_kernel, multinomial_kernel, normal_nll
 from ceattle_py.timeline.feeding import of_prey
-from ceattle_py.timeline.schedules import FEMALES, Gear
+from ceattle_py.timeline.schedules import FEMALES, Gear, activity, fishing_by_step
 from ceattle_py.timeline.values import Values
 
 TINY = 1e-30
 
 
 class Stock(NamedTuple):
-    """One species' (year, sex, age) state."""
+    """One species' (step, sex, age) state. `numbers` and `z` may have one more step, which opens the next year."""
 
     numbers: Array
     z: Array
@@ -27,8 +28,38 @@ class Stock(NamedTuple):
 
     @classmethod
     def of(cls, groups: Groups, name: str, numbers: Array, z: Array, mean_numbers: Array) -> "Stock":
-        """From (year, group) arrays."""
+        """From (step, group) arrays."""
         return cls(groups.of(numbers, name), groups.of(z, name), groups.of(mean_numbers, name))
+
+
+def _over_parts(values: Values, name: str, rows: Totals | Compositions, stock: Stock, gear: Gear, kind: str) -> Array:
+    """(row, sex, age) over each row's parts: the "catch" at an F of 1, or the fish "seen", by weight if so measured.
+
+    Rows that each name an age have only that one.
+    """
+    assert rows.parts is not None
+    calendar, fleet, parts = values.plan.calendar, values.settings.fleets[name], rows.parts
+    age, active = getattr(rows, "age", None), activity(values, name, gear)
+    weighed = isinstance(rows, Totals) and fleet.measure == "weight"
+    if kind == "catch":
+        caught = stock.mean_numbers * active.intensity * (active.weight if weighed else 1.0)
+        amounts = (at_parts(caught, parts.step, age) * parts.length[:, :, None, None]).sum(axis=1)
+    else:
+        seen = seen_numbers(parts, age, stock.numbers, stock.z)
+        if isinstance(rows, Totals) and (key := f"fleets.{name}.catchability_power") in values:
+            power = at_parts(values.full(values[key], gear.selectivity.shape[1:]), rows.year[:, None], age)
+            seen = namespace(seen, power).exp(power * namespace(seen).log(seen + TINY))
+        if weighed:
+            seen = seen * at_parts(
+                active.weight, rows.year[:, None] * calendar.count + parts.step % calendar.count, age
+            )
+        amounts = (seen * parts.share[:, :, None, None]).sum(axis=1)
+    return amounts * at_parts(gear.selectivity, rows.year[:, None], age)[:, 0]
+
+
+def _total_over_parts(values: Values, name: str, rows: Totals, stock: Stock, gear: Gear, kind: str) -> Array:
+    by_age = _over_parts(values, name, rows, stock, gear, kind).sum(axis=1)
+    return _over_ages(rows, by_age) if rows.age is None else by_age[:, 0]
 
 
 def _selected(
@@ -38,24 +69,40 @@ def _selected(
     if timing == "mean" or rows.elapsed is None:
         return (selectivity * stock.mean_numbers)[rows.year]
     xp, elapsed = namespace(stock.z), rows.elapsed[:, None, None]
-    snapshot = (selectivity * stock.numbers)[rows.year] * xp.exp(-elapsed * stock.z[rows.year])
+    snapshot = (selectivity * stock.numbers[: len(selectivity)])[rows.year] * xp.exp(-elapsed * stock.z[rows.year])
     if timing == "month":
         return snapshot
     return xp.where(elapsed < 0, (selectivity * stock.mean_numbers)[rows.year], snapshot)
 
 
-def _lognormal(values: Values, rows: Totals, predicted: Array, sd: Array) -> Scored:
+def _lognormal(values: Values, name: str, rows: Totals, predicted: Array, sd: Array) -> Scored:
     """A fleet's catch or index, given the log sd of each row or of all."""
-    xp, options = namespace(predicted), values.settings.likelihood
+    xp, options, penalty = namespace(predicted), values.settings.likelihood, 0.0
     residual = rows.log_observed - xp.log(predicted + TINY)
+    if rows.sd_groups is not None:
+        sd, penalty = _centred_sd(rows, residual)
     nll = normal_nll(residual, -(sd**2) / 2 * options.bias_correction, sd, options.constants)
-    return Scored(predicted, (rows.scored * nll).sum(), sd * xp.ones_like(residual))
+    nll = nll - HALF_LOG_TWO_PI if options.constants and not options.two_pi else nll
+    weight = values.settings.fleets[name].likelihood_weight
+    return Scored(predicted, weight * ((rows.scored * nll).sum() + penalty), sd * xp.ones_like(residual))
 
 
-def _log_sd(values: Values, name: str, table: str, rows: Totals) -> Array:
-    """As the rows give it, unless the fleet has a parameter for it."""
-    parameter = f"fleets.{name}.{table}_sd"
-    return values.scalar(parameter) if parameter in values else rows.log_sd
+def _centred_sd(rows: Totals, residual: Array) -> tuple[Array, Array]:
+    """Each row's sd as that of its group's residuals about their own mean, and a steep penalty near the least sd."""
+    xp, members = namespace(residual), rows.sd_groups * rows.scored[:, None]
+    count = members.sum(axis=0)
+    variance = safe_ratio(residual**2 @ members, count) - safe_ratio(residual @ members, count) ** 2
+    variance = xp.where(count > 0, xp.maximum(variance, TINY), 1.0)
+    penalty = 1e12 * (xp.maximum(1.1 * rows.least_sd**2 - variance, 0.0) ** 3 * (count > 0)).sum()
+    return xp.sqrt(rows.sd_groups @ variance), penalty
+
+
+def log_sd(values: Values, name: str, table: str, rows: Totals) -> Array:
+    """As the rows give it, unless the fleet has a parameter for it. That may be by year, season and age."""
+    if (key := f"fleets.{name}.{table}_sd") not in values:
+        return rows.log_sd
+    sd, places = values[key], (rows.year, rows.season, rows.age)
+    return pick(sd, *(0 if size == 1 or at is None else at for size, at in zip(sd.shape, places, strict=True)))
 
 
 def _mean(by_row: Array, weight: Array) -> Array:
@@ -66,7 +113,7 @@ def _catchability_and_sd(values: Values, name: str, rows: Totals, selected: Arra
     """Of an index. An `analytical` one is the value at which the likelihood is greatest, given all else."""
     xp, fleet, options = namespace(selected), values.settings.fleets[name], values.settings.likelihood
     corrected = options.bias_correction and options.analytical == "exact"
-    log_ratio, sd = rows.log_observed - xp.log(selected + TINY), _log_sd(values, name, "index", rows)
+    log_ratio, sd = rows.log_observed - xp.log(selected + TINY), log_sd(values, name, "index", rows)
     if fleet.catchability == "analytical":
         precision = rows.scored / (sd**2 if fleet.index_sd is None else 1.0)
         if fleet.index_sd == "analytical":
@@ -94,14 +141,21 @@ def weights(values: Values, name: str, samples: WeightSamples, weight: Array) ->
 
 def catch(values: Values, name: str, rows: Totals, stock: Stock, gear: Gear, rate: Array) -> Scored:
     """Catch in t or thousands of fish (Holsman and others 2021, Eq. T1.3)."""
-    by_weight = values.settings.fleets[name].measure == "weight"
-    caught = gear.selectivity * stock.mean_numbers * (gear.weight if by_weight else 1.0)
-    predicted = _over_ages(rows, (rate[:, None] * caught.sum(axis=1))[rows.year])
-    return _lognormal(values, rows, predicted, _log_sd(values, name, "catch", rows))
+    if rows.parts is not None:
+        predicted = rate[rows.year] * _total_over_parts(values, name, rows, stock, gear, "catch")
+    else:
+        by_weight = values.settings.fleets[name].measure == "weight"
+        caught = fishing_by_step(values, name, gear, gear.selectivity) * stock.mean_numbers
+        predicted = _over_ages(
+            rows, (rate[:, None] * (caught * (gear.weight if by_weight else 1.0)).sum(axis=1))[rows.year]
+        )
+    return _lognormal(values, name, rows, predicted, log_sd(values, name, "catch", rows))
 
 
 def abundance(values: Values, name: str, rows: Totals, stock: Stock, gear: Gear) -> Array:
     """What each row of a fleet's index would be with a catchability of 1."""
+    if rows.parts is not None:
+        return _total_over_parts(values, name, rows, stock, gear, "seen")
     fleet = values.settings.fleets[name]
     seen = gear.selectivity * gear.weight if fleet.measure == "weight" else gear.selectivity
     return _over_ages(rows, _selected(rows, stock, seen, "month" if fleet.kind == "survey" else "either").sum(axis=1))
@@ -111,7 +165,7 @@ def index(values: Values, name: str, rows: Totals, stock: Stock, gear: Gear) -> 
     """An abundance index (Holsman and others 2021, Eq. T1.9)."""
     selected = abundance(values, name, rows, stock, gear)
     catchability, sd = _catchability_and_sd(values, name, rows, selected)
-    return _lognormal(values, rows, catchability[rows.year] * selected, sd)._replace(catchability=catchability)
+    return _lognormal(values, name, rows, catchability[rows.year] * selected, sd)._replace(catchability=catchability)
 
 
 def _counts_nll(
@@ -136,7 +190,13 @@ def composition(values: Values, key: SampleSet, samples: Compositions, stock: St
     """Proportions in numbers (Holsman and others 2021, Eqs. T1.11-T1.13), by age, by length or by age at a length."""
     settings, fleet = values.settings, values.settings.fleets[key.fleet]
     species, (prefix, rule) = settings.species[fleet.species], scoring(settings, key.fleet, key.kind)
-    numbers = _selected(samples, stock, gear.selectivity, "month" if fleet.kind == "survey" else "mean")
+    if samples.parts is not None:
+        numbers = _over_parts(values, key.fleet, samples, stock, gear, "seen" if fleet.kind == "survey" else "catch")
+    else:
+        selectivity = (
+            gear.selectivity if fleet.kind == "survey" else fishing_by_step(values, key.fleet, gear, gear.selectivity)
+        )
+        numbers = _selected(samples, stock, selectivity, "month" if fleet.kind == "survey" else "mean")
     numbers = numbers * samples.sexes[:, :, None] if species.sexes == 2 else numbers
     total = numbers.sum(axis=(1, 2))[:, None]
     if key.kind != "age":
@@ -155,7 +215,7 @@ def composition(values: Values, key: SampleSet, samples: Compositions, stock: St
     expected = expected + offsets(settings, rule).expected
     if settings.likelihood.renormalise:
         expected = expected / expected.sum(axis=1, keepdims=True)
-    return Scored(predicted, _counts_nll(values, samples, prefix, rule, expected))
+    return Scored(predicted, fleet.likelihood_weight * _counts_nll(values, samples, prefix, rule, expected))
 
 
 def _by_length(values: Values, key: SampleSet, samples: Compositions, numbers: Array, gear: Gear) -> Array:

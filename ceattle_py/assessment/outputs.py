@@ -46,6 +46,12 @@ VARIABLES = {
     "selectivity": ("1", "selectivity"),
     "fleet_rate": ("1/yr", "multiplier on selectivity"),
     "catchability": ("1", "index per unit of selected abundance"),
+    "eaten": ("t", "biomass eaten by each predator species"),
+    "m2_idle": ("1/yr", "predation mortality that is reported but does not act"),
+    "numbers_by_season": ("thousands", "numbers at the start of the season"),
+    "f_by_season": ("1/season", "fishing mortality"),
+    "m1_by_season": ("1/season", "natural mortality other than modelled predation"),
+    "m2_by_season": ("1/season", "predation mortality"),
 }
 AT_AGE = ("species", "sex", "age", "year")
 
@@ -116,8 +122,10 @@ def result(model: Model, parameters: ParameterSet, estimate: Estimate) -> Fit:
 
 def _dataset(model: Model, values: Values, report: Report, estimate: Estimate) -> xr.Dataset:
     settings, groups, life = model.plan.settings, model.plan.groups, schedules.life(values)
-    predation, m2 = report.predation, report.m2
-    mean = mean_numbers(report.numbers, life.m1 + m2 + report.f)
+    predation, m2, calendar, steps = report.predation, report.m2, model.plan.calendar, report.by_step
+    life_by_step = schedules.life(values.steps)
+    rates_by_step = {"f": steps.f, "m1": life_by_step.m1, "m2": steps.m2 * model.plan.m2_acts}
+    mean = mean_numbers(steps.numbers, sum(rates_by_step.values()) * calendar.length)
     errors, fbar_error = report.errors(estimate.derived_se)
     arrays: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}
     for name, series, error in (*zip(SERIES, report.series, errors, strict=True), ("fbar", report.fbar, fbar_error)):
@@ -127,15 +135,19 @@ def _dataset(model: Model, values: Values, report: Report, estimate: Estimate) -
             f"{name}_se": (("species", "year"), np.where(error > 1e-7 * np.abs(series), error, np.nan).T),
         }
     by_group = {"numbers": report.numbers, "f": report.f, "m1": life.m1, "m2": m2, "weight": life.weight}
-    by_group |= {"mean_numbers": predation.mean_numbers if predation else mean}
+    by_group |= {"mean_numbers": predation.mean_numbers if predation else calendar.mean(mean)}
     coordinates = age_coordinates(groups) | {"year": settings.years, "fleet": list(settings.fleets)}
     if predation:
         by_group |= {"ration": life.ration, "food": predation.food}
-        suitability, _ = feeding.effective_suitability(predation.suitability, feeding.appetite(values, life))
-        pressure = safe_ratio(predation.mean_numbers * life.ration, predation.food)
+        by_group |= {} if model.plan.m2_acts.all() else {"m2_idle": calendar.mean(steps.m2 * ~model.plan.m2_acts)}
+        appetite = feeding.appetite(values.steps, life_by_step)
+        suitability, _ = feeding.effective_suitability(model.plan, predation.suitability, appetite)
+        pressure = safe_ratio(steps.abundance * appetite.ration, steps.food)
         by_predator = (groups.membership.T * pressure[:, None, :]) @ suitability
-        by_predator = m2[:, None, :] * safe_ratio(by_predator, by_predator.sum(axis=1, keepdims=True))
-        arrays["m2_by_predator"] = ("predator", *AT_AGE), spread_out(groups, by_predator.swapaxes(0, 1))
+        by_predator = rates_by_step["m2"][:, None, :] * safe_ratio(by_predator, by_predator.sum(axis=1, keepdims=True))
+        arrays["m2_by_predator"] = ("predator", *AT_AGE), spread_out(groups, calendar.mean(by_predator).swapaxes(0, 1))
+        eaten = calendar.mean(by_predator * (mean * life_by_step.weight)[:, None, :]) @ groups.membership
+        arrays["eaten"] = ("predator", "species", "year"), np.moveaxis(eaten, 0, -1)
         arrays["suitability"] = ("predator_group", "prey_group"), predation.suitability
         labels = [
             f"{groups.names[species]}, {sex}, {age}"
@@ -143,16 +155,26 @@ def _dataset(model: Model, values: Values, report: Report, estimate: Estimate) -
         ]
         coordinates |= {"predator": groups.names, "predator_group": labels, "prey_group": labels}
     arrays |= {name: (AT_AGE, spread_out(groups, array)) for name, array in by_group.items()}
+    if calendar.count > 1:
+        coordinates |= {"season": 1 + np.arange(calendar.count)}
+        by_step = {"numbers": steps.numbers} | {name: rate * calendar.length for name, rate in rates_by_step.items()}
+        for name, array in by_step.items():
+            arrays[f"{name}_by_season"] = (
+                ("season", *AT_AGE),
+                spread_out(groups, calendar.by_season(array).swapaxes(0, 1)),
+            )
 
     selectivity, catch, unknown = [], np.zeros((len(groups.names), values.years)), np.full(values.years, np.nan)
     rates = fishery_rates(values)
     for name, fleet in settings.fleets.items():
         gear, position = schedules.gear(values, name), groups.names.index(fleet.species)
-        selectivity.append(spread_out(groups, groups.join({fleet.species: gear.selectivity}, values.years))[position])
+        selected = gear.selectivity
         if name in rates:
-            catch[position] += rates[name] * (gear.selectivity * gear.weight * groups.of(mean, fleet.species)).sum(
-                axis=(1, 2)
-            )
+            fished = schedules.fishing_by_step(values, name, gear, gear.selectivity)
+            landed = fished * schedules.activity(values, name, gear).weight * groups.of(mean, fleet.species)
+            selected = calendar.mean(fished)
+            catch[position] += rates[name] * calendar.mean(landed).sum(axis=(1, 2))
+        selectivity.append(spread_out(groups, groups.join({fleet.species: selected}, values.years))[position])
     arrays["catch"] = ("species", "year"), catch
     arrays["selectivity"] = ("fleet", *AT_AGE[1:]), np.array(selectivity)
     arrays["fleet_rate"] = ("fleet", "year"), np.array([rates.get(name, unknown) for name in settings.fleets])

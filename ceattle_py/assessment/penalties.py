@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 import jax.numpy as jnp
+import numpy as np
 
 from ceattle_py.arrays import Array, namespace
 from ceattle_py.assessment.data import Data
 from ceattle_py.assessment.report import Term
-from ceattle_py.inference.densities import ar1_innovations, normal_nll
+from ceattle_py.inference.densities import HALF_LOG_TWO_PI, ar1_innovations, normal_nll
 from ceattle_py.inference.parameters import to_natural
 from ceattle_py.processes.mortality import spawners_per_recruit
 from ceattle_py.processes.recruitment import Curve, MeanRecruitment
@@ -80,6 +81,27 @@ def _selectivity(values: Values, fitted: Array) -> Penalties:
             yield Term("deviations", prefix), nll.sum(axis=(1, 2)) @ fitted[1 : len(steps) + 1]
 
 
+def _about_the_curve(values: Values, data: Data, name: str, ssb: Array, recruits: Array) -> Array:
+    """The (year,) term for the distance of the recruits from a curve beside their mean."""
+    settings, prefix, species = values.settings, f"species.{name}.recruitment", values.settings.species[name]
+    process, options = species.recruitment, settings.likelihood
+    assert isinstance(process, MeanRecruitment) and process.curve is not None
+    if process.curve_sd is None:
+        scatter = values.plan.series[f"{prefix}.deviations"]
+        bias = min(scatter.bias, 0.0) * jnp.ravel(data.bias_shares.get(f"{prefix}.deviations", 1.0))
+        sd, unknown = innovation_sd(values, scatter), max(species.lag, 1)
+    else:
+        sd, bias = values.scalar(f"{prefix}.curve_sd"), -1.0 * (settings.recruitment.bias_correction == "mean")
+        unknown = species.lag * (process.curve.form != "constant")
+    first, final = process.curve_years or (settings.first_year, settings.last_year)
+    used = (settings.years >= max(first, settings.first_year + unknown)) & (settings.years <= final)
+    parents = jnp.roll(ssb, species.lag)[:, None, None]
+    centre = jnp.log(process.curve(ssb=parents, **values.of(f"{prefix}.curve", process.curve)).ravel())
+    nll = normal_nll(jnp.log(recruits), centre + bias * sd**2 / 2, sd, options.constants)
+    nll = nll - HALF_LOG_TWO_PI if options.constants and not options.two_pi else nll
+    return nll * (used & ~np.isin(settings.years, process.skipped_years))
+
+
 def _biology(values: Values, data: Data, life: Life, natural: Array, series: dict[str, Array]) -> Penalties:
     settings, groups, fitted = values.settings, values.plan.groups, data.fitted_years
     last_year = fitted - jnp.pad(fitted[1:], (0, 1))
@@ -89,21 +111,14 @@ def _biology(values: Values, data: Data, life: Life, natural: Array, series: dic
             yield Term("prior", f"species.{name}.mortality"), nll @ fitted
         prefix, curve = f"species.{name}.recruitment", species.recruitment
         if isinstance(curve, MeanRecruitment) and curve.curve is not None:
-            first, final = curve.curve_years or (settings.first_year, settings.last_year)
-            lag, scatter = species.lag, values.plan.series[f"{prefix}.deviations"]
-            used = (settings.years >= max(first, settings.first_year + max(lag, 1))) & (settings.years <= final)
-            bias = min(scatter.bias, 0.0) * jnp.ravel(data.bias_shares.get(f"{prefix}.deviations", 1.0))
+            nll = _about_the_curve(values, data, name, series["ssb"][:, position], series["recruitment"][:, position])
+            yield Term("stock_recruit", name), curve.curve_weight * nll @ fitted
             prefix, curve = f"{prefix}.curve", curve.curve
-            parents = jnp.roll(series["ssb"][:, position], lag)[:, None, None]
-            sd = innovation_sd(values, scatter)
-            centre = jnp.log(curve(ssb=parents, **values.of(prefix, curve)).ravel()) + bias * sd**2 / 2
-            nll = normal_nll(jnp.log(series["recruitment"][:, position]), centre, sd, settings.likelihood.constants)
-            yield Term("stock_recruit", name), (nll * used) @ fitted
         if isinstance(curve, Curve) and curve.steepness_prior is not None:
             m, weight, share = (
                 groups.of(last_year @ schedule, name)
                 for schedule in (natural, life.spawning_weight, life.recruit_share)
             )
-            phi = spawners_per_recruit(m, share[:, :1], weight, species.spawning_month)
+            phi = spawners_per_recruit(m, share[:, :1], weight, species.spawning_month, species.plus_group)
             steepness = curve.steepness(phi, values[f"{prefix}.alpha"][0, 0, 0])
             yield Term("prior", prefix), curve.steepness_prior.nll(steepness)

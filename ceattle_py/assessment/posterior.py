@@ -77,7 +77,8 @@ def steepness(plan: Plan, blocks: Mapping[str, Array], data: Data, species: str)
         plan.groups.of(last_year @ schedule, species)
         for schedule in (life.m1, life.spawning_weight, life.recruit_share)
     )
-    phi = spawners_per_recruit(m, share[:, :1], weight, plan.settings.species[species].spawning_month)
+    stock = plan.settings.species[species]
+    phi = spawners_per_recruit(m, share[:, :1], weight, stock.spawning_month, stock.plus_group)
     return curve.steepness(phi, values[f"{prefix}.alpha"][0, 0, 0])
 
 

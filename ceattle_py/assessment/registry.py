@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from ceattle_py.assessment.shapes import Axes, seasons_as_sexes, shaped, tie_blocks, tie_groups, working_bound
 from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.errors import InputError, Problems, choices
-from ceattle_py.inference.parameters import FIXED, Block, Scale, to_working
-from ceattle_py.processes.parameter import SEXES, UNSET, Deviations, Link, Parameter, Slot
+from ceattle_py.inference.parameters import Block, Scale, to_working
+from ceattle_py.processes.parameter import UNSET, Deviations, Link, Parameter, Slot
 from ceattle_py.processes.process import Process, slots
 from ceattle_py.timeline.deviations import RULES
 from ceattle_py.timeline.plan import Course, Effect, Node, Series, Subject
@@ -17,21 +18,6 @@ from ceattle_py.timeline.plan import Course, Effect, Node, Series, Subject
 RANGES = {"log": "above 0", "logit": "between 0 and 1", "correlation": "between -1 and 1"}
 FROM_DATA = "from data"
 """Stands for a default that `starts` works out later."""
-
-
-class Axes(NamedTuple):
-    """The labels along which a parameter may vary."""
-
-    years: np.ndarray
-    sexes: tuple[str, ...] = ("both",)
-    ages: np.ndarray = np.zeros(1)
-
-    def labels(self, by: set[str]) -> tuple[tuple[object, ...], ...]:
-        named = {"year": self.years.tolist(), "sex": self.sexes, "age": [f"{age:g}" for age in self.ages]}
-        return tuple(tuple(values) if axis in by and values[0] != "both" else () for axis, values in named.items())
-
-    def shape(self, by: set[str]) -> tuple[int, ...]:
-        return tuple(max(1, len(labels)) for labels in self.labels(by))
 
 
 class Registry:
@@ -48,6 +34,8 @@ class Registry:
         self.score_fixed = settings.likelihood.score_fixed_deviations
         self.hold_after_end = settings.deviations.after_last_year == "held"
         self.bridge_closed_years = settings.deviations.closed_years == "bridged"
+        count = settings.seasons.count
+        self.season_labels = tuple(f"season {season + 1}" for season in range(count)) if count > 1 else ("both",)
         self.courses: dict[str, Course] = {}
         self.blocks: dict[str, Block] = {}
         self.nodes: dict[str, Node] = {}
@@ -72,13 +60,16 @@ class Registry:
         role: str = "plain",
     ) -> None:
         """Declare one parameter. `free` marks the (year, sex, age) cells that the data could determine."""
+        axes = axes._replace(sexes=self.season_labels) if slot.seasonal else axes
         self._axes[name] = Axes(axes.years[:1]) if slot.scalar else axes
         with self.problems.collect():
             if spec.same_as is not None:
                 self.nodes[name] = Node(same_as=spec.same_as)
                 return
-            if slot.scalar and (spec.links or spec.deviations or spec.by or isinstance(spec.value, tuple | dict)):
+            varies = spec.by or spec.age_groups or spec.year_blocks or isinstance(spec.value, tuple | dict)
+            if slot.scalar and (spec.links or spec.deviations or varies):
                 raise InputError(f"{name}: must be a single number, with no 'by', links or deviations.")
+            spec, slot = seasons_as_sexes(name, spec, slot)
             scale = spec.scale or slot.scale
             self.nodes[name] = Node(scale)
             self.blocks[name] = self._base(name, spec, slot, axes, default, free, scale, role)
@@ -90,7 +81,8 @@ class Registry:
                 self._set_unit(effects[-1].coefficient, self._size(name) / self._reach(link, effects[-1]))
             series = f"{name}.deviations" if spec.deviations else None
             by_cohort = spec.deviations is not None and "cohort" in (spec.deviations.by or ())
-            self.nodes[name] = Node(scale, None, spec.prior, tuple(effects), series, axes.ages.size * by_cohort)
+            cohort_ages = axes.ages.size * by_cohort
+            self.nodes[name] = Node(scale, None, spec.prior, tuple(effects), series, cohort_ages, slot.seasonal)
             if series and spec.deviations and by_cohort:
                 cohorts = Axes(np.arange(axes.years[0] - axes.ages.size + 1, axes.years[-1] + 1), axes.sexes)
                 by = tuple("year" if axis == "cohort" else axis for axis in spec.deviations.by or ())
@@ -138,9 +130,14 @@ class Registry:
     ) -> Block:
         estimate = slot.estimate if spec.estimate is None else spec.estimate
         by = set[str](slot.by if spec.by is None else spec.by)
+        by |= {axis for axis, starts in (("age", spec.age_groups), ("year", spec.year_blocks)) if starts}
         value: Any = slot.default if default is None else default
-        if spec.value is not None:
-            value = _shaped(name, spec.value, axes)
+        if spec.by_season:
+            if len(spec.by_season) != len(axes.sexes):
+                raise InputError(f"{name}.by_season: needs {len(axes.sexes)} values, one for each season.")
+            value, by = np.array(spec.by_season)[None, :, None] * (len(axes.sexes) if slot.rate else 1), by | {"sex"}
+        elif spec.value is not None:
+            value = shaped(name, spec.value, axes)
             by |= {axis for axis, size in zip(("sex", "age"), value.shape[1:], strict=True) if size > 1}
         elif value is None or (value is FROM_DATA and not estimate):
             raise InputError(f"{name}: needs a value.")
@@ -168,7 +165,9 @@ class Registry:
             (slot.lower if spec.lower is None else spec.lower),
             (slot.upper if spec.upper is None else spec.upper),
         )
-        low, high = (_bound(name, bound, scale, axes, none) for bound, none in ((lower, -np.inf), (upper, np.inf)))
+        low, high = (
+            working_bound(name, bound, scale, axes, none) for bound, none in ((lower, -np.inf), (upper, np.inf))
+        )
         if "age" not in by and max(np.size(low), np.size(high)) > 1:
             raise InputError(f"{name}: bounds by age need a parameter that is by age. Add by = ['age'].")
         if "year" in by:
@@ -176,7 +175,8 @@ class Registry:
         if spec.value is not None and ((working < low) | (working > high)).any():
             raise InputError(f"{name}: the value lies outside its bounds ({lower}, {upper}).")
         working = np.broadcast_to(np.clip(working, low, high) if estimate else working, axes.shape(by))
-        return Block.of(name, working, cells, labels=axes.labels(by), scale=scale, lower=low, upper=high, role=role)
+        block = Block.of(name, working, cells, labels=axes.labels(by), scale=scale, lower=low, upper=high, role=role)
+        return tie_groups(block, spec, axes, self.last_year) if spec.age_groups or spec.year_blocks else block
 
     def deviations(
         self,
@@ -215,7 +215,8 @@ class Registry:
             random if spec.random_effects is None else spec.random_effects
         )
         block = Block.of(name, np.zeros(shape), cells, labels=axes.labels(by), role="random" if random else "plain")
-        block = _tie_blocks(block, spec, axes.years) if spec.form == "blocks" else block
+        block = replace(block, lower=spec.lower or -np.inf, upper=spec.upper or np.inf)
+        block = tie_blocks(block, spec, axes.years) if spec.form == "blocks" else block
         if RULES[spec.form].holds and self.hold_after_end and axes.years[0] <= last < self.last_year:
             after_end = (years > last) & (years <= self.last_year)
             block = replace(block, ties=np.where(after_end, block.ties[last - axes.years[0]], block.ties))
@@ -281,30 +282,3 @@ class Registry:
                 pairs = (pair for part in parts for pair in zip(part.labels, room, strict=True))
                 if any(lent and lent != needed for lent, needed in pairs):
                     self.problems.add(f"{name}.same_as: '{seen[-1]}' varies over other years, sexes or ages.")
-
-
-def _shaped(name: str, value: Any, axes: Axes) -> np.ndarray:
-    """A user's number, list by age or table by sex, as (1, sex, age)."""
-    if isinstance(value, dict) and (len(axes.sexes) != 2 or len(value) != 2):
-        raise InputError(f"{name}: values by sex need both 'female' and 'male', and a species with two sexes.")
-    rows = [np.atleast_1d(value[sex]) for sex in SEXES] if isinstance(value, dict) else [np.atleast_1d(value)]
-    if any(row.size not in (1, axes.ages.size) for row in rows):
-        raise InputError(f"{name}: needs one value, or {axes.ages.size} for {axes.ages[0]:g} to {axes.ages[-1]:g}.")
-    return np.stack(np.broadcast_arrays(*rows))[None]
-
-
-def _bound(name: str, bound: Any, scale: Scale, axes: Axes, none: float) -> Any:
-    """A bound on the working scale. One at the end of the scale's own range, such as 0 on a log scale, is no bound."""
-    working = np.nan if bound is None else to_working(_shaped(name, bound, axes), scale)
-    working = np.where(np.isfinite(working), working, none)
-    return working if working.size > 1 else working.item()
-
-
-def _tie_blocks(block: Block, spec: Deviations, years: np.ndarray) -> Block:
-    """Make all years of a block one parameter, and fix the years outside any."""
-    number = np.searchsorted(sorted(spec.block_starts), years, side="right") - 1
-    for count, members in enumerate(spec.blocks):
-        number[np.isin(years, members)] = count
-    cells = block.values[0].size
-    ties = number[:, None, None] * cells + np.arange(cells).reshape(block.values.shape[1:])
-    return replace(block, ties=np.where((block.ties != FIXED) & (number[:, None, None] >= 0), ties, FIXED))

@@ -34,6 +34,19 @@ class Predation(NamedTuple):
     passes: Array
 
 
+class Stepwise(NamedTuple):
+    """(step, group) numbers at each step's start and rates [1/yr]. `m2` includes any that does not act.
+
+    `abundance` is the numbers from which M2 came, and `food` what predators then had. Without predation they are None.
+    """
+
+    numbers: Array
+    f: Array
+    m2: Array
+    abundance: Array = None
+    food: Array = None
+
+
 class Term(NamedTuple):
     """Names a part of the objective: its component, and the fleet, species or parameter that owns it."""
 
@@ -47,10 +60,11 @@ class Report:
 
     Attributes
     ----------
-    numbers, f : (year, group)
+    numbers, f : (year, group). Recruits are counted in their own season
     series : (quantity, year, species), in the order of `plan.SERIES`
     fbar : (year, species)
     predation : None in single-species mode
+    steps : the same by step, or None if the years say it all
     objective, gradient : added by `Model.report`. The gradient is in the full parameter vector
     """
 
@@ -65,12 +79,19 @@ class Report:
     stomachs: Mapping[str, Scored]
     weight_samples: Mapping[str, Scored]
     terms: Mapping[Term, Array]
+    steps: Stepwise | None = None
+    length_stomachs: Scored | None = None
     objective: Array = None
     gradient: Array = None
 
     @property
     def m2(self) -> Array:
         return 0 * self.f if self.predation is None else self.predation.m2
+
+    @property
+    def by_step(self) -> Stepwise:
+        eating = (self.predation.mean_numbers, self.predation.food) if self.predation else ()
+        return self.steps or Stepwise(self.numbers, self.f, self.m2, *eating)
 
     def errors(self, derived_se: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """The standard errors of `series` and of `fbar`, from those of a fit's DERIVED vector."""

@@ -82,6 +82,12 @@ class Variables:
     selectivity: xr.DataArray
     fleet_rate: xr.DataArray
     catchability: xr.DataArray
+    eaten: xr.DataArray
+    m2_idle: xr.DataArray
+    numbers_by_season: xr.DataArray
+    f_by_season: xr.DataArray
+    m1_by_season: xr.DataArray
+    m2_by_season: xr.DataArray
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -212,6 +218,11 @@ class Fit(Variables, Shown):
     def by_group(self, name: str) -> np.ndarray:
         """A (species, sex, age, year) variable as the engine's (year, group)."""
         return gathered(self.model.plan.groups, self.dataset[name])
+
+    def by_step(self, name: str) -> np.ndarray:
+        """A (season, species, sex, age, year) variable as the engine's (step, group)."""
+        groups = self.model.plan.groups
+        return np.stack([gathered(groups, part) for part in self.dataset[name]], axis=1).reshape(-1, groups.size)
 
     def curvature(self, names: Sequence[str]) -> np.ndarray | None:
         """A guess at the Hessian of a similar model with these parameters, to scale its search."""

@@ -9,13 +9,15 @@ from collections.abc import Callable
 import numpy as np
 
 from ceattle_py.assessment.data import fleet_rows, stomach_cells, stomach_rows, stomachs_of, weight_cells
+from ceattle_py.assessment.length_stomachs import all_cells, categories_of
 from ceattle_py.assessment.model import Model
-from ceattle_py.assessment.report import Report
+from ceattle_py.assessment.report import Report, Scored
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.samples import Samples, scoring
 from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.ecosystem.settings import Composition
+from ceattle_py.ecosystem.stomachs import SAMPLE
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import FIXED, ParameterSet
@@ -25,6 +27,8 @@ from ceattle_py.timeline.values import Values
 
 Drawer = Callable[[int], np.ndarray]
 """Draws the observation with this number."""
+TRACE = 1e-200
+"""Stands for a share of a stomach that is too small to hold in a number."""
 
 
 def simulate(fit: Fit, seed: Seed = 1, *, deviations: bool = False, exact_diets: bool = False) -> Ecosystem:
@@ -70,6 +74,8 @@ def draw_data(model: Model, full: np.ndarray, seed: Seed) -> Ecosystem:
         diet = model.ecosystem.tables["diet"]
         drawn = [_stomachs(model, values, report, name, seed) for name in fitted]
         tables["diet"] = Table.stack([diet.take(~np.isin(diet["predator"], fitted)), *drawn])
+    if report.length_stomachs is not None:
+        tables["stomachs"] = _length_stomachs(model, report.length_stomachs, seed)
     tables["weight_samples"] = Table.stack([_weights(model, report, name, seed) for name in model.data.weight_samples])
     if values.settings.latent:
         tables["covariates"] = _covariates(values, model.ecosystem.tables["covariates"], seed)
@@ -80,7 +86,8 @@ def lognormal_drawer(
     values: Values, expected: np.ndarray, sd: np.ndarray, rows: Table, table: str, name: str, seed: Seed
 ) -> Drawer:
     """Of a fleet's catch or index rows."""
-    keys = [key for key in ("year", "month", "sample") if key in rows.columns] + ["age"] * (not rows.blank("age").all())
+    keys = [key for key in ("year", "month", "sample") if key in rows.columns]
+    keys += [key for key in ("age", "season") if not rows.blank(key).all()]
 
     def draw(row: int) -> np.ndarray:
         z = stream(seed, table, name, *(rows[key][row] for key in keys)).standard_normal()
@@ -99,9 +106,8 @@ def _lognormal(model: Model, values: Values, report: Report, table: str, name: s
             range(len(rows)),
         )
     )
-    return rows.with_columns(
-        **{table: np.where((rows[table] > 0) & (rows["year"] <= model.last_year), drawn, rows[table])}
-    )
+    happened = np.minimum(rows["year"], values.settings.last_year) <= model.last_year
+    return rows.with_columns(**{table: np.where((rows[table] > 0) & happened, drawn, rows[table])})
 
 
 def _weights(model: Model, report: Report, name: str, seed: Seed) -> Table:
@@ -129,7 +135,8 @@ def composition_drawer(values: Values, expected: np.ndarray, batch: Samples, see
     """Of the proportions in each sample."""
     prefix, rule = scoring(values.settings, batch.fleet, batch.kind)
     heads, parameter = batch.heads, float(values.scalar(f"{prefix}.{rule.parameter}"))
-    keys = "year", "month", "sample", "length" if batch.kind == "age_at_length" else "year"
+    keys = ["year", "month", "sample", "length" if batch.kind == "age_at_length" else "year"]
+    keys += ["season"] * (not heads.blank("season").all())
 
     def draw(row: int) -> np.ndarray:
         rng = stream(seed, batch.kind, batch.fleet, *(heads[key][row] for key in keys))
@@ -171,6 +178,28 @@ def _stomachs(model: Model, values: Values, report: Report, name: str, seed: See
     stomach, prey = stomach_cells(rows)
     drawn = np.array(list(map(stomach_drawer(values, expected, rows, name, seed), range(len(expected)))))
     return rows.with_columns(proportion=drawn[stomach, prey])
+
+
+def draw_cells(cells: Table, scored: Scored, seed: Seed) -> Table:
+    """Stomachs by length with each sample drawn from its Dirichlet. A category's length classes keep their shares."""
+    first, category = categories_of(cells)
+    heads = cells.take(first)
+    leading, sample = heads.groups("predator", *SAMPLE)
+    shares = np.empty(first.size)
+    for number, row in enumerate(leading):
+        rng = stream(seed, "stomach", *(heads[key][row] for key in ("predator", *SAMPLE)))
+        shares[sample == number] = rng.dirichlet(scored.log_sd[number] * scored.predicted[sample == number])
+    within = cells["proportion"] + TRACE
+    return cells.with_columns(
+        proportion=np.maximum(shares[category] * within / np.bincount(category, within)[category], TRACE)
+    )
+
+
+def _length_stomachs(model: Model, scored: Scored, seed: Seed) -> Table:
+    """Prey too large to be used stay as a trace, because the observed sizes depend on them."""
+    rows, drawn = model.ecosystem.tables["stomachs"], draw_cells(all_cells(model.ecosystem), scored, seed)
+    whole = Table.stack([drawn, rows.with_columns(proportion=TRACE)])
+    return whole.take(whole.groups(*SCHEMAS["stomachs"].key)[0])
 
 
 def _covariates(values: Values, rows: Table, seed: Seed) -> Table:

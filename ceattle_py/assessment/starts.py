@@ -51,7 +51,10 @@ def start(plan: Plan, parameters: ParameterSet, data: Data, wanted: set[str]) ->
     for name, rate in rates.items():
         if (series := plan.nodes[name].deviations) is not None and plan.nodes[name].scale == "log":
             block = parameters.blocks[series]
-            if block.values.size == rate.size:
+            fleet = plan.settings.fleets[name.removeprefix("fleets.").removesuffix(".fishing_mortality")]
+            # With years that are held, F is relative to theirs, and selectivity sets its level.
+            relative = plan.settings.by_steps and getattr(fleet.fishing_mortality.deviations, "fixed_years", ())
+            if block.values.size == rate.size and not relative:
                 deviations = np.log(rate).reshape(block.values.shape) - parameters.blocks[name].values
                 parameters = parameters.with_values({series: np.where(block.ties == FIXED, block.values, deviations)})
     return parameters.at(parameters.free)
@@ -87,7 +90,7 @@ def _levels(
     settings, groups = values.settings, values.plan.groups
     species, prefix = settings.species[name], f"species.{name}"
     m1, sex_shares = groups.of(life.m1, name)[0], schedules.sex_shares(values, name)[0]
-    per_recruit = sex_shares * survivorship(m1 + USUAL_F / 2)
+    per_recruit = sex_shares * survivorship(m1 + USUAL_F / 2, species.plus_group)
     catch: dict[str, _Demand] = {}
     index: dict[str, _Demand] = {}
     implied = []
@@ -98,6 +101,13 @@ def _levels(
             if rows := data.totals(table).get(fleet):
                 per_row = (open_to[rows.year] * (1.0 if rows.ages is None else rows.ages)).sum(axis=1)
                 scored = rows.scored > 0
+                if table == "catch" and rows.parts is not None:  # A year's rows say more together than any does alone.
+                    years, per_row = np.unique(rows.year[scored]), per_row * rows.parts.length.sum(axis=1)
+                    caught, each = (
+                        np.bincount(rows.year, part * scored)[years] for part in (np.exp(rows.log_observed), per_row)
+                    )
+                    demand[fleet] = _Demand(years, caught / np.maximum(each, 1e-12))
+                    continue
                 ratio = np.exp(rows.log_observed) / np.maximum(per_row, 1e-12)
                 demand[fleet] = _Demand(rows.year[scored], ratio[scored])
         catchability = f"fleets.{fleet}.catchability"
@@ -122,7 +132,7 @@ def _levels(
         level = float(np.average(given, weights=data.fitted_years) / per_recruit.sum())
 
     guesses = dict.fromkeys([*levels, f"{prefix}.initial.recruitment"], level)
-    phi = float((sex_shares * survivorship(m1) * groups.of(life.spawning_weight, name)[0]).sum())
+    phi = float((sex_shares * survivorship(m1, species.plus_group) * groups.of(life.spawning_weight, name)[0]).sum())
     for key, curve in (
         (f"{prefix}.recruitment", species.recruitment),
         (f"{prefix}.recruitment.curve", getattr(species.recruitment, "curve", None)),
@@ -131,6 +141,11 @@ def _levels(
             ratio = compensation(curve.form, USUAL_STEEPNESS)
             guesses[f"{key}.alpha"] = ratio / phi
             guesses[f"{key}.beta"] = (np.log(ratio) if curve.form == "ricker" else ratio - 1) / (phi * level)
+        elif curve is not None and curve.form == "constant":
+            guesses[f"{key}.alpha"] = level
+        elif curve is not None and curve.form == "hockey_stick" and phi > 0:
+            guesses[f"{key}.beta"] = phi * level / 4 if f"{key}.beta" in wanted else float(values[f"{key}.beta"].mean())
+            guesses[f"{key}.alpha"] = level / guesses[f"{key}.beta"]
     guesses |= {
         f"fleets.{fleet}.catchability": float(np.median(ratio)) / level
         for fleet, (year, ratio) in index.items()

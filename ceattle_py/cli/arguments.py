@@ -21,7 +21,7 @@ Input = Annotated[
 ]
 FitFile = Annotated[Path, typer.Argument(metavar="FIT.nc", help="A fit written by `fit` or `assess`.")]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
-Preset = Annotated[str | None, typer.Option("--preset", metavar="NAME", help="standard, admb or rceattle-4.")]
+Preset = Annotated[str | None, typer.Option("--preset", metavar="NAME", help="standard, admb, rceattle-4 or sms.")]
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any key of project.toml. May be repeated.")
 ]

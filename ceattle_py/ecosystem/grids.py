@@ -1,5 +1,6 @@
 """Tidy tables as arrays. Values are matched by year, sex and age, never by position, and gaps are errors."""
 
+import itertools
 from collections.abc import Mapping
 from typing import TypeAlias
 
@@ -15,6 +16,9 @@ from ceattle_py.processes.parameter import Link
 from ceattle_py.processes.process import Process
 
 Tables: TypeAlias = Mapping[str, Table]
+SEASONAL_TABLES = tuple(name for name, schema in SCHEMAS.items() if "season" in schema.columns)
+RATES = ("m1", "m_single", "foraging", "share")
+"""The columns in which a row for one season holds that season's amount, and one for none the year's."""
 
 
 def at_age(rows: Table, column: str, species: Species, years: np.ndarray) -> np.ndarray:
@@ -31,6 +35,69 @@ def at_age(rows: Table, column: str, species: Species, years: np.ndarray) -> np.
     return grid
 
 
+def by_season(rows: Table, column: str, species: Species, years: np.ndarray, seasons: int) -> np.ndarray:
+    """A (year, season, sex, age) array, NaN where no row applies. A table with no sexes or ages has one of each.
+
+    A dated row beats an undated one; then a row for one season beats one for all; then one age beats all ages.
+    A season's own value of one of the RATES becomes a rate per year.
+    """
+    one_sex, one_age = "sex" not in rows.columns, "age" not in rows.columns
+    filled = {"sex": "both"} if one_sex else {}
+    filled |= {"age": float(species.first_age)} if one_age else {}
+    scale = np.where(rows.blank("season") | (column not in RATES), 1.0, seasons)
+    rows = rows.with_columns(**filled, **{column: rows[column] * scale})
+    all_ages = rows.take(rows.blank("age"))
+    each_age = Table.stack([all_ages.with_columns(age=float(age)) for age in species.ages])
+    grid = np.full((years.size, seasons, *species.shape), np.nan)
+    for dated, season, by_age in itertools.product((False, True), (0, *range(1, seasons + 1)), (False, True)):
+        part = rows.take(~rows.blank("age")) if by_age else each_age
+        part = part.take((part.blank("year") != dated) & (np.nan_to_num(part["season"]) == season))
+        if len(part):
+            layer, when = (
+                at_age(part, column, species, years)[:, None],
+                slice(season - 1, season) if season else slice(None),
+            )
+            grid[:, when] = np.where(np.isnan(layer), grid[:, when], layer)
+    return grid[:, :, : 1 if one_sex else None, : 1 if one_age else None]
+
+
+def over_years(settings: Settings, rows: Table, column: str, species: Species, years: np.ndarray) -> np.ndarray:
+    """As `at_age`, but with a season axis after the year's if any value is for one season."""
+    if "season" in rows.columns and (~rows.blank("season") & ~rows.blank(column)).any():
+        return by_season(rows, column, species, years, settings.seasons.count)
+    if "age" not in rows.columns:
+        return in_years(rows, column, years)[:, None, None]
+    return at_age(rows, column, species, years)
+
+
+def present(settings: Settings, species: Species) -> np.ndarray:
+    """(season, age): whether there are such fish. Recruits are not there before their season."""
+    seasons = 1 + np.arange(settings.seasons.count)[:, None]
+    return (species.ages > species.first_age) | (seasons >= species.recruit_season)
+
+
+def once_recruited(settings: Settings, species: Species, grid: np.ndarray) -> np.ndarray:
+    """A grid by season with 0 in its gaps before the recruits arrive, for which no one need give a value."""
+    if grid.ndim < 4 or grid.shape[-1] != species.ages.size:
+        return grid
+    return np.where(np.isnan(grid) & ~present(settings, species)[:, None, :], 0.0, grid)
+
+
+def fishing_seasons(settings: Settings, tables: Tables, name: str, with_effort: bool = True) -> np.ndarray:
+    """(year, season, 1, age): a fishery's effort times its share of F in each season, where the tables give them."""
+    species, years, product = settings.species[settings.fleets[name].species], settings.years, np.ones((1, 1, 1, 1))
+    for table, column in (("effort", "effort"), ("season_shares", "share")):
+        if len(rows := tables[table].where(fleet=name, scenario="")) and (with_effort or table != "effort"):
+            grid = by_season(rows, column, species, years, settings.seasons.count)
+            gaps = np.isnan(grid).any(axis=1) if table == "effort" else np.isnan(grid).all(axis=(1, 3))
+            if missing := spans(years[gaps.reshape(years.size, -1).any(axis=1)]):
+                raise InputError(
+                    f"{rows.source}: {column} of {name} is missing in {missing}. Add those rows, or one with no year."
+                )
+            product = product * np.nan_to_num(grid)
+    return np.broadcast_to(product, (years.size, settings.seasons.count, 1, species.ages.size))
+
+
 def in_years(rows: Table, column: str, years: np.ndarray) -> np.ndarray:
     """The (year,) values of a table that has no ages, NaN where no row applies. A dated row beats an undated one."""
     dated, undated = series(rows, column, years), rows[column][rows.blank("year")]
@@ -39,10 +106,13 @@ def in_years(rows: Table, column: str, years: np.ndarray) -> np.ndarray:
 
 def complete(grid: np.ndarray, what: str, species: Species, years: np.ndarray | None = None) -> np.ndarray:
     """The grid itself, or an error that says which cells are missing."""
-    year, sex, age = np.nonzero(np.isnan(grid))
+    gaps = np.isnan(grid)
+    year, sex, age = np.nonzero(gaps.any(axis=1) if grid.ndim == 4 else gaps)
     if year.size:
         which = f" {species.sex_labels[sex[0]]}" if species.sexes == 2 and (sex == sex[0]).all() else ""
         when = "" if years is None else f" in {spans(years[year])}"
+        if grid.ndim == 4 and not (seasons := gaps.any(axis=(0, 2, 3))).all():
+            when += f", in season {spans(1 + np.flatnonzero(seasons))}"
         raise InputError(f"{what} is missing for{which} ages {spans(species.ages[age])}{when}. Add those rows.")
     return grid
 
@@ -50,15 +120,18 @@ def complete(grid: np.ndarray, what: str, species: Species, years: np.ndarray | 
 def biology(settings: Settings, tables: Tables, name: str, column: str) -> np.ndarray:
     """One column of the biology table as (year, sex, age), with one year for all if none of its rows is for one.
 
-    Maturity and the female fraction have a single sex.
+    Maturity and the female fraction have a single sex. Values by season give their mean.
     """
     species, rows = settings.species[name], tables["biology"].where(species=name, scenario="")
     dated = np.isin(rows["year"][~rows.blank(column)], settings.years).any()
-    grid = at_age(rows, column, species, settings.years if dated else settings.years[:1])
-    grid = grid[:, :1] if column in ("maturity", "female_fraction") else grid
+    grid = once_recruited(
+        settings, species, over_years(settings, rows, column, species, settings.years[: None if dated else 1])
+    )
+    grid = grid[..., :1, :] if column in ("maturity", "female_fraction") else grid
     if column == "female_fraction" and np.isnan(grid).all():
         return np.full_like(grid, 0.5)
-    return complete(grid, f"{rows.source}: {column} of {name}", species, settings.years if dated else None)
+    complete(grid, f"{rows.source}: {column} of {name}", species, settings.years if dated else None)
+    return grid.mean(axis=1) if grid.ndim == 4 else grid
 
 
 def has_biology(tables: Tables, name: str, column: str) -> bool:
@@ -76,10 +149,12 @@ def mortality_column(settings: Settings, tables: Tables, name: str, predation: b
 
 
 def by_year(settings: Settings, tables: Tables, table: str, name: str, **equal: str) -> np.ndarray:
-    """A species' weight, foraging or numbers as (year, sex, age)."""
+    """A species' weight, foraging or numbers as (year, sex, age). Values by season give their mean."""
     species, rows = settings.species[name], tables[table].where(species=name, scenario="", **equal)
     what = f"{rows.source}: {table} of {name}" + "".join(f", {key} '{value}'," for key, value in equal.items())
-    return complete(at_age(rows, table, species, settings.years), what, species, settings.years)
+    grid = once_recruited(settings, species, over_years(settings, rows, table, species, settings.years))
+    complete(grid, what, species, settings.years)
+    return grid.mean(axis=1) if grid.ndim == 4 else grid
 
 
 def observed_series(growth: Process | None) -> list[str]:
@@ -118,6 +193,24 @@ def size_months(settings: Settings, tables: Tables, last_year: int) -> dict[str,
             if months.size and settings.lengths.survey_month == "rows":
                 by_fleet[name] = float(np.median(months))
     return by_fleet
+
+
+def observed_rows(settings: Settings, tables: Tables, table: str) -> np.ndarray:
+    """Which rows of a table of observations the model meets.
+
+    With `likelihood.opening_survey`, an index on 1 January after the last year is among them, but for its recruits.
+    """
+    rows = tables[table]
+    met = np.isin(rows["year"], settings.years)
+    if table == "index" and settings.likelihood.opening_survey:
+        first_ages = {
+            name: settings.species[fleet.species].first_age
+            for name, fleet in settings.fleets.items()
+            if fleet.species in settings.species
+        }
+        survivors = rows["age"] > np.array([first_ages.get(name, np.inf) for name in rows["fleet"]])
+        met |= (rows["year"] == settings.last_year + 1) & (rows["month"] == 0) & ~(rows["duration"] > 0) & survivors
+    return met
 
 
 def assumed_years(settings: Settings, tables: Tables, name: str) -> np.ndarray:

@@ -28,6 +28,7 @@ class Groups:
         self.sex = np.concatenate([np.repeat(species.sex_labels, species.shape[1]) for species in members])
         self.youngest = self.age == np.array([species.first_age for species in members])[self.species]
         self.oldest = self.age == np.array([species.last_age for species in members])[self.species]
+        self.keeps_survivors = self.oldest & np.array([species.plus_group for species in members])[self.species]
         self.membership = (self.species[:, None] == np.arange(len(members))).astype(float)
         """(group, species); multiplying by it sums over sex and age."""
         first, last = np.array([species.averaged_ages for species in members]).T

@@ -9,6 +9,7 @@ from ceattle_py.errors import InputError
 SPECIES = 100
 FLEETS = 500
 AGE = 300
+SEASONS = 52
 LENGTH_BINS = 2_000
 GROUPS = 5_000
 """A group is one species, sex and age."""

@@ -14,7 +14,7 @@ from ceattle_py.processes.mortality import MortalityEstimate
 from ceattle_py.processes.parameter import Spec
 
 Mode: TypeAlias = Literal["single", "multi"]
-Preset: TypeAlias = Literal["standard", "admb", "rceattle-4"]
+Preset: TypeAlias = Literal["standard", "admb", "rceattle-4", "sms"]
 ProjectedRecruitment: TypeAlias = Literal["ricker", "beverton_holt", "mean"]
 CurveForm: TypeAlias = Literal["linear", "ricker", "power", "beverton_holt", "beverton_holt_additive"]
 HINDCAST_MEAN = "hindcast_mean"
@@ -23,7 +23,13 @@ STANDARD_OPTIONS = ("no fishing", "recent F", "Ftarget", "ABC", "OFL", "planned 
 """The names of the catch options that every stock has, besides the last catch and its changes."""
 
 
+class SeasonOptions(Spec):
+    count: int = Field(default=1, ge=1, le=limits.SEASONS)
+    fbar: Literal["sum", "share_of_deaths"] = "sum"
+
+
 class PredationOptions(Spec):
+    abundance: Literal["mean", "start"] = "mean"
     passes: Literal["converged"] | Annotated[StrictInt, Field(ge=1, le=200)] = "converged"
     scheme: Literal["whole_series", "year_by_year"] = "whole_series"
     tolerance: float = Field(default=1e-11, gt=0, le=1e-6)
@@ -76,6 +82,10 @@ class LikelihoodOptions(Spec):
     dirichlet_offset: bool = False
     analytical: Literal["exact", "plain"] = "exact"
     linked_shape_penalty: Literal["once", "yearly"] = "once"
+    two_pi: bool = True
+    catch_sd: Literal["estimated", "centred"] = "estimated"
+    stomach_shares: Literal["rescaled", "as_given"] = "rescaled"
+    opening_survey: bool = False
 
 
 class CovariateOptions(Spec):
@@ -241,5 +251,15 @@ PRESETS: dict[str, dict[str, Any]] = {
         "harvest.timing": "previous",
         "advice.b0_years": 1,
         "advice.target_years": 1,
+    },
+    "sms": {
+        "seasons.fbar": "share_of_deaths",
+        "predation.abundance": "start",
+        "recruitment.bias_correction": "none",
+        "initial.predation": False,
+        "likelihood.bias_correction": False,
+        "likelihood.two_pi": False,
+        "likelihood.stomach_shares": "as_given",
+        "likelihood.opening_survey": True,
     },
 }

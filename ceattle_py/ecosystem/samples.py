@@ -1,8 +1,8 @@
 """Rows of the compositions table, gathered into samples.
 
 A row with an age is part of an age composition, one with a length of a length composition, and one with both of the
-ages at that length. Rows of one kind that share fleet, year, month and `sample` sum to 1 together, so a sample with
-both female and male rows is a joint composition.
+ages at that length. Rows of one kind that share fleet, year, season, month and `sample` sum to 1 together, so a
+sample with both female and male rows is a joint composition.
 """
 
 from dataclasses import dataclass
@@ -102,7 +102,7 @@ def gather(settings: Settings, tables: Tables) -> list[Samples]:
 
 def _gather(settings: Settings, fleet: str, kind: str, rows: Table) -> list[Samples]:
     species = settings.species[settings.fleets[fleet].species]
-    first, sample = rows.groups("year", "month", "sample", *["length"] * (kind == "age_at_length"))
+    first, sample = rows.groups("year", "season", "month", "sample", *["length"] * (kind == "age_at_length"))
     has = {sex: np.bincount(sample, rows["sex"] == sex) > 0 for sex in ("both", "female", "male")}
     remedy = "differs within one sample. Give separate samples different numbers in the 'sample' column."
     problems = []

@@ -1,4 +1,7 @@
-"""The data tables of a model. A blank year means every year, a blank sex both, and a blank scenario all."""
+"""The data tables of a model. A blank year means every year, a blank sex both, and a blank scenario all.
+
+A blank season means the whole year.
+"""
 
 from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.table import Column, Schema
@@ -15,11 +18,13 @@ ANY_AMOUNT = Column("number", required=False, least=0)
 SHARE = Column("number", least=0, most=1)
 SCENARIO = Column("text", required=False)
 FIT = Column("flag", required=False, default=1.0)
+SEASON = Column("whole", required=False, least=1, most=limits.SEASONS)
 
 
 def _at_age(owner: str, value: str, **more: Column) -> Schema:
     key = {owner: NAME, **more, "sex": SEX, "year": ANY_YEAR, "age": AGE}
-    return Schema({**key, value: AMOUNT, "scenario": SCENARIO}, (*key, "scenario"))
+    last = {"scenario": SCENARIO} | ({} if value == "selectivity" else {"season": SEASON})
+    return Schema({**key, value: AMOUNT, **last}, (*key, *last))
 
 
 SCHEMAS = {
@@ -32,8 +37,9 @@ SCHEMAS = {
             "log_sd": ANY_AMOUNT,
             "fit": FIT,
             "assumed": Column("flag", required=False, default=0.0),
+            "season": SEASON,
         },
-        ("year", "fleet", "age"),
+        ("year", "fleet", "season", "age"),
     ),
     "index": Schema(
         {
@@ -45,8 +51,10 @@ SCHEMAS = {
             "index": AMOUNT,
             "log_sd": ANY_AMOUNT,
             "fit": FIT,
+            "season": SEASON,
+            "duration": MONTH,
         },
-        ("year", "fleet", "month", "sample", "age"),
+        ("year", "fleet", "season", "month", "sample", "age"),
     ),
     "compositions": Schema(
         {
@@ -60,8 +68,9 @@ SCHEMAS = {
             "value": AMOUNT,
             "sample_size": AMOUNT,
             "fit": FIT,
+            "season": SEASON,
         },
-        ("year", "fleet", "month", "sample", "sex", "age", "length"),
+        ("year", "fleet", "season", "month", "sample", "sex", "age", "length"),
     ),
     "biology": Schema(
         {
@@ -75,8 +84,10 @@ SCHEMAS = {
             "m_single": Column("number", required=False, least=0, most=50),
             "year": ANY_YEAR,
             "scenario": SCENARIO,
+            "season": SEASON,
+            "inside": Column("number", required=False, least=0, most=1),
         },
-        ("age", "species", "sex", "year", "scenario"),
+        ("age", "species", "sex", "year", "scenario", "season"),
     ),
     "weight": _at_age("species", "weight", series=Column("text", required=False, default="stock")),
     "weight_samples": Schema(
@@ -94,6 +105,21 @@ SCHEMAS = {
     "foraging": _at_age("species", "foraging"),
     "numbers": _at_age("species", "numbers"),
     "selectivity": _at_age("fleet", "selectivity"),
+    "effort": Schema(
+        {"fleet": NAME, "year": ANY_YEAR, "season": SEASON, "effort": AMOUNT, "scenario": SCENARIO},
+        ("year", "fleet", "season", "scenario"),
+    ),
+    "season_shares": Schema(
+        {
+            "fleet": NAME,
+            "year": ANY_YEAR,
+            "season": Column("whole", least=1, most=limits.SEASONS),
+            "age": ANY_AGE,
+            "share": AMOUNT,
+            "scenario": SCENARIO,
+        },
+        ("season", "fleet", "year", "age", "scenario"),
+    ),
     "ageing_error": Schema(
         {"species": NAME, "age": AGE, "read_age": AGE, "probability": SHARE}, ("age", "species", "read_age")
     ),
@@ -122,6 +148,34 @@ SCHEMAS = {
             "average": Column("text", required=False, default="abundance", options=("abundance", "plain")),
         },
         ("predator", "predator_sex", "predator_age", "prey", "prey_sex", "prey_age", "year", "average"),
+    ),
+    "stomachs": Schema(
+        {
+            "predator": NAME,
+            "year": YEAR,
+            "season": SEASON,
+            "predator_length": AMOUNT,
+            "predator_weight": Column("number", least=1e-12),
+            "prey": Column("text", required=False),
+            "prey_length": ANY_AMOUNT,
+            "prey_weight": Column("number", required=False, least=1e-12),
+            "proportion": SHARE,
+            "sample_size": ANY_AMOUNT,
+            "concentration": Column("number", required=False, least=1e-9),
+            "fit": FIT,
+        },
+        ("predator", "year", "season", "predator_length", "prey", "prey_length"),
+    ),
+    "stomach_keys": Schema(
+        {
+            "species": NAME,
+            "year": ANY_YEAR,
+            "season": SEASON,
+            "age": AGE,
+            "prey_length": AMOUNT,
+            "probability": Column("number", least=0, most=1.01),
+        },
+        ("age", "species", "year", "season", "prey_length"),
     ),
     "overlap": Schema(
         {

@@ -26,6 +26,7 @@ from ceattle_py.ecosystem.options import (
     ProjectionOptions,
     RecruitmentOptions,
     RecruitmentSearch,
+    SeasonOptions,
 )
 from ceattle_py.processes.growth import Growth, ObservedWeight
 from ceattle_py.processes.maturity import MaturityAtLength
@@ -110,9 +111,26 @@ class Composition(Spec):
         return self
 
 
+class LengthStomachs(Spec):
+    """How a predator's stomachs by length are scored: as a Dirichlet over its prey species and other food.
+
+    Attributes
+    ----------
+    dispersion : theta. A sample's concentration is theta times its size, less 1
+    weight : multiplies the term
+    least_share : a smaller share of other food counts as this much
+    """
+
+    dispersion: Annotated[Parameter, Slot("log", estimate=True, scalar=True)] = UNSET
+    weight: float = Field(default=1.0, gt=0)
+    least_share: float = Field(default=1e-4, ge=0, lt=1)
+
+
 class Species(Spec):
     first_age: int = Field(default=1, ge=0, le=limits.AGE)
     last_age: int = Field(ge=1, le=limits.AGE)
+    plus_group: bool = True
+    recruit_season: int = Field(default=1, ge=1, le=limits.SEASONS)
     sexes: Literal[1, 2] = 1
     spawning_month: float = Field(default=0.0, ge=0, le=12)
     fbar_ages: tuple[int, int] | None = None
@@ -135,8 +153,12 @@ class Species(Spec):
     initial: Initial = Initial.model_construct()
     ration: Ration | None = None
     other_food: Annotated[Parameter, Slot(lower=0.0)] = UNSET
+    other_food_exponent: Annotated[Parameter | None, Slot(default=0.0, estimate=True)] = None
+    other_food_weight: float = Field(default=1.0, gt=0)
+    m2_acts: bool = True
     suitability: Suitability = DietSuitability.model_construct()
     stomachs: Composition = Composition.model_construct()
+    length_stomachs: LengthStomachs = LengthStomachs.model_construct()
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -163,6 +185,11 @@ class Species(Spec):
         """Years from spawning to recruitment."""
         return self.first_age if self.recruitment_lag is None else self.recruitment_lag
 
+    def spawning(self, seasons: int) -> tuple[int, float]:
+        """The season in which it spawns, counted from 0, and the months from that season's start."""
+        season = min(int(self.spawning_month * seasons / 12 + 1e-9), seasons - 1)
+        return season, max(self.spawning_month - 12 * season / seasons, 0.0)
+
     @property
     def sex_labels(self) -> tuple[str, ...]:
         return SEXES if self.sexes == 2 else ("both",)
@@ -184,9 +211,12 @@ class Fleet(Spec):
     fishing_mortality: Annotated[Parameter, Slot("log")] = UNSET
     assumed_f: Literal["last"] | Annotated[float, Field(gt=0, le=50)] | None = None
     projected_share: float | None = Field(default=None, ge=0)
-    catch_sd: Annotated[Parameter | None, Slot("log", 0.05, estimate=True, scalar=True)] = None
+    season_effects: Annotated[Parameter | None, Slot("log", 1.0, True, ("season",), seasonal=True)] = None
+    catch_sd: Annotated[Parameter | None, Slot("log", 0.05, estimate=True, seasonal=True)] = None
     catchability: Annotated[Literal["analytical"] | Parameter, Slot("log", estimate=True)] = UNSET
-    index_sd: Annotated[Literal["analytical"] | Parameter | None, Slot("log", 0.2, estimate=True, scalar=True)] = None
+    index_sd: Annotated[Literal["analytical"] | Parameter | None, Slot("log", 0.2, estimate=True, seasonal=True)] = None
+    catchability_power: Annotated[Parameter | None, Slot("log", 1.0, estimate=True)] = None
+    likelihood_weight: float = Field(default=1.0, gt=0)
     compositions: Composition = Composition.model_construct()
     age_at_length: Composition = Composition.model_construct()
 
@@ -212,6 +242,7 @@ class Settings(Spec):
     species: Mapping[str, Species] = Field(min_length=1)
     fleets: Mapping[str, Fleet] = Field(min_length=1)
     latent: Mapping[str, Latent] = Field(default_factory=dict)
+    seasons: SeasonOptions = Field(default_factory=SeasonOptions)
     predation: PredationOptions = Field(default_factory=PredationOptions)
     mortality: MortalityOptions = Field(default_factory=MortalityOptions)
     recruitment: RecruitmentOptions = Field(default_factory=RecruitmentOptions)
@@ -235,6 +266,11 @@ class Settings(Spec):
     @property
     def years(self) -> np.ndarray:
         return np.arange(self.first_year, self.last_year + 1)
+
+    @property
+    def by_steps(self) -> bool:
+        """Whether a year is more than one step with M2 from its mean numbers."""
+        return self.seasons.count > 1 or self.predation.abundance == "start"
 
     def goal(self, species: str) -> tuple[float, float]:
         """A species' target and floor, as shares of unfished spawning biomass."""

@@ -9,6 +9,7 @@ from ceattle_py.inference.curvature import Evaluation, Objective, differentiate,
 
 SETTLED = 1e-4
 """A search ends when the gradient per standard deviation is below this."""
+MOST_BOXED = 60
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,17 @@ class Bounds:
     def bounded(self) -> np.ndarray:
         return np.isfinite(self.lower) | np.isfinite(self.upper)
 
+    def within_reach(self, x: np.ndarray, hessian: np.ndarray | None) -> np.ndarray:
+        """The bounded parameters, or if they are many, those nearest to a bound in standard deviations.
+
+        Whitening can do little for a parameter that must keep to a box. The rest are merely cut off at their bounds,
+        and become the nearest if they get there.
+        """
+        if hessian is None or self.bounded.sum() <= MOST_BOXED:
+            return self.bounded
+        distance = np.minimum(x - self.lower, self.upper - x) * np.sqrt(np.maximum(np.abs(np.diag(hessian)), 0.1))
+        return distance <= max(np.sort(distance)[MOST_BOXED - 1], 1.0)
+
     def pressed(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """Which parameters lie on a bound that stops the objective from falling."""
         return ((x <= self.lower + 1e-9) & (gradient > 0)) | ((x >= self.upper - 1e-9) & (gradient < 0))
@@ -41,7 +53,7 @@ class Bounds:
 
 def descend(objective: Objective, start: Optimum, bounds: Bounds, iterations: int, settled: float = SETTLED) -> Optimum:
     """One run of L-BFGS-B, in coordinates whitened by the start's Hessian if it has one."""
-    origin, bounded = start.x, bounds.bounded
+    origin, bounded = start.x, bounds.within_reach(start.x, start.hessian)
     basis = np.eye(origin.size) if start.hessian is None else whitening(start.hessian, bounded)
     best_x, best = origin, start.here
 
@@ -57,7 +69,10 @@ def descend(objective: Objective, start: Optimum, bounds: Bounds, iterations: in
         return there.value, basis.T @ there.gradient
 
     scale = np.where(bounded, np.diag(basis), 1.0)
-    box = scipy.optimize.Bounds((bounds.lower - origin) / scale, (bounds.upper - origin) / scale)
+    ends = (
+        np.where(bounded, (end - origin) / scale, far) for end, far in ((bounds.lower, -np.inf), (bounds.upper, np.inf))
+    )
+    box = scipy.optimize.Bounds(*ends)
     options = {"maxiter": iterations, "maxfun": 3 * iterations, "maxcor": 20, "ftol": 1e-15, "gtol": settled}
     scipy.optimize.minimize(whitened, np.zeros(origin.size), jac=True, method="L-BFGS-B", bounds=box, options=options)
     slope = (basis.T @ best.gradient)[~bounds.pressed(best_x, best.gradient)]

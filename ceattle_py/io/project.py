@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ceattle_py.ecosystem.checks.contradictions import FEEDING
 from ceattle_py.ecosystem.checks.faulty_parts import Doubts
 from ceattle_py.ecosystem.checks.setting_types import require_known_format, validate
 from ceattle_py.ecosystem.checks.whole_input import review
@@ -31,8 +32,8 @@ from ceattle_py.storage.sources import noting
 
 READERS = {".xlsx": read_workbook, ".ctl": read_admb}
 FILE_KEYS = ("source", "tables", "units")
-PREDATION_TABLES = ("diet", "foraging", "overlap")
-PREDATION_KEYS = ("ration", "other_food", "suitability", "stomachs")
+PREDATION_TABLES = ("diet", "stomachs", "stomach_keys", "foraging", "overlap")
+PREDATION_KEYS = (*FEEDING, "other_food_weight")
 """With those tables, what single-species mode does not use of a species."""
 
 

@@ -1,6 +1,7 @@
 """The units that a project may declare, and their conversion to the model's own."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,11 @@ def convert(declared: object, settings: dict[str, Any], tables: dict[str, Table]
                 else factor[name]
             )
             tables[key] = table.with_columns(**{name: table[name] * scale})
+    if "stomachs" in tables and factor["weight"] != 1:
+        with suppress(InputError):
+            table = conform(tables["stomachs"], SCHEMAS["stomachs"])
+            weights = {key: table[key] * factor["weight"] for key in ("predator_weight", "prey_weight")}
+            tables["stomachs"] = table.with_columns(**weights)
     species = settings.get("species")
     for member in species.values() if isinstance(species, dict) and factor["other_food"] != 1 else ():
         if isinstance(member, dict) and "other_food" in member:

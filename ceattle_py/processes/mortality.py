@@ -4,7 +4,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field
 
-from ceattle_py.arrays import Array, namespace
+from ceattle_py.arrays import Array, namespace, safe_ratio
 from ceattle_py.processes.parameter import UNSET, Parameter, Prior, Slot
 from ceattle_py.processes.process import Custom, Process
 
@@ -24,10 +24,12 @@ def catch_at_age(numbers: Array, f: Array, z: Array) -> Array:
     return f * mean_numbers(numbers, z)
 
 
-def survivorship(z: Array) -> Array:
-    """Equilibrium numbers per recruit along the last axis of `z` [1/yr]. The last age is a plus group."""
+def survivorship(z: Array, plus_group: bool = True) -> Array:
+    """Equilibrium numbers per recruit along the last axis of `z` [1/yr]. A plus group keeps its own survivors."""
     xp = namespace(z)
     alive = xp.exp(z - xp.cumsum(z, axis=-1))
+    if not plus_group:
+        return alive
     return xp.concatenate([alive[..., :-1], alive[..., -1:] / -xp.expm1(-z[..., -1:])], axis=-1)
 
 
@@ -39,9 +41,22 @@ def spawning_biomass(numbers: Array, z: Array, spawning_weight: Array, month: Ar
     return numbers * namespace(z).exp(-z * month / 12) * spawning_weight
 
 
-def spawners_per_recruit(z: Array, share: Array, spawning_weight: Array, month: float) -> Array:
+def spawners_per_recruit(
+    z: Array, share: Array, spawning_weight: Array, month: float, plus_group: bool = True
+) -> Array:
     """phi [t per thousand recruits] at equilibrium under (sex, age) mortality `z`, with recruits split by `share`."""
-    return spawning_biomass(share * survivorship(z), z, spawning_weight, month).sum()
+    return spawning_biomass(share * survivorship(z, plus_group), z, spawning_weight, month).sum()
+
+
+def share_of_deaths_f(numbers: Array, f: Array, m1: Array, m2: Array, z: Array) -> Array:
+    """A year's F as its Z times the catch's share of its deaths, as in the ICES multispecies key runs.
+
+    Each argument is (year, season, group): numbers at the start of the season, and that season's mortality. Deaths by
+    predation are taken from those numbers, and the others from the season's mean.
+    """
+    mean = mean_numbers(numbers, z)
+    caught = (f * mean).sum(axis=1)
+    return z.sum(axis=1) * safe_ratio(caught, caught + (m1 * mean + m2 * numbers).sum(axis=1))
 
 
 class ResidualMortality(Process):

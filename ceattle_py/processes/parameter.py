@@ -16,7 +16,7 @@ from ceattle_py.inference.densities import beta_nll, normal_nll
 from ceattle_py.inference.parameters import Scale
 from ceattle_py.spelling import AnyCase
 
-Axis: TypeAlias = Literal["year", "sex", "age"]
+Axis: TypeAlias = Literal["year", "season", "sex", "age"]
 SEXES = ("female", "male")
 
 
@@ -39,6 +39,10 @@ class Slot:
     """True if the parameter must be one number, the same for every year, sex and age."""
     lower: float | None = None
     upper: float | None = None
+    seasonal: bool = False
+    """True if it may vary by season. That axis then takes the place of sex."""
+    rate: bool = False
+    """True if it is per year, so that a value which is given for one season counts that many times more."""
 
 
 class Prior(Spec):
@@ -84,7 +88,9 @@ class Parameter(Spec):
     ----------
     value : the fixed or starting value, on the natural scale: a number, a list by age, or {female, male}
     estimate : whether to estimate it. The default depends on the parameter
+    by_season : in place of `value`, a number for each season
     by : axes along which it has separate values
+    age_groups, year_blocks : the first age of each group, and the first year of each block, that has one value
     ages : the first and last age (or length) at which it is estimated, when it is by age
     lower, upper : bounds on the base value, on the natural scale: a number or a list by age
     scale : the scale on which it is estimated, and on which links and deviations add
@@ -95,6 +101,9 @@ class Parameter(Spec):
     estimate: bool | None = None
     by: tuple[Axis, ...] | None = None
     ages: tuple[float, float] | None = None
+    by_season: tuple[float, ...] = ()
+    age_groups: tuple[float, ...] = ()
+    year_blocks: tuple[int, ...] = ()
     lower: float | tuple[float, ...] | None = None
     upper: float | tuple[float, ...] | None = None
     scale: Scale | None = None
@@ -115,8 +124,16 @@ class Parameter(Spec):
     def _consistent(self) -> Self:
         if self.same_as is not None and (others := self.model_dump(exclude_defaults=True).keys() - {"same_as"}):
             raise ValueError(f"'same_as' takes everything from the other parameter; remove {', '.join(sorted(others))}")
+        if () in (self.lower, self.upper):
+            raise ValueError("'lower' and 'upper' each need a number, or one for every age; remove the empty list")
         if self.lower is not None and self.upper is not None and np.any(np.greater_equal(self.lower, self.upper)):
             raise ValueError("'lower' must be below 'upper'")
+        if self.by_season and self.value is not None:
+            raise ValueError("'by_season' takes the place of 'value'; remove one")
+        if any((np.diff(starts) <= 0).any() for starts in (self.age_groups, self.year_blocks)):
+            raise ValueError("'age_groups' and 'year_blocks' must each be in rising order")
+        if self.prior and (self.age_groups or self.year_blocks):
+            raise ValueError("a prior would count once for each age or year of a group; use bounds, or no groups")
         if self.prior and self.prior.form == "uniform" and (self.lower is None or self.upper is None):
             raise ValueError("a uniform prior needs 'lower' and 'upper'")
         return self
@@ -172,6 +189,7 @@ class Deviations(Spec):
     random_effects : integrate the series out by the Laplace approximation
     years, fixed_years : the first and last year with a deviation, and years within those that stay at 0
     block_starts, blocks : the first year of each new block, or all years of each. Other years have the base value
+    lower, upper : bounds on free deviations or blocks, on the working scale
     """
 
     form: Literal["independent", "random_walk", "ar1", "cohort_ar1", "free", "blocks"] = "independent"
@@ -187,6 +205,8 @@ class Deviations(Spec):
     fixed_years: tuple[int, ...] = ()
     block_starts: tuple[int, ...] = ()
     blocks: tuple[tuple[int, ...], ...] = ()
+    lower: float | None = Field(default=None, lt=0)
+    upper: float | None = Field(default=None, gt=0)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -199,4 +219,6 @@ class Deviations(Spec):
             raise ValueError("a year may be in only one block")
         if self.form in ("free", "blocks") and (self.sd != UNSET or self.random_effects or self.sd_multiplier != 1):
             raise ValueError(f"{self.form} deviations have no distribution; remove 'sd' and 'random_effects'")
+        if self.form not in ("free", "blocks") and (self.lower or self.upper):
+            raise ValueError("only free deviations and blocks have bounds; remove 'lower' and 'upper'")
         return self

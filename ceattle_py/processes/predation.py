@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from ceattle_py.arrays import Array, namespace, safe_ratio
-from ceattle_py.processes.parameter import UNSET, Parameter, Slot
+from ceattle_py.processes.parameter import UNSET, Parameter, Slot, Spec
 from ceattle_py.processes.process import Custom, Process
 
 MOST_M2 = 20.0
@@ -82,6 +82,12 @@ def predation_mortality(numbers: Array, ration: Array, suitability: Array, food:
     return over_predators(suitability, safe_ratio(numbers * ration, food))
 
 
+def other_food_at_size(other_food: Array, weight: Array, reference_weight: float, exponent: Array) -> Array:
+    """Other food [t] for a predator of this `weight` [kg], given that for one of the reference weight."""
+    xp = namespace(weight, exponent)
+    return other_food * xp.exp(exponent * xp.log(xp.where(weight > 0, weight / reference_weight, 1.0)))
+
+
 def normal_preference(size: Array, mean: Array, sd: Array) -> Array:
     """Preference, from 0 to 1, for prey of a positive relative `size`."""
     xp = namespace(size, mean, sd)
@@ -102,23 +108,63 @@ class DietSuitability(Process):
     form: Literal["diet"] = "diet"
 
 
+class Window(Spec):
+    """The ratios of predator to prey weight that are eaten: from `low` w^`low_slope` to `high` w^`high_slope`.
+
+    w is the predator's weight [kg].
+    """
+
+    low: float = Field(gt=0)
+    high: float = Field(gt=0)
+    low_slope: float = 0.0
+    high_slope: float = 0.0
+
+
 class SizePreference(Process):
     """Suitability as a prey species' share times a preference for the ratio of predator to prey weight.
 
-    It is fitted to the diet table. A prey species' share is its `vulnerability` over one plus their sum.
+    It is fitted to the diet table, or to stomachs by length.
+
+    Attributes
+    ----------
+    vulnerability : by prey species, relative to other food
+    normalise : make a prey species' share its vulnerability over one plus their sum, and leave other food the rest
+    largest_prey : the heaviest prey, as a multiple of the predator's weight
+    window : the weight ratios that are eaten: those `observed` in the stomachs table, or a Window for each prey
+    overlap, other_food_overlap : factors on suitability by season, and for the first by prey. Others are 1
     """
 
     goes_on = "derived"
     vulnerability: Mapping[str, Parameter] = Field(default_factory=dict)
+    normalise: bool = True
+    largest_prey: float | None = Field(default=None, gt=0)
+    window: Literal["observed"] | Mapping[str, Window] | None = None
+    overlap: Mapping[str, Mapping[int, Parameter]] = Field(default_factory=dict)
+    other_food_overlap: Mapping[int, Parameter] = Field(default_factory=dict)
+
+
+class FlatPreference(SizePreference):
+    """All prey within the window are liked alike."""
+
+    form: Literal["flat"] = "flat"
+
+    def __call__(self, **p: Array) -> Array:
+        return namespace(p["weight_ratio"]).ones_like(p["weight_ratio"])
 
 
 class LognormalPreference(SizePreference):
+    """Prey are lighter than their predator, unless `largest_prey` says otherwise."""
+
     form: Literal["lognormal"] = "lognormal"
     mean: Annotated[Parameter, Slot("log", 3.0, estimate=True)] = UNSET
     sd: Annotated[Parameter, Slot("log", 1.5, estimate=True)] = UNSET
 
     def __call__(self, **p: Array) -> Array:
-        return normal_preference(namespace(p["weight_ratio"]).log(p["weight_ratio"]), p["mean"], p["sd"])
+        xp = namespace(p["weight_ratio"], p["mean"], p["sd"])
+        size = xp.log(p["weight_ratio"])
+        if self.largest_prey is None:
+            return normal_preference(size, p["mean"], p["sd"])
+        return xp.exp(-0.5 * ((size - p["mean"]) / p["sd"]) ** 2)
 
 
 class NormalPreference(SizePreference):
@@ -144,6 +190,6 @@ class CustomPreference(Custom, SizePreference):
 
 
 Suitability = Annotated[
-    DietSuitability | LognormalPreference | NormalPreference | GammaPreference | CustomPreference,
+    DietSuitability | FlatPreference | LognormalPreference | NormalPreference | GammaPreference | CustomPreference,
     Field(discriminator="form"),
 ]

@@ -110,6 +110,23 @@ class GivenRation(Process):
         return p["foraging"] * p["multiplier"]
 
 
+def power_ration(weight: Array, factor: Array, exponent: Array) -> Array:
+    """Food eaten [kg/fish/yr] at a body `weight` [kg]. `factor` is the ration at 1 kg."""
+    xp, fed = namespace(weight, exponent), weight > 0
+    return xp.where(fed, factor * xp.exp(exponent * xp.log(xp.where(fed, weight, 1.0))), 0.0)
+
+
+class PowerRation(Process):
+    """A power of body weight, whose terms may differ by season."""
+
+    goes_on = "derived"
+    equation = staticmethod(power_ration)
+    form: Literal["power"] = "power"
+    factor: Annotated[Parameter, Slot(lower=0.0, seasonal=True, rate=True)] = UNSET
+    exponent: Annotated[Parameter, Slot(seasonal=True)] = UNSET
+
+
 Ration = Annotated[
-    DomeRation | ExponentialRation | DoubleSigmoidRation | GivenRation | Custom, Field(discriminator="form")
+    DomeRation | ExponentialRation | DoubleSigmoidRation | PowerRation | GivenRation | Custom,
+    Field(discriminator="form"),
 ]

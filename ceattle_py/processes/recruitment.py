@@ -1,8 +1,8 @@
 """Recruitment: its mean or its curve, and the deviations about it."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ceattle_py.arrays import Array, namespace, soft_floor
 from ceattle_py.processes.parameter import UNSET, Deviations, Parameter, Prior, Slot
@@ -17,6 +17,14 @@ def ricker(ssb: Array, alpha: Array, beta: Array) -> Array:
 def beverton_holt(ssb: Array, alpha: Array, beta: Array) -> Array:
     """Recruits [thousands] from spawning biomass [t]; `alpha` [thousands/t], `beta` [1/t] (Beverton and Holt 1957)."""
     return alpha * ssb / (1 + beta * ssb)
+
+
+def hockey_stick(ssb: Array, alpha: Array, beta: Array) -> Array:
+    """Recruits [thousands] that rise by `alpha` [thousands/t] up to a spawning biomass of `beta` [t], and no further.
+
+    Barrowman and Myers 2000.
+    """
+    return alpha * namespace(ssb, beta).minimum(ssb, beta)
 
 
 def compensation(form: str, steepness: Array) -> Array:
@@ -82,6 +90,33 @@ class BevertonHolt(Curve):
         return alpha * phi / (4 + alpha * phi)
 
 
+class HockeyStick(Curve):
+    """Its break, `beta`, is fixed by default, because the likelihood has a kink at each year's spawning biomass."""
+
+    equation = staticmethod(hockey_stick)
+    form: Literal["hockey_stick"] = "hockey_stick"
+    beta: Annotated[Parameter, Slot("log")] = UNSET
+
+    def equilibrium(self, phi: Array, alpha: Array, beta: Array) -> Array:
+        return alpha * beta + 0 * phi
+
+    @model_validator(mode="after")
+    def _no_steepness(self) -> Self:
+        if self.steepness_prior is not None:
+            raise ValueError("a hockey stick has no steepness apart from its break; remove 'steepness_prior'")
+        return self
+
+
+class ConstantCurve(Recruiting):
+    """`alpha` recruits [thousands] from any spawning biomass. As a curve beside the mean, it is their median."""
+
+    form: Literal["constant"] = "constant"
+    alpha: Annotated[Parameter, Slot("log", estimate=True)] = UNSET
+
+    def __call__(self, **p: Array) -> Array:
+        return p["alpha"] + 0 * p["ssb"]
+
+
 class SteepnessCurve(Recruiting):
     """The Beverton-Holt curve with these `unfished` recruits [thousands] and this `steepness`.
 
@@ -106,13 +141,17 @@ class MeanRecruitment(Recruiting):
     """Recruitment about a `mean` [thousands].
 
     A `curve` does not set recruitment. It is fitted alongside, through a penalty on the distance of the estimates
-    from it in `curve_years`, and then drives projections.
+    from it in `curve_years`, less any `skipped_years`, and then drives projections. That penalty is multiplied by
+    `curve_weight`. Its sd is `curve_sd`, or else that of the deviations.
     """
 
     form: Literal["mean"] = "mean"
     mean: Annotated[Parameter, Slot("log", estimate=True)] = UNSET
-    curve: Annotated[Ricker | BevertonHolt, Field(discriminator="form")] | None = None
+    curve: Annotated[Ricker | BevertonHolt | HockeyStick | ConstantCurve, Field(discriminator="form")] | None = None
     curve_years: tuple[int, int] | None = None
+    skipped_years: tuple[int, ...] = ()
+    curve_weight: float = Field(default=1.0, gt=0)
+    curve_sd: Annotated[Parameter | None, Slot("log", 0.6, estimate=True, scalar=True)] = None
 
     def __call__(self, **p: Array) -> Array:
         return p["mean"]
@@ -123,5 +162,6 @@ class CustomRecruitment(Custom, Recruiting):
 
 
 Recruitment = Annotated[
-    MeanRecruitment | Ricker | BevertonHolt | SteepnessCurve | CustomRecruitment, Field(discriminator="form")
+    MeanRecruitment | Ricker | BevertonHolt | HockeyStick | SteepnessCurve | CustomRecruitment,
+    Field(discriminator="form"),
 ]

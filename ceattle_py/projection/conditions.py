@@ -26,9 +26,7 @@ class Conditions:
         self.projector, self.fitted = projector, projector.hindcast.years.size
         with double_precision():
             usual = usual_fishing(projector.hindcast.model, projector.hindcast.values, projector.shares)
-        self.past = fitted_schedules(projector.hindcast)._replace(
-            selectivity=usual.selectivity[None], catch_weight=usual.catch_weight[None]
-        )
+        self.past = fitted_schedules(projector.hindcast, usual)
 
     def of(self, case: int, years: np.ndarray, weights: str, recruitment: str) -> Schedules:
         """One scenario's conditions, with one case for each of the `years`."""

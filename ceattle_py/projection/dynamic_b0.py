@@ -11,18 +11,28 @@ from ceattle_py.projection import cases, kernel
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.projector import Harvest, Projector
 from ceattle_py.projection.recruits import Recruits
-from ceattle_py.timeline.fishing import Fishing
+from ceattle_py.timeline.fishing import Fishing, fishery_rates
+from ceattle_py.timeline.fishing import fishing as all_fisheries
 from ceattle_py.timeline.future import Future
 from ceattle_py.timeline.recruitment import fitted_curve
 
 
-def fitted_schedules(hindcast: Hindcast) -> kernel.Schedules:
-    """The fitted years as one case. Selectivity is F at age, and both terms of the curve are the estimated recruits."""
-    life, recruits = hindcast.life, hindcast.recruitment
+def fitted_schedules(hindcast: Hindcast, fishing: Fishing | None = None) -> kernel.Schedules:
+    """The fitted years as one case. Both terms of the curve are the estimated recruits.
+
+    By default selectivity is F at age.
+    """
+    values, recruits = hindcast.values, hindcast.recruitment
     with double_precision():
-        case = cases.one_case(
-            hindcast.values, life, Fishing(hindcast.f, life.weight), hindcast.suitability, recruits, recruits
-        )
+        if fishing is None:
+            rates = {name: rate[:, None, None] for name, rate in fishery_rates(values).items()}
+            by_step = (
+                all_fisheries(values, rates).by_step
+                if cases.needs_seasons(values)
+                else (hindcast.f, hindcast.life.weight)
+            )
+            fishing = Fishing(hindcast.f, hindcast.life.weight, by_step)
+        case = cases.one_case(values, hindcast.life, fishing, hindcast.suitability, recruits, recruits)
     return cases.stacked([case])
 
 

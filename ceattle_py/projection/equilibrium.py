@@ -25,7 +25,7 @@ class Steady(NamedTuple):
 class Equilibrium:
     """The equilibrium under each case of some one-year `conditions`, by default the projector's last year.
 
-    Without predation it follows from per-recruit sums. With predation, or with a user's recruitment function, it is
+    Without predation it follows from per-recruit sums. With predation, seasons or a user's recruitment function, it is
     the mean over the end of a long projection, which goes on while the stocks drift. With `mean_recruitment`, recruits
     are the mean of the estimates, so the ratio of fished to unfished spawning biomass is the spawning potential ratio.
     """
@@ -35,7 +35,7 @@ class Equilibrium:
     ) -> None:
         constant = projector.hindcast.mean_recruitment() if mean_recruitment else None
         own_function = kernel.SUPPLIED in projector.structure.curve and not mean_recruitment
-        self.by_projection = bool(projector.plan.predators) or own_function
+        self.by_projection = bool(projector.plan.predators) or own_function or projector.seasonal
         length = max(YEARS, 4 * int(projector.groups.age.max())) if self.by_projection else 1
         self.projector = projector.held(conditions or projector.last_conditions(), length, constant)
         self.cases = len(self.projector.schedules.weight)
@@ -63,9 +63,9 @@ class Equilibrium:
         fishing = f[:, groups.species] * schedules.selectivity[:, 0]
         z = schedules.m1[:, 0] + fishing
         entering = {name: groups.of(schedules.recruit_share[:, 0], name)[..., :1] for name in groups.names}
-        per_recruit = groups.join(
-            {name: share * survivorship(groups.of(z, name)) for name, share in entering.items()}, self.cases
-        )
+        species = self.projector.settings.species
+        alive = {name: survivorship(groups.of(z, name), species[name].plus_group) for name in entering}
+        per_recruit = groups.join({name: share * alive[name] for name, share in entering.items()}, self.cases)
         month = 12 * structure.spawning_time[groups.species]
         phi = spawning_biomass(per_recruit, z, schedules.spawning_weight[:, 0], month) @ groups.membership
         curves = zip(structure.curve, schedules.curve_a[:, 0].T, schedules.curve_b[:, 0].T, phi.T, strict=True)
@@ -92,6 +92,8 @@ def replacing(curve: int, a: np.ndarray, b: np.ndarray, phi: np.ndarray) -> np.n
     """The recruitment that replaces itself at `phi` tonnes of spawners per thousand recruits, or NaN if none does."""
     if curve == kernel.CONSTANT:
         return a
+    if curve == kernel.HOCKEY_STICK:
+        return np.where(a * phi > 1, a * b, 0.0)
     with np.errstate(all="ignore"):
         if curve == kernel.POWER:
             return np.where(b < 1, (a * phi**b) ** (1 / (1 - b)), np.nan)

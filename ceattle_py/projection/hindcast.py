@@ -113,4 +113,4 @@ class Hindcast:
         """(group,) numbers at the start of the next year, before recruits arrive."""
         groups = self.model.plan.groups
         alive = self.numbers[-1] * np.exp(-self.life.m1[-1] - self.m2[-1] - self.f[-1])
-        return np.roll(alive, 1) * ~groups.youngest + alive * groups.oldest
+        return np.roll(alive, 1) * ~groups.youngest + alive * groups.keeps_survivors

@@ -33,19 +33,18 @@ def inner(function: Callable[..., Any]) -> Any:
 
 
 def entry(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A function that Python calls. It is cached for the types of its first arguments, which later ones should share.
+    """A function that Python calls. It is cached once for each pattern of arguments that are None, with their types.
 
     A cache that cannot be read or written costs only time.
     """
-    plain, dispatcher = numba.njit(**OPTIONS)(function), None
+    plain, dispatchers = numba.njit(**OPTIONS)(function), dict[tuple[bool, ...], Any]()
 
     def call(*arguments: Any) -> Any:
-        nonlocal dispatcher
-        if dispatcher is None:
+        if (pattern := tuple(argument is None for argument in arguments)) not in dispatchers:
             with _lock:
-                dispatcher = dispatcher or _through_cache(function, arguments) or plain
+                dispatchers[pattern] = dispatchers.get(pattern) or _through_cache(function, arguments) or plain
         try:
-            return dispatcher(*arguments)
+            return dispatchers[pattern](*arguments)
         except OSError:  # Before running anything, numba compiled for other types and had no room for the code.
             return plain(*arguments)
 
@@ -59,7 +58,10 @@ def _through_cache(function: Callable[..., Any], arguments: tuple[Any, ...]) -> 
         return None
     with suppress(Exception):  # A real fault in the code is raised again when it is compiled without the cache.
         signature, source = tuple(map(numba.typeof, arguments)), inspect.getfile(function)
-        code = function.__qualname__, source, source_digest(source, __file__)
+        parts = sorted(
+            map(str, Path(source).parent.glob(f"{Path(source).stem}*.py"))
+        )  # kernel.py, kernel_seasons.py...
+        code = function.__qualname__, source, source_digest(*parts, __file__)
         identity = code, signature, numba.__version__, sys.version
         stored = folder / hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
         with tempfile.TemporaryDirectory(".part", ".", folder, ignore_cleanup_errors=True) as scratch:

@@ -1,106 +1,33 @@
 """The year step of a projection, compiled. It follows the order of events in `assessment.dynamics`.
 
-A *case* is one scenario's schedules, and a *run* is one trajectory. An input axis of length 1 applies to all.
-Numbers are thousands, weights kg, biomass and catch t, and rates 1/yr.
+`kernel_records` describes its arrays, and `kernel_seasons` a year that has seasons.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from ceattle_py.projection import kernel_seasons
 from ceattle_py.projection.jit import entry, inner
+from ceattle_py.projection.kernel_records import Controls, Paths, Schedules, Scratch, Structure
+from ceattle_py.projection.kernel_seasons import Seasons
+from ceattle_py.projection.kernel_survival import survival
 
-CONSTANT, RICKER, BEVERTON_HOLT, POWER, SUPPLIED = range(5)
-"""Recruitment: a; a S exp(-b S); a S / (1 + b S); a S^b; or already in the output."""
+CONSTANT, RICKER, BEVERTON_HOLT, POWER, SUPPLIED, HOCKEY_STICK = range(6)
+"""Recruitment: a; a S exp(-b S); a S / (1 + b S); a S^b; already in the output; or a min(S, b)."""
 HELD_F, GIVEN_F, GIVEN_CATCH, SLOPED_F, SLOPED_CATCH = range(5)
 """Harvest: an F outside the cap; as given; or falling with spawning biomass, in which F or the catch is linear."""
 TOLERANCE = 1e-12
 MOST_STEPS = 200
-TAYLOR = tuple(1 / math.factorial(order) for order in range(14, 0, -1))
-
-
-class Structure(NamedTuple):
-    bounds: np.ndarray  # (species + 1,) where each species' groups begin
-    moves_up: np.ndarray  # (group,) 1 if the group before it ages into it
-    stays: np.ndarray  # (group,) 1 for a plus group
-    spawning_time: np.ndarray  # (species,) share of the year
-    lag: np.ndarray  # (species,) years from spawning to recruitment
-    curve: np.ndarray  # (species,) a recruitment code
-    species: np.ndarray  # (group,)
-    predation: bool
-    frozen_food: np.ndarray  # (group,), or empty if food is recomputed
-    type_3: bool
-    max_f: float
-    max_m2: float
-
-
-class Schedules(NamedTuple):
-    """(case, year, group) unless noted."""
-
-    weight: np.ndarray
-    spawning_weight: np.ndarray
-    m1: np.ndarray
-    ration: np.ndarray
-    other_food: np.ndarray  # already times its suitability
-    selectivity: np.ndarray
-    catch_weight: np.ndarray
-    given: np.ndarray  # numbers that are given, and 0 for other species
-    recruit_share: np.ndarray  # of its species' recruits
-    suitability: np.ndarray  # (case, year or 1, 2, group, group): predator by prey, and its transpose
-    curve_a: np.ndarray  # (case, year, species)
-    curve_b: np.ndarray
-
-
-class Controls(NamedTuple):
-    """(run or 1, year, species) unless noted."""
-
-    case: np.ndarray  # (run,)
-    multiplier: np.ndarray  # on expected recruitment
-    kind: np.ndarray  # (year, species) a harvest code
-    amount: np.ndarray  # F or catch; for a sloped rule, the F at and above the reference
-    reference: np.ndarray  # the spawning biomass at which a slope begins
-    slope: np.ndarray  # (year, species, 4): its zero and cut-off, as shares of the reference; lag; buffer on the catch
-    cap: np.ndarray  # (year,) on the total catch
-
-
-class Paths(NamedTuple):
-    """Outputs, (run, year, species) unless noted. `survivors` and the first years of `ssb` are inputs too."""
-
-    survivors: np.ndarray  # (run, group) numbers before the next recruits arrive
-    ssb: np.ndarray  # begins with enough hindcast years for the longest lag
-    biomass: np.ndarray
-    recruitment: np.ndarray
-    f: np.ndarray
-    catch: np.ndarray
-    shortfall: np.ndarray
-    residual: np.ndarray  # (run, year) what was left of the change within the year; inf if M2 met its guard
-    numbers: np.ndarray  # (run or 0, year, group)
-    m2: np.ndarray  # (run or 0, year, group)
-
-
-class Scratch(NamedTuple):
-    """Working arrays for one thread, (group,) unless noted. The kernel allocates nothing."""
-
-    numbers: np.ndarray
-    m: np.ndarray  # M1 + M2
-    z: np.ndarray
-    mean: np.ndarray
-    alive: np.ndarray
-    prey: np.ndarray
-    pressure: np.ndarray  # ration per unit of available food
-    m2: np.ndarray
-    next_m2: np.ndarray
-    catchable: np.ndarray  # numbers x catch weight x selectivity
-    wanted: np.ndarray  # (species,) catch
-    lacking: np.ndarray  # (species,) the part of that which the stock cannot supply, where a cap needs to know
-    cutoff: np.ndarray  # (species,) the one in force: 0 until it can be judged, and inf once the fishery is shut
+__all__ = ["Controls", "Paths", "Schedules", "Scratch", "Seasons", "Structure", "advance"]
 
 
 @inner
 def _recruits(curve: int, a: float, b: float, ssb: float) -> float:
     if curve == CONSTANT:
         return a
+    if curve == HOCKEY_STICK:
+        return a * min(ssb, b)
     if curve == RICKER:
         return a * ssb * math.exp(-b * ssb)
     return a * ssb / (1 + b * ssb) if curve == BEVERTON_HOLT else a * max(ssb, 1e-300) ** b
@@ -116,40 +43,30 @@ def _sloped(kind: int, status: float, zero_at: float, cutoff: float) -> float:
 
 
 @inner
-def _survival(z: float) -> tuple[float, float]:
-    """exp(-z) and (1 - exp(-z)) / z, to 1e-13, in plain arithmetic: a call to exp would stop loops from vectorising.
-
-    A Taylor series gives both for z / 128, and seven doublings lead back to z.
-    """
-    exponent = (z if z < 64 else 64.0) / -128
-    mean = 0.0
-    for term in range(len(TAYLOR)):
-        mean = mean * exponent + TAYLOR[term]
-    alive = 1 + exponent * mean
-    for _ in range(7):
-        mean, alive = mean * (1 + alive) / 2, alive * alive
-    return alive, mean if z < 64 else 1 / z
-
-
-@inner
-def _yield(f: float, low: int, high: int, selectivity: np.ndarray, scratch: Scratch) -> tuple[float, float]:
+def _yield(
+    f: float, low: int, high: int, selectivity: np.ndarray, scratch: Scratch, seasons: Seasons | None
+) -> tuple[float, float]:
     """One species' catch at this F, and its derivative."""
+    if seasons is not None:
+        return kernel_seasons.catch_at(seasons, f, low, high, scratch.numbers)
     total = slope = 0.0
     for group in range(low, high):
         z = scratch.m[group] + f * selectivity[group] + 1e-300
-        alive, mean = _survival(z)
+        alive, mean = survival(z)
         total += scratch.catchable[group] * mean
         slope += scratch.catchable[group] * selectivity[group] * (alive - mean) / z
     return f * total, total + f * slope
 
 
 @inner
-def _f_for(catch: float, most: float, low: int, high: int, selectivity: np.ndarray, scratch: Scratch) -> float:
-    """The F that takes a catch, or `most`. Yield is concave in F, so Newton's steps from 0 never overshoot."""
+def _f_for(
+    catch: float, most: float, low: int, high: int, selectivity: np.ndarray, scratch: Scratch, seasons: Seasons | None
+) -> float:
+    """The F that takes a catch, or `most`. Yield is concave in F as it rises, so Newton's steps from 0 close in."""
     f = 0.0
     for _ in range(100):
-        taken, slope = _yield(f, low, high, selectivity, scratch)
-        if catch - taken <= 1e-13 * catch:
+        taken, slope = _yield(f, low, high, selectivity, scratch, seasons)
+        if abs(catch - taken) <= 1e-13 * catch:
             break
         if slope <= 0 or f + (catch - taken) / slope >= most:
             return most
@@ -191,6 +108,7 @@ def _set_f(
     controls: Controls,
     paths: Paths,
     scratch: Scratch,
+    seasons: Seasons | None,
     run: int,
     year: int,
     now: int,
@@ -207,16 +125,20 @@ def _set_f(
             status = ssb / controls.reference[min(run, len(controls.reference) - 1), year, species]
             share = _sloped(kind, status, slope[species, 0], scratch.cutoff[species])
         if kind == SLOPED_CATCH:
-            wanted[species] = _yield(f[species], low, high, selectivity, scratch)[0] * share * slope[species, 3]
+            wanted[species] = (
+                _yield(f[species], low, high, selectivity, scratch, seasons)[0] * share * slope[species, 3]
+            )
         elif kind != GIVEN_CATCH:
             f[species] *= share
-            wanted[species] = _yield(f[species], low, high, selectivity, scratch)[0] if cap < np.inf else 0.0
+            wanted[species] = _yield(f[species], low, high, selectivity, scratch, seasons)[0] if cap < np.inf else 0.0
         total += wanted[species] if kind != HELD_F else 0.0
     for species in range(f.size if total > cap else 0):  # Only what can be taken counts toward the cap.
         kind = controls.kind[year, species]
         if kind == GIVEN_CATCH or kind == SLOPED_CATCH:  # noqa: SIM109
             low, high = structure.bounds[species], structure.bounds[species + 1]
-            lacking[species] = max(wanted[species] - _yield(structure.max_f, low, high, selectivity, scratch)[0], 0.0)
+            lacking[species] = max(
+                wanted[species] - _yield(structure.max_f, low, high, selectivity, scratch, seasons)[0], 0.0
+            )
             total -= lacking[species]
     cut = cap / total if total > cap else 1.0
     for species in range(f.size):
@@ -225,7 +147,7 @@ def _set_f(
         kind = controls.kind[year, species]
         if (cut < 1 and kind != HELD_F) or kind == GIVEN_CATCH or kind == SLOPED_CATCH:  # noqa: SIM109
             low, high = structure.bounds[species], structure.bounds[species + 1]
-            f[species] = _f_for(allowed, structure.max_f, low, high, selectivity, scratch)
+            f[species] = _f_for(allowed, structure.max_f, low, high, selectivity, scratch, seasons)
 
 
 @inner
@@ -235,7 +157,7 @@ def _die(structure: Structure, selectivity: np.ndarray, f: np.ndarray, scratch: 
     for group in range(z.size):
         z[group] = scratch.m[group] + f[structure.species[group]] * selectivity[group]
     for group in range(z.size):
-        surviving, average = _survival(z[group])
+        surviving, average = survival(z[group])
         alive[group], mean[group] = numbers[group] * surviving, numbers[group] * average
 
 
@@ -275,7 +197,12 @@ def _predation(structure: Structure, schedules: Schedules, scratch: Scratch, cas
 
 
 @inner
-def _spawners(structure: Structure, spawning_weight: np.ndarray, scratch: Scratch, species: int) -> float:
+def _spawners(
+    structure: Structure, spawning_weight: np.ndarray, scratch: Scratch, seasons: Seasons | None, species: int
+) -> float:
+    if seasons is not None:
+        low, high = structure.bounds[species], structure.bounds[species + 1]
+        return kernel_seasons.spawners(seasons, spawning_weight, species, low, high)
     total, spawning_time = 0.0, structure.spawning_time[species]
     for group in range(structure.bounds[species], structure.bounds[species + 1]):
         surviving = math.exp(-scratch.z[group] * spawning_time) if spawning_time else 1.0
@@ -290,6 +217,7 @@ def _settle(
     controls: Controls,
     paths: Paths,
     scratch: Scratch,
+    seasons: Seasons | None,
     run: int,
     year: int,
     now: int,
@@ -301,23 +229,34 @@ def _settle(
     for species in range(ssb.size):
         circular |= structure.lag[species] == 0 and structure.curve[species] != CONSTANT
         circular |= controls.kind[year, species] >= SLOPED_F and controls.slope[year, species, 2] == 0
+    by_catch = controls.cap[year] < np.inf  # Does F depend on M2?
+    for species in range(ssb.size):
+        by_catch |= controls.kind[year, species] == GIVEN_CATCH or controls.kind[year, species] == SLOPED_CATCH
     change, step = np.inf, 1.0
     for count in range(MOST_STEPS):
         if circular or count == 0:
             _arrive(structure, schedules, controls, paths, scratch, run, year, now)
         for group in range(m2.size):
             scratch.m[group] = m1[group] + m2[group]
-        _set_f(structure, selectivity, controls, paths, scratch, run, year, now)
-        _die(structure, selectivity, paths.f[run, year], scratch)
-        before, change = change, _predation(structure, schedules, scratch, case, year) if structure.predation else 0.0
+        _set_f(structure, selectivity, controls, paths, scratch, seasons, run, year, now)
+        before = change
+        if seasons is None:
+            _die(structure, selectivity, paths.f[run, year], scratch)
+            change = _predation(structure, schedules, scratch, case, year) if structure.predation else 0.0
+        else:
+            suitability = schedules.season_suitability[case, min(year, schedules.season_suitability.shape[1] - 1)]
+            change = kernel_seasons.live(structure, seasons, paths.f[run, year], suitability, scratch)
+            change = change if by_catch or not seasons.from_start else 0.0
         for species in range(ssb.size if circular else 0):
-            gap = _spawners(structure, schedules.spawning_weight[case, year], scratch, species) - ssb[species]
+            gap = _spawners(structure, schedules.spawning_weight[case, year], scratch, seasons, species) - ssb[species]
             change = max(change, abs(gap) / (ssb[species] + 1e-300))
             ssb[species] += step * gap
         if change <= TOLERANCE:
             break
         # Strong feedback makes plain iteration swing about the solution; shorter steps settle it.
         step = max(step / 2, 0.1) if change > 0.9 * before else step
+        if seasons is not None:
+            kernel_seasons.move_m2(seasons, step)
         for group in range(m2.size):
             m2[group] += step * (scratch.next_m2[group] - m2[group])
     return change
@@ -325,13 +264,31 @@ def _settle(
 
 @inner
 def _open(
-    structure: Structure, controls: Controls, paths: Paths, scratch: Scratch, run: int, year: int, now: int
+    structure: Structure,
+    schedules: Schedules,
+    controls: Controls,
+    paths: Paths,
+    scratch: Scratch,
+    seasons: Seasons | None,
+    run: int,
+    year: int,
+    now: int,
 ) -> None:
     """Start a year. A cut-off on spawners that the year's own fishing lowers is left to `_shut_one`."""
     for species in range(structure.curve.size):
         paths.ssb[run, now, species] = paths.ssb[run, now - 1, species]
         waits = structure.spawning_time[species] > 0 and controls.slope[year, species, 2] == 0
         scratch.cutoff[species] = 0.0 if waits else controls.slope[year, species, 1]
+    if seasons is not None:
+        case = controls.case[run]
+        by_season, spawning_weight = schedules.by_season[case, year], schedules.spawning_weight[case, year]
+        kernel_seasons.begin(seasons, by_season, schedules.m1[case, year], schedules.selectivity[case, year])
+        for species in range(structure.curve.size):  # Those that spawn at once are known, which spares a pass.
+            if structure.spawning_time[species] == 0:
+                known = 0.0
+                for group in range(structure.bounds[species], structure.bounds[species + 1]):
+                    known += (paths.survivors[run, group] + schedules.given[case, year, group]) * spawning_weight[group]
+                paths.ssb[run, now, species] = known
 
 
 @inner
@@ -359,6 +316,7 @@ def _record(
     controls: Controls,
     paths: Paths,
     scratch: Scratch,
+    seasons: Seasons | None,
     run: int,
     year: int,
     now: int,
@@ -368,15 +326,27 @@ def _record(
     selectivity, catch_weight = schedules.selectivity, schedules.catch_weight
     for species in range(structure.curve.size):
         biomass = caught = 0.0
-        for group in range(structure.bounds[species], structure.bounds[species + 1]):
-            biomass += scratch.numbers[group] * schedules.weight[case, year, group]
-            taken = f[run, year, species] * scratch.mean[group] * selectivity[case, year, group]
-            caught += taken * catch_weight[case, year, group]
+        low, high = structure.bounds[species], structure.bounds[species + 1]
+        if seasons is None:
+            for group in range(low, high):
+                biomass += scratch.numbers[group] * schedules.weight[case, year, group]
+                taken = f[run, year, species] * scratch.mean[group] * selectivity[case, year, group]
+                caught += taken * catch_weight[case, year, group]
+        else:
+            for group in range(low, high):
+                biomass += seasons.numbers[0, group] * schedules.weight[case, year, group]
+            caught = f[run, year, species] * kernel_seasons.catch_per_f(seasons, low, high)
         paths.biomass[run, year, species], paths.catch[run, year, species] = biomass, caught
-        paths.ssb[run, now, species] = _spawners(structure, schedules.spawning_weight[case, year], scratch, species)
+        paths.ssb[run, now, species] = _spawners(
+            structure, schedules.spawning_weight[case, year], scratch, seasons, species
+        )
         exhausted = f[run, year, species] >= structure.max_f or scratch.lacking[species] > 0
         short = controls.kind[year, species] == GIVEN_CATCH and exhausted
         paths.shortfall[run, year, species] = max(scratch.wanted[species] - caught, 0.0) if short else 0.0
+    if seasons is not None:
+        kernel_seasons.sum_up(seasons, scratch.m2, scratch.next_m2)
+        if paths.numbers.size:
+            kernel_seasons.write(seasons, paths.by_season[run, year])
     for group in range(structure.stays.size):
         moving_up = alive[group - 1] * structure.moves_up[group] if group else 0.0
         paths.survivors[run, group] = alive[group] * structure.stays[group] + moving_up
@@ -393,6 +363,7 @@ def advance(
     controls: Controls,
     paths: Paths,
     scratch: Scratch,
+    seasons: Seasons | None,
     runs: tuple[int, int],
     years: tuple[int, int],
 ) -> None:
@@ -401,11 +372,15 @@ def advance(
     for run in range(*runs):
         for group in range(scratch.m2.size):
             scratch.m2[group] = 0.0
+        if seasons is not None:
+            seasons.m2[:] = 0.0
         for year in range(*years):
             now = past + year
-            _open(structure, controls, paths, scratch, run, year, now)
+            _open(structure, schedules, controls, paths, scratch, seasons, run, year, now)
             while True:
-                paths.residual[run, year] = _settle(structure, schedules, controls, paths, scratch, run, year, now)
+                paths.residual[run, year] = _settle(
+                    structure, schedules, controls, paths, scratch, seasons, run, year, now
+                )
                 if not _shut_one(controls, paths, scratch, run, year, now):
                     break
-            _record(structure, schedules, controls, paths, scratch, run, year, now)
+            _record(structure, schedules, controls, paths, scratch, seasons, run, year, now)

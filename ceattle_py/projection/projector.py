@@ -113,7 +113,7 @@ class Projector:
         return kernel.Structure(
             bounds=np.array([0, *(part.stop for part in groups.slices.values())]),
             moves_up=(~groups.youngest & modelled) * 1.0,
-            stays=(groups.oldest & modelled) * 1.0,
+            stays=(groups.keeps_survivors & modelled) * 1.0,
             spawning_time=np.array([species.spawning_month / 12 for species in members]),
             lag=np.array([species.lag for species in members]),
             curve=np.array([choice.code for choice in self.recruits.values()]),
@@ -128,6 +128,11 @@ class Projector:
     def _failures(self) -> dict[str, str]:
         reasons = {name: choice.curve.failure(name) for name, choice in self.recruits.items() if choice.curve}
         return {name: reason for name, reason in reasons.items() if reason}
+
+    @property
+    def seasonal(self) -> bool:
+        """Whether a year is more than its yearly schedules say."""
+        return self.schedules.by_season.size > 0
 
     def failures(self) -> list[str]:
         """Reasons why the unfished stocks have no equilibrium."""
@@ -159,7 +164,7 @@ class Projector:
         held = copy(self)
         held.years = self.years[0] + np.arange(length)
         held.schedules = kernel.Schedules._make(
-            dense(array, len(array), 1 if key == "suitability" else length, *array.shape[2:])
+            dense(array, len(array), 1 if key.endswith("suitability") else length, *array.shape[2:])
             for key, array in conditions._asdict().items()
         )
         held.recruits = {
@@ -188,6 +193,7 @@ class Projector:
                 *np.zeros((5, runs, years, species)),
                 np.zeros((runs, years)),
                 *np.zeros((2, runs * at_age, years, self.groups.size)),
+                np.zeros((runs * at_age, years, 2, self.schedules.by_season.shape[3], self.groups.size)),
             ]
         )
         if harvest.decide is None and kernel.SUPPLIED not in self.structure.curve:
@@ -209,7 +215,7 @@ class Projector:
             if not recent:
                 return self
             selectivity, catch_weight = np.stack(
-                [fishing.fishing(timeline.ahead, self.shares, recent) for timeline in self.timelines], axis=1
+                [fishing.fishing(timeline.ahead, self.shares, recent)[:2] for timeline in self.timelines], axis=1
             )
         cells = np.logical_and(harvest.recent, np.logical_not(harvest.preset))[..., self.groups.species]
         other = copy(self)
@@ -244,7 +250,8 @@ class Projector:
     def _advance(self, controls: kernel.Controls, paths: kernel.Paths, years: tuple[int, int]) -> None:
         def part(runs: tuple[int, int]) -> None:
             scratch = kernel.Scratch._make(np.zeros((len(kernel.Scratch._fields), self.groups.size)))
-            kernel.advance(self.structure, self.schedules, controls, paths, scratch, runs, years)
+            seasons = cases.seasons_of(self.hindcast.values)
+            kernel.advance(self.structure, self.schedules, controls, paths, scratch, seasons, runs, years)
 
         runs = controls.case.size
         workers = min(threads(), runs // RUNS_PER_THREAD) if runs > RUNS_PER_THREAD else 1

@@ -8,7 +8,7 @@ import numpy as np
 from ceattle_py.arrays import Array
 from ceattle_py.ecosystem import grids
 from ceattle_py.ecosystem.options import CurveChoice
-from ceattle_py.processes.recruitment import beverton_holt, ricker
+from ceattle_py.processes.recruitment import beverton_holt, hockey_stick, ricker
 from ceattle_py.projection import kernel
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.stock_recruit import RecruitmentCurve, fit_curve
@@ -22,12 +22,15 @@ CODES = {
     "beverton_holt": kernel.BEVERTON_HOLT,
     "steepness": kernel.BEVERTON_HOLT,
     "power": kernel.POWER,
+    "hockey_stick": kernel.HOCKEY_STICK,
+    "constant": kernel.CONSTANT,
 }
 """The forms that the kernel knows. It calls any other from Python."""
 EQUATIONS: dict[int, Callable[[Array, Array, Array], Array]] = {
     kernel.CONSTANT: lambda ssb, a, _: a + 0 * ssb,
     kernel.RICKER: ricker,
     kernel.BEVERTON_HOLT: beverton_holt,
+    kernel.HOCKEY_STICK: hockey_stick,
     kernel.POWER: lambda ssb, a, b: a * ssb**b,
 }
 
@@ -174,9 +177,12 @@ def _as_fitted(
         f"the {form} form estimated in the fit",
         CODES[form],
         arguments["alpha"] * lingering,
-        arguments["beta"],
+        arguments.get("beta", 0.0),
         scatter,
-        past=lambda rows: (fitted.arguments["alpha"][rows], fitted.arguments["beta"][rows]),
+        past=lambda rows: (
+            fitted.arguments["alpha"][rows],
+            fitted.arguments["beta"][rows] if "beta" in arguments else 0.0,
+        ),
     )
 
 

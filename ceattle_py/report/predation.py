@@ -14,7 +14,7 @@ from ceattle_py.report import layout
 from ceattle_py.report.gear import SEXES, sex_legend
 from ceattle_py.report.population import prey_of
 from ceattle_py.report.sources import Fits, Names, chosen, fits_of
-from ceattle_py.timeline import feeding
+from ceattle_py.timeline import feeding, schedules
 
 ADULT_AGE, SMOOTHING_YEARS = 4, 11
 TOTAL: layout.Style = {"color": layout.INK, "linewidth": 1.8, "zorder": 1.9}
@@ -151,6 +151,8 @@ def _involved(source: Fits, axis: str) -> list[str]:
 
 def _eaten(fit: Fit) -> xr.DataArray:
     """(predator, species, year) biomass eaten [t/yr]."""
+    if "eaten" in fit.dataset:
+        return fit.eaten
     return (fit.m2_by_predator * fit.mean_numbers * fit.weight).sum(["sex", "age"])
 
 
@@ -158,9 +160,10 @@ def _suitability(fit: Fit) -> np.ndarray:
     """As predators meet it: `fit.suitability` lacks size preferences and overlap."""
     hindcast = Hindcast.of(fit)
     with double_precision():
-        appetite = feeding.appetite(hindcast.values, hindcast.life)
-        matrix = np.asarray(feeding.effective_suitability(hindcast.suitability, appetite)[0])
-    return matrix if matrix.ndim == 2 else matrix[min(hindcast.years.size, len(matrix)) - 1]
+        last_year = hindcast.values.over(range(hindcast.years.size)[-1:]).steps
+        appetite = feeding.appetite(last_year, schedules.life(last_year))
+        matrix = np.asarray(feeding.effective_suitability(fit.model.plan, hindcast.suitability, appetite)[0])
+    return matrix if matrix.ndim == 2 else matrix.mean(axis=0)
 
 
 def _styles(fit: Fit, width: float = 1.5) -> dict[str, layout.Style]:

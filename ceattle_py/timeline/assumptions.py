@@ -84,7 +84,12 @@ def _tables(timeline: Timeline) -> Iterator[_Assumed]:
         if not len(rows_of(timeline.past.original, series)):
             origin = np.array("default")
         unit = YEARLY_INPUTS[series.quantity].unit
-        yield _Assumed(*series, unit, values, origin, species.sex_labels, tuple(species.ages))
+        if values.ndim == 3:
+            yield _Assumed(*series, unit, values, origin, species.sex_labels, tuple(species.ages))
+        for season in range(values.shape[1] if values.ndim == 4 else 0):
+            label = f"{series.label}, " * bool(series.label) + f"season {season + 1}"
+            its = origin[:, season] if origin.ndim == 4 else origin
+            yield _Assumed(*series[:2], label, unit, values[:, season], its, species.sex_labels, tuple(species.ages))
 
 
 def _covariates(timeline: Timeline, more: Iterable[str]) -> Iterator[_Assumed]:
@@ -112,7 +117,10 @@ def _parameters(timeline: Timeline) -> Iterator[_Assumed]:
         moved = timeline.future.scenarios[timeline.case] != HINDCAST_MEAN and node.links
         ahead = "scenario" if moved else timeline.later_blocks.origin(by_year[0]) if by_year else "mean"
         origin = _origins(timeline, "fitted", ahead if len(values) > 1 else "fitted")
-        yield _Assumed("parameter", name, "", "", values, origin, SEXES, _bins(timeline, name)[: values.shape[2]])
+        ages, seasonal = _bins(timeline, name)[: values.shape[2]], plan.nodes[plan.root(name)].seasonal
+        parts = {f"season {place + 1}": values[:, [place]] for place in range(values.shape[1])}
+        for label, part in (parts if seasonal and len(parts) > 1 else {"": values}).items():
+            yield _Assumed("parameter", name, label, "", part, origin, SEXES, ages)
 
 
 def _bins(timeline: Timeline, parameter: str) -> tuple[float, ...]:

@@ -79,6 +79,8 @@ def monitored(past: Past, truth: Timeline) -> dict[TableSeries, np.ndarray]:
             true = definition.proxy.value(truth.whole, series)
         if true is None or not definition.monitored:
             continue
+        if true.ndim != fitted.ndim:  # Only one of the two models has this series by season.
+            true = true[:, None] if fitted.ndim == 4 else true.mean(axis=1)
         places = table_reference_years(past, series)
         usual = reference_mean(true, places)
         ratio = np.where(usual > 0, safe_ratio(reference_mean(fitted, places), usual), 1.0)

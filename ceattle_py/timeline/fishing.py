@@ -1,7 +1,7 @@
 """How the fisheries of each species share one F after the fit, and what they then select and land."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,14 @@ from ceattle_py.timeline.values import TableSeries, Values
 
 
 class Fishing(NamedTuple):
-    """(year, group) F per unit of its species' F, and the mean weight [kg] of the fish that are caught."""
+    """(year, group) F per unit of its species' F, and the mean weight [kg] of the fish that are caught.
+
+    `by_step` holds the same two by step.
+    """
 
     selectivity: np.ndarray
     catch_weight: np.ndarray
+    by_step: tuple[np.ndarray, np.ndarray]
 
 
 def fishery_rates(fitted: Values) -> dict[str, np.ndarray]:
@@ -38,18 +42,23 @@ def fishery_shares(past: Past, fitted: Values) -> dict[str, float]:
     return shares
 
 
-def fishing(values: Values, shares: Mapping[str, float], held: Mapping[str, np.ndarray] | None = None) -> Fishing:
-    """All fisheries together. `held` may give some of them another (sex, age) selectivity."""
+def fishing(values: Values, shares: Mapping[str, Any], held: Mapping[str, np.ndarray] | None = None) -> Fishing:
+    """All fisheries together, each with its share: a number, or (year, 1, 1).
+
+    `held` may give some of them another (sex, age) selectivity.
+    """
     selected: dict[str, np.ndarray] = {}
     landed: dict[str, np.ndarray] = {}
     for name, share in shares.items():
         species, gear = values.settings.fleets[name].species, schedules.gear(values, name)
-        selectivity = share * (held or {}).get(name, gear.selectivity)
+        even = values.full(share * (held or {}).get(name, gear.selectivity), gear.selectivity.shape[1:])
+        selectivity = schedules.fishing_by_step(values, name, gear, even)
+        weight = gear.weight if values is values.steps else schedules.activity(values, name, gear).weight
         selected[species] = selected.get(species, 0.0) + selectivity
-        landed[species] = landed.get(species, 0.0) + selectivity * gear.weight
-    groups = values.plan.groups
-    total = groups.join(selected, values.years)
-    return Fishing(total, safe_ratio(groups.join(landed, values.years), total))
+        landed[species] = landed.get(species, 0.0) + selectivity * weight
+    groups, mean = values.plan.groups, values.plan.calendar.mean
+    total, weighed = (groups.join(by_species, values.steps.years) for by_species in (selected, landed))
+    return Fishing(mean(total), safe_ratio(mean(weighed), mean(total)), (total, safe_ratio(weighed, total)))
 
 
 def usual_fishing(past: Past, fitted: Values, shares: Mapping[str, float]) -> Fishing:

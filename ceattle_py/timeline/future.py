@@ -136,7 +136,7 @@ def _acting_parameters(plan: Plan, sampled: bool) -> set[str]:
     prefixes = ["species."]
     for name, fleet in plan.settings.fleets.items():
         prefixes += [f"fleets.{name}.selectivity."] * (sampled or fleet.kind == "fishery")
-        prefixes += [f"fleets.{name}.catchability"] * sampled
+        prefixes += [f"fleets.{name}.season_effects", *[f"fleets.{name}.catchability"] * sampled]
     return {part for name in plan.nodes if name.startswith(tuple(prefixes)) for part in plan.parts(name)}
 
 

@@ -12,6 +12,7 @@ from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.timeline.plan import Plan
 from ceattle_py.timeline.tables import YEARLY_INPUTS, fitted_tables
 from ceattle_py.timeline.values import Inputs, TableSeries
+from ceattle_py.timeline.windows import size_windows
 
 
 class Past(Protocol):
@@ -39,6 +40,7 @@ def fitted_inputs(ecosystem: Ecosystem, predators: tuple[str, ...], last_year: i
             for series, by_year in tables.items()
             if series.quantity == "overlap"
         },
+        size_windows(ecosystem, predators, last_year),
     )
 
 
@@ -111,7 +113,7 @@ def table_reference_years(past: Past, series: TableSeries) -> np.ndarray:
     fleets, by_year = YEARLY_INPUTS[series.quantity].fleets(past.plan.settings, series), past.inputs.tables[series]
     acted = acting_years(past, fleets)
     if fleets and len(by_year) > 1:
-        has_rows = by_year[: acted.size].any(axis=(1, 2))
+        has_rows = by_year[: acted.size].reshape(acted.size, -1).any(axis=1)
         acted = acted & has_rows if (acted & has_rows).any() else has_rows
     return reference_years(past, acted)
 

@@ -14,6 +14,7 @@ from ceattle_py.inference.parameters import Scale
 from ceattle_py.processes.parameter import Parameter, Prior, Spec
 from ceattle_py.processes.process import Custom
 from ceattle_py.storage.cache import source_digest
+from ceattle_py.timeline.calendar import Calendar
 
 SERIES = ("ssb", "biomass", "recruitment", "fishing_rate", "m_youngest")
 """The (year, species) series that get standard errors, in the order of the report's `series`."""
@@ -44,6 +45,8 @@ class Node(NamedTuple):
     deviations: str | None = None
     cohort_ages: int = 0
     """The number of ages, if the deviations are by cohort."""
+    seasonal: bool = False
+    """Whether its middle axis is the season's, and not sex."""
 
 
 class Series(NamedTuple):
@@ -79,6 +82,7 @@ class Plan:
     prey : for each group, whether predation is worked out for it
     seam : in a model that runs on past its real data, how many years those cover. Projected growth and
         projection-only links act in the later ones
+    length_predators : those of the predators whose stomachs are by length
     """
 
     settings: Settings
@@ -91,10 +95,20 @@ class Plan:
     months: Mapping[str, float]
     prey: tuple[bool, ...] = ()
     seam: int | None = None
+    length_predators: tuple[str, ...] = ()
 
     @cached_property
     def groups(self) -> Groups:
         return Groups(self.settings)
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar(self.settings, self.groups)
+
+    @cached_property
+    def m2_acts(self) -> np.ndarray:
+        """(group,) whether predation is part of its mortality."""
+        return np.array([species.m2_acts for species in self.settings.species.values()])[self.groups.species]
 
     @property
     def user_functions(self) -> list[Any]:
@@ -116,7 +130,7 @@ class Plan:
         return [root, *(part for link in self.nodes[root].links for part in self.parts(link.coefficient))]
 
     def key(self) -> str:
-        structure = [_structure(self.settings, "", self.settings), self.months]
+        structure = [_structure(self.settings, "", self.settings), self.months, self.length_predators]
         if self.seam is not None:
             later = {name: species.projected_growth for name, species in self.settings.species.items()}
             structure += [self.seam, _structure(later, "later.", self.settings)]

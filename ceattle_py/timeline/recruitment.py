@@ -19,7 +19,8 @@ def recruitment_arguments(values: Values, name: str, fitted: Life) -> dict[str, 
     arguments = values.of(f"species.{name}.recruitment", species.recruitment)
     if isinstance(species.recruitment, SteepnessCurve):
         m1, weight = (groups.of(schedule[0], name) for schedule in (fitted.m1, fitted.spawning_weight))
-        phi = spawners_per_recruit(m1, sex_shares(values.over(range(1)), name)[0], weight, species.spawning_month)
+        share = sex_shares(values.over(range(1)), name)[0]
+        phi = spawners_per_recruit(m1, share, weight, species.spawning_month, species.plus_group)
         arguments = species.recruitment.coefficients(phi, **arguments)
     return {key: values.yearly(value) for key, value in arguments.items()}
 
@@ -84,6 +85,8 @@ class Scatter(NamedTuple):
             values.plan.series.get(key),
             RULES[values.settings.species[name].recruitment.deviations.form].holds,
         )
+        if (own_sd := f"species.{name}.recruitment.curve_sd") in values and series is None:
+            return cls(float(values.scalar(own_sd)), -1.0 * (values.settings.recruitment.bias_correction == "mean"))
         if series is None:
             return cls(float(values.during(values.blocks[key]).std()), holds=holds)
         sigma = float(marginal_variance(values, series) ** 0.5)

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ceattle_py.arrays import Array, namespace, safe_ratio
+from ceattle_py.ecosystem import grids
 from ceattle_py.errors import spans
 from ceattle_py.processes.growth import CohortLengthGrowth
 from ceattle_py.processes.length import over_lengths
-from ceattle_py.processes.predation import LEAST_OTHER_FOOD
+from ceattle_py.processes.predation import LEAST_OTHER_FOOD, other_food_at_size
 from ceattle_py.processes.selectivity import Selecting
 from ceattle_py.timeline.sizes import at_every_age, body_size, mid_lengths
 from ceattle_py.timeline.values import Values
@@ -21,7 +22,11 @@ FEMALES = np.array([[1.0], [0.0]])
 
 
 class Life(NamedTuple):
-    """(year, group) schedules of all species. Weights are kg/fish, ration kg/fish/yr, M1 1/yr and other food t."""
+    """(year, group) schedules of all species. Weights are kg/fish, ration kg/fish/yr, M1 1/yr and other food t.
+
+    From values by step they are (step, group). Otherwise weights and given numbers are those of a group's first season,
+    and rates are the year's.
+    """
 
     weight: Array
     spawning_weight: Array
@@ -33,6 +38,8 @@ class Life(NamedTuple):
     """[thousands], and 0 for the species whose numbers are modelled."""
     recruit_share: Array
     """The share of its species' recruits that enters each group."""
+    inside: Array
+    """The share of the group that is where predation happens."""
 
 
 class Gear(NamedTuple):
@@ -48,6 +55,48 @@ class Gear(NamedTuple):
 
 
 def life(values: Values) -> Life:
+    if values is values.steps:
+        return _life_by_step(values)
+    calendar, by_step = values.plan.calendar, life(values.steps)
+    return Life(
+        calendar.on_entry(by_step.weight),
+        calendar.total(by_step.spawning_weight),
+        calendar.mean(by_step.m1),
+        calendar.mean(by_step.ration),
+        calendar.mean(by_step.other_food),
+        calendar.first(by_step.given_numbers),
+        calendar.total(by_step.recruit_share),
+        calendar.mean(by_step.inside),
+    )
+
+
+def _life_by_step(values: Values) -> Life:
+    if values is values.annual:
+        return _joined(values)
+    return values.remembered("life", lambda: _in_their_seasons(values, _joined(values)))
+
+
+def _in_their_seasons(values: Values, all_year: Life) -> Life:
+    """Spawning and recruitment happen in one season, and so does the arrival of numbers that are given by year."""
+    calendar, groups = values.plan.calendar, values.plan.groups
+    spawning = calendar.only_in(calendar.spawning[groups.species], calendar.once_present(all_year.spawning_weight))
+    given = all_year.given_numbers
+    return all_year._replace(
+        spawning_weight=spawning,
+        m1=calendar.once_present(all_year.m1),
+        ration=calendar.once_present(all_year.ration),
+        given_numbers=namespace(given).where(refilled(values), given, calendar.only_in(0, given)),
+        recruit_share=calendar.only_in(calendar.entry, all_year.recruit_share),
+    )
+
+
+def refilled(values: Values) -> np.ndarray:
+    """(group,) whether its numbers are given for every season, so that none are carried from one to the next."""
+    groups = values.plan.groups
+    return np.array([values.has_seasons("numbers", name) for name in groups.names])[groups.species]
+
+
+def _joined(values: Values) -> Life:
     by_species = {name: _life_of(values, name) for name in values.settings.species}
     groups = values.plan.groups
     return Life._make(
@@ -73,19 +122,23 @@ def _life_of(values: Values, name: str) -> Life:
         ration, other_food = at_every_age(values, eaten, name, "ration"), values[f"{prefix}.other_food"]
         if values.settings.predation.zero_other_food == "limit":
             other_food = other_food + LEAST_OTHER_FOOD * (other_food == 0)
+        if species.other_food_exponent is not None:
+            exponent = values[f"{prefix}.other_food_exponent"]
+            other_food = other_food_at_size(other_food, weight, species.other_food_weight, exponent)
     if species.numbers == "given":
         given_numbers = values.table("numbers", name) * values[f"{prefix}.numbers_multiplier"]
     else:
         recruit_share = sex_shares(values, name) * (species.ages == species.first_age)
-    return Life(weight, _spawning_weight(values, name), m1, ration, other_food, given_numbers, recruit_share)
+    spawning_weight, inside = _spawning_weight(values, name), values.table("inside", name, default=1.0)
+    return Life(weight, spawning_weight, m1, ration, other_food, given_numbers, recruit_share, inside)
 
 
 def m1_trend(values: Values, parameter: str) -> Array:
-    """M1 by year in the biology table, as a multiple of the first year's, which is the parameter's own value."""
+    """M1 in the biology table, as a multiple of the first year's, which is the parameter's own value."""
     owner = values.plan.root(parameter).removeprefix("species.").removesuffix(".mortality.m1")
     for column in ("m1", "m_single"):
         if (by_year := values.table(column, owner)) is not None:
-            return safe_ratio(by_year, values.over(range(1)).table(column, owner))
+            return safe_ratio(by_year, values.annual.over(range(1)).table(column, owner))
     return 1.0
 
 
@@ -151,5 +204,43 @@ def gear(values: Values, name: str) -> Gear:
 
 
 def fishing_rate(values: Values, name: str) -> Array:
-    """A fishery's (year,) multiplier on its selectivity [1/yr]; exactly 0 in years with no catch."""
-    return values.yearly(values[f"fleets.{name}.fishing_mortality"]) * values.during(values.inputs.active[name])
+    """A fishery's (year,) multiplier on its selectivity [1/yr], with its mean effort; 0 in years with no catch."""
+    rate = values.yearly(values[f"fleets.{name}.fishing_mortality"]) * values.during(values.inputs.active[name])
+    effort = values.table("effort", name)
+    return rate if effort is None else rate * values.yearly(effort)
+
+
+class Activity(NamedTuple):
+    """One fleet by step: the (step, sex, age) `weight` of the fish that it meets [kg], and how hard it fishes.
+
+    `intensity` multiplies a fishery's yearly F. It is 1 all year if fishing is even, and 0 before recruits arrive.
+    """
+
+    weight: Array
+    intensity: Array
+
+
+def activity(values: Values, name: str, yearly: Gear) -> Activity:
+    """From values by year, and that fleet's gear."""
+    steps, calendar, fleet = values.steps, values.plan.calendar, values.settings.fleets[name]
+    species = values.settings.species[fleet.species]
+    if fleet.weight_series is not None:
+        weight = steps.table("weight", fleet.species, fleet.weight_series)
+    elif yearly.length_key is None:
+        weight = body_size(steps, fleet.species).weight
+    else:
+        weight = calendar.repeated(yearly.weight)
+    present = grids.present(values.settings, species)[None, :, None, :] * 1.0
+    intensity = calendar.steps(present, values.years) * steps.table("share", name, default=1.0)
+    if values.has_seasons("effort", name):
+        intensity = intensity * safe_ratio(steps.table("effort", name), calendar.repeated(values.table("effort", name)))
+    if f"fleets.{name}.season_effects" in values:
+        intensity = intensity * steps[f"fleets.{name}.season_effects"]
+    return Activity(steps.full(weight, species.shape), steps.full(intensity, (1, species.ages.size)))
+
+
+def fishing_by_step(values: Values, name: str, yearly: Gear, by_year: Array) -> Array:
+    """A fishery's (step, sex, age) F [1/yr], from the (year, sex, age) F that it would have if it fished evenly."""
+    if values is values.steps and values.table("share", name) is None:
+        return by_year
+    return values.plan.calendar.repeated(by_year) * activity(values, name, yearly).intensity

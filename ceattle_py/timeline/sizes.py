@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ceattle_py.arrays import Array, namespace
+from ceattle_py.arrays import Array, namespace, safe_ratio
 from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.errors import InputError
 from ceattle_py.processes.growth import (
@@ -47,6 +47,8 @@ def at_every_age(values: Values, array: Array, name: str, role: str) -> Array:
 
 def body_size(values: Values, name: str, month: float = 0.0, spawners: bool = False) -> Size:
     """A species' size, `month` months into the year. Any `projected_growth` takes over after the real data."""
+    if values is not values.annual:
+        return _by_step(values, name, month, spawners)
     species, projected = values.settings.species[name], values.projected
     if species.projected_growth is None or not projected.any():
         return _size(values, name, "growth", month, spawners)
@@ -67,6 +69,27 @@ def body_size(values: Values, name: str, month: float = 0.0, spawners: bool = Fa
     return Size(
         weight, xp.where(by_length, later.key, fitted.key), xp.where(by_length, later.bin_weight, fitted.bin_weight)
     )
+
+
+def _by_step(values: Values, name: str, month: float, spawners: bool) -> Size:
+    """Only observed weights change within a year. A projected weight is the year's mean, and keeps their pattern."""
+    species, calendar = values.settings.species[name], values.plan.calendar
+    size = Size._make(
+        part if part is None else calendar.repeated(part) for part in body_size(values.annual, name, month, spawners)
+    )
+    observed = [growth for growth in (species.growth, species.projected_growth) if isinstance(growth, ObservedWeight)]
+    labels = [(spawners and growth.spawning_series) or growth.series for growth in observed]
+    if not any(values.has_seasons("weight", name, label) for label in labels):
+        return size
+    if species.projected_growth is None:
+        return Size(at_every_age(values, values.table("weight", name, labels[0]), name, "growth"))
+    first, last = (
+        safe_ratio(values.table("weight", name, label), calendar.repeated(values.annual.table("weight", name, label)))
+        for label in (labels[0], labels[-1])
+    )
+    first = first if isinstance(species.growth, ObservedWeight) else 1.0
+    later = calendar.repeated(values.annual.projected)
+    return size._replace(weight=size.weight * namespace(first, last).where(later, last, first))
 
 
 def _size(values: Values, name: str, role: str, month: float, spawners: bool) -> Size:

@@ -19,7 +19,7 @@ from ceattle_py.errors import spans
 from ceattle_py.timeline.sizes import body_size
 from ceattle_py.timeline.values import TableSeries, Values
 
-OBSERVATIONS = ("catch", "index", "compositions", "weight_samples", "diet")
+OBSERVATIONS = ("catch", "index", "compositions", "weight_samples", "diet", "stomachs", "stomach_keys")
 """The tables by year that do not go on. A projection has no data, and a closed loop draws its own."""
 COVARIATES = ("covariates", "scenarios")
 """The tables by year whose rule is in `covariates.py`."""
@@ -88,7 +88,7 @@ def _m_by_year(column: str) -> Readers:
 
     def changes(ecosystem: Ecosystem, name: str, predators: tuple[str, ...]) -> bool:
         rows = ecosystem.tables["biology"].where(species=name)
-        varies = ~rows.blank(column) & ~(rows.blank("year") & rows.blank("scenario"))
+        varies = ~rows.blank(column) & ~(rows.blank("year") & rows.blank("scenario") & rows.blank("season"))
         acting = grids.mortality_column(ecosystem.settings, ecosystem.tables, name, bool(predators))
         return acting == column and bool(varies.any())
 
@@ -97,6 +97,12 @@ def _m_by_year(column: str) -> Readers:
 
 def _given_selectivities(ecosystem: Ecosystem, _: tuple[str, ...]) -> list[tuple[str]]:
     return [(name,) for name, fleet in ecosystem.settings.fleets.items() if fleet.selectivity.goes_on == "table"]
+
+
+def _fisheries_in(table: str) -> Readers:
+    return lambda ecosystem, _: [
+        (name,) for name in ecosystem.settings.fleets if name in ecosystem.tables[table]["fleet"]
+    ]
 
 
 def _parted_pairs(ecosystem: Ecosystem, predators: tuple[str, ...]) -> list[tuple[str, str]]:
@@ -141,6 +147,26 @@ YEARLY_INPUTS = {
     "selectivity": YearlyInput(
         "selectivity", "1", ("fleet",), _given_selectivities, 0.0, fleets=lambda _, series: [series.owner]
     ),
+    "inside": YearlyInput(
+        "biology",
+        "1",
+        ("species",),
+        _species(
+            lambda ecosystem, name, hunters: bool(hunters) and grids.has_biology(ecosystem.tables, name, "inside")
+        ),
+        1.0,
+    ),
+    "effort": YearlyInput(
+        "effort", "as given", ("fleet",), _fisheries_in("effort"), fleets=lambda _, series: [series.owner]
+    ),
+    "share": YearlyInput(
+        "season_shares",
+        "1 for an even spread",
+        ("fleet",),
+        _fisheries_in("season_shares"),
+        0.0,
+        fleets=lambda _, series: [series.owner],
+    ),
     "overlap": YearlyInput("overlap", "1", ("predator", "prey"), _parted_pairs, 1.0, monitored=True),
 }
 """By the name of the column. A new table by year needs a schema, an entry here, and a schedule that reads it."""
@@ -165,8 +191,10 @@ def fitted_tables(ecosystem: Ecosystem, predators: tuple[str, ...]) -> dict[Tabl
             series = TableSeries(quantity, *names)
             rows = rows_of(ecosystem, series).where(scenario="")
             dated = np.isin(rows["year"], ecosystem.years).any()
-            grid = _grid(ecosystem.settings, series, rows, ecosystem.years if dated else ecosystem.years[:1])
-            tables[series] = np.where(np.isnan(grid), definition.blank, grid)
+            years, seasonal = ecosystem.years if dated else ecosystem.years[:1], _seasonal(ecosystem, series)
+            grid = _grid(ecosystem.settings, series, rows, years, seasonal)
+            grid, species = np.where(np.isnan(grid), definition.blank, grid), species_of(ecosystem.settings, series)
+            tables[series] = grids.once_recruited(ecosystem.settings, ecosystem.settings.species[species], grid)
     return tables
 
 
@@ -183,12 +211,22 @@ def species_of(settings: Settings, series: TableSeries) -> str:
     return settings.fleets[series.owner].species if by_fleet else series.owner
 
 
-def _grid(settings: Settings, series: TableSeries, rows: Table, years: np.ndarray) -> np.ndarray:
-    """(year, sex, age), NaN where none of these rows applies."""
-    if "age" not in rows.columns:
-        return grids.in_years(rows, series.quantity, years)[:, None, None]
-    grid = grids.at_age(rows, series.quantity, settings.species[species_of(settings, series)], years)
-    return grid[:, :1] if YEARLY_INPUTS[series.quantity].females_only else grid
+def _seasonal(ecosystem: Ecosystem, series: TableSeries) -> bool:
+    """Whether any row of a series, in any year or scenario, is for one season."""
+    rows = rows_of(ecosystem, series)
+    return "season" in rows.columns and not rows.blank("season").all()
+
+
+def _grid(settings: Settings, series: TableSeries, rows: Table, years: np.ndarray, seasonal: bool) -> np.ndarray:
+    """(year, sex, age), or if `seasonal` (year, season, sex, age). It is NaN where none of these rows applies."""
+    species = settings.species[species_of(settings, series)]
+    if seasonal:
+        grid = grids.by_season(rows, series.quantity, species, years, settings.seasons.count)
+    else:
+        grid = grids.over_years(settings, rows, series.quantity, species, years)
+    if series.quantity == "share":  # A season with no row is closed, also among future rows.
+        grid = np.where(np.isnan(grid).all(axis=1, keepdims=True), np.nan, np.nan_to_num(grid))
+    return grid[..., :1, :] if YEARLY_INPUTS[series.quantity].females_only else grid
 
 
 def planned(ecosystem: Ecosystem, series: TableSeries, scenario: str, years: np.ndarray) -> Planned | None:
@@ -204,9 +242,11 @@ def planned(ecosystem: Ecosystem, series: TableSeries, scenario: str, years: np.
 
     # Rows past the horizon count too, so that a year's value does not depend on how far a projection runs.
     axis = np.arange(years[0], np.nanmax([years[-1], *dated["year"], *for_scenario["year"]]).astype(int) + 1)
-    in_scenario, in_all, every_year = (_grid(settings, series, part, axis) for part in (for_scenario, dated, undated))
+    in_scenario, in_all, every_year = (
+        _grid(settings, series, part, axis, _seasonal(ecosystem, series)) for part in (for_scenario, dated, undated)
+    )
     listed = np.where(np.isnan(in_scenario), in_all, in_scenario)
-    place = np.arange(axis.size)[:, None, None]
+    place = np.arange(axis.size).reshape(-1, *[1] * (listed.ndim - 1))
     latest = np.maximum.accumulate(np.where(np.isnan(listed), -1, place), axis=0)
     # Until the rows end, one with no year fills their gaps, as it does in the fitted years.
     in_gap = np.isnan(listed) & (place < latest[-1]) & ~np.isnan(every_year)
@@ -223,7 +263,7 @@ def planned(ecosystem: Ecosystem, series: TableSeries, scenario: str, years: np.
         (in_gap & (latest >= 0), "the rows with no year apply"),
         ((origin == "mean") & (latest[-1] >= 0), "the mean of the reference years holds"),
     ):
-        if gaps := spans(years[cells[horizon].any(axis=(1, 2))]):
+        if gaps := spans(years[cells[horizon].reshape(years.size, -1).any(axis=1)]):
             notes.append(f"{what} has no rows for {gaps}, so {outcome} there.")
     return Planned(values[horizon], origin[horizon], tuple(notes))
 

@@ -82,6 +82,7 @@ class Timeline:
         leader, count = proxy.value(self._before_proxies, series), self.fitted.years
         usual = reference_mean(leader, table_reference_years(self.past, series))
         change = np.where(usual > 0, safe_ratio(leader[count:], usual), 1.0)
+        change = change[:, None] if plain.ndim == 4 else change
         if rows := self.future.planned[self.case].get(series):
             change = np.where(rows.origin == "mean", change, 1.0)
         return joined(plain, count, self.ahead.during(plain) * change, self.ahead.years)

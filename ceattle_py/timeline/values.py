@@ -1,6 +1,7 @@
 """Parameters and inputs on one axis of years, which begins with the first fitted year and may run on past the last."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from ceattle_py.arrays import Array, namespace
 from ceattle_py.inference.parameters import to_natural
 from ceattle_py.processes.process import Process
 from ceattle_py.timeline.plan import Plan
+from ceattle_py.timeline.windows import SizeWindows
 
 
 class TableSeries(NamedTuple):
@@ -24,16 +26,18 @@ class Inputs(NamedTuple):
 
     Attributes
     ----------
-    tables : (year, sex, age) arrays. One that is the same in all years has a single one
+    tables : (year, sex, age) arrays, or (year, season, sex, age). One that is the same in all years has a single one
     covariates : (lead + year,) series
     active : for each fleet, (year,) 1 where it fishes or surveys and otherwise 0
     usual_overlap : for each pair's series, the overlap that its stomachs already reflect, or 0 if it acts as it stands
+    windows : the sizes of prey that predators take, if any is limited
     """
 
     tables: Mapping[TableSeries, Array]
     covariates: Mapping[str, Array]
     active: Mapping[str, Array]
     usual_overlap: Mapping[TableSeries, Array]
+    windows: SizeWindows | None = None
 
 
 class Values:
@@ -63,6 +67,15 @@ class Values:
     def over(self, span: range) -> "Values":
         """The same values in other years. Years before the first have its values, with no deviations."""
         return Values(self.plan, self.blocks, self.inputs, span, self.seam)
+
+    @property
+    def annual(self) -> "Values":
+        return self
+
+    @cached_property
+    def steps(self) -> "Values":
+        """The same values with an axis of steps in place of that of years."""
+        return self if self.plan.calendar.count == 1 else Steps(self)
 
     def earlier(self, years: int) -> "Values":
         """The same values in a span that begins this much sooner."""
@@ -108,7 +121,7 @@ class Values:
         if self.span.start >= 0:
             return by_year[self.span.start : self.span.stop]
         years = np.array(self.span)
-        return by_year[np.maximum(years, 0)] * np.where(years < 0, before, 1.0)[:, None, None]
+        return by_year[np.maximum(years, 0)] * np.where(years < 0, before, 1.0).reshape(-1, *[1] * (by_year.ndim - 1))
 
     def _by_cohort(self, deviations: Array, ages: int) -> Array:
         """(year, sex, age) from (cohort, sex, 1), whose first cohort is the oldest of the first year."""
@@ -116,9 +129,15 @@ class Values:
         return deviations[:, :, 0][np.maximum(cohort, 0)].swapaxes(1, 2)
 
     def table(self, quantity: str, owner: str, label: str = "", default: Array = None) -> Array:
-        """One series of a table by year, or `default` if the model has none."""
+        """One series of a table by year, or `default` if the model has none. One by season gives its mean."""
         series = self.inputs.tables.get(TableSeries(quantity, owner, label))
-        return default if series is None else self.during(series)
+        if series is None:
+            return default
+        return self.during(series) if series.ndim == 3 else self.during(series).mean(axis=1)
+
+    def has_seasons(self, quantity: str, owner: str, label: str = "") -> bool:
+        """Whether a series of a table is given by season."""
+        return np.ndim(self.inputs.tables.get(TableSeries(quantity, owner, label))) == 4
 
     def remembered(self, key: str, compute: Callable[[], Any]) -> Any:
         """A costly result that several schedules need."""
@@ -153,3 +172,38 @@ class Values:
     def yearly(self, array: Array) -> Array:
         """The (year,) values of something that has no sex or age."""
         return self.full(array, (1, 1)).ravel()
+
+
+class Steps(Values):
+    """Values by step. What is not given by season holds through its year. `years` counts the steps."""
+
+    def __init__(self, annual: Values) -> None:
+        super().__init__(annual.plan, annual.blocks, annual.inputs, annual.span, annual.seam)
+        self._annual, self.calendar = annual, annual.plan.calendar
+        self.years = annual.years * self.calendar.count
+
+    @property
+    def annual(self) -> Values:
+        return self._annual
+
+    @cached_property
+    def steps(self) -> Values:
+        return self
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._known:
+            by_year, seasonal = self.annual[name], self.plan.nodes[self.plan.root(name)].seasonal
+            self._known[name] = self._spread(by_year[:, :, None] if seasonal else by_year[:, None])
+        return self._known[name]
+
+    def _spread(self, by_season: Array) -> Array:
+        return self.calendar.steps(by_season, self.annual.years)
+
+    def table(self, quantity: str, owner: str, label: str = "", default: Array = None) -> Array:
+        series = self.inputs.tables.get(TableSeries(quantity, owner, label))
+        if series is None:
+            return default
+        return self._spread(self.annual.during(series if series.ndim == 4 else series[:, None]))
+
+    def covariate(self, name: str, lag: int = 0) -> Array:
+        return self._spread(self.annual.covariate(name, lag)[:, None])

@@ -30,7 +30,7 @@ SNAPSHOT = Path(__file__).parents[1] / "fixtures" / "interface.txt"
 FILE_KEYS = ("source", "tables", "units", "forcing")
 """The keys of project.toml that `load` takes out before it checks the settings."""
 ENGINE = {
-    "ct.Fit": ("blocks", "by_group", "curvature"),
+    "ct.Fit": ("blocks", "by_group", "by_step", "curvature"),
     "ct.Advice": ("grades", "kept"),
     "ct.Ecosystem": ("tables",),
     "ct.Diagnostics": ("of", "joined"),

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 import ceattle_py as ct
 from ceattle_py.advice.result import Quantities
 from ceattle_py.advice.summary import QUANTITIES
+from ceattle_py.assessment.outputs import VARIABLES
 from ceattle_py.assessment.result import Variables
 
 
@@ -50,7 +51,8 @@ def test_a_view_shows_warnings_and_keeps_names_as_text(single):
 
 
 def test_tab_offers_every_variable_and_quantity(assessment, multi):
-    assert set(Variables.__annotations__) == set(multi.dataset.data_vars) <= set(dir(multi))
+    assert {name.removesuffix("_se") for name in Variables.__annotations__} == set(VARIABLES)
+    assert set(multi.dataset.data_vars) <= set(Variables.__annotations__) & set(dir(multi))
     assert set(Quantities.__annotations__) == set(QUANTITIES) <= set(dir(assessment.advice["multi"]))
 
 

@@ -12,10 +12,12 @@ from ceattle_py.processes.ration import Bioenergetic, GivenRation
 
 def _maturity(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> Iterator[str]:
     species, source = sound_species(name, settings, doubts, "maturity", "recruitment_lag"), tables["biology"].source
+    count = settings.seasons.count
+    spawns_as_recruit = species.numbers == "estimated" and species.spawning(count)[0] + 1 >= species.recruit_season
     if species.maturity is not None:
         if grids.has_biology(tables, name, "maturity"):
             yield f"{source}: maturity of {name} does not act beside species.{name}.maturity. Remove one."
-    elif grids.biology(settings, tables, name, "maturity")[:, 0, 0].any() and species.lag == 0:
+    elif grids.biology(settings, tables, name, "maturity")[:, 0, 0].any() and species.lag == 0 and spawns_as_recruit:
         yield f"{source}: recruits of {name} come from the same year, so cannot spawn. Set that maturity to 0."
 
 
@@ -24,7 +26,11 @@ def _mortality(name: str, settings: Settings, tables: Tables, doubts: Doubts) ->
     if mortality.form != "at_age" or mortality.m1.value is not None or mortality.m1.same_as:
         return
     present = [column for column in ("m1", "m_single") if grids.has_biology(tables, name, column)]
-    for column in ["m1", *present] if not present or (present == ["m_single"] and len(tables["diet"])) else present:
+    for column in (
+        ["m1", *present]
+        if not present or (present == ["m_single"] and any(map(len, (tables["diet"], tables["stomachs"]))))
+        else present
+    ):
         if (grids.biology(settings, tables, name, column) <= 0).any():
             yield f"{tables['biology'].source}: {column} of {name} must be above 0. Use a small value such as 0.0001."
 

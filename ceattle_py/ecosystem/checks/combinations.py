@@ -7,6 +7,7 @@ import numpy as np
 
 from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.checks.faulty_parts import Doubts, bins_of
+from ceattle_py.ecosystem.checks.seasons import season_rules
 from ceattle_py.ecosystem.settings import Fleet, Settings, Species, walk
 from ceattle_py.errors import choices
 from ceattle_py.processes.growth import IN_LENGTH
@@ -43,12 +44,14 @@ def broken_rules(
         yield message.partition(": ")[0].partition(" does not act")[0], message
     for name, species in settings.species.items():
         if not doubts.touch(key := f"species.{name}"):
-            predator = name in predators or (None if doubts.touch("tables.diet") else False)
+            predator = name in predators or (None if doubts.touch("tables.diet", "tables.stomachs") else False)
             yield from ((key, f"{key}.{message}") for message in _species_rules(species, predator))
     for name, fleet in settings.fleets.items():
         key, needs = f"fleets.{name}", [*bins_of(fleet.species), f"species.{fleet.species}.growth"]
         if fleet.species in settings.species and not doubts.touch(key, *needs):
             yield from ((key, f"{key}.{message}") for message in _fleet_rules(fleet, settings.species[fleet.species]))
+    if not doubts.touch("seasons"):
+        yield from ((key, message) for key, message in season_rules(settings) if not doubts.touch(key))
     for key, spec in walk(settings):
         if isinstance(spec, Custom) and callable(spec.function):
             yield from ((key, f"{key}: {message}") for message in _argument_rules(spec, key.rpartition(".")[2]))
@@ -69,6 +72,8 @@ def _species_named(settings: Settings) -> Iterator[tuple[str, str]]:
     for key, spec in walk(settings):
         if isinstance(spec, SizePreference):
             yield from ((f"{key}.vulnerability", name) for name in spec.vulnerability)
+            yield from ((f"{key}.overlap", name) for name in spec.overlap)
+            yield from ((f"{key}.window", name) for name in (spec.window if isinstance(spec.window, Mapping) else ()))
 
 
 def _argument_rules(process: Custom, role: str) -> Iterator[str]:
@@ -159,13 +164,19 @@ def _species_rules(species: Species, predator: bool | None) -> Iterator[str]:
         if growth and growth.form not in IN_LENGTH and species.maturity:
             yield f"maturity: is by length, so {key}.form must be 'length' or 'cohort_length'."
     recruitment = species.recruitment
-    if recruitment.form == "mean" and recruitment.curve_years and recruitment.curve is None:
-        yield "recruitment.curve_years: does not act without recruitment.curve."
+    for key in ("curve_years", "skipped_years", "curve_weight", "curve_sd") if recruitment.form == "mean" else ():
+        if getattr(recruitment, "curve", None) is None and key in recruitment.model_fields_set:
+            yield f"recruitment.{key}: does not act without recruitment.curve."
+    if "other_food_weight" in species.model_fields_set and species.other_food_exponent is None:
+        yield "other_food_weight: does not act without other_food_exponent."
     if recruitment.form == "mean" and recruitment.curve is not None:
         if "deviations" in recruitment.curve.model_fields_set:
             yield "recruitment.curve.deviations: does not act. The curve is scored with recruitment.deviations.sd."
-        if recruitment.deviations.form in ("free", "blocks"):
-            yield "recruitment.curve: is scored with the sd of the deviations, and this form has none. Choose another."
+        if recruitment.deviations.form in ("free", "blocks") and recruitment.curve_sd is None:
+            yield (
+                "recruitment.curve: is scored with the sd of the deviations, and this form has none. Choose another, "
+                "or set recruitment.curve_sd."
+            )
     for key in {"pool_ages", "pool_lengths", "total_offset", "normalise"} & species.stomachs.model_fields_set:
         yield f"stomachs.{key}: does not act on stomachs. Remove it."
     if species.initial.form == "free" and (

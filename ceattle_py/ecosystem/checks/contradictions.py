@@ -19,7 +19,7 @@ from ceattle_py.processes.ration import DomeRation, DoubleSigmoidRation
 from ceattle_py.processes.recruitment import BevertonHolt, Curve, MeanRecruitment
 from ceattle_py.processes.selectivity import DoubleLogistic, Selecting
 
-FEEDING = ("ration", "suitability", "other_food", "stomachs")
+FEEDING = ("ration", "suitability", "other_food", "other_food_exponent", "stomachs", "length_stomachs")
 """The settings of a species that act only under predation."""
 ORDERED: dict[type, tuple[tuple[str | float, str | float], ...]] = {
     DomeRation: (("optimum", "maximum"), (1.0, "q10")),
@@ -71,6 +71,8 @@ def in_projections(settings: Settings) -> Iterator[str]:
     for name, species in settings.species.items():
         yield from _below(f"species.{name}.projected_growth", species.projected_growth, settings)
     yield from _year_classes(settings)
+    if settings.by_steps and settings.projection.food == "frozen":
+        yield "projection.food: 'frozen' is for annual models with mean numbers. Set it to 'recomputed'."
     harvest = settings.harvest
     for name, catches in harvest.catch.items():
         if fitted := spans(year for year in catches if year <= settings.last_year):

@@ -11,10 +11,12 @@ from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import Problems
 
+FEEDING_TABLES = ("diet", "stomachs")
+
 
 def predators(settings: Settings, tables: Tables) -> list[str]:
-    """The species that have rows in the diet table."""
-    return [name for name in settings.species if name in tables["diet"]["predator"]]
+    """The species that have rows in the diet table, or stomachs by length."""
+    return [name for name in settings.species if any(name in tables[table]["predator"] for table in FEEDING_TABLES)]
 
 
 def _diet_totals(settings: Settings, tables: Tables, doubts: Doubts) -> Iterator[str]:
@@ -46,7 +48,7 @@ def require_diets_by_age(settings: Settings, tables: Tables) -> None:
     problems = Problems()
     for name in predators(settings, tables):
         rows = tables["diet"].where(predator=name)
-        if settings.species[name].suitability.form == "diet" and _pools_ages(rows):
+        if len(rows) and settings.species[name].suitability.form == "diet" and _pools_ages(rows):
             problems.add(
                 f"{rows.source}: {name} has no rows by predator and prey age, which suitability from the diet needs. "
                 f"Fit a size preference by setting species.{name}.suitability.form to 'lognormal', 'gamma' or "
@@ -61,7 +63,9 @@ def _diet_rows(settings: Settings, tables: Tables, doubts: Doubts) -> Iterator[s
         if settings.species[name].suitability.form != "diet":
             remedy = "needs a value, because suitability is fitted to it."
             yield from rows.faults(rows.blank("sample_size"), "sample_size", remedy)
-        elif not (_pools_ages(rows) or rows.blank("year").any() or doubts.touch("predation.suitability_years")):
+        elif len(rows) and not (
+            _pools_ages(rows) or rows.blank("year").any() or doubts.touch("predation.suitability_years")
+        ):
             sampled = np.isin(settings.years[suitability_window(settings)], rows["year"])
             remedy = "Change them, or leave 'year' blank."
             if not sampled.any():

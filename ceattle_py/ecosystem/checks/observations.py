@@ -12,6 +12,7 @@ from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import spans
 from ceattle_py.processes.growth import IN_LENGTH
+from ceattle_py.processes.parameter import Parameter
 
 MOST_LOG_SD = 20.0
 """A factor of 500 million for one standard deviation, which no one means."""
@@ -50,13 +51,16 @@ def _catch(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> Ite
         )
     lone = nothing & (rows["fit"] == 1) & ~np.isin(rows["year"], grids.closed_years(rows))
     yield from rows.faults(lone, "catch", "cannot be lognormal in a year with other catch. Set 'fit' to false.")
+    yield from _spread_groups(rows.take(scored & ~nothing), f"fleets.{name}.catch_sd", fleet.catch_sd)
     if fleet.catch_sd is None:
         yield from _log_sds(rows.take(scored & ~nothing))
 
 
 def _index(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> Iterator[str]:
     doubts.rely_on(*(f"fleets.{name}.{key}" for key in ("kind", "fit", "index_sd")))
-    fleet, rows = settings.fleets[name], fleet_rows(settings, tables["index"], name)
+    fleet, rows = settings.fleets[name], tables["index"].take(grids.observed_rows(settings, tables, "index"))
+    rows = rows.where(fleet=name)
+    yield from _spread_groups(rows.take(rows["fit"] == 1), f"fleets.{name}.index_sd", fleet.index_sd)
     if fleet.kind == "survey":
         yield from _months(rows)
     scored = rows.take((rows["fit"] == 1) & fleet.fit)
@@ -65,8 +69,19 @@ def _index(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> Ite
         yield from _log_sds(scored)
 
 
+def _spread_groups(rows: Table, key: str, spread: Parameter | str | None) -> Iterator[str]:
+    """An sd by age or season needs each row to have one."""
+    if isinstance(spread, Parameter):
+        by_age = "age" in (spread.by or ()) or spread.age_groups or isinstance(spread.value, tuple)
+        for column, varies in (("age", by_age), ("season", "season" in (spread.by or ()) or spread.by_season)):
+            yield from rows.faults(
+                rows.blank(column) & bool(varies), column, f"needs a value, as {key} is by {column}."
+            )
+
+
 def _months(rows: Table) -> list[str]:
-    return rows.faults(rows.blank("month"), "month", "needs a value for a survey: 0 is 1 January, 6 is 1 July.")
+    untimed = rows.blank("month") & rows.blank("season")
+    return rows.faults(untimed, "month", "needs a value for a survey: 0 is 1 January, 6 is 1 July.")
 
 
 def _log_sds(rows: Table) -> Iterator[str]:

@@ -30,4 +30,6 @@ def oversize(settings: Settings, tables: Tables) -> Iterator[str]:
     by_size = any(species.suitability.form != "diet" for species in settings.species.values())
     if by_size or len(tables["overlap"]) or not tables["diet"].blank("year").all():
         remedy = f"Predation that varies by year needs that many values. {fewer}"
-        yield from limits.excess(limits.CELLS, remedy, years=years, predator_groups=groups, prey_groups=groups)
+        yield from limits.excess(
+            limits.CELLS, remedy, years=years * settings.seasons.count, predator_groups=groups, prey_groups=groups
+        )

@@ -96,9 +96,9 @@ def jumps(rows: Table, column: str, along: str, *by: str) -> np.ndarray:
 
 def _rows_in_another_unit(tables: Tables) -> Iterator[str]:
     remedy = f"differs from the rest of its series by a factor of over {JUMP:g}. Check its unit."
-    for table, by in (("catch", ("fleet", "age")), ("index", ("fleet", "age")), ("numbers", ("species", "sex", "age"))):
-        yield from _first(tables[table], jumps(tables[table], table, "year", *by), table, remedy)
-    for table, by in (("weight", ("species", "sex", "series")), ("weight_samples", ("species", "sex"))):
+    for table, by in (("catch", ("fleet",)), ("index", ("fleet",)), ("numbers", ("species", "sex"))):
+        yield from _first(tables[table], jumps(tables[table], table, "year", *by, "season", "age"), table, remedy)
+    for table, by in (("weight", ("species", "sex", "series", "season")), ("weight_samples", ("species", "sex"))):
         rows = tables[table]
         wrong = jumps(rows, "weight", "year", "age", *by) | jumps(rows, "weight", "age", "year", *by)
         yield from _first(rows, wrong, "weight", remedy)
@@ -141,7 +141,7 @@ def _fleet_total(settings: Settings, tables: Tables, table: str, name: str) -> f
     """A fleet's usual catch or index [t]."""
     fleet, rows = settings.fleets[name], fleet_rows(settings, tables[table], name)
     amounts = rows[table] if fleet.measure == "weight" else _tonnes(tables, fleet.species, rows, rows[table])
-    return _usual_total(rows, amounts, "year", *(("month", "sample") if table == "index" else ()))
+    return _usual_total(rows, amounts, "year", *(("season", "month", "sample") if table == "index" else ()))
 
 
 def _known_catchability(fleet: Fleet) -> float:
@@ -165,7 +165,7 @@ def _biomasses(settings: Settings, tables: Tables, name: str) -> dict[str, float
     species = settings.species[name]
     if species.numbers == "given" and not species.numbers_multiplier.model_fields_set:
         rows = tables["numbers"].where(species=name)
-        biomasses[rows.source] = _usual_total(rows, _tonnes(tables, name, rows, rows["numbers"]), "year")
+        biomasses[rows.source] = _usual_total(rows, _tonnes(tables, name, rows, rows["numbers"]), "year", "season")
     return {place: biomass for place, biomass in biomasses.items() if biomass > 0}
 
 
@@ -233,12 +233,12 @@ def _repeats(settings: Settings, tables: Tables) -> Iterator[str]:
     """Rows pasted twice under different `sample` numbers, which is how a workbook's repeats are read."""
     remedy = "has the same values twice, so they count double. Remove one."
     rows = tables["index"]
-    first, group = rows.groups("fleet", "year", "month", "age", "index")
+    first, group = rows.groups("fleet", "year", "season", "month", "age", "index")
     yield from _first(rows, first[group] != np.arange(len(rows)), "year", remedy)
     for batch in samples.gather(settings, tables):
         heads = batch.heads.with_columns(values=np.unique(batch.values, axis=0, return_inverse=True)[1].ravel())
         heads = heads.take((heads["fit"] * heads["sample_size"] > 0) & batch.values.any(axis=1))
-        first, group = heads.groups("year", "month", "sex", "length", "sample_size", "values")
+        first, group = heads.groups("year", "season", "month", "sex", "length", "sample_size", "values")
         yield from _first(heads, first[group] != np.arange(len(heads)), "year", remedy)
 
 

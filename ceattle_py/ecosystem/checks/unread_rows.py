@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ceattle_py.ecosystem import grids
-from ceattle_py.ecosystem.checks.diets import predators
+from ceattle_py.ecosystem.checks.diets import FEEDING_TABLES, predators
 from ceattle_py.ecosystem.grids import Tables
 from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.processes.growth import IN_LENGTH
 from ceattle_py.processes.process import Custom
+from ceattle_py.processes.ration import PowerRation
 
 
 class Unread(NamedTuple):
@@ -44,6 +45,7 @@ def _weights(settings: Settings, tables: Tables, name: str) -> Iterator[Unread]:
 def _biology(settings: Settings, tables: Tables, name: str) -> Iterator[Unread]:
     species, hunters = settings.species[name], predators(settings, tables)
     forages = name in hunters and species.ration is not None
+    forages &= not isinstance(species.ration, PowerRation)
     if isinstance(species.ration, Custom) and callable(species.ration.function):
         forages &= "foraging" in species.ration.arguments()
     if name in tables["foraging"]["species"] and not forages:
@@ -64,6 +66,10 @@ def _keys(settings: Settings, tables: Tables, name: str) -> Iterator[Unread]:
             needed.add(fleet.length_key)
     for key in sorted(set(tables["age_length"].where(species=name)["key"]) - needed):
         yield Unread("age_length", f"key '{key}' of {name}", "no fleet's lengths need it")
+    if name in tables["stomach_keys"]["species"] and name not in tables["stomachs"]["prey"]:
+        yield Unread("stomach_keys", name, "no stomachs by length hold it")
+    if grids.has_biology(tables, name, "inside") and not predators(settings, tables):
+        yield Unread("biology", f"the inside of {name}", "nothing eats")
     if name in tables["ageing_error"]["species"] and not aged:
         yield Unread("ageing_error", name, "it has no samples by age")
 
@@ -72,5 +78,7 @@ def _overlap(settings: Settings, tables: Tables) -> Iterator[Unread]:
     rows = tables["overlap"].take(tables["overlap"]["overlap"] != 1)
     for predator, prey in dict.fromkeys(zip(rows["predator"], rows["prey"], strict=True)):
         vulnerable = getattr(settings.species[predator].suitability, "vulnerability", ())
-        if prey not in vulnerable and prey not in tables["diet"].where(predator=predator)["prey"]:
+        if prey not in vulnerable and not any(
+            prey in tables[key].where(predator=predator)["prey"] for key in FEEDING_TABLES
+        ):
             yield Unread("overlap", f"{predator} and {prey}", "the one does not eat the other")

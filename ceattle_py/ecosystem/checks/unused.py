@@ -73,8 +73,8 @@ def cautions(settings: Settings, tables: Tables) -> Iterator[str]:
     yield from _skipped_weights(settings, tables)
     yield from _assumed_catches(settings, tables)
     yield from _survey_months(settings, tables)
-    for table in ("catch", "index", "compositions", "weight_samples"):
-        outside = np.setdiff1d(tables[table]["year"], settings.years)
+    for table in ("catch", "index", "compositions", "weight_samples", "stomachs"):
+        outside = np.unique(tables[table]["year"][~grids.observed_rows(settings, tables, table)])
         if outside.size:
             yield f"{tables[table].source}: rows for {spans(outside)} lie outside the model's years and are not used."
     for name in predators(settings, tables):
