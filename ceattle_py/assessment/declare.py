@@ -304,7 +304,7 @@ def _fleet(registry: Registry, ecosystem: Ecosystem, name: str, shared: set[str]
     if fleet.kind == "fishery":
         rate = fleet.fishing_mortality
         rate = Parameter(value=1.0, estimate=False, deviations=Deviations(form="free")) if rate == UNSET else rate
-        closed = grids.closed_years(rows["catch"])
+        closed = grids.unfished_years(settings, ecosystem.tables, name)
         active = ~np.isin(settings.years, closed)[:, None, None]
         slot = Slot("log", estimate=rate.deviations is None or rate.deviations.form != "free")
         registry.parameter(

@@ -17,7 +17,10 @@ class ModeName(StrEnum):
 
 
 Input = Annotated[
-    Path, typer.Argument(metavar="INPUT", help="A project folder, its project.toml, an Rceattle .xlsx or an ADMB .ctl.")
+    Path,
+    typer.Argument(
+        metavar="INPUT", help="A project folder or its project.toml, an Rceattle .xlsx, an ADMB .ctl or an SMS .dat."
+    ),
 ]
 FitFile = Annotated[Path, typer.Argument(metavar="FIT.nc", help="A fit written by `fit` or `assess`.")]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]

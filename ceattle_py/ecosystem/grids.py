@@ -224,6 +224,12 @@ def closed_years(catch: Table) -> np.ndarray:
     return np.setdiff1d(catch["year"], catch["year"][catch["catch"] > 0])
 
 
+def unfished_years(settings: Settings, tables: Tables, name: str) -> np.ndarray:
+    """The years in which a fishery's F is 0, because it has no catch or no effort."""
+    idle = ~fishing_seasons(settings, tables, name).any(axis=(1, 2, 3))
+    return np.union1d(closed_years(tables["catch"].where(fleet=name)), settings.years[idle])
+
+
 def given_selectivity(settings: Settings, tables: Tables, name: str) -> np.ndarray:
     """A fleet's (year, sex, age) selectivity. It must cover each year in which the fleet has data; others are 0."""
     species, years = settings.species[settings.fleets[name].species], settings.years

@@ -32,8 +32,12 @@ class Draft:
 
 
 def _joined(parts: list[Table]) -> Table:
-    """One table. If its parts come from several sheets or files, each row names its own."""
-    home = parts[0].source
+    """One table. If its parts come from several sheets or files, each row names its own.
+
+    A column of numbers that only some parts have is blank in the others.
+    """
+    names, home = dict.fromkeys(name for part in parts for name in part.columns), parts[0].source
+    parts = [part.with_columns(**{name: np.nan for name in names if name not in part.columns}) for part in parts]
     if all(part.source == home for part in parts):
         return Table.stack(parts)
     places = {part.source: part.source.partition(", ") for part in parts}

@@ -25,12 +25,14 @@ from ceattle_py.io import units
 from ceattle_py.io.admb.read import read_admb
 from ceattle_py.io.draft import Draft
 from ceattle_py.io.rceattle.read import read_workbook
+from ceattle_py.io.sms.read import control_file_in, read_sms
 from ceattle_py.io.text import file_in, read_table, read_toml
 from ceattle_py.io.toml import project_text
 from ceattle_py.storage.files import PathLike, atomic, write_csv, write_text
 from ceattle_py.storage.sources import noting
 
-READERS = {".xlsx": read_workbook, ".ctl": read_admb}
+READERS = {".xlsx": read_workbook, ".ctl": read_admb, ".dat": read_sms}
+KINDS = "Give a project folder, a .toml, an .xlsx, a .ctl file or the control file of an SMS run."
 FILE_KEYS = ("source", "tables", "units")
 PREDATION_TABLES = ("diet", "stomachs", "stomach_keys", "foraging", "overlap")
 PREDATION_KEYS = (*FEEDING, "other_food_weight")
@@ -40,19 +42,19 @@ PREDATION_KEYS = (*FEEDING, "other_food_weight")
 def load(
     path: PathLike, settings: Mapping[str, Any] | None = None, *, preset: str | None = None, mode: Mode | None = None
 ) -> Ecosystem:
-    """Read and check a project folder, its project.toml, an Rceattle .xlsx or an ADMB .ctl.
+    """Read and check a project folder, its project.toml, an Rceattle .xlsx, an ADMB .ctl, or an SMS run or its .dat.
 
     Parameters
     ----------
     settings : changes by dotted key, such as {"predation.passes": 20}
-    preset : "standard", "admb" or "rceattle-4". Imported files default to their own
+    preset : "standard", "admb", "rceattle-4" or "sms". Imported files default to their own
     mode : the mode that will be fitted, by default the `mode` setting. With "single", inputs of predation that have
         faults are left out with a note
     """
-    file = file_in(Path(path), "project.toml") if os.path.isdir(path) else Path(path)
+    file = _main_file(Path(path))
     changes = dict(settings or {}) | ({"preset": preset} if preset else {})
     if not os.path.isfile(file):
-        raise InputError(f"{file}: there is no such file. Give a project folder, a .toml, an .xlsx or a .ctl file.")
+        raise InputError(f"{file}: there is no such file. {KINDS}")
     with noting() as checksums:
         if file.suffix.lower() == ".toml":
             reading = _read_project(file, changes)
@@ -65,6 +67,13 @@ def load(
     if str(mode or reading.settings.get("mode")).lower() == "single":
         return reading.checked_for_single_mode(checksums)
     return reading.checked(checksums)
+
+
+def _main_file(path: Path) -> Path:
+    if not os.path.isdir(path):
+        return path
+    project = file_in(path, "project.toml")
+    return project if os.path.isfile(project) else control_file_in(path) or project
 
 
 @dataclass
@@ -156,9 +165,7 @@ def _is_file_name(name: object) -> bool:
 
 def _import(file: Path) -> Draft:
     if file.suffix.lower() not in READERS:
-        raise InputError(
-            f"{file}: is not a kind of input that can be read. Give a project folder, a .toml, an .xlsx or a .ctl file."
-        )
+        raise InputError(f"{file}: is not a kind of input that can be read. {KINDS}")
     return READERS[file.suffix.lower()](file)
 
 

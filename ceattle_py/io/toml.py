@@ -10,14 +10,14 @@ from ceattle_py.ecosystem.keys import plain
 from ceattle_py.version import FORMAT_VERSION
 
 COMMENTS = {
-    "preset": "standard, admb or rceattle-4: the defaults of the model-wide options",
+    "preset": "standard, admb, rceattle-4 or sms: the defaults of the model-wide options",
     "mode": "what `fit` does without --mode",
     "units": "Units of the tables, and of other_food. Rates are per year and temperatures in deg C.",
     "species": "A bare number fixes a parameter. { value = ..., estimate = true } starts an estimate from it.",
     "fleets": "Fisheries and surveys. Their data are in catch.csv, index.csv and compositions.csv.",
     "projection": "How the fitted model is run forward.",
     "advice": "How B0, Ftarget and ABC are found.",
-    "last_age": "a plus group",
+    "last_age": "a plus group, unless plus_group is false",
     "length_bins": "lower edges",
     "spawning_month": "months since 1 January",
     "other_food": "biomass of prey outside the model",

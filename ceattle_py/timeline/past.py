@@ -56,7 +56,7 @@ def _active(ecosystem: Ecosystem, name: str) -> np.ndarray:
     """(year,) whether a fishery is open, or a survey has data."""
     tables = ecosystem.tables
     if ecosystem.settings.fleets[name].kind == "fishery":
-        return ~np.isin(ecosystem.years, grids.closed_years(tables["catch"].where(fleet=name)))
+        return ~np.isin(ecosystem.years, grids.unfished_years(ecosystem.settings, tables, name))
     surveyed = [tables[table].where(fleet=name, fit=1.0)["year"] for table in ("index", "compositions")]
     return np.isin(ecosystem.years, np.concatenate(surveyed))
 

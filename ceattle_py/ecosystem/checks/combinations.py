@@ -222,7 +222,9 @@ def _fleet_rules(fleet: Fleet, species: Species) -> Iterator[str]:
                 f"selectivity.{key}: {value} is not among the {curve.dimension}s of {fleet.species}. "
                 f"{choices('', bins)}"
             )
-    if curve.first_selected is not None and curve.flat_from is not None and curve.flat_from <= curve.first_selected:
+    first, flat = curve.first_selected, curve.flat_from
+    # One coefficient for all selected ages has no shape, but by itself it can be their F or their catchability.
+    if first is not None and flat is not None and (flat < first or (flat == first and curve.form != "at_age")):
         yield "selectivity.flat_from: must be above first_selected."
     if isinstance(curve, Nonparametric) and isinstance(curve.walk_sd, Parameter) and not curve.coefficients.deviations:
         yield "selectivity.walk_sd: acts only if the coefficients have deviations."

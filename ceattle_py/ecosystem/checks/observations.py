@@ -27,6 +27,11 @@ def fleet_rows(settings: Settings, table: Table, name: str) -> Table:
     return table.take((table["fleet"] == name) & np.isin(table["year"], settings.years))
 
 
+def _without_effort(name: str, settings: Settings, tables: Tables) -> np.ndarray:
+    rows = fleet_rows(settings, tables["effort"], name)
+    return np.setdiff1d(rows["year"], rows["year"][rows["effort"] > 0])
+
+
 def _catch(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> Iterator[str]:
     doubts.rely_on(*(f"fleets.{name}.{key}" for key in ("kind", "fit", "fishing_mortality", "assumed_f", "catch_sd")))
     fleet, rows = settings.fleets[name], fleet_rows(settings, tables["catch"], name)
@@ -35,7 +40,9 @@ def _catch(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> Ite
         return
     scored, nothing = (rows["fit"] == 1) & fleet.fit, rows["catch"] == 0
     assumed = grids.assumed_years(settings, tables, name)
-    gaps = np.setdiff1d(settings.years, [*rows["year"][scored | nothing], *assumed])
+    gaps = np.setdiff1d(
+        settings.years, [*rows["year"][scored | nothing], *assumed, *_without_effort(name, settings, tables)]
+    )
     if needs_every_catch(fleet) and gaps.size:
         remedy = "Give each year's catch, with 0 for no fishing."
         if gaps[-1] == settings.last_year:

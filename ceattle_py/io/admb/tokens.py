@@ -33,7 +33,10 @@ class Tokens:
         self._line_ends = np.cumsum([len(line) for line in by_line])
 
     def line(self, position: int) -> int:
-        return int(np.searchsorted(self._line_ends, position, side="right")) + 1
+        return int(self.lines(np.array(position)))
+
+    def lines(self, positions: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self._line_ends, positions, side="right") + 1
 
     def error(self, field: str, problem: str, position: int | None = None) -> InputError:
         return InputError(
