@@ -65,7 +65,9 @@ def cautions(model: Model, dataset: xr.Dataset, table: pd.DataFrame) -> Iterator
             "This input is marked as single-species, so its M may already include predation, which is now counted "
             "twice and raises the ABC. Give the M1 that is left besides predation, and set mode to 'multi'."
         )
-    plain = [name for name in ecosystem.species if not grids.has_biology(ecosystem.tables, name, "m_single")]
+    eaten = {*ecosystem.tables["stomachs"]["prey"]} if not len(ecosystem.tables["diet"]) else set()
+    killed = [name for name, species in settings.species.items() if species.m2_acts and (name in eaten or not eaten)]
+    plain = [name for name in killed if not grids.has_biology(ecosystem.tables, name, "m_single")]
     if model.mode == "single" and settings.mode == "multi" and plain:
         yield (
             f"This input is marked as multispecies, so M1 of {', '.join(plain)} leaves predation out, and is too low "

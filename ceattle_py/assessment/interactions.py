@@ -45,12 +45,17 @@ def _over_sexes(plan: Plan) -> Array:
     return of_prey(plan, of_prey(plan, plan.groups.over_sexes).T)
 
 
-def eat(plan: Plan, abundance: Array, suitability: Array | None, now: Appetite) -> tuple[Array, Array]:
-    """M2 [1/yr] and available food from the numbers that predation sees, for one step or for all."""
+def eat(
+    plan: Plan, abundance: Array, suitability: Array | None, now: Appetite, hunters: slice = slice(None)
+) -> tuple[Array, Array]:
+    """M2 [1/yr] and available food from the numbers that predation sees, for one step or for all.
+
+    `hunters` are the groups that `now` has as predators.
+    """
     suitability, other = effective_suitability(plan, suitability, now)
     prey = of_prey(plan, abundance)
     food = available_food(prey_measure(plan, prey, now.weight), suitability, now.other_food, other)
-    m2 = predation_mortality(abundance, now.ration, suitability, food)
+    m2 = predation_mortality(abundance[..., hunters], now.ration, suitability, food)
     m2 = jnp.minimum(m2 * (prey if plan.settings.predation.response == "type_3" else 1.0), MOST_M2)
     return m2 if now.present is None else m2 * now.present, food
 
@@ -89,13 +94,19 @@ def in_one_pass(plan: Plan) -> bool:
 
 
 def _one_pass(plan: Plan, rates: Rates, now: Appetite) -> tuple[Populations, Predation]:
+    predators, size = [plan.groups.slices[name] for name in plan.predators], plan.groups.size
+    hunters = slice(min(part.start for part in predators), max(part.stop for part in predators))
+    by_predator = {key: getattr(now, key) for key in ("ration", "other_food", "preference", "overlap")}
+    now = now._replace(**jax.tree.map(lambda array: array[:, hunters], by_predator))
+
     @jax.checkpoint  # Suitability is large, so the derivative works it out again, and does not keep each step's.
     def within_step(numbers: Array, step: Appetite) -> tuple[Array, Array]:
-        m2, food = eat(plan, numbers, None, step)
+        m2, food = eat(plan, numbers, None, step, hunters)
         return of_groups(plan, m2), food
 
-    state, size = populations(plan, rates, jnp.zeros_like(rates.m1), within_step, now), plan.groups.size
-    return state, Predation(state.extra[0], state.numbers, state.extra[1], jnp.zeros((size, size)), jnp.zeros(()), 1)
+    state = populations(plan, rates, jnp.zeros_like(rates.m1), within_step, now)
+    food = jnp.pad(state.extra[1], ((0, 0), (hunters.start, size - hunters.stop)))
+    return state, Predation(state.extra[0], state.numbers, food, jnp.zeros((size, size)), jnp.zeros(()), 1)
 
 
 def solve(plan: Plan, rates: Rates, now: Appetite, diets: Diets, fitted_years: Array) -> tuple[Populations, Predation]:

@@ -105,7 +105,8 @@ def _stocks(plan: Plan, state: dynamics.Populations, mean: Array) -> dict[str, S
     numbers, z = state.numbers, state.z
     if plan.settings.likelihood.opening_survey:
         numbers, z = jnp.concatenate([numbers, state.survivors[None]]), jnp.pad(z, ((0, 1), (0, 0)))
-    return {name: Stock.of(plan.groups, name, numbers, z, mean) for name in plan.settings.species}
+    by_species = [plan.groups.split(array) for array in (numbers, z, mean)]
+    return {name: Stock._make(parts[name] for parts in by_species) for name in plan.settings.species}
 
 
 def _annual_f(plan: Plan, steps: Stepwise, m1: Array, z: Array) -> Array:

@@ -52,6 +52,14 @@ class Groups:
         """One species' part of a (..., group) array, as (..., sex, age)."""
         return array[..., self.slices[name]].reshape(*array.shape[:-1], *self.shapes[name])
 
+    def split(self, array: Array) -> dict[str, Array]:
+        """Every species' part, as `of` gives it. One split has a much quicker derivative than many slices."""
+        parts = namespace(array).split(array, [part.stop for part in self.slices.values()][:-1], axis=-1)
+        return {
+            name: part.reshape(*array.shape[:-1], *shape)
+            for (name, shape), part in zip(self.shapes.items(), parts, strict=True)
+        }
+
     def covered(self, rows: Table, role: str) -> np.ndarray:
         """(row, group): the groups that each diet row names as its `predator` or `prey`."""
         sex, age = (np.asarray(rows[f"{role}_{key}"])[:, None] for key in ("sex", "age"))

@@ -10,6 +10,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import toy
+from sms_files import Run
 
 import ceattle_py as ct
 from ceattle_py.companions.crab import design, experiment
@@ -218,6 +219,7 @@ KINDS = {
     "project": Kind(_project, ct.load, _tables),
     "workbook": Kind(_workbook, lambda folder: ct.load(folder / "model.xlsx"), _tables),
     "admb": Kind(_admb, lambda folder: ct.load(folder / "model.ctl"), _tables),
+    "sms": Kind(Run(effort=True, annual=True).write, ct.load, _tables),
     "otoliths": Kind(
         _otoliths,
         lambda folder: ct.load_increments(folder / "increments.csv"),

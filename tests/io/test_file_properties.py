@@ -33,7 +33,7 @@ ENCODINGS = st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-1
 LINE_ENDS = st.sampled_from(["\n", "\r\n", "\r"])
 SHORT = dict.fromkeys(KINDS, 10)
 LONG = {"project": 800, "workbook": 400, "admb": 1500, "otoliths": 2000, "crab": 1000, "experiment": 500}
-LONG |= {"forcing": 400, "flounder": 150, "sole": 150}
+LONG |= {"sms": 1500, "forcing": 400, "flounder": 150, "sole": 150}
 
 
 @pytest.fixture(scope="module")
@@ -181,7 +181,7 @@ def test_each_field_of_a_workbook_at_its_extremes(clean, monkeypatch):
 
 @needs_timer
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["admb", "crab"])
+@pytest.mark.parametrize("kind", ["admb", "sms", "crab"])
 def test_each_line_of_a_file_at_its_extremes(clean, kind):
     def extremes():
         for path in (path for path in sorted((clean / kind).iterdir()) if path.suffix != ".csv"):

@@ -97,7 +97,12 @@ def jumps(rows: Table, column: str, along: str, *by: str) -> np.ndarray:
 def _rows_in_another_unit(tables: Tables) -> Iterator[str]:
     remedy = f"differs from the rest of its series by a factor of over {JUMP:g}. Check its unit."
     for table, by in (("catch", ("fleet",)), ("index", ("fleet",)), ("numbers", ("species", "sex"))):
-        yield from _first(tables[table], jumps(tables[table], table, "year", *by, "season", "age"), table, remedy)
+        rows = tables[table]
+        wrong = jumps(rows, table, "year", *by, "season", "age")
+        if table == "catch":  # A season's catch of one age can truly be next to nothing, so the year must jump whole.
+            year = rows.groups("year", *by)[1]
+            wrong &= rows.blank("season") | (np.bincount(year, wrong) > np.bincount(year, rows[table] > 0) / 2)[year]
+        yield from _first(rows, wrong, table, remedy)
     for table, by in (("weight", ("species", "sex", "series", "season")), ("weight_samples", ("species", "sex"))):
         rows = tables[table]
         wrong = jumps(rows, "weight", "year", "age", *by) | jumps(rows, "weight", "age", "year", *by)
@@ -146,8 +151,8 @@ def _fleet_total(settings: Settings, tables: Tables, table: str, name: str) -> f
 
 def _known_catchability(fleet: Fleet) -> float:
     """The catchability that the user fixed or gave a prior, or 0 if the index does not measure the stock's size."""
-    catchability = fleet.catchability
-    if not isinstance(catchability, Parameter) or not fleet.fit or fleet.selectivity.form == "given":
+    catchability, has_own_scale = fleet.catchability, fleet.selectivity.form in ("given", "at_age")
+    if not isinstance(catchability, Parameter) or not fleet.fit or has_own_scale:
         return 0.0
     if catchability.estimate is False:
         return float(given_values(catchability).max(initial=0.0))

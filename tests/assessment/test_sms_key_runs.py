@@ -1,0 +1,71 @@
+"""ICES's key runs of SMS, against their published results."""
+
+import numpy as np
+import pytest
+import sms_results
+from known_truth import fit_at, without_gradient
+from reference import SHARED, needs_shared
+
+import ceattle_py as ct
+
+pytestmark = [needs_shared, pytest.mark.long]
+BALTIC, NORTH_SEA = SHARED / "sms/baltic-2022", SHARED / "sms/north-sea-2023"
+
+
+def at_published(run, control="run_ms3.dat", parameters="sms.par"):
+    model = without_gradient(ct.load(run / "input" / control))
+    return fit_at(model, sms_results.published_blocks(model, run / "published" / parameters))
+
+
+def published_objective(run, parameters="sms.par"):
+    return sms_results.ParameterFile(run / "published" / parameters).objective
+
+
+def assert_same_states(fit, run, tolerance):
+    rows, groups = sms_results.table(run, "summary.out"), fit.model.plan.groups
+    names, settings = sms_results.control_of(fit.ecosystem).names, fit.ecosystem.settings
+    step = (rows["Year"] - settings.first_year) * settings.seasons.count + rows["Quarter"] - 1
+    group = np.array([groups.slices[names[number - 1]].start for number in rows["Species.n"]]) + rows["Age"]
+    for column, name, seasons in (("N", "numbers", 1), ("F", "f", 4), ("M2", "m2", 4)):
+        found = fit.by_step(f"{name}_by_season")[step, group] / seasons
+        killed = np.array([settings.species[names[number - 1]].m2_acts for number in rows["Species.n"]]) | (
+            name != "m2"
+        )
+        np.testing.assert_allclose(found[killed], rows[column][killed], rtol=tolerance, atol=1e-9, err_msg=column)
+
+
+def assert_same_series(fit, run, tolerance, error_tolerance):
+    published = sms_results.table(run, "sms.std")
+    stocks = [stock.name for stock in sms_results.control_of(fit.ecosystem).stocks]
+    for theirs, ours in (("hist_SSB", "ssb"), ("avg_F", "fbar")):
+        rows = published[published["name"] == theirs]
+        for column, name, rtol in (("value", ours, tolerance), ("std.dev", f"{ours}_se", error_tolerance)):
+            if rtol:
+                found = getattr(fit, name).sel(species=stocks).transpose("species", "year").values.ravel()
+                np.testing.assert_allclose(found, rows[column], rtol=rtol, atol=1e-9, err_msg=name)
+
+
+@pytest.mark.parametrize(("run", "count"), [(BALTIC, 326), (NORTH_SEA, 1849)], ids=["baltic", "north_sea"])
+def test_the_published_parameters_give_the_published_results(run, count):
+    fit = at_published(run)
+    assert fit.objective == pytest.approx(published_objective(run), abs=1e-6)
+    assert fit.model.parameters.size == count
+    assert_same_states(fit, run, 1e-5)
+    assert_same_series(fit, run, 1e-4, None)
+
+
+def test_the_single_species_stage_has_its_published_objective():
+    fit = at_published(BALTIC, "run_ms0.dat", "run_ms0.par")
+    assert fit.objective == pytest.approx(published_objective(BALTIC, "run_ms0.par"), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("run", "gap", "tolerance"),
+    [(BALTIC, 1e-4, 1e-3), pytest.param(NORTH_SEA, 0.01, 0.01, marks=pytest.mark.slow)],
+    ids=["baltic", "north_sea"],
+)
+def test_a_cold_fit_finds_the_published_optimum(run, gap, tolerance):
+    fit = ct.fit(ct.load(run / "input" / "run_ms3.dat"), "multi")
+    assert fit.converged and fit.objective == pytest.approx(published_objective(run), abs=gap)
+    assert_same_states(fit, run, tolerance)
+    assert_same_series(fit, run, tolerance, tolerance)
