@@ -320,11 +320,9 @@ def _fleet(registry: Registry, ecosystem: Ecosystem, name: str, shared: set[str]
             seen = _seen(settings, species, rows["catch"], registry.last_year) | (f"{prefix}.catch_sd" in shared)
             registry.parameter(f"{prefix}.catch_sd", *slots(fleet)["catch_sd"], by_age, free=seen & estimated)
     seen = _seen(settings, species, rows["index"], registry.last_year) & fleet.fit
-    for key, free in (
-        ("catchability", fitted["index"]),
-        ("index_sd", seen),
-        ("catchability_power", seen.any(axis=1, keepdims=True)),
-    ):
+    by_age_only = seen.any(axis=1, keepdims=True)
+    of_index = {"catchability": np.array(fitted["index"]), "index_sd": seen, "catchability_power": by_age_only}
+    for key, free in of_index.items():
         if key in slots(fleet) and (len(rows["index"]) or f"{prefix}.{key}" in shared):
             default, axes = (FROM_DATA, yearly) if key == "catchability" else (None, by_age)
             registry.parameter(

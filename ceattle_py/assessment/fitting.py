@@ -99,7 +99,7 @@ def with_derived_mortality(multi: Fit) -> Ecosystem:
         if count == 1
         else [multi.by_step(f"{name}_by_season") for name in ("m1", "m2")]
     )
-    total = sum(by_season).reshape(-1, count, groups.size).mean(axis=0)
+    total = np.add(*by_season).reshape(-1, count, groups.size).mean(axis=0)
     total = total if options.derived_decimals is None else total.round(options.derived_decimals)
     derived = [name for name in ecosystem.species if not grids.has_biology(ecosystem.tables, name, "m_single")]
     rows = [dict(zip(table.columns, cells, strict=True)) for cells in zip(*table.columns.values(), strict=True)]

@@ -89,6 +89,7 @@ def _lognormal(values: Values, name: str, rows: Totals, predicted: Array, sd: Ar
 
 def _centred_sd(rows: Totals, residual: Array) -> tuple[Array, Array]:
     """Each row's sd as that of its group's residuals about their own mean, and a steep penalty near the least sd."""
+    assert rows.sd_groups is not None and rows.least_sd is not None
     xp, members = namespace(residual), rows.sd_groups * rows.scored[:, None]
     count = members.sum(axis=0)
     variance = safe_ratio(residual**2 @ members, count) - safe_ratio(residual @ members, count) ** 2

@@ -11,6 +11,7 @@ from ceattle_py.assessment.report import Term
 from ceattle_py.inference.densities import HALF_LOG_TWO_PI, ar1_innovations, normal_nll
 from ceattle_py.inference.parameters import to_natural
 from ceattle_py.processes.mortality import spawners_per_recruit
+from ceattle_py.processes.process import Process
 from ceattle_py.processes.recruitment import Curve, MeanRecruitment
 from ceattle_py.processes.selectivity import Nonparametric, log_nonparametric_selectivity
 from ceattle_py.timeline.deviations import innovation_sd, marginal_variance
@@ -88,7 +89,7 @@ def _about_the_curve(values: Values, data: Data, name: str, ssb: Array, recruits
     assert isinstance(process, MeanRecruitment) and process.curve is not None
     if process.curve_sd is None:
         scatter = values.plan.series[f"{prefix}.deviations"]
-        bias = min(scatter.bias, 0.0) * jnp.ravel(data.bias_shares.get(f"{prefix}.deviations", 1.0))
+        bias: Array = min(scatter.bias, 0.0) * jnp.ravel(data.bias_shares.get(f"{prefix}.deviations", 1.0))
         sd, unknown = innovation_sd(values, scatter), max(species.lag, 1)
     else:
         sd, bias = values.scalar(f"{prefix}.curve_sd"), -1.0 * (settings.recruitment.bias_correction == "mean")
@@ -109,7 +110,8 @@ def _biology(values: Values, data: Data, life: Life, natural: Array, series: dic
         if (prior := getattr(species.mortality, "total_prior", None)) is not None:
             nll = prior.nll(groups.of(natural, name)).sum(axis=(1, 2))
             yield Term("prior", f"species.{name}.mortality"), nll @ fitted
-        prefix, curve = f"species.{name}.recruitment", species.recruitment
+        prefix = f"species.{name}.recruitment"
+        curve: Process = species.recruitment
         if isinstance(curve, MeanRecruitment) and curve.curve is not None:
             nll = _about_the_curve(values, data, name, series["ssb"][:, position], series["recruitment"][:, position])
             yield Term("stock_recruit", name), curve.curve_weight * nll @ fitted

@@ -36,7 +36,7 @@ def curve_of(plan: Plan, species: str) -> tuple[str, Curve | None]:
     """The key of a species' Ricker or Beverton-Holt curve, in the dynamics or beside the mean, and the curve if any."""
     key, process = f"species.{species}.recruitment", plan.settings.species[species].recruitment
     if isinstance(process, MeanRecruitment):
-        return f"{key}.curve", process.curve
+        return f"{key}.curve", process.curve if isinstance(process.curve, Curve) else None
     return key, process if isinstance(process, Curve) else None
 
 

@@ -86,7 +86,7 @@ def lognormal_drawer(
     values: Values, expected: np.ndarray, sd: np.ndarray, rows: Table, table: str, name: str, seed: Seed
 ) -> Drawer:
     """Of a fleet's catch or index rows."""
-    keys = [key for key in ("year", "month", "sample") if key in rows.columns]
+    keys: list[str] = [key for key in ("year", "month", "sample") if key in rows.columns]
     keys += [key for key in ("age", "season") if not rows.blank(key).all()]
 
     def draw(row: int) -> np.ndarray:

@@ -42,7 +42,7 @@ def by_season(rows: Table, column: str, species: Species, years: np.ndarray, sea
     A season's own value of one of the RATES becomes a rate per year.
     """
     one_sex, one_age = "sex" not in rows.columns, "age" not in rows.columns
-    filled = {"sex": "both"} if one_sex else {}
+    filled: dict[str, object] = {"sex": "both"} if one_sex else {}
     filled |= {"age": float(species.first_age)} if one_age else {}
     scale = np.where(rows.blank("season") | (column not in RATES), 1.0, seasons)
     rows = rows.with_columns(**filled, **{column: rows[column] * scale})

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from ceattle_py.inference.curvature import Evaluation, Objective, counted_in, rescaled_matrix
 from ceattle_py.inference.laplace import Marginal
-from ceattle_py.inference.optimise import Bounds, Optimum, measure, minimise, search, tethered
+from ceattle_py.inference.optimise import Bounds, Optimum, descend, measure, minimise, search, tethered
 from ceattle_py.inference.parameters import ParameterSet
 from ceattle_py.inference.verdict import Verdict, covariance, delta_method, flat_loadings, judge
 
@@ -16,6 +16,8 @@ TETHER = 1.0
 RIDGE_STEPS = 2
 ROUGH = 0.03
 """The gradient per standard deviation at which a preliminary search has done its job."""
+MANY = 1000
+"""With more parameters than this, preliminary searches share one Hessian, which costs a gradient for each."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,10 @@ def approach(objective: Objective, parameters: ParameterSet, start: Optimum | No
     anchor = parameters.free
     guided = tethered(holding(objective, anchor, parameters.has_role("variance")), anchor, TETHER)
     x, hessian = (anchor, None) if start is None else (start.x, start.hessian)
-    return search(guided, Optimum(x, guided(x), hessian), Bounds(parameters.lower, parameters.upper), ROUGH)
+    point, bounds = Optimum(x, guided(x), hessian), Bounds(parameters.lower, parameters.upper)
+    if x.size <= MANY:
+        return search(guided, point, bounds, ROUGH)
+    return search(guided, point, bounds, ROUGH, 1) if hessian is None else descend(guided, point, bounds, 100, ROUGH)
 
 
 def estimate(

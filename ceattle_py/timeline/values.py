@@ -137,7 +137,7 @@ class Values:
 
     def has_seasons(self, quantity: str, owner: str, label: str = "") -> bool:
         """Whether a series of a table is given by season."""
-        return np.ndim(self.inputs.tables.get(TableSeries(quantity, owner, label))) == 4
+        return np.ndim(self.inputs.tables.get(TableSeries(quantity, owner, label), 0.0)) == 4
 
     def remembered(self, key: str, compute: Callable[[], Any]) -> Any:
         """A costly result that several schedules need."""

@@ -103,9 +103,9 @@ def _rows_in_another_unit(tables: Tables) -> Iterator[str]:
             year = rows.groups("year", *by)[1]
             wrong &= rows.blank("season") | (np.bincount(year, wrong) > np.bincount(year, rows[table] > 0) / 2)[year]
         yield from _first(rows, wrong, table, remedy)
-    for table, by in (("weight", ("species", "sex", "series", "season")), ("weight_samples", ("species", "sex"))):
+    for table, *owner in (("weight", "species", "sex", "series", "season"), ("weight_samples", "species", "sex")):
         rows = tables[table]
-        wrong = jumps(rows, "weight", "year", "age", *by) | jumps(rows, "weight", "age", "year", *by)
+        wrong = jumps(rows, "weight", "year", "age", *owner) | jumps(rows, "weight", "age", "year", *owner)
         yield from _first(rows, wrong, "weight", remedy)
 
 

@@ -1,7 +1,7 @@
 """SMS's control file. Options that the package does not have are refused by name."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -158,7 +158,7 @@ def read_control(folder: Folder) -> Control:
     return Control(folder, names, years, seasons, recruit_season, oldest + 1, stocks, *least_sds, *switches, feeding)
 
 
-def _plain(value: object) -> object:
+def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
