@@ -132,11 +132,11 @@ class Future:
 
 
 def _acting_parameters(plan: Plan, sampled: bool) -> set[str]:
-    """F is left out, because a projection sets its own."""
+    """A projection sets its own F, and reads nothing else of a fleet unless data are `sampled`."""
     prefixes = ["species."]
     for name, fleet in plan.settings.fleets.items():
-        prefixes += [f"fleets.{name}.selectivity."] * (sampled or fleet.kind == "fishery")
-        prefixes += [f"fleets.{name}.season_effects", *[f"fleets.{name}.catchability"] * sampled]
+        prefixes += [f"fleets.{name}.selectivity."] * (fleet.kind == "fishery")
+        prefixes += [f"fleets.{name}." if sampled else f"fleets.{name}.season_effects"]
     return {part for name in plan.nodes if name.startswith(tuple(prefixes)) for part in plan.parts(name)}
 
 
