@@ -22,13 +22,17 @@ from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import FIXED, ParameterSet
 from ceattle_py.inference.streams import Seed, stream
+from ceattle_py.processes.recruitment import MeanRecruitment
 from ceattle_py.timeline.deviations import RULES, Correlations, innovation_sd, marginal_variance
+from ceattle_py.timeline.plan import SERIES
+from ceattle_py.timeline.recruitment import Scatter
 from ceattle_py.timeline.values import Values
 
 Drawer = Callable[[int], np.ndarray]
 """Draws the observation with this number."""
 TRACE = 1e-200
 """Stands for a share of a stomach that is too small to hold in a number."""
+MOST_PASSES = 500
 
 
 def simulate(fit: Fit, seed: Seed = 1, *, deviations: bool = False, exact_diets: bool = False) -> Ecosystem:
@@ -37,8 +41,11 @@ def simulate(fit: Fit, seed: Seed = 1, *, deviations: bool = False, exact_diets:
     With `deviations`, recruitment and other scored deviations are drawn afresh first. With `exact_diets`, diets that
     the model takes as exact are resampled too, about their own values and at their `sample_size`.
     """
-    parameters = draw_deviations(fit.model, fit.estimates, seed) if deviations else fit.estimates
-    drawn = draw_data(fit.model, parameters.full, seed)
+    parameters, fitted = fit.estimates, None
+    if deviations:
+        fitted = fit.model.report(parameters.full)
+        parameters = _about_curves(fit.model, draw_deviations(fit.model, parameters, seed), seed)
+    drawn = draw_data(fit.model, parameters.full, seed, fitted)
     return resample_diets(drawn, seed) if exact_diets else drawn
 
 
@@ -59,21 +66,27 @@ def resample_diets(ecosystem: Ecosystem, seed: Seed) -> Ecosystem:
     return ecosystem.with_tables(diet=rows.with_columns(proportion=shares))
 
 
-def draw_data(model: Model, full: np.ndarray, seed: Seed) -> Ecosystem:
+def draw_data(model: Model, full: np.ndarray, seed: Seed, fitted: Report | None = None) -> Ecosystem:
     """New catch, indices, compositions, fitted stomachs and records of hidden covariates, at a full parameter vector.
 
-    Diets that set suitability directly are exact in the model, so they stay as they are.
+    Diets that set suitability directly are exact in the model, so they stay as they are. An analytical or centred sd is
+    measured from residuals. If the model's data do not belong to these parameters, give the `fitted` report for it.
     """
     report, values = model.report(full), model.values(model.parameters.split(full))
-    tables = {
-        table: Table.stack([_lognormal(model, values, report, table, name, seed) for name in model.data.totals(table)])
-        for table in ("catch", "index")
-    }
+    tables = {}
+    for table in ("catch", "index"):
+        parts = []
+        for name, rows in model.data.totals(table).items():
+            scored, spread = report.totals(table)[name], getattr(values.settings.fleets[name], f"{table}_sd")
+            if fitted is not None and (spread == "analytical" or rows.sd_groups is not None):
+                scored = scored._replace(log_sd=fitted.totals(table)[name].log_sd)
+            parts.append(_lognormal(model, values, scored, table, name, seed))
+        tables[table] = Table.stack(parts)
     tables["compositions"] = Table.stack([_compositions(values, report, batch, seed) for batch in model.samples])
-    if fitted := list(model.data.stomachs):
+    if predators := list(model.data.stomachs):
         diet = model.ecosystem.tables["diet"]
-        drawn = [_stomachs(model, values, report, name, seed) for name in fitted]
-        tables["diet"] = Table.stack([diet.take(~np.isin(diet["predator"], fitted)), *drawn])
+        drawn = [_stomachs(model, values, report, name, seed) for name in predators]
+        tables["diet"] = Table.stack([diet.take(~np.isin(diet["predator"], predators)), *drawn])
     if report.length_stomachs is not None:
         tables["stomachs"] = _length_stomachs(model, report.length_stomachs, seed)
     tables["weight_samples"] = Table.stack([_weights(model, report, name, seed) for name in model.data.weight_samples])
@@ -96,16 +109,11 @@ def lognormal_drawer(
     return draw
 
 
-def _lognormal(model: Model, values: Values, report: Report, table: str, name: str, seed: Seed) -> Table:
+def _lognormal(model: Model, values: Values, scored: Scored, table: str, name: str, seed: Seed) -> Table:
     rows = fleet_rows(model.ecosystem, table, name)
     known = (rows["log_sd"] > 0) | (getattr(values.settings.fleets[name], f"{table}_sd") is not None)
-    sd = report.totals(table)[name].log_sd * known
-    drawn = list(
-        map(
-            lognormal_drawer(values, report.totals(table)[name].predicted, sd, rows, table, name, seed),
-            range(len(rows)),
-        )
-    )
+    draw = lognormal_drawer(values, scored.predicted, scored.log_sd * known, rows, table, name, seed)
+    drawn = list(map(draw, range(len(rows))))
     happened = np.minimum(rows["year"], values.settings.last_year) <= model.last_year
     return rows.with_columns(**{table: np.where((rows[table] > 0) & happened, drawn, rows[table])})
 
@@ -195,11 +203,18 @@ def draw_cells(cells: Table, scored: Scored, seed: Seed) -> Table:
     )
 
 
+def with_drawn_cells(cells: Table, drawn: Table) -> Table:
+    """Rows of the stomachs table, each with its drawn share if it has one."""
+    both = Table.stack([drawn, cells])
+    first, cell = both.groups(*SCHEMAS["stomachs"].key)
+    return cells.with_columns(proportion=both["proportion"][first[cell[len(drawn) :]]])
+
+
 def _length_stomachs(model: Model, scored: Scored, seed: Seed) -> Table:
     """Prey too large to be used stay as a trace, because the observed sizes depend on them."""
     rows, drawn = model.ecosystem.tables["stomachs"], draw_cells(all_cells(model.ecosystem), scored, seed)
-    whole = Table.stack([drawn, rows.with_columns(proportion=TRACE)])
-    return whole.take(whole.groups(*SCHEMAS["stomachs"].key)[0])
+    within = np.isin(rows["year"], model.ecosystem.years)
+    return with_drawn_cells(rows.with_columns(proportion=np.where(within, TRACE, rows["proportion"])), drawn)
 
 
 def _covariates(values: Values, rows: Table, seed: Seed) -> Table:
@@ -231,3 +246,36 @@ def draw_deviations(model: Model, parameters: ParameterSet, seed: Seed) -> Param
         centre = series.bias * marginal_variance(values, series) / 2
         drawn[name] = np.where(block.ties == FIXED, block.values, path + centre)
     return parameters.with_values(drawn)
+
+
+def _about_curves(model: Model, parameters: ParameterSet, seed: Seed) -> ParameterSet:
+    """The parameters with free recruits drawn about the curve that scores them, in the years in which it does.
+
+    Recruits make the spawners of later years, so each pass settles at least one more year.
+    """
+    settings, values = model.plan.settings, model.values(parameters.split())
+    curved = {
+        name: species.recruitment
+        for name, species in settings.species.items()
+        if isinstance(species.recruitment, MeanRecruitment)
+        and f"species.{name}.recruitment.curve_sd" in values
+        and species.recruitment.deviations.form == "free"
+    }
+    for _ in range(MOST_PASSES if curved else 0):
+        series, moved = dict(zip(SERIES, model.report(parameters.full).series, strict=True)), {}
+        for name, process in curved.items():
+            assert process.curve is not None
+            prefix, lag = f"species.{name}.recruitment", settings.species[name].lag
+            place, block = model.ecosystem.species.index(name), parameters.blocks[f"{prefix}.deviations"]
+            parents = np.roll(series["ssb"][:, place], lag)[:, None, None]
+            expected = process.curve(ssb=parents, **values.of(f"{prefix}.curve", process.curve)).ravel()
+            noise = Scatter.of(values, name).noise(stream(seed, block.name).standard_normal((1, values.years)))[0]
+            first, last = process.curve_years or (settings.first_year, settings.last_year)
+            first = max(first, settings.first_year + lag * (process.curve.form != "constant"))
+            scored = np.isin(settings.years, np.setdiff1d(np.arange(first, last + 1), process.skipped_years))
+            gap = (np.log(expected / series["recruitment"][:, place]) + noise)[:, None, None]
+            moved[block.name] = block.values + np.where(scored[:, None, None] & (block.ties != FIXED), gap, 0.0)
+        if all(np.allclose(new, parameters.blocks[key].values, rtol=0, atol=1e-9) for key, new in moved.items()):
+            break
+        parameters = parameters.with_values(moved)
+    return parameters
