@@ -12,6 +12,7 @@ from ceattle_py.assessment.data import (
     Diets,
     Stomachs,
     Totals,
+    fleet_rows,
     stomach_cells,
     stomach_data,
     stomach_rows,
@@ -20,13 +21,17 @@ from ceattle_py.assessment.data import (
 )
 from ceattle_py.assessment.fitting import solve
 from ceattle_py.assessment.guards import guards
+from ceattle_py.assessment.length_stomachs import LengthSamples, all_cells, observed_shares
 from ceattle_py.assessment.model import Model
+from ceattle_py.assessment.simulate import TRACE, with_drawn_cells
+from ceattle_py.assessment.timing import parts_of
 from ceattle_py.ecosystem.options import HINDCAST_MEAN
+from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import FIXED
 from ceattle_py.inference.tracking import GUESS, Track, follow
 from ceattle_py.projection.hindcast import Hindcast
-from ceattle_py.studies.mse.design import Design
+from ceattle_py.studies.mse.design import Design, opening, real_openings
 from ceattle_py.studies.mse.monitor import Records
 from ceattle_py.timeline.future import Future
 from ceattle_py.timeline.values import TableSeries
@@ -68,6 +73,7 @@ class Assessor:
             model = self.design.model(year, like=self.whole)
             if self.stomach_years.size and model.data.diets:
                 model = model.with_data(diets=self._dated(model, model.data.diets))
+            model = model.with_data(index=self._with_openings(model))
             years = model.plan.settings.years
             recent = (years > year - RECENT_RECRUITS) & (years <= year)
             marked = []
@@ -94,6 +100,18 @@ class Assessor:
                 model, scenarios=[scenario], end_year=max(end, year + LEAST_HORIZON) if passed else end
             )
         return self._futures[year]
+
+    def _with_openings(self, model: Model) -> dict[str, Totals]:
+        """The indices, in which a survey that opened the year after the real data opens the year after these too."""
+        index, settings = dict(model.data.index), model.plan.settings
+        for name in index.keys() & set(real_openings(self.start.ecosystem)["fleet"]):
+            rows = fleet_rows(model.ecosystem, "index", name)
+            early = opening(settings, rows, model.last_year)
+            scored = np.where(early, rows["fit"] * settings.fleets[name].fit * (rows["index"] > 0), index[name].scored)
+            index[name] = index[name]._replace(
+                year=index[name].year - early, scored=scored, parts=parts_of(settings, rows)
+            )
+        return index
 
     def _dated(self, model: Model, diets: Diets) -> Diets:
         """The diets by year, with the sampled years so far in the window of suitability."""
@@ -132,15 +150,29 @@ class Assessor:
             shares, exact = diets.shares.copy(), diets.shares.sum(axis=(0, 2))[:, None] > 0
             shares[self.stomach_years - settings.first_year] = np.nan_to_num(records.exact["diets"]) * exact
             diets = diets._replace(shares=shares)
+        effort = {series: records.effort[series] for series in data.inputs.tables if series in records.effort}
         return model.with_data(
-            inputs=data.inputs._replace(tables={**data.inputs.tables, **monitored}, active=active),
+            inputs=data.inputs._replace(tables={**data.inputs.tables, **monitored, **effort}, active=active),
             catch=catch,
             index=index,
             compositions=compositions,
             weight_samples=weight_samples,
             stomachs=stomachs,
             diets=diets,
+            length_stomachs=self._with_length_stomachs(data.length_stomachs, records.length_stomachs),
         )
+
+    @cached_property
+    def _cells(self) -> Table:
+        """Of the stomachs by length. A future one holds a trace, unless the true predator can eat prey of its size."""
+        cells = all_cells(self.design.ecosystem)
+        return cells.with_columns(proportion=np.where(cells["year"] > self.start.last_year, TRACE, cells["proportion"]))
+
+    def _with_length_stomachs(self, planned: LengthSamples | None, drawn: list[Table]) -> LengthSamples | None:
+        if planned is None or not drawn:
+            return planned
+        cells = with_drawn_cells(self._cells, Table.stack(drawn))
+        return planned._replace(log_observed=np.log(observed_shares(self.design.ecosystem, cells)))
 
     def _with_stomachs(self, model: Model, predator: str, drawn: np.ndarray) -> Stomachs:
         rows = stomach_rows(model.ecosystem, predator)
@@ -201,7 +233,10 @@ def assess(assessor: Assessor, model: Model, before: Track) -> Assessed:
 
 
 def _onward(model: Model, x: np.ndarray, new: np.ndarray) -> np.ndarray:
-    """New years of a series that has a memory start at the year before, and F in proportion to the catch."""
+    """New years of a series that has a memory start at the year before, and F in proportion to the catch.
+
+    Where a fleet has effort, that moves F already.
+    """
     parameters, plan, data = model.parameters, model.plan, model.data
     blocks, fresh = parameters.split(parameters.expand(x)), parameters.split(np.append(new, False)[parameters.index])
     for name, block in blocks.items():
@@ -214,6 +249,7 @@ def _onward(model: Model, x: np.ndarray, new: np.ndarray) -> np.ndarray:
             rows = data.catch[fleet]
             level = np.log(np.bincount(rows.year, np.exp(rows.log_observed) * rows.scored, len(block)) + 1e-300)
         usable = (level > -600) & (parameters.blocks[name].ties != FIXED).any(axis=(1, 2))
+        level = level * (TableSeries("effort", fleet) not in data.inputs.tables)
         for year in np.flatnonzero(fresh[name].any(axis=(1, 2)) & usable):
             for earlier in np.flatnonzero(usable[:year])[-1:]:
                 block[year] = np.where(fresh[name][year], block[earlier] + level[year] - level[earlier], block[year])

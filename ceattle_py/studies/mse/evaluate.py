@@ -23,6 +23,7 @@ from ceattle_py.projection.settling import unsettled, until_settled
 from ceattle_py.storage.files import PathLike
 from ceattle_py.storage.record import as_attributes
 from ceattle_py.studies.cluster import SchedulerLost
+from ceattle_py.studies.mse.design import real_openings
 from ceattle_py.studies.mse.loop import Study, replicate
 from ceattle_py.studies.mse.manager import catch_limits
 from ceattle_py.studies.mse.plan import Strategy, read_plan
@@ -30,6 +31,7 @@ from ceattle_py.studies.mse.result import StrategyEvaluation
 from ceattle_py.studies.mse.store import Store, described
 from ceattle_py.studies.runner import Runner
 from ceattle_py.timeline.future import Future
+from ceattle_py.timeline.tables import fitted_tables
 
 SHAPE = ("first_age", "last_age", "sexes", "length_bins")
 
@@ -191,11 +193,30 @@ def _estimation_model(truth: Fit, strategy: Strategy) -> tuple[Ecosystem, Any]:
     ]
     if fisheries[0] != fisheries[1]:
         raise InputError(f"its model needs the fisheries of the operating model: {', '.join(sorted(fisheries[1]))}.")
+    _require_same_timing(ecosystem, truth.ecosystem)
     mode = strategy.mode or mode
     require_for_fit(assumed, feeding=mode == "multi")
     require_for_projection(assumed)
     read_rules(assumed, strategy.rule)
     return ecosystem, mode
+
+
+def _require_same_timing(assumed: Ecosystem, true: Ecosystem) -> None:
+    """Future data have the seasons, the effort and the opening surveys of the operating model."""
+    if assumed.settings.seasons.count != true.settings.seasons.count:
+        raise InputError(f"seasons.count must be {true.settings.seasons.count}, as in the operating model.")
+    if unknown := set(real_openings(assumed)["fleet"]) - set(real_openings(true)["fleet"]):
+        raise InputError(
+            f"likelihood.opening_survey: {min(unknown)} opens the year after the last, but not in the operating model."
+        )
+    efforts, true_efforts = _efforts(assumed), _efforts(true)
+    for name in (name for name in efforts if not np.array_equal(efforts[name], true_efforts.get(name, []))):
+        raise InputError(f"fleets.{name} needs the effort that it has in the operating model, or none.")
+
+
+def _efforts(ecosystem: Ecosystem) -> dict[str, np.ndarray]:
+    tables = fitted_tables(ecosystem, ())
+    return {series.owner: effort for series, effort in tables.items() if series.quantity == "effort"}
 
 
 def _try_out(study: Study, scenario: str) -> None:

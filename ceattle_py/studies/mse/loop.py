@@ -77,7 +77,7 @@ class Setting:
         years = self.future.years
         if not self.future.covered.all():
             raise InputError(f"Scenario '{scenario}' stops before {years[-1]}. Leave it out, or run fewer years.")
-        rows = design.future_observations(truth.ecosystem, years, sampling)
+        rows = design.future_observations(truth, years, sampling)
 
         self.design = design.Design.of(truth, self.future, rows).model()
         sampled = sampling.stomach_interval and truth.mode == "multi"
