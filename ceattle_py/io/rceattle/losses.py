@@ -43,6 +43,7 @@ SEEN_IN_SCHEDULES = {"weight", "foraging", "numbers"}
 """Tables by year whose effects are compared in their place."""
 DETAILS = {
     "elapsed": "months",
+    "parts": "periods",
     "scored": "rows that are scored",
     "counts": "proportions",
 }
@@ -74,7 +75,7 @@ def _excused(export: Export, finding: Finding) -> Finding:
             break
         if key == f"fleets.{name}.selectivity" and name in export.tabulated:
             return NOTE, key, "is fixed, so its values are written to emp_sel."
-        if key in (f"fleets.{name}.index_sd", f"fleets.{name}.catch_sd"):
+        if key in (f"fleets.{name}.index_sd", f"fleets.{name}.catch_sd") and not np.ptp(export.start.values[key]):
             return NOTE, key, "is fixed, so it is written to Log_sd."
     return finding
 
@@ -107,8 +108,8 @@ def _differences(key: str, ours: Any, theirs: Any) -> Iterator[Finding]:
         skipped = SEEN_IN_EFFECTS | {"vulnerability"} if key else LABELS
         for field in (field for field in type(ours).model_fields if field not in skipped):
             yield from _differences(f"{key}.{field}" if key else field, getattr(ours, field), getattr(theirs, field))
-    elif isinstance(ours, Mapping):
-        for name in ours | theirs:
+    elif isinstance(ours, Mapping) and isinstance(theirs, Mapping):
+        for name in {**ours, **theirs}:
             yield from _differences(f"{key}.{name}", ours.get(name), theirs.get(name))
     elif ours != theirs and key not in EFFORT:
         yield LOST, key, f"{_shown(ours)} becomes {_shown(theirs)}."

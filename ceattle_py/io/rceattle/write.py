@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +32,8 @@ def save_workbook(ecosystem: Ecosystem, path: PathLike) -> list[str]:
         raise InputError(f"{path}: the name of a workbook must end in .xlsx.")
     if os.path.lexists(path):
         raise InputError(f"{path}: already exists. Name a new file, so that nothing is overwritten.")
-    for name in (name for name, species in ecosystem.settings.species.items() if species.maturity):
-        raise InputError(f"species.{name}.maturity: a workbook has no maturity at length. Give it by age in biology.")
+    if refusals := list(_beyond_a_workbook(ecosystem)):
+        raise InputError(*refusals)
     with double_precision(), atomic(path) as scratch:
         export = Export(ecosystem)
         _check_names(export)
@@ -55,6 +56,20 @@ def save_workbook(ecosystem: Ecosystem, path: PathLike) -> list[str]:
         *(f"{kind}: {key}: {text}" for kind, key, text in sorted(findings, key=lambda item: item[0] != losses.LOST)),
         *(f"{losses.NOTE}: {note}" for note in dict.fromkeys(notes)),
     ]
+
+
+def _beyond_a_workbook(ecosystem: Ecosystem) -> Iterator[str]:
+    """What has no near form in a workbook, so that leaving it out would not leave a model like this one."""
+    settings = ecosystem.settings
+    for name in (name for name, species in settings.species.items() if species.maturity):
+        yield f"species.{name}.maturity: a workbook has no maturity at length. Give it by age in biology."
+    if settings.seasons.count > 1:
+        yield f"seasons.count: is {settings.seasons.count}, but a workbook has one step a year. Save it as a project."
+    catch = ecosystem.tables["catch"]
+    if catch.groups("fleet", "year")[0].size < len(catch) and not catch.blank("age").all():
+        yield "catch table: a workbook has one catch for each fleet and year. Give totals, and ages as compositions."
+    if len(ecosystem.tables["stomachs"]):
+        yield "stomachs table: a workbook has no stomachs by length. Give them by age in diet, or save it as a project."
 
 
 def _check_names(export: Export) -> None:
