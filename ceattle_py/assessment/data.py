@@ -127,6 +127,7 @@ class Diets(NamedTuple):
     sampled : (year, predator), 0 where a group has no stomachs and so no say in that mean. None if all have
     unsexed : 1 for the shares that the sexes of a prey divide by their biomass. None if there are none
     appetite : scales every ration, so that a search can bring predation in by steps
+    stand_in : (step, group) what the given single-species M has over M1 [1/yr]. It acts as far as appetite does not
     """
 
     shares: Array
@@ -136,6 +137,7 @@ class Diets(NamedTuple):
     appetite: Array
     tolerance: Array
     max_passes: Array
+    stand_in: Array | None = None
 
 
 class Data(NamedTuple):
@@ -245,7 +247,7 @@ def _totals(ecosystem: Ecosystem, table: str, last_year: int) -> dict[str, Total
             ages=None if rows.blank("age").all() else covered * 1.0,
             parts=parts_of(settings, rows) if by_parts else None,
             age=None if rows.blank("age").any() else covered.argmax(axis=1),
-            season=None if rows.blank("season").any() else rows["season"].astype(int) - 1,
+            season=None if rows.blank("season").all() else np.nan_to_num(rows["season"] - 1).astype(int),
         )
         if table == "catch" and fleet.catch_sd is not None and settings.likelihood.catch_sd == "centred":
             least = np.array(np.max(fleet.catch_sd.lower or 0.0))
@@ -292,7 +294,22 @@ def _diets(ecosystem: Ecosystem, last_year: int) -> Diets:
         appetite=np.ones(()),
         tolerance=np.array(options.tolerance),
         max_passes=np.array(float(options.max_passes)),
+        stand_in=_stand_in(ecosystem),
     )
+
+
+def _stand_in(ecosystem: Ecosystem) -> np.ndarray | None:
+    """None unless a model with seasons gives both kinds of M."""
+    settings, extra = ecosystem.settings, {}
+    for name, species in settings.species.items() if settings.by_steps else ():
+        rows = ecosystem.tables["biology"].where(species=name, scenario="")
+        if species.m2_acts and not (rows.blank("m_single").all() or rows.blank("m1").all()):
+            single, m1 = (
+                grids.by_season(rows, column, species, settings.years, settings.seasons.count)
+                for column in ("m_single", "m1")
+            )
+            extra[name] = np.nan_to_num(single - m1).clip(0).reshape(-1, *species.shape)
+    return Groups(settings).join(extra, settings.years.size * settings.seasons.count) if extra else None
 
 
 def pooled_proportions(samples: Samples, rule: Composition) -> tuple[np.ndarray, np.ndarray]:

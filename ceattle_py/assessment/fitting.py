@@ -71,6 +71,14 @@ def _cold_start(model: Model, parameters: ParameterSet, progress: Progress) -> O
     )
     if not model.plan.predators:
         return near
+    # As in SMS's stages: where the single-species M has stood in for predation, the sizes are right already.
+    stood_in = model.data.diets is not None and model.data.diets.stand_in is not None
+    if (
+        stood_in
+        and not parameters.has_role("variance").any()
+        and np.isfinite(model.objective(parameters)(near.x).value)
+    ):
+        return near
     reached, step = 0.0, 1.0
     for _ in range(12):
         appetite = min(reached + step, 1.0)

@@ -41,6 +41,8 @@ def hindcast(plan: Plan, blocks: Mapping[str, Array], data: Data) -> tuple[Array
         appetite = feeding.appetite(
             values.steps, life._replace(ration=life.ration * data.diets.appetite), prey_only=True
         )
+        if data.diets.stand_in is not None:
+            rates = rates._replace(m1=rates.m1 + (1 - data.diets.appetite) * data.diets.stand_in)
         state, predation = interactions.solve(plan, rates, appetite, data.diets, data.fitted_years)
         steps = Stepwise(state.numbers, rates.f, predation.m2, predation.mean_numbers, predation.food)
         stomachs = _stomachs(values, data, data.diets.window, appetite._replace(ration=life.ration), predation)

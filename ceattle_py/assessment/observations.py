@@ -102,7 +102,9 @@ def log_sd(values: Values, name: str, table: str, rows: Totals) -> Array:
     """As the rows give it, unless the fleet has a parameter for it. That may be by year, season and age."""
     if (key := f"fleets.{name}.{table}_sd") not in values:
         return rows.log_sd
-    sd, places = values[key], (rows.year, rows.season, rows.age)
+    # A row with no age or no season takes the first. If that matters, it is not fitted.
+    age = rows.ages.argmax(axis=1) if rows.age is None and rows.ages is not None else rows.age
+    sd, places = values[key], (rows.year, rows.season, age)
     return pick(sd, *(0 if size == 1 or at is None else at for size, at in zip(sd.shape, places, strict=True)))
 
 
