@@ -85,7 +85,7 @@ def setup_notes(fits: Mapping[str, Fit]) -> tuple[str, ...]:
         reason = "mode is 'single'" if fits["single"].ecosystem.predators else "there are no diet data"
         return (f"Only single-species mode was run, because {reason}.",)
     given, notes = fits["multi"].ecosystem, []
-    derived = [name for name in given.species if not grids.has_biology(given.tables, name, "m_single")]
+    derived = [name for name in fits["multi"].stocks if not grids.has_biology(given.tables, name, "m_single")]
     if derived and "single" in fits:
         notes.append(
             f"Single-species M of {', '.join(derived)} is fixed, in every year, at the multispecies fit's mean "

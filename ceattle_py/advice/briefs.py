@@ -91,8 +91,8 @@ def modes_words(modes: Sequence[str]) -> str:
 
 
 def briefs(advices: Mapping[str, Advice]) -> list[Brief]:
-    """One for each species, from the advice of one or both modes."""
-    return [_brief(advices, name) for name in next(iter(advices.values())).fit.ecosystem.species]
+    """One for each stock, from the advice of one or both modes."""
+    return [_brief(advices, name) for name in next(iter(advices.values())).fit.stocks]
 
 
 def _brief(advices: Mapping[str, Advice], name: str) -> Brief:

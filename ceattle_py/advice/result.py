@@ -164,7 +164,10 @@ class Advice(Quantities, Shown):
 
     def _findings(self) -> list[Finding]:
         known = {finding.text: finding for finding in self.grades}
-        missing = self.table[self.table["reason"] != ""].groupby(["species", "reason"], sort=False)["quantity"]
+        stocks = self.fit.stocks
+        outside = ", ".join(name for name in self.fit.ecosystem.species if name not in stocks)
+        lacking = self.table[(self.table["reason"] != "") & self.table["species"].isin(stocks)]
+        missing = lacking.groupby(["species", "reason"], sort=False)["quantity"]
         modelled = [name for name, stock in self.fit.ecosystem.settings.species.items() if stock.numbers != "given"]
         untested = self.status[(self.status["reason"] != "") & self.status["species"].isin(modelled)].groupby("reason")
         how = self.projection.attrs
@@ -176,6 +179,7 @@ class Advice(Quantities, Shown):
                 f"{reason}."
                 for reason, rows in untested
             ),
+            *[f"There is no advice for {outside}, whose numbers are given and do not respond to food."] * bool(outside),
             *self.fit.verdict.cautions,
             f"Reference points use scenario {self.fit.ecosystem.settings.projection.scenario} to "
             f"{how['b0_year']}, with the selectivity and other schedules of "
@@ -194,7 +198,7 @@ class Advice(Quantities, Shown):
         return [finding.text for finding in ranked(self._findings())]
 
     def __repr__(self) -> str:
-        table = self.summary().to_string(
+        table = self.summary()[self.fit.stocks].to_string(
             float_format=lambda value: f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3f}"
         )
         head = f"Advice in {self.fit.mode} mode (t, and rates per year), after {self.fit.last_year}"

@@ -60,7 +60,7 @@ def _exact(fit: "Fit") -> pd.DataFrame:
     with double_precision():
         steps = model.values(fit.blocks).over(range(len(mean))).steps
         appetite = feeding.appetite(steps, schedules.life(steps))
-        abundance, food = _eating(fit, appetite) if settings.by_steps else (mean, fit.by_group("food"))
+        abundance, food = eating(fit, appetite) if settings.by_steps else (mean, fit.by_group("food"))
         implied = feeding.yearly_diets(model.plan, fit.suitability.values, appetite, abundance, food)
     observed = diets.shares[fitted] if diets.shares.ndim == 3 else diets.shares
     counted = (diets.sampled & suitability_window(settings)[:, None])[fitted]
@@ -72,7 +72,7 @@ def _exact(fit: "Fit") -> pd.DataFrame:
     return pd.DataFrame({**dict(zip(STOMACH, labels, strict=True)), "prey": names[prey], **shares})
 
 
-def _eating(fit: "Fit", appetite: feeding.Appetite) -> tuple[np.ndarray, np.ndarray]:
+def eating(fit: "Fit", appetite: feeding.Appetite) -> tuple[np.ndarray, np.ndarray]:
     """The (step, group) numbers that predation saw, and the food that predators had."""
     plan, seasonal = fit.model.plan, "numbers_by_season" in fit.dataset
     numbers, *rates = (

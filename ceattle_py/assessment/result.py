@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ceattle_py.assessment import key_run
 from ceattle_py.assessment.implied_diets import diet_table
 from ceattle_py.assessment.model import Model
 from ceattle_py.display import Shown
@@ -148,6 +149,16 @@ class Fit(Variables, Shown):
         return int(self.dataset["year"][-1])
 
     @property
+    def stocks(self) -> list[str]:
+        """The species, less any outside predators: those with given numbers, no fleet and no spawning biomass."""
+        settings, spawns = self.ecosystem.settings, (self.ssb.values > 0).any(axis=1)
+        return [
+            name
+            for (name, species), has_ssb in zip(settings.species.items(), spawns, strict=True)
+            if has_ssb or species.numbers != "given" or settings.fleets_of(name)
+        ]
+
+    @property
     def findings(self) -> list[Finding]:
         """Every failure, warning and note on the fit and its input, worst first."""
         failures = graded("failure", self.verdict.failures, "Fit not converged")
@@ -187,10 +198,27 @@ class Fit(Variables, Shown):
         kept = {name: block for name, block in self.blocks.items() if ".projected_growth." not in name}
         return replace(fit, blocks=blocks | kept)
 
-    def mortality_table(self) -> pd.DataFrame:
-        """M1, M2 and their sum `m` [1/yr] by species, sex, age and year, for use in a single-species assessment."""
-        table = self.dataset[["m1", "m2"]].to_dataframe(["species", "sex", "year", "age"]).dropna().reset_index()
-        return table.assign(m=table["m1"] + table["m2"], unit="1/yr")
+    def mortality_table(self, *, by_season: bool = False) -> pd.DataFrame:
+        """M1, M2 and their sum `m` [1/yr] by species, sex, age and year, for use in a single-species assessment.
+
+        Where M2 does not act it is 0, and `m1` is all of M. `by_season` gives each season's part of those sums.
+        """
+        return key_run.mortality_table(self, by_season)
+
+    def fbar_table(self) -> pd.DataFrame:
+        """Each fished species' `fbar` [1/yr] by year, with its `se` and the ages that it is the mean over."""
+        return key_run.fbar_table(self)
+
+    def eaten_table(self) -> pd.DataFrame:
+        """Who eats whom: the biomass `eaten` [t] by year, predator and prey, and its `share` of what the predator eats.
+
+        Each predator also has the prey "other food". Pairs that never meet have no rows.
+        """
+        return self._eaten.copy()
+
+    @cached_property
+    def _eaten(self) -> pd.DataFrame:
+        return key_run.eaten_table(self)
 
     def series_table(self) -> pd.DataFrame:
         """The rows of series.csv: each species' `quantity` by year, with its `se` and `unit`."""
@@ -236,6 +264,7 @@ class Fit(Variables, Shown):
 
     def __repr__(self) -> str:
         last = self.dataset[["ssb", "ssb_se", "biomass", "recruitment"]].isel(year=-1, drop=True).to_pandas()
+        last = last.loc[self.stocks]
         head = (
             f"Fit of {self.ecosystem.settings.name} in {self.mode} mode: objective {self.objective:.4f}. {self.verdict}"
         )

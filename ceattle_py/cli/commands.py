@@ -113,8 +113,9 @@ def fit(
 ) -> None:
     """Fit the model in one mode, single or multi.
 
-    Writes DIR/fit.nc, series.csv, parameters.csv, at_age.csv and mortality.csv.
+    Writes DIR/fit.nc, series.csv, parameters.csv, at_age.csv, mortality.csv, fbar.csv and, in multi mode, eaten.csv.
     """
+    from ceattle_py.assessment.key_run import key_run_tables
     from ceattle_py.assessment.origin import origin
     from ceattle_py.cli import show
     from ceattle_py.io.results import fit_tables
@@ -126,7 +127,7 @@ def fit(
         fitted = ct.fit(ecosystem, chosen, progress=progress)
     with saving(out, "fit", origin(fitted)) as folder:
         ct.save_fit(fitted, folder / "fit.nc")
-        ct.save_tables({"mortality": fitted.mortality_table(), **fit_tables([fitted])}, folder)
+        ct.save_tables(key_run_tables(fitted) | fit_tables([fitted]), folder)
     show.fit(fitted)
     print(f"Wrote {out / 'fit.nc'}, series.csv and further tables.")
     finish(fitted.converged)

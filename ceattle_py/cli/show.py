@@ -73,8 +73,9 @@ def _verdict(fitted: "Fit") -> str:
 
 def fit(fitted: "Fit") -> None:
     header = [f"In {fitted.last_year}", "SSB (t)", "its se", "Biomass (t)", "Recruits (thousands)"]
-    columns = [fitted.dataset[name].values[:, -1] for name in ("ssb", "ssb_se", "biomass", "recruitment")]
-    table(header, zip(fitted.ecosystem.species, *columns, strict=True))
+    stocks = fitted.dataset[["ssb", "ssb_se", "biomass", "recruitment"]].sel(species=fitted.stocks)
+    columns = [series.values[:, -1] for series in stocks.values()]
+    table(header, zip(fitted.stocks, *columns, strict=True))
     verdict(fitted)
     notes(fitted.warnings, "Warning")
 

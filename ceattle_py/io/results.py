@@ -10,6 +10,7 @@ import xarray as xr
 from ceattle_py.advice.assumed import assumptions
 from ceattle_py.advice.catch_options import OPTION_COLUMNS
 from ceattle_py.advice.outlook import SERIES, quantile_table
+from ceattle_py.assessment.key_run import key_run_tables
 from ceattle_py.assessment.origin import origin, with_origin
 from ceattle_py.findings import Finding
 from ceattle_py.io.advice_file import save_advice_file
@@ -61,7 +62,7 @@ def save_assessment(assessment: "Assessment", folder: PathLike) -> None:
             save_fit(advice.fit, scratch / mode / "fit.nc")
             save_advice_file(advice, scratch / mode / "advice.nc", with_fit=False)
             _save_paths(advice, scratch / mode)
-            write_csv(scratch / mode / "mortality.csv", advice.fit.mortality_table())
+            save_tables(key_run_tables(advice.fit), scratch / mode)
             if mode == "multi":
                 write_csv(scratch / mode / "diets.csv", advice.fit.diet_table())
 
@@ -85,6 +86,11 @@ def stacked(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
 
 
+def of_stocks(table: pd.DataFrame, stocks: Sequence[str]) -> pd.DataFrame:
+    """A table without the rows of other species. Those of an outside predator hold only zeros and blanks."""
+    return table[table["species"].isin(stocks)].reset_index(drop=True) if len(table) else table
+
+
 def _save_paths(advice: "Advice", folder: Path) -> None:
     save_dataset(with_origin(advice.projection, advice.fit, {}), folder / "projection.nc")
 
@@ -105,6 +111,10 @@ def _save_tables(advices: Sequence["Advice"], findings: Iterable[Finding], folde
         if parts:
             joined = pd.concat(parts, names=["mode"]).reset_index("mode")
             tables[name] = joined.map(lambda cell: " + ".join(cell) if isinstance(cell, tuple) else cell)
+    stocks = [name for advice in advices for name in advice.fit.stocks]
+    for name in ("advice", "status", "by_scenario", "outlook", "reference_points"):
+        if name in tables:
+            tables[name] = of_stocks(tables[name], stocks)
     assumed = {advice.fit.mode: as_spans(assumptions(advice.fit)) for advice in advices}
     tables["assumptions"] = pd.concat(assumed, names=["mode"]).reset_index("mode")
     save_tables(tables, folder)
