@@ -7,6 +7,7 @@ import numpy as np
 
 from ceattle_py.assessment.data import Compositions, Stomachs
 from ceattle_py.assessment.model import Model
+from ceattle_py.assessment.observations import log_sd
 from ceattle_py.assessment.priors import pinned_series
 from ceattle_py.assessment.report import Term
 from ceattle_py.assessment.result import Fit
@@ -30,7 +31,7 @@ def difference(models: Mapping[str, Model], records: bool = True) -> str:
     """
     scored = {label: _scored(model, records) for label, model in models.items()}
     for one, other in combinations(models, 2):
-        for option in ("constants", "renormalise"):
+        for option in ("constants", "renormalise", "two_pi"):
             if len({getattr(models[label].plan.settings.likelihood, option) for label in (one, other)}) > 1:
                 return f"'{one}' and '{other}' differ in likelihood.{option}"
         for kind in dict.fromkeys([*scored[one], *scored[other]]):
@@ -44,7 +45,7 @@ def difference(models: Mapping[str, Model], records: bool = True) -> str:
 
 def _scored(model: Model, records: bool) -> dict[str, np.ndarray]:
     values, parts = model.values(model.parameters.split()), dict[str, list[np.ndarray]]()
-    for kind, rows in (*_totals(model, values), *_samples(model, values), *_by_year(model)):
+    for kind, rows in (*_totals(model, values), *_samples(model, values), *_length_stomachs(model), *_by_year(model)):
         if len(rows) and (records or kind != RECORDS):
             parts.setdefault(kind, []).append(rows)
     joined = {kind: np.concatenate(rows) for kind, rows in parts.items()}
@@ -55,11 +56,11 @@ def _totals(model: Model, values: Values) -> Observations:
     settings = model.plan.settings
     for table, kind in (("catch", "catches"), ("index", "indices")):
         for name, rows in model.data.totals(table).items():
-            columns = [rows.year + settings.first_year, rows.log_observed, rows.scored]
+            weight = rows.scored * settings.fleets[name].likelihood_weight
+            columns = [rows.year + settings.first_year, rows.log_observed, weight]
             if not settings.likelihood.constants:
                 # Without its constants, a likelihood can be lowered at will by a larger sd.
-                sd = values.get(f"fleets.{name}.{table}_sd", rows.log_sd)
-                columns.append(np.broadcast_to(sd.ravel(), rows.year.shape))
+                columns.append(np.broadcast_to(log_sd(values, name, table, rows), rows.year.shape))
             yield kind, np.column_stack(columns)[rows.scored > 0]
 
 
@@ -68,10 +69,22 @@ def _samples(model: Model, values: Values) -> Observations:
     for key, samples in model.data.compositions.items():
         kind = "ages at length" if key.kind == "age_at_length" else f"{key.kind} compositions"
         year = samples.year + settings.first_year
-        yield kind, _counts(values, samples, year, *scoring(settings, key.fleet, key.kind))
+        weighted = samples._replace(scored=samples.scored * settings.fleets[key.fleet].likelihood_weight)
+        yield kind, _counts(values, weighted, year, *scoring(settings, key.fleet, key.kind))
     for name, stomachs in model.data.stomachs.items():
         year = np.where(stomachs.year < settings.years.size, stomachs.year + settings.first_year, 0)
         yield "stomachs", _counts(values, stomachs, year, f"species.{name}.stomachs", settings.species[name].stomachs)
+
+
+def _length_stomachs(model: Model) -> Observations:
+    if (samples := model.data.length_stomachs) is not None:
+        settings = model.plan.settings
+        weights = np.array([species.length_stomachs.weight for species in settings.species.values()])
+        year, weight = samples.step // settings.seasons.count, samples.scored * weights[samples.predator]
+        rows = np.column_stack(
+            [settings.first_year + year[samples.sample], samples.log_observed, weight[samples.sample]]
+        )
+        yield "stomachs by length", rows[rows[:, -1] > 0]
 
 
 def _counts(
@@ -102,7 +115,9 @@ def _by_year(model: Model) -> Observations:
 def concentrated(model: Model) -> int:
     """How many catchabilities and sds are estimated in closed form, and so are not among the model's parameters."""
     fleets = [model.plan.settings.fleets[name] for name, rows in model.data.index.items() if rows.scored.any()]
-    return sum((fleet.catchability == "analytical") + (fleet.index_sd == "analytical") for fleet in fleets)
+    centred = [rows.scored @ rows.sd_groups for rows in model.data.catch.values() if rows.sd_groups is not None]
+    analytical = sum((fleet.catchability == "analytical") + (fleet.index_sd == "analytical") for fleet in fleets)
+    return analytical + sum(int(np.count_nonzero(counts)) for counts in centred)
 
 
 def parameter_count(fit: Fit) -> int:
@@ -111,7 +126,9 @@ def parameter_count(fit: Fit) -> int:
     links = [link for node in plan.nodes.values() for link in node.links]
     ahead = {link.coefficient for link in links if link.projection_only}
     in_penalties = [f"{name}." for name in plan.series if name not in random]
-    in_penalties += [f"species.{name}.recruitment.curve." for name in plan.settings.species]
+    in_penalties += [
+        f"species.{name}.recruitment.{key}" for name in plan.settings.species for key in ("curve.", "curve_sd")
+    ]
     in_penalties += [f"fleets.{name}.selectivity.walk_sd" for name in plan.settings.fleets]
     idle = {
         name for name in (*plan.nodes, *fit.estimates.blocks) if name in ahead or name.startswith(tuple(in_penalties))

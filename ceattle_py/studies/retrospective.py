@@ -10,6 +10,7 @@ from ceattle_py.assessment.fitted import fitted_tables
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem import limits
 from ceattle_py.errors import InputError, choices, spans
+from ceattle_py.io.results import of_stocks
 from ceattle_py.studies.diagnostics import Diagnostics, finished, stacked, unmoved, without_unmoved
 from ceattle_py.studies.refit import QUANTITIES, Refit, Run, as_fitted, refit, variant
 from ceattle_py.studies.runner import Runner
@@ -37,11 +38,14 @@ def retrospective(fit: Fit, runner: Runner, peels: int = 5) -> Diagnostics:
         (run.series.assign(last_year=year, converged=run.converged) for year, run in runs),
         ["last_year", "species", "year", *QUANTITIES, "converged"],
     )
-    forecast = stacked((run.more["forecast"] for _, run in runs if run.converged), FORECAST)
-    rho, ends = mohns_rho(as_fitted(fit), series)
+    series, full = of_stocks(series, fit.stocks), of_stocks(as_fitted(fit), fit.stocks)
+    index = fit.fitted.get("index", pd.DataFrame())
+    apart = [key for key in ("age", "season") if key in index and index[key].notna().any()]
+    forecast = stacked((run.more["forecast"] for _, run in runs if run.converged), [*FORECAST, *apart])
+    rho, ends = mohns_rho(full, series)
     change = ends["relative_difference"]
     rho, warnings, failures = without_unmoved("retrospective", rho, ["mohns_rho"], ends, change)
-    over_peel = mohns_rho(as_fitted(fit), series, "peel")[0]
+    over_peel = mohns_rho(full, series, "peel")[0]
     over_peel["mohns_rho"] = over_peel["mohns_rho"].where(rho["mohns_rho"].notna() | (rho["peels"] == 0))
     if not failures and (idle := [year for (year,) in unmoved(ends, change, ["last_year"])]):
         warnings.append(
@@ -87,7 +91,8 @@ def _forecast(fit: Fit, peel: Refit) -> pd.DataFrame:
     if predicted is None:
         return pd.DataFrame(columns=FORECAST)
     rows = predicted[fit.fitted["index"]["fit"]]
-    naive = rows["observed"].where(rows["year"] <= last).groupby([rows["fleet"], rows["age"]], dropna=False).ffill()
+    series = [rows[key] for key in ("fleet", "age", "season") if key in rows]
+    naive = rows["observed"].where(rows["year"] <= last).groupby(series, dropna=False).ffill()
     rows = rows[rows["year"].between(last + 1, min(last + HORIZON, settings.last_year))]
     return rows.assign(last_year=last, horizon=rows["year"] - last, naive=naive.loc[rows.index]).dropna(subset="naive")
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from ceattle_py.assessment.result import Fit
 from ceattle_py.assessment.simulate import draw_data
+from ceattle_py.io.results import of_stocks
 from ceattle_py.studies.diagnostics import Diagnostics, finished, stacked, without_unmoved
 from ceattle_py.studies.refit import QUANTITIES, Run, as_fitted, refit, variant
 from ceattle_py.studies.runner import Runner
@@ -27,7 +28,7 @@ def self_test(fit: Fit, runner: Runner, replicates: int = 20, seed: int = 1) -> 
         if run.converged
         for key in QUANTITIES
     )
-    table = stacked(frames, COLUMNS)
+    table = of_stocks(stacked(frames, COLUMNS), fit.stocks)
     last = table[table["year"] == fit.last_year]
     change = last["estimate"] / last["truth"].where(last["truth"] > 0) - 1
     summary, *messages = without_unmoved("self_test", _summary(last), ["median_error", "coverage"], last, change)

@@ -62,7 +62,7 @@ class Shared(NamedTuple):
 def fixed_inputs(fit: Fit) -> Iterator[Input]:
     blocks = fit.estimates.blocks
     for label, key in (("Other food", "other_food"), ("M1", "mortality.m1"), ("Ration", "ration.multiplier")):
-        for name in fit.ecosystem.species:
+        for name in fit.stocks if label == "M1" else fit.ecosystem.species:
             block = blocks.get(f"species.{name}.{key}")
             if block is not None and (block.ties == FIXED).all() and block.scale in ("log", "linear"):
                 yield Input(f"{label} of {name}", block.name)

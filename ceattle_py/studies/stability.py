@@ -6,6 +6,7 @@ import pandas as pd
 from ceattle_py.assessment.fitting import solve
 from ceattle_py.assessment.result import Fit
 from ceattle_py.assessment.simulate import stream
+from ceattle_py.io.results import of_stocks
 from ceattle_py.studies.diagnostics import Diagnostics, finished, stacked, unmoved
 from ceattle_py.studies.refit import QUANTITIES, Refit, Run, as_fitted, refit, variant
 from ceattle_py.studies.runner import Runner
@@ -69,7 +70,7 @@ def leave_out(fit: Fit, runner: Runner) -> Diagnostics:
     alone = ", ".join(fleets[0] for fleets in surveys.values() if len(fleets) == 1)
     warnings = [f"leave_out: not tried for {alone}, as nothing else would give the size of the stock."] * bool(alone)
     warnings += ["leave_out: no survey is fitted, so there is none to leave out."] * (not tasks and not alone)
-    table = stacked(frames, ["left_out", "species", "year", *QUANTITIES, "converged"])
+    table = of_stocks(stacked(frames, ["left_out", "species", "year", *QUANTITIES, "converged"]), fit.stocks)
     pairs = table[table["converged"].astype(bool)].merge(as_fitted(fit), on=["species", "year"], suffixes=("", "_fit"))
     change = pairs["biomass"] / pairs["biomass_fit"].where(pairs["biomass_fit"] > 0) - 1
     idle, failures = [fleet for (fleet,) in unmoved(pairs, change, ["left_out"])], []

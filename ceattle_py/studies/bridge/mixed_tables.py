@@ -17,7 +17,7 @@ from ceattle_py.studies.bridge import steps
 from ceattle_py.studies.bridge.steps import BIOLOGY, KINDS, M_COLUMNS, Pair
 from ceattle_py.timeline.tables import COVARIATES, OBSERVATIONS, YEARLY_INPUTS
 
-OF_FEEDING = "diet", "foraging", "overlap"
+OF_FEEDING = "diet", "foraging", "overlap", "stomachs", "stomach_keys", "inside"
 """The kinds of data that act only under predation."""
 GOING_ON = [kind for kind, table in KINDS.items() if any(table == entry.table for entry in YEARLY_INPUTS.values())]
 """The kinds of data that a model takes as known in every year."""
@@ -125,7 +125,7 @@ class MixedTables:
         pair, fleets = self.pair, fit.ecosystem.settings.fleets
         marked = {step: np.zeros(len(rows), bool) for step in (steps.SPECIES, steps.FLEETS, steps.BINS)}
         for column in (column for column in OWNERS if column in rows.columns):
-            for owner in np.unique(rows[column]).tolist():
+            for owner in filter(None, np.unique(rows[column]).tolist()):  # A blank prey is other food.
                 owned = rows[column] == owner
                 if step := pair.fleet_step(owner) if column == "fleet" else pair.species_step(owner):
                     marked[step] |= owned

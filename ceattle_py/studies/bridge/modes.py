@@ -109,6 +109,8 @@ def require_parts(single: References, multi: References) -> None:
     """Raise InputError unless the PARTS hold the whole of each fit."""
     if any(getattr(rule, "b0", "") == "dynamic" for rule in read_rules(single.settings).values()):
         raise InputError("A harvest rule reads dynamic B0, which cannot be parted from the history of the stocks.")
+    if single.settings.seasons.count > 1:
+        raise InputError("That needs one step a year, and seasons.count is above 1.")
     for hindcast in (single.hindcast, multi.hindcast):
         if not np.allclose(_history(hindcast, hindcast, hindcast, hindcast).ssb, hindcast.ssb, rtol=EXACT, atol=0):
             raise InputError("The numbers of a fit do not follow from its recruits, M and F alone.")
@@ -130,7 +132,7 @@ def _history(dying: Hindcast, born: Hindcast, fished: Hindcast, selected: Hindca
     survived = np.array([species.numbers == "estimated" for species in members])[groups.species] & ~groups.youngest
     for year in range(1, len(numbers)):
         alive = numbers[year - 1] * np.exp(-z[year - 1])
-        numbers[year] = np.where(survived, np.roll(alive, 1) + alive * groups.oldest, numbers[year])
+        numbers[year] = np.where(survived, np.roll(alive, 1) + alive * groups.keeps_survivors, numbers[year])
     month = np.array([species.spawning_month for species in members])[groups.species]
     ssb = spawning_biomass(numbers, z, selected.life.spawning_weight, month) @ groups.membership
     # M1 follows from the parameters, which stay those of `selected`, so m2 makes up the total.

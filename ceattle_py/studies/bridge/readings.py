@@ -54,7 +54,7 @@ def read(references: References, pair: Pair) -> Reading:
     by_series[pair.advice_year, "b0"] = rows["b0"], "b0"
 
     reading = Reading({}, {}, failures, {})
-    for name in pair.species:
+    for name in pair.stocks:
         species = projector.groups.names.index(name)
         reading.next_abc[name] = float(rows["abc_next"][species])
         for (year, quantity), (values, row) in by_series.items():

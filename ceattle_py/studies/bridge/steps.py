@@ -18,10 +18,13 @@ BIOLOGY = [column for column in SCHEMAS["biology"].columns if column not in SCHE
 KINDS = {kind: table for table in SCHEMAS for kind in (BIOLOGY if table == "biology" else [table])}
 """The kinds of data, and the table of each. Every column of the biology table is a kind of its own."""
 M_COLUMNS = "m1", "m_single"
+WITH_THE_YEAR = "catch", "covariates", "scenarios", "effort", "season_shares", "stomach_keys"
+"""The kinds of data without which a year cannot be fitted."""
 
 
 def in_words(kind: str) -> str:
-    return "M" if kind in M_COLUMNS else kind.replace("_", " ")
+    """Kinds with the same words share their steps. Stomachs by length cannot be predicted without their keys."""
+    return "M" if kind in M_COLUMNS else "stomachs" if kind == "stomach_keys" else kind.replace("_", " ")
 
 
 def revised(kind: str) -> str:
@@ -43,6 +46,11 @@ class Pair:
                 f"The fits share no species: the old has {', '.join(old.ecosystem.species)}, and the new has "
                 f"{', '.join(new.ecosystem.species)}. A bridge needs the same name for a stock in both."
             )
+        if len(set(counts := [fit.ecosystem.settings.seasons.count for fit in (old, new)])) > 1:
+            raise InputError(
+                f"seasons.count: is {counts[0]} in the old fit and {counts[1]} in the new, so no model lies between "
+                "them. Set them side by side with `compare`."
+            )
         if self.shared_start > self.shared_end:
             raise InputError(
                 f"The fits share no year: the old has {spans(old.dataset['year'].values)}, and the new has "
@@ -53,6 +61,11 @@ class Pair:
     def species(self) -> list[str]:
         """Those that both have."""
         return [name for name in self.new.ecosystem.species if name in self.old.ecosystem.species]
+
+    @cached_property
+    def stocks(self) -> list[str]:
+        """Those, less the outside predators."""
+        return [name for name in self.species if name in self.old.stocks or name in self.new.stocks]
 
     @cached_property
     def shared_start(self) -> int:
@@ -102,10 +115,10 @@ class Pair:
         return f"{'new' if self.grows else 'dropped'} year{'s' * (len(self.gap) > 1)}"
 
     def gap_step(self, kind: str) -> str:
-        """The step of one kind of data in the `gap`. A year cannot be fitted without its catch and covariates."""
+        """The step of one kind of data in the `gap`."""
         # Under this convention, a year that waits for its stomachs would count as one in which nothing was eaten.
         unsampled = {fit.ecosystem.settings.predation.unsampled_years for fit in (self.old, self.new)}
-        if kind in ("catch", "covariates", "scenarios") or (kind == "diet" and "no_prey" in unsampled):
+        if kind in WITH_THE_YEAR or (kind == "diet" and "no_prey" in unsampled):
             return self.years_step
         return f"{'new' if self.grows else 'dropped'} {in_words(kind)}"
 
