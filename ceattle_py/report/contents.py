@@ -9,16 +9,17 @@ import pandas as pd
 
 from ceattle_py.advice.assess import Assessment
 from ceattle_py.advice.result import Advice
+from ceattle_py.assessment.key_run import key_run_tables
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError, choices
 from ceattle_py.findings import Finding, graded, of_models, ranked
-from ceattle_py.io.results import fit_tables, stacked
-from ceattle_py.report import catch_effects, panel_sheets, sections, sheets, tables
+from ceattle_py.io.results import fit_tables, of_stocks, stacked
+from ceattle_py.report import catch_effects, key_run_sheets, panel_sheets, sections, sheets, tables
 from ceattle_py.report.comparisons import advice_sheets, band_caption, compared_series
 from ceattle_py.report.layout import SERIES
 from ceattle_py.report.sections import Section
 from ceattle_py.report.sheets import Sheet
-from ceattle_py.report.sources import MODES, advices_of, fits_of, last_fit, species_of, study_table, unique
+from ceattle_py.report.sources import MODES, advices_of, fits_of, last_fit, stocks_of, study_table, unique
 from ceattle_py.report.study_sections import STUDIES, Summary
 from ceattle_py.studies.compare import Comparison
 from ceattle_py.studies.diagnose import WITHOUT_REFITS, diagnose
@@ -154,6 +155,7 @@ def _assessment(assessment: Assessment, studies: Mapping[str, Diagnostics]) -> C
     ]
     basis = f"Only mode multi models predation. {tables.advice_basis(settings)} {scenario}"
     files = {"advice": assessment.table, "status": stacked(advice.status for advice in advices.values())}
+    files = {name: of_stocks(table, stocks_of(advices)) for name, table in files.items()}
     files |= _fit_files(assessment.fits) | _study_files(studies)
     return Contents("Assessment", advices, chapters, files, tables.advice_tables(assessment), basis, (), assessment)
 
@@ -164,7 +166,8 @@ def _fit(fit: Fit, studies: Mapping[str, Diagnostics]) -> Contents:
 
 
 def _fit_files(fits: Mapping[str, Fit]) -> dict[str, pd.DataFrame]:
-    return fit_tables(fits.values()) | {f"{mode}_mortality": fit.mortality_table() for mode, fit in fits.items()}
+    by_mode = {f"{mode}_{name}": table for mode, fit in fits.items() for name, table in key_run_tables(fit).items()}
+    return fit_tables(fits.values()) | by_mode
 
 
 def _diagnostics(diagnostics: Diagnostics) -> Contents:
@@ -179,7 +182,7 @@ def _comparison(comparison: Comparison) -> Contents:
     scenarios = unique(fit.ecosystem.settings.projection.scenario for fit in fits.values())
     scope = f"Scenario {' or '.join(scenarios)}."
     series = [
-        Section(title, caption, partial(compared_series, quantity=key), lambda compared: species_of(compared.advices))
+        Section(title, caption, partial(compared_series, quantity=key), lambda compared: stocks_of(compared.advices))
         for key, (title, _) in (SERIES | {"f": ("Fishing mortality", "")}).items()
     ]
     chapters = [
@@ -206,6 +209,7 @@ def _fit_chapters(
     return [
         Chapter("Populations", models, sections.POPULATION, scope=scope),
         Chapter("Predation", fits, [*sections.PREDATION, *sheets.consumption_sheets(fits)]),
+        Chapter("Key-run tables", fits, [*key_run_sheets.key_run_sheets(last_fit(fits))]),
         Chapter(
             "Fits to the data",
             fits,

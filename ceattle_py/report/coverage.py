@@ -22,6 +22,7 @@ MARKS = {
     data_years.KNOWN: layout.dots("#999999", "s"),
 }
 OUTSIDE: layout.Style = {"color": layout.GREY, "alpha": 0.12}
+MOST_ROWS = 48
 ROW, LONGEST, LARGEST = 0.165, 3.0, 5.5
 """The height of a row and the longest name [inches], and the largest mark [points]."""
 
@@ -73,8 +74,18 @@ def data_coverage(source: Fits | Ecosystem, species: Names = None) -> Figure:
     return figure
 
 
-def covered_species(source: Fits | Ecosystem) -> list[str]:
-    return _model(source)[0].species
+def pages(source: Fits | Ecosystem) -> list[list[str]]:
+    """The species in runs whose rows fill a printed page."""
+    (ecosystem, mode, last_year), used = _model(source), MOST_ROWS
+    runs: list[list[str]] = []
+    for name in ecosystem.species:
+        rows = 1 + len(data_years.species_records(ecosystem, name, mode, last_year))
+        if used + rows > MOST_ROWS:
+            runs.append([])
+            used = 0
+        runs[-1].append(name)
+        used += rows
+    return runs
 
 
 def _model(source: Fits | Ecosystem) -> tuple[Ecosystem, Mode, int]:

@@ -32,6 +32,10 @@ def species_records(ecosystem: Ecosystem, name: str, mode: Mode, last_year: int)
     weighed = tables["weight_samples"].where(species=name)
     records.append(_scored("weight samples", weighed, weighed["fit"] * weighed["sample_size"] > 0, years))
     records.append(_diet(ecosystem, name, mode, years))
+    stomachs = tables["stomachs"].where(predator=name)
+    records.append(_scored("stomachs by length", stomachs, (stomachs["fit"] > 0) & (mode == "multi"), years))
+    if mode == "multi":
+        records.append(_known("keys for stomachs", tables["stomach_keys"].where(species=name), years))
     weights = tables["weight"].where(species=name, scenario="")
     used = np.isin(weights["series"], grids.weight_series(settings, name))
     records.append(_known("weights at age", weights.take(used), years))
@@ -71,6 +75,7 @@ def _of_fleet(ecosystem: Ecosystem, name: str, years: np.ndarray) -> Iterator[Re
         catch["year"][catch["assumed"] == 1], grids.assumed_years(ecosystem.settings, ecosystem.tables, name)
     )
     yield Record(f"{name}: catch", uses | _all(np.intersect1d(guessed, years), ASSUMED))
+    yield _known(f"{name}: effort", ecosystem.tables["effort"].where(fleet=name, scenario=""), years)
     yield _scored(f"{name}: index", index, on * index["fit"] * index["index"] > 0, years)
     # Empty bins say nothing of whether a sample exists.
     compositions = compositions.take(compositions["value"] > 0)

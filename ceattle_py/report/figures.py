@@ -9,9 +9,11 @@ Ecosystem. Most also take the species or fleets to draw. In a notebook, a figure
     figures.spawning_biomass(assessment, "pollock").savefig("ssb.pdf")
 """
 
+from ceattle_py.report.at_age import catch_at_age_fits, index_at_age_fits
 from ceattle_py.report.comparisons import compared_series
 from ceattle_py.report.compositions import composition_fits
 from ceattle_py.report.coverage import data_coverage
+from ceattle_py.report.diets import food_eaten, mortality_at_age, stomach_fits
 from ceattle_py.report.ensembles import scenario_paths
 from ceattle_py.report.environment import temperature
 from ceattle_py.report.gear import selectivity
@@ -31,27 +33,38 @@ from ceattle_py.report.population import (
 from ceattle_py.report.predation import adult_ration, food_web, predator_shares, prey_eaten, suitability
 from ceattle_py.report.projections import biomass_outlook, projected_biomass
 from ceattle_py.report.refits import forecast_skill, jitter, leave_out, retrospective, self_test
-from ceattle_py.report.residuals import composition_residuals, index_residuals, residual_quantiles
+from ceattle_py.report.residuals import (
+    age_residuals,
+    composition_residuals,
+    index_residuals,
+    residual_quantiles,
+    stomach_residuals,
+)
 from ceattle_py.report.spawners import stock_recruit
 from ceattle_py.report.waterfalls import waterfall
 
 __all__ = [
     "adult_ration",
+    "age_residuals",
     "biomass_outlook",
+    "catch_at_age_fits",
     "catch_fits",
     "compared_series",
     "composition_fits",
     "composition_residuals",
     "data_coverage",
     "fishing_mortality",
+    "food_eaten",
     "food_web",
     "forecast_skill",
+    "index_at_age_fits",
     "index_fits",
     "index_residuals",
     "jitter",
     "leave_out",
     "likelihood_profile",
     "mean_fishing_mortality",
+    "mortality_at_age",
     "natural_mortality",
     "phase_plot",
     "predation_mortality",
@@ -68,6 +81,8 @@ __all__ = [
     "spawning_biomass",
     "stock_history",
     "stock_recruit",
+    "stomach_fits",
+    "stomach_residuals",
     "suitability",
     "temperature",
     "total_biomass",

@@ -61,7 +61,8 @@ def _ecosystem(ecosystem: Ecosystem) -> str:
 def _fit(fit: Fit) -> str:
     columns = {"ssb": "SSB (t)", "biomass": "Biomass (t)", "recruitment": "Recruits (thousands)", "fishing_rate": "F"}
     rows = []
-    for species, name in enumerate(fit.ecosystem.species):
+    for name in fit.stocks:
+        species = fit.ecosystem.species.index(name)
         rows.append([name, fit.ecosystem.spawners(name)])
         for key in columns:
             value, se = (fit.dataset[variable].values[species, -1] for variable in (key, f"{key}_se"))

@@ -1,5 +1,6 @@
 """Figures of the data beside the model's predictions."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -21,14 +22,17 @@ def index_fits(source: Fits, fleets: Names = None) -> Figure:
 
 
 def catch_fits(source: Fits, fleets: Names = None) -> Figure:
-    """Each fishery's catch with its 95% intervals, and what every fit predicts."""
+    """Each fishery's catch with its 95% intervals, and what every fit predicts.
+
+    Rows by age or season are summed over those of each year that are fitted, and have no interval.
+    """
     return _fits(source, "catch", chosen(fleets, fishing_fleets(source), "fleet with a catch"))
 
 
 def _fits(source: Fits, table: str, names: list[str]) -> Figure:
     fits = fits_of(source)
     shown = {name: [fit for fit in fits.values() if name in _fleets(fit, table)][-1] for name in names}
-    observed = {name: _rows(fit, table, name) for name, fit in shown.items()}
+    observed = {name: _drawn_rows(fit, table, name) for name, fit in shown.items()}
     kinds = dict(
         kind for scored, kind in POINTS.items() if any((rows["fit"] == scored).any() for rows in observed.values())
     )
@@ -40,7 +44,7 @@ def _fits(source: Fits, table: str, names: list[str]) -> Figure:
         _draw_observed(axes, observed[name])
         for label, style in layout.styles(fits).items():
             if name in _fleets(fits[label], table):
-                _draw_predicted(axes, _rows(fits[label], table, name), style)
+                _draw_predicted(axes, _drawn_rows(fits[label], table, name), style)
         by_weight = shown[name].ecosystem.settings.fleets[name].measure == "weight"
         layout.finish(axes, table.capitalize(), "t" if by_weight else "thousands")
     return figure
@@ -63,9 +67,25 @@ def _rows(fit: Fit, table: str, fleet: str) -> pd.DataFrame:
     return rows[rows["fleet"] == fleet].sort_values("year", kind="stable")
 
 
+def _drawn_rows(fit: Fit, table: str, fleet: str) -> pd.DataFrame:
+    rows = _rows(fit, table, fleet)
+    if table != "catch" or not rows["year"].duplicated().any():
+        return rows
+    counted = rows[rows["fit"] | ~rows.groupby("year")["fit"].transform("any")]
+    sums = counted.groupby("year").agg({"observed": "sum", "predicted": "sum", "fit": "any"})
+    return sums.reset_index().assign(log_sd=np.nan)
+
+
+def whole_indices(source: Fits) -> list[str]:
+    """The fleets with an index of all ages together."""
+    fits = [fit for fit in fits_of(source).values() if "index" in fit.fitted]
+    return unique(name for fit in fits for name in fit.fitted["index"]["fleet"][fit.fitted["index"]["age"].isna()])
+
+
 def by_age(rows: pd.DataFrame) -> list[pd.DataFrame]:
-    """The separate series in a fleet's rows: one, unless its index is by age."""
-    return [series for _, series in rows.groupby("age", dropna=False)] if "age" in rows else [rows]
+    """The separate series in a fleet's rows: one for each age and season."""
+    keys = [key for key in ("age", "season") if key in rows]
+    return [series for _, series in rows.groupby(keys, dropna=False)] if keys else [rows]
 
 
 def _draw_predicted(axes: Axes, rows: pd.DataFrame, style: layout.Style) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 from ceattle_py.advice.briefs import TESTS
 from ceattle_py.advice.council import ROWS
 from ceattle_py.advice.result import Advice
-from ceattle_py.io.results import stacked
+from ceattle_py.io.results import of_stocks, stacked
 from ceattle_py.report.catch_effects import most_moved
 from ceattle_py.report.sheets import Sheet
 from ceattle_py.report.sources import last_fit, unique
@@ -114,7 +114,7 @@ def effect_sheets(advices: Mapping[str, Advice]) -> Iterator[Sheet]:
 
 
 def scenario_sheets(advices: Mapping[str, Advice]) -> Iterator[Sheet]:
-    frame = stacked(advice.by_scenario for advice in advices.values())
+    frame = stacked(of_stocks(advice.by_scenario, advice.fit.stocks) for advice in advices.values())
     fit, modes, climate = last_fit(advices), unique(frame["mode"]), (frame["recruitment"] == "climate").any()
     words = {"b0": "B0 (t)", "f_target": "Ftarget", "abc_next": f"ABC in {fit.last_year + 1} (t)"}
     for name, table in frame.groupby("species", sort=False):

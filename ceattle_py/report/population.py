@@ -13,11 +13,10 @@ from ceattle_py.report.sources import (
     Fits,
     Names,
     advised,
-    chosen,
     chosen_fished,
+    chosen_stocks,
     fits_of,
     spawners_of,
-    species_of,
     unique,
 )
 
@@ -89,7 +88,7 @@ def _series(
     references: Sequence[str] = (),
 ) -> Figure:
     """`references` are the quantities of any advice to draw as levels."""
-    fits, names = fits_of(source), chosen(species, species_of(source), "species")
+    fits, names = fits_of(source), chosen_stocks(source, species)
     advices, styles = advised(source) if references else {}, layout.styles(fits)
     holders = {name: {label: fit for label, fit in fits.items() if name in fit.ecosystem.species} for name in names}
     series = {(name, label): read(fit, name) for name in names for label, fit in holders[name].items()}

@@ -7,6 +7,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from ceattle_py.arrays import double_precision
+from ceattle_py.assessment import key_run
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError
 from ceattle_py.projection.hindcast import Hindcast
@@ -16,7 +17,8 @@ from ceattle_py.report.population import prey_of
 from ceattle_py.report.sources import Fits, Names, chosen, fits_of
 from ceattle_py.timeline import feeding, schedules
 
-ADULT_AGE, SMOOTHING_YEARS = 4, 11
+ADULT_AGE, SMOOTHING_YEARS, MOST_PREDATORS = 4, 11, 9
+THE_REST = "the other predators"
 TOTAL: layout.Style = {"color": layout.INK, "linewidth": 1.8, "zorder": 1.9}
 
 
@@ -28,16 +30,19 @@ def food_web(source: Fits) -> Figure:
     eaten, share = (table[key].unstack().loc[hunters, prey].to_numpy() for key in ("eaten_t", "share_of_ration"))
     labels = [layout.wrapped(name, 2.0) for name in hunters]
     left = max(map(layout.text_width, labels)) + 0.5
-    title = layout.flagged("Biomass eaten in a mean year, and its share of the predator's ration", fit.converged)
+    title = layout.flagged("Biomass eaten in a mean year (t), and its share of the predator's ration", fit.converged)
     figure, (axes,) = layout.panels([title], [], plot=min(0.6 * len(hunters) + 0.3, 9.0), left=left)
     norm, width = PowerNorm(0.5, 0, eaten.max()), (layout.WIDTH - left - layout.RIGHT) / len(prey)
+    roomy, points = width > 0.8, max(min(9, 7 * width), 7)
     axes.pcolormesh(eaten, cmap="Blues", norm=norm, edgecolors="white", linewidth=2)
-    for (row, column), tonnes in np.ndenumerate(eaten if width > 0.8 else np.zeros((0, 0))):
-        amount = f"{tonnes:,.0f}" if tonnes >= 10 else f"{tonnes:.2g}"
-        text = f"{amount} t/yr\n{100 * share[row, column]:.2g}%" if tonnes > 0 else "none"
+    for (row, column), tonnes in np.ndenumerate(eaten if width > 0.55 else np.zeros((0, 0))):
+        if not (tonnes > 0 or roomy):
+            continue
+        amount = (f"{tonnes:,.0f}" if tonnes >= 10 else f"{tonnes:.2g}") + " t/yr" * roomy
+        text = f"{amount}\n{100 * share[row, column]:.2g}%" if tonnes > 0 else "none"
         colour = "white" if norm(tonnes) > 0.55 else layout.INK
-        axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=min(9, 7 * width), color=colour)
-    columns = [layout.clipped(name, max(width, 0.3)) for name in prey]
+        axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=points, color=colour)
+    columns = [layout.clipped(name, max(1.15 * width, 0.3)) for name in prey]
     axes.set_xticks(np.arange(len(prey)) + 0.5, columns, **layout.LITERAL)
     axes.set_yticks(np.arange(len(hunters)) + 0.5, labels, **layout.LITERAL)
     axes.set(xlim=(0, len(prey)), ylim=(len(hunters), 0), frame_on=False)
@@ -54,7 +59,7 @@ def predator_shares(source: Fits, species: Names = None) -> Figure:
     titles = [layout.flagged(f"{name}, age {age}", fit.converged) for name, age in zip(names, ages, strict=True)]
     figure, panels = layout.panels(titles, _eaten_by(styles))
     for axes, name, age in zip(panels, names, ages, strict=True):
-        m2 = fit.m2_by_predator.sel(species=name, age=age).sum("sex")
+        m2 = _with_the_rest(fit.m2_by_predator.sel(species=name, age=age).sum("sex"), styles)
         share = 100 * m2 / m2.sum("predator").where(lambda total: total > 0)
         for hunter, style in styles.items():
             axes.plot(share["year"].values, share.sel(predator=hunter).values, **style)
@@ -65,7 +70,8 @@ def predator_shares(source: Fits, species: Names = None) -> Figure:
 def prey_eaten(source: Fits, species: Names = None) -> Figure:
     """Biomass of each prey eaten in a year, in total and by predator, with the mean of the total."""
     fit = predation_fit(source)
-    names, styles, eaten = chosen(species, eaten_species(fit), "species that is eaten"), _styles(fit, 1.1), _eaten(fit)
+    names, styles = chosen(species, eaten_species(fit), "species that is eaten"), _styles(fit, 1.1)
+    eaten = _with_the_rest(key_run.prey_eaten(fit), styles)
     legend = [*layout.key({"Total": TOTAL, "Mean": layout.GUIDE}), *_eaten_by(styles)]
     figure, panels = layout.panels([layout.flagged(name, fit.converged) for name in names], legend)
     for axes, name in zip(panels, names, strict=True):
@@ -116,9 +122,10 @@ def suitability(source: Fits, species: Names = None) -> Figure:
 
 
 def consumption(fit: Fit) -> pd.DataFrame:
-    """The mean over years of the biomass eaten [t/yr], and its share of the predator's whole ration."""
-    eaten = _eaten(fit).mean("year")
-    ration = (fit.ration * fit.mean_numbers).sum(["sex", "age"]).mean("year").rename(species="predator")
+    """The mean over years of the biomass eaten [t/yr], and its share of all that the predator eats."""
+    eaten = key_run.prey_eaten(fit).mean("year")
+    totals = fit.eaten_table().groupby("predator")["eaten"].sum() / fit.dataset.sizes["year"]
+    ration = totals.reindex(fit.ecosystem.species).to_xarray()
     table = xr.Dataset({"eaten_t": eaten, "share_of_ration": eaten / ration.where(ration > 0)}).rename(species="prey")
     return table.to_dataframe(["predator", "prey"]).reset_index()
 
@@ -145,15 +152,9 @@ def _with_predation(source: Fits) -> list[Fit]:
 def _involved(source: Fits, axis: str) -> list[str]:
     if not (fits := _with_predation(source)):
         return []
-    total = _eaten(fits[-1]).groupby(axis).sum(...)
-    return [name for name in fits[-1].ecosystem.species if total.sel({axis: name}) > 0]
-
-
-def _eaten(fit: Fit) -> xr.DataArray:
-    """(predator, species, year) biomass eaten [t/yr]."""
-    if "eaten" in fit.dataset:
-        return fit.eaten
-    return (fit.m2_by_predator * fit.mean_numbers * fit.weight).sum(["sex", "age"])
+    eaten = key_run.prey_eaten(fits[-1])
+    totals = eaten.sum([other for other in eaten.dims if other != axis]).values
+    return [name for name, total in zip(fits[-1].ecosystem.species, totals, strict=True) if total > 0]
 
 
 def _suitability(fit: Fit) -> np.ndarray:
@@ -167,8 +168,26 @@ def _suitability(fit: Fit) -> np.ndarray:
 
 
 def _styles(fit: Fit, width: float = 1.5) -> dict[str, layout.Style]:
-    """By predator. A species keeps its colour from one figure to the next."""
-    return {name: layout.line(fit.ecosystem.species.index(name), width) for name in predators(fit)}
+    """By predator. A species keeps its colour from one figure to the next.
+
+    Of many, only those that take the greatest share of some prey have a line of their own.
+    """
+    if len(hunters := predators(fit)) <= MOST_PREDATORS:
+        return {name: layout.line(fit.ecosystem.species.index(name), width) for name in hunters}
+    eaten = key_run.prey_eaten(fit).sum("year")
+    shares = (eaten / eaten.sum("predator").where(lambda total: total > 0)).sum("species").to_series()
+    leading = [name for name in hunters if name in shares.nlargest(MOST_PREDATORS - 1)]
+    styles = {name: layout.line(place, width) for place, name in enumerate(leading)}
+    return styles | {THE_REST: {"color": "#999999", "linewidth": width}}
+
+
+def _with_the_rest(by_predator: xr.DataArray, styles: dict[str, layout.Style]) -> xr.DataArray:
+    """With the predators that have no style summed into one."""
+    if THE_REST not in styles:
+        return by_predator
+    named = [name for name in styles if name != THE_REST]
+    rest = by_predator.drop_sel(predator=named).sum("predator").expand_dims(predator=[THE_REST])
+    return xr.concat([by_predator.sel(predator=named), rest], "predator")
 
 
 def _eaten_by(styles: dict[str, layout.Style]) -> layout.Legend:

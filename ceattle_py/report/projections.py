@@ -15,10 +15,10 @@ from ceattle_py.report.sources import (
     Names,
     advices_of,
     chosen,
+    chosen_stocks,
     fits_of,
     reference_scenario,
     spawners_of,
-    species_of,
     unique,
 )
 
@@ -39,7 +39,7 @@ def projected_biomass(source: Advices, species: Names = None, scenarios: Names =
     The reference scenario is bold, and is drawn whichever `scenarios` are asked for. With any others, the unfished
     and fished paths have a panel each, side by side on one scale, and the history is cut to make room.
     """
-    advices, names = advices_of(source), chosen(species, species_of(source), "species")
+    advices, names = advices_of(source), chosen_stocks(source, species)
     references = unique(reference_scenario(advice) for advice in advices.values())
     styles = scenario_styles(_scenarios(advices), references, 0.9)
     wanted = {*references, *chosen(scenarios, list(styles), "scenario")}
@@ -65,7 +65,7 @@ def projected_biomass(source: Advices, species: Names = None, scenarios: Names =
 
 def biomass_outlook(source: Advices, species: Names = None) -> Figure:
     """Recent spawning biomass with 95% intervals, then the next two years at the ABC, with the spread of scenarios."""
-    advices, names, fits = advices_of(source), chosen(species, species_of(source), "species"), fits_of(source)
+    advices, names, fits = advices_of(source), chosen_stocks(source, species), fits_of(source)
     planned = any(fit.ecosystem.settings.harvest.catch for fit in fits.values())
     marks = {"At the planned catch, or else the ABC" if planned else "At the ABC": layout.dots(layout.GREY)}
     marks |= {"Spread of scenarios": BAR} if len(_scenarios(advices)) > 1 else {}

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from ceattle_py.report import (
+    at_age,
     compositions,
     coverage,
+    diets,
     environment,
     gear,
     observations,
@@ -18,7 +21,7 @@ from ceattle_py.report import (
     projections,
     spawners,
 )
-from ceattle_py.report.sources import batches, fished_species, species_of
+from ceattle_py.report.sources import batches, fished_species, stocks_of
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Section:
     title: str
     caption: str
     draw: Callable[[Any, Any], Figure]
-    subjects: Callable[[Any], Sequence[Any]] = species_of
+    subjects: Callable[[Any], Sequence[Any]] = stocks_of
     per_page: int = 12
 
     def figures(self, source: Any) -> Iterator[Figure]:
@@ -93,6 +96,19 @@ PREDATION = (
         lambda source: predation.predators(source)[:1],
     ),
     Section(
+        "Food of each predator",
+        "Biomass eaten in each year, by prey. The title gives the share of other food, which is not drawn.",
+        diets.food_eaten,
+        predation.predators,
+    ),
+    Section(
+        "Natural mortality at age",
+        "M1 + M2 of the youngest ages of each species that is eaten. A recruit's is that of the part of the year in "
+        "which it is present.",
+        diets.mortality_at_age,
+        predation.eaten_species,
+    ),
+    Section(
         "Predation mortality",
         "M2 at the first age, as a mean over sexes, of the species that are eaten at that age.",
         population.predation_mortality,
@@ -118,7 +134,8 @@ PREDATION = (
     ),
     Section(
         "Suitability",
-        "Suitability in the last year, summed over prey ages. What the total lacks of 1 belongs to other food.",
+        "Suitability in the last year, summed over prey ages. What the total lacks of 1 belongs to other food, unless "
+        "vulnerability is not normalised: other food then has 1, whatever the prey have. Seasons are averaged.",
         predation.suitability,
         predation.predators,
     ),
@@ -128,24 +145,49 @@ COVERAGE = Section(
     "The years that have each kind of data, and what the model does with them. Data are not fitted if they are "
     "switched off, have a sample size of 0, or lie outside the model's years. Weights and covariates are shown for "
     "the years that the model reads. Where there are several models, these are the data of the last.",
-    coverage.data_coverage,
-    coverage.covered_species,
-    per_page=4,
+    lambda source, pages: coverage.data_coverage(source, pages[0]),
+    coverage.pages,
+    per_page=1,
+)
+STRIPS = (
+    "Observations (points) and predictions (lines), with a strip for each age. Each strip has its own logarithmic "
+    "scale, which spans its fitted rows. Zeros are not drawn."
 )
 DATA = (
     Section(
         "Fits to catches",
-        "Observed catches (points, with 95% intervals) and predictions (lines). Close fits hide each other.",
+        "Observed catches (points, with 95% intervals) and predictions (lines). Close fits hide each other. Catches by "
+        "age or season are summed over the fitted rows of each year, and have no interval.",
         observations.catch_fits,
         observations.fishing_fleets,
     ),
     Section(
+        "Fits to catches at age",
+        STRIPS,
+        at_age.strips,
+        partial(at_age.series_of, table="catch"),
+        per_page=9,
+    ),
+    Section(
         "Fits to indices",
         "Observed indices (points) and predictions (lines). Bars are 95% lognormal intervals. Where their width is "
-        "estimated, it is the last model's. The units of a relative index are nominal. An index by age has a line "
-        "for each age.",
+        "estimated, it is the last model's. The units of a relative index are nominal.",
         observations.index_fits,
-        observations.indexed_fleets,
+        observations.whole_indices,
+    ),
+    Section(
+        "Fits to indices at age",
+        STRIPS,
+        at_age.strips,
+        partial(at_age.series_of, table="index"),
+        per_page=9,
+    ),
+    Section(
+        "Fits to stomachs by length",
+        "Each small point is one prey's share by weight of one fitted sample: a predator's length class in one year "
+        "and season. Large points are means over the samples that list that prey. Both axes are square roots.",
+        diets.stomach_fits,
+        diets.sampled_predators,
     ),
     Section(
         "Selectivity",

@@ -11,8 +11,9 @@ from ceattle_py.advice.reference_points import ECONOMIC_POINTS, POINTS
 from ceattle_py.advice.result import Advice
 from ceattle_py.assessment.implied_diets import by_pair
 from ceattle_py.assessment.result import Fit
+from ceattle_py.io.results import of_stocks
 from ceattle_py.report import predation
-from ceattle_py.report.sources import unique
+from ceattle_py.report.sources import stocks_of, unique
 from ceattle_py.report.tables import BLANK, number
 from ceattle_py.studies.alternatives import abc_by_rule, convention_shifts
 from ceattle_py.studies.compare import Comparison
@@ -87,7 +88,7 @@ def by_model(tables: Mapping[str, pd.DataFrame | None]) -> pd.DataFrame:
 
 
 def outlook_sheet(advices: Mapping[str, Advice]) -> Sheet:
-    outlook = by_model({label: advice.outlook for label, advice in advices.items()})
+    outlook = by_model({label: of_stocks(advice.outlook, advice.fit.stocks) for label, advice in advices.items()})
     return sheet(
         "outlook",
         "Two-year outlook",
@@ -129,7 +130,9 @@ def _forecast_sheets(advices: Mapping[str, Advice]) -> Iterator[Sheet]:
 
 
 def reference_sheet(advices: Mapping[str, Advice]) -> Sheet:
-    frame = by_model({label: advice.reference_points for label, advice in advices.items()})
+    frame = by_model(
+        {label: of_stocks(advice.reference_points, advice.fit.stocks) for label, advice in advices.items()}
+    )
     reasons = unique(filter(None, frame["reason"]))
     values = [
         f"missing ({reasons.index(row.reason) + 1})" if row.reason else _text(row.value, row.unit)
@@ -150,14 +153,14 @@ def alternative_sheets(advices: Mapping[str, Advice]) -> Iterator[Sheet]:
             "How far legacy conventions move the advice",
             "Each change is made alone: predation.passes = converged, with a new fit, or projection.food = recomputed. "
             "A blank value was not found.",
-            shifts,
+            of_stocks(shifts, stocks_of(advices)),
         )
     yield sheet(
         "abc_by_rule",
         "Next year's ABC under each rule",
         "Every species follows the same rule, with its defaults. Any planned catches and cap act on the last three. A "
         "value is blank if the fit failed or the rule's reference point was not found.",
-        by_model({label: abc_by_rule(advice) for label, advice in advices.items()}),
+        of_stocks(by_model({label: abc_by_rule(advice) for label, advice in advices.items()}), stocks_of(advices)),
     )
 
 

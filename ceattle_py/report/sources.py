@@ -38,6 +38,16 @@ def species_of(source: Fits) -> list[str]:
     return unique(name for fit in fits_of(source).values() for name in fit.ecosystem.species)
 
 
+def stocks_of(source: Fits) -> list[str]:
+    """Those species, less the outside predators."""
+    return unique(name for fit in fits_of(source).values() for name in fit.stocks)
+
+
+def chosen_stocks(source: Fits, species: Names) -> list[str]:
+    """The species asked for, or by default the stocks."""
+    return chosen(stocks_of(source) if species is None else species, species_of(source), "species")
+
+
 def fished_species(source: Fits) -> list[str]:
     settings = [fit.ecosystem.settings for fit in fits_of(source).values()]
     return [name for name in species_of(source) if any(each.fleets_of(name, "fishery") for each in settings)]

@@ -13,6 +13,7 @@ from ceattle_py.report.environment import CLASSES, year_classes
 from ceattle_py.report.sources import Fits, Names, chosen, fits_of, spawners_of, unique
 
 CURVE: layout.Style = {"color": layout.INK, "linewidth": 1.4}
+NAMES = {kernel.RICKER: "Ricker", kernel.BEVERTON_HOLT: "Beverton Holt", kernel.HOCKEY_STICK: "Hockey stick"}
 SCATTER = "95% of recruitment draws"
 LATEST = layout.dots(layout.INK, size=9, markerfacecolor="none", markeredgewidth=0.8)
 
@@ -64,7 +65,7 @@ def _draw_curve(axes: Axes, recruits: Recruits, ssb: np.ndarray) -> list[str]:
         return ["Your own function (not drawn)"]
     else:
         a, b = (np.ravel(value)[-1] for value in (recruits.a, recruits.b))
-        name = {kernel.RICKER: "Ricker", kernel.BEVERTON_HOLT: "Beverton Holt"}.get(recruits.code, "Mean")
+        name = NAMES.get(recruits.code, "Mean")
         level = EQUATIONS[recruits.code](ssb, a, b)
     axes.plot(ssb, level, **CURVE)
     low, high = layout.interval(level * shift, np.full(ssb.size, recruits.scatter.sigma))

@@ -30,6 +30,17 @@ STUDIES: tuple[Section | Summary, ...] = (
         residuals.index_residuals,
         residuals.index_fleets,
     ),
+    *(
+        Section(
+            f"Residuals of {words} at age",
+            "One-step-ahead residuals. Area shows size, up to 4 SD, on each panel's own scale. A column of one colour "
+            "is a year effect, a row a change of selectivity, and a diagonal a cohort that the model misses.",
+            residuals.age_bubbles,
+            partial(residuals.age_series, kind=kind),
+            per_page=8,
+        )
+        for kind, words in (("catch", "catches"), ("index", "indices"))
+    ),
     Section(
         "Composition residuals",
         "One-step-ahead residuals, each given the bins before it, so the last bin has none. Area shows size, up to 4 "
@@ -37,6 +48,13 @@ STUDIES: tuple[Section | Summary, ...] = (
         residuals.bubbles,
         residuals.composition_sets,
         per_page=6,
+    ),
+    Section(
+        "Residuals of stomachs by length",
+        "One-step-ahead residuals, each prey's given those before it in its sample. Other food comes last, and has "
+        "none. If the model is right, the thin bars end near the dashed lines.",
+        residuals.stomach_residuals,
+        _in("stomach_residuals", "predator"),
     ),
     Section(
         "Normal quantiles of residuals",
@@ -48,7 +66,7 @@ STUDIES: tuple[Section | Summary, ...] = (
         "residual_tests",
         "Tests of residuals",
         "SDNR is their root mean square, which should be near 1. A small p-value rejects normality (Shapiro-Wilk), or "
-        "independence from the year before.",
+        "independence from the year before. For stomachs, the fleet is the predator.",
     ),
     Summary(
         "weights",

@@ -11,7 +11,7 @@ from ceattle_py.advice.result import Advice
 from ceattle_py.advice.summary import QUANTITIES
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.settings import Settings
-from ceattle_py.report.sources import Fits, batches, fits_of, unique
+from ceattle_py.report.sources import Fits, batches, fits_of, stocks_of, unique
 from ceattle_py.studies.compare import Comparison
 
 COLUMNS = 6
@@ -63,9 +63,12 @@ def advice_tables(source: Assessment | Comparison) -> list[AdviceTable]:
     table = source.table if isinstance(source, Assessment) else source.advice.rename(columns={"model": "mode"})
     records = {(row["species"], row["mode"], row["quantity"]): row for row in table.to_dict("records")}
     modes = unique(table["mode"])
+    stocks = stocks_of(source if isinstance(source, Assessment) else source.advices)
     return [
         _advice_table(records, names, some)
-        for names in batches(unique(table["species"]), max(1, COLUMNS // len(modes)))
+        for names in batches(
+            [name for name in unique(table["species"]) if name in stocks], max(1, COLUMNS // len(modes))
+        )
         for some in batches(modes, COLUMNS)
     ]
 
