@@ -16,7 +16,7 @@ from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.solved_rows import FROM_ABC, Reasons, advice_rows, checked_rows
 from ceattle_py.advice.summary import QUANTITIES, Rows
 from ceattle_py.advice.tier3 import status_table
-from ceattle_py.advice.warning_signs import rule_signs, warning_signs
+from ceattle_py.advice.warning_signs import closed_fisheries, rule_signs, warning_signs
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.checks.contradictions import require_for_advice
 from ceattle_py.findings import Finding, ranked
@@ -52,14 +52,14 @@ def advise(fit: Fit, *, forcing: xr.Dataset | None = None) -> Advice:
         )
         paths.attrs["outlook_recruitment"] = climate.attrs["recruitment"]
     spread = Intervals()
-    if settings.advice.standard_errors and fit.covariance is not None:
+    if settings.advice.standard_errors and fit.covariance is not None and not references.targets.collapse.lost:
         spread = intervals(fit, references, advice_rows, lambda drawn: checked_rows(drawn, ofls=False)[0])
     errors = {**spread.se, "ssb": fit.ssb_se.values[:, -1], "f_last": fit.fishing_rate_se.values[:, -1]}
     table = spread.with_limits(_table(fit, rows, errors | {"floor_binds": np.nan * rows["ssb"]}, reasons))
 
     status = status_table(fit, references)
     signs = [*warning_signs(fit, table, status), *references.unsettled(), *rule_signs(references, rows)]
-    remarks = ranked([*signs, *_assumed_rates(references), *on_paths, *spread.findings])
+    remarks = ranked([*signs, *_assumed_rates(references), *closed_fisheries(references), *on_paths, *spread.findings])
     failures = [*([] if fit.converged else [f"The fit behind this advice has failed. {fit.verdict}"]), *failures]
     warnings = tuple(finding.text for finding in remarks)
     paths.attrs |= {
@@ -91,14 +91,20 @@ def _paths(references: References, projector: Projector, rows: Rows) -> tuple[xr
     strategies, findings = [], []
     for key, harvest in harvests.items():
         paths = projector.run(harvest)
-        known = xr.DataArray(np.isfinite(rows.get(key, rows["b0"])) | ~projector.fished, dims="species")
+        solved = np.isfinite(rows.get(key, rows["b0"])) | ~projector.fished
+        if key == "unfished":  # The paths show why these have no B0.
+            solved[list(references.targets.collapse.eaten)] = True
+        known = xr.DataArray(solved, dims="species")
         strategies.append(labelled(projector, paths).drop_vars("shortfall").where(known).expand_dims(strategy=[key]))
         findings += graded_cautions(projector, paths)
     return xr.concat(strategies, "strategy"), findings
 
 
 def _assumed_rates(references: References) -> Iterator[Finding]:
-    if references.targets.unsolved and references.projector.plan.predators:
+    if (
+        set(references.targets.unsolved) - set(references.targets.collapse.eaten)
+        and references.projector.plan.predators
+    ):
         text = (
             "The other stocks' advice assumes that each unsolved stock is fished at the limit its search reached. "
             "Give that stock a target and a floor that it can meet, or change projection.max_f."

@@ -159,8 +159,12 @@ def _sentence(advices: Mapping[str, Advice], name: str, rows: Sequence[pd.DataFr
     def where(marks: Sequence[bool]) -> str:
         return "" if all(marks) else f" in {modes[list(marks).index(True)]}"
 
-    if any(failed := [not advice.converged for advice in advices.values()]):
-        return f"{sentence}, but a fit or a search failed{where(failed)}, so it is not to be used."
+    failed = [not advice.converged for advice in advices.values()]
+    if any(failed) and all(abc == BLANK for (abc, *_), lost in zip(limits, failed, strict=True) if lost):
+        return f"{sentence}, because {rows[failed.index(True)].loc['abc_next', 'reason'] or 'a search failed'}."
+    if any(failed):
+        which = "it" if all(failed) else "that one"
+        return f"{sentence}, but a fit or a search failed{where(failed)}, so {which} is not to be used."
     if any(over := [above for *_, above in limits]):
         which = "both" if len(over) > 1 and all(over) else "which is"
         return f"{sentence}, {which} above the OFL{where(over)}."

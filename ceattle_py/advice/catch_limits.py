@@ -10,9 +10,18 @@ from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.summary import Rows, after_first_year
 from ceattle_py.ecosystem.harvest import ConstantF, FortyTen, Rule, Tier3
 from ceattle_py.ecosystem.settings import Settings
-from ceattle_py.projection.projector import Harvest
+from ceattle_py.projection.projector import Harvest, Projector
 
 OFLS = ("ofl_next", "ofl_next2")
+CLOSED = "its fisheries take nothing in the projection"
+
+
+def why_unfished(projector: Projector, species: int) -> str:
+    """Why a species' F is not a choice."""
+    if not projector.modelled[species]:
+        return "its numbers are given"
+    has_fishery = projector.settings.fleets_of(projector.groups.names[species], "fishery")
+    return CLOSED if has_fishery else "it has no fishery"
 
 
 def own_tier3(settings: Settings) -> dict[str, Tier3]:
@@ -72,7 +81,7 @@ def ofl_rows(references: References, abc: np.ndarray) -> tuple[Rows, dict[tuple[
     projector, ofls = references.projector, np.full((len(OFLS), abc.size), np.nan)
     reasons: dict[tuple[str, int], str] = {}
     for species in range(abc.size):
-        reason = "it has no fishery" if projector.modelled[species] else "its numbers are given"
+        reason = why_unfished(projector, species)
         try:
             if projector.fished[species]:
                 _, ofls[:, species] = two_years(references, species, ofl_rule(references, species), abc)

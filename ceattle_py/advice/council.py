@@ -70,7 +70,7 @@ def _two_years(
     yield "m", np.full(2, references.hindcast.spawner_mortality(species))
     yield from (("ssb", advised("ssb")), ("abc", advised("abc")))
     for key, share in (("b100", 1.0), ("b40", 0.4), ("b35", 0.35)):
-        yield key, np.full(2, share * references.b100[species])
+        yield key, blank if species in references.without_b100 else np.full(2, share * references.b100[species])
 
     biomass, f_abc, ofl, maximum = blank, blank, (blank, blank), (blank, blank)
     with suppress(UnsolvedRule):

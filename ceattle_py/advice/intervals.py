@@ -30,6 +30,8 @@ FIT_STEP, RATE_STEP = 1e-3, 1e-5
 """Of a difference: in standard deviations, and in ln F."""
 CURVE_DRAWS, DRAWS = 64, 4096
 """The draws of the fit are shared out among those of the curves."""
+MOST_FOLLOWED, SKETCH = 4000, 200
+"""Each direction costs a hindcast and a projection. Above the first count of estimates x seasons, there are fewer."""
 MOST_STEPS = 12
 CLOSE = 1e-3
 """A margin from which one linear step reaches the root."""
@@ -168,7 +170,8 @@ def intervals(fit: Fit, references: References, quantities: Quantities, checked:
     with single_threaded_algebra(), np.errstate(invalid="ignore", over="ignore"):
         stocks = _Stocks(_beside(references, references.hindcast), references.targets)
         centre = _Tangent(stocks, stocks.rates, quantities, checked)
-        of_the_fit = centre.here.slopes(list(_along_the_fit(fit, references, quantities)), FIT_STEP)
+        directions, notes = _directions(fit)
+        of_the_fit = centre.here.slopes(list(_along_the_fit(fit, directions, references, quantities)), FIT_STEP)
         curves = [_at_curves(centre, references, errors, quantities, checked) for errors in _curve_errors(references)]
         tangents, here = curves or [centre], centre.here.values
         shifts = _shifts(of_the_fit._replace(values=safe_ratio(of_the_fit.values, here)), len(tangents))
@@ -180,7 +183,7 @@ def intervals(fit: Fit, references: References, quantities: Quantities, checked:
     # What no estimate bears on, or a constraint holds, has no standard error, which is not the same as one of 0.
     se = np.where(se > 1e-4 * np.abs(here), se, np.nan)
     columns = [dict(zip(centre.keys, column, strict=True)) for column in (se, lower, upper)]
-    return Intervals(columns[0], columns[1], columns[2], tuple(_warnings(unsolved, fit.ecosystem.species)))
+    return Intervals(columns[0], columns[1], columns[2], (*_warnings(unsolved, fit.ecosystem.species), *notes))
 
 
 def _beside(references: References, hindcast: Hindcast, curve_errors: np.ndarray | None = None) -> References:
@@ -193,10 +196,30 @@ def _smooth(stocks: _Stocks, rates: np.ndarray, quantities: Quantities) -> _Smoo
     return _Smooth(ratios, np.array(list(quantities(held).values())))
 
 
-def _along_the_fit(fit: Fit, references: References, quantities: Quantities) -> Iterator[_Smooth]:
-    """After a small step in each independent direction of the estimates, with the rates held."""
+def _directions(fit: Fit) -> tuple[np.ndarray, list[Finding]]:
+    """(direction, estimate) steps whose outer products sum to the covariance, or for a large model do so on average."""
+    root = covariance_root(fit)
+    if root.shape[1] * fit.ecosystem.settings.seasons.count <= MOST_FOLLOWED:
+        return root.T, []
+    text = (
+        f"The errors of the advice come from {SKETCH} random mixtures of its {root.shape[1]:,} estimates, so each is "
+        f"itself uncertain by about {(2 * SKETCH) ** -0.5:.0%}."
+    )
+    return sketched(root, SKETCH).T, [Finding("note", text)]
+
+
+def sketched(root: np.ndarray, count: int) -> np.ndarray:
+    """`count` orthogonal mixtures S of the columns of R, always the same, so that S S' is R R' on average."""
+    mixtures, _ = np.linalg.qr(np.random.default_rng(3).standard_normal((root.shape[1], count)))
+    return root @ mixtures * np.sqrt(root.shape[1] / mixtures.shape[1])
+
+
+def _along_the_fit(
+    fit: Fit, directions: np.ndarray, references: References, quantities: Quantities
+) -> Iterator[_Smooth]:
+    """After a small step of the estimates in each direction, with the rates held."""
     estimates = fit.estimates
-    for direction in covariance_root(fit).T:
+    for direction in directions:
         hindcast = Hindcast.at(fit.model, estimates.expand(estimates.free + FIT_STEP * direction))
         stocks = _Stocks(_beside(references, hindcast), references.targets)
         yield _smooth(stocks, stocks.rates, quantities)

@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from ceattle_py.advice import msy
-from ceattle_py.advice.catch_limits import maximum_abc, one_stock, overfishing_level, own_tier3
+from ceattle_py.advice import food_web, msy
+from ceattle_py.advice.catch_limits import maximum_abc, one_stock, overfishing_level, own_tier3, why_unfished
 from ceattle_py.advice.rules import UnsolvedRule
 from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.uncertainty import by_draw
@@ -68,19 +68,24 @@ def points_table(references: References) -> pd.DataFrame:
     projector, market, rows = references.projector, Market.of(references.settings), []
     shown = POINTS | (LAGGED_POINTS if references.settings.harvest.timing == "previous" else {})
     years = spans(references.hindcast.years[projector.reference])
-    peaks, reasons = msy.peak_points(Equilibrium(projector), references.targets.f[None], market)
+    equilibrium, eaten = Equilibrium(projector), references.targets.collapse.eaten
+    # MSY has the other stocks at Ftarget, which these lack.
+    equilibrium.projector.fished = projector.fished & ~np.isin(np.arange(projector.fished.size), eaten)
+    peaks, reasons = msy.peak_points(equilibrium, references.targets.f[None], market)
     for species, name in enumerate(projector.groups.names):
         points = {
             key: (peak[0, species], BOUNDLESS if species in projector.boundless else str(reasons[key][0, species]))
             for key, peak in peaks.items()
             if projector.fished[species]
         }
-        if projector.modelled[species]:
+        if species in eaten:
+            points = dict.fromkeys(points, (np.nan, food_web.REASON))
+        if species in references.without_b100:
+            points |= {key: (np.nan, food_web.REASON) for key in shown if key not in peaks}
+        elif projector.modelled[species]:
             points |= {key: (value, why) for key, value, why in _proxies(references, species)}
         for key, (unit, _) in (shown | (ECONOMIC_POINTS if market.priced[species] else {})).items():
-            value, why = points.get(
-                key, (np.nan, "it has no fishery" if projector.modelled[species] else "its numbers are given")
-            )
+            value, why = points.get(key, (np.nan, why_unfished(projector, species)))
             rows.append((references.hindcast.model.mode, name, key, np.nan if why else value, unit, years, why))
     return pd.DataFrame(rows, columns=["mode", "species", "quantity", "value", "unit", "reference_years", "reason"])
 

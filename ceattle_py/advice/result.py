@@ -167,13 +167,19 @@ class Advice(Quantities, Shown):
         stocks = self.fit.stocks
         outside = ", ".join(name for name in self.fit.ecosystem.species if name not in stocks)
         lacking = self.table[(self.table["reason"] != "") & self.table["species"].isin(stocks)]
-        missing = lacking.groupby(["species", "reason"], sort=False)["quantity"]
+        missing = lacking.groupby(["species", "reason"], sort=False)["quantity"].agg(", ".join).reset_index()
+        alike = missing.groupby(["quantity", "reason"], sort=False)["species"]
         modelled = [name for name, stock in self.fit.ecosystem.settings.species.items() if stock.numbers != "given"]
         untested = self.status[(self.status["reason"] != "") & self.status["species"].isin(modelled)].groupby("reason")
         how = self.projection.attrs
         food = f" Available food is {how['food']}." if self.fit.mode == "multi" else ""
+        parts = how["recruitment"].split("; ")
+        recruitment = "; ".join(part for part in parts if part.removesuffix(": given") in (part, *stocks))
         notes = [
-            *(f"{species} has no {', '.join(keys)}: {reason}." for (species, reason), keys in missing),
+            *(
+                f"{', '.join(names)} {'has' if len(names) == 1 else 'have'} no {keys}: {reason}."
+                for (keys, reason), names in alike
+            ),
             *(
                 f"There is no {' or '.join(rows['test'].unique())} test of {', '.join(rows['species'].unique())}: "
                 f"{reason}."
@@ -183,7 +189,7 @@ class Advice(Quantities, Shown):
             *self.fit.verdict.cautions,
             f"Reference points use scenario {self.fit.ecosystem.settings.projection.scenario} to "
             f"{how['b0_year']}, with the selectivity and other schedules of "
-            f"{how['reference_years']}.{food} Recruitment is, for {how['recruitment']}.",
+            f"{how['reference_years']}.{food} Recruitment is, for {recruitment}.",
         ]
         topic = "Advice not solved" if self.fit.converged else "Fit not converged"
         return [

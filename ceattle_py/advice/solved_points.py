@@ -6,8 +6,9 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
+from ceattle_py.advice import food_web
 from ceattle_py.advice.roots import Root, solve_rates
-from ceattle_py.advice.targets import Targets, solve_targets
+from ceattle_py.advice.targets import Targets, solve_targets, withheld
 from ceattle_py.arrays import safe_ratio
 from ceattle_py.ecosystem.options import CurveChoice
 from ceattle_py.findings import Finding
@@ -66,11 +67,13 @@ class References:
 
     def unsettled(self) -> list[Finding]:
         """Warnings that B0 and Ftarget are not those of an equilibrium. There are none if nothing has used them."""
-        return list(unsettled(self.targets.projector, self.targets.rates)) if "targets" in vars(self) else []
+        if "targets" not in vars(self) or self.targets.collapse.lost:
+            return []
+        return list(unsettled(self.targets.projector, self.targets.rates))
 
     @property
     def b0(self) -> np.ndarray:
-        return self.targets.unfished[-self.settings.advice.b0_years :].mean(axis=0)
+        return self.targets.b0
 
     @cached_property
     def per_recruit(self) -> Equilibrium:
@@ -81,6 +84,17 @@ class References:
         """Unfished spawning biomass at mean recruitment [t]."""
         return self.per_recruit(np.zeros(len(self.settings.species))).ssb
 
+    @property
+    def without_b100(self) -> tuple[int, ...]:
+        """The species whose `b100` is that of a collapsed food web."""
+        return food_web.collapse(self.projector, self.b100).eaten
+
+    def _solved(self, share: float, start: np.ndarray, members: list[int], near: Root | None) -> Root:
+        lost = (self.near or self).without_b100
+        sound = [species for species in members if species not in lost]
+        root = solve_rates(partial(self._gap, share), start, sound, self.settings.projection.max_f, near)
+        return withheld(root, self.projector, lost)
+
     def _gap(self, share: float, f: np.ndarray) -> np.ndarray:
         return safe_ratio(self.per_recruit(f).ssb, self.b100) - share
 
@@ -88,16 +102,12 @@ class References:
         """The rates that together leave each stock this share of `b100`. Without predation, these are SPR rates."""
         if (share,) not in self._roots:
             fished, near = np.flatnonzero(self.projector.fished).tolist(), self.near.proxy(share) if self.near else None
-            self._roots[share,] = solve_rates(
-                partial(self._gap, share), np.zeros(self.b100.size), fished, self.settings.projection.max_f, near
-            )
+            self._roots[share,] = self._solved(share, np.zeros(self.b100.size), fished, near)
         return self._roots[share,]
 
     def limit(self, species: int, share: float, others: float) -> Root:
         """The rate that leaves one stock this `share`, while the rest are fished at their `proxy(others)` rates."""
         if (key := (species, share, others)) not in self._roots:
             near = self.near.limit(species, share, others) if self.near else None
-            self._roots[key] = solve_rates(
-                partial(self._gap, share), self.proxy(others).f, [species], self.settings.projection.max_f, near
-            )
+            self._roots[key] = self._solved(share, self.proxy(others).f, [species], near)
         return self._roots[key]

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ceattle_py.advice import summary
-from ceattle_py.advice.catch_limits import ofl_rows
+from ceattle_py.advice import food_web, summary
+from ceattle_py.advice.catch_limits import ofl_rows, why_unfished
 from ceattle_py.advice.rules import UnsolvedRule
 from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.summary import QUANTITIES, Rows
@@ -49,6 +49,8 @@ def checked_rows(references: References, *, ofls: bool = True) -> tuple[Rows, Re
         if failed:
             quantity = "The ABC" if keys is FROM_ABC else "Ftarget"
             failures.append(f"{quantity} of {names[species]} was not found: {reason}.")
+    if references.targets.collapse.lost:
+        failures.insert(0, food_web.explained(projector, references.targets.b0))
     for paths in () if projector.boundless else (references.targets.projector.run(Harvest(0.0)), references.at_target):
         failures += unsolved_years(references.targets.projector, paths)
     shown = {}
@@ -63,12 +65,15 @@ def checked_rows(references: References, *, ofls: bool = True) -> tuple[Rows, Re
 
 def _unsolved(projector: Projector, targets: Targets, rows: Rows) -> Iterator[tuple[tuple[str, ...], int, str, bool]]:
     """The quantities that have no value, their species, the reason, and whether that is a failure."""
-    by_rule = projector.settings.advice.abc == "harvest_rule"
+    by_rule, eaten = projector.settings.advice.abc == "harvest_rule", targets.collapse.eaten
     for species in (species for species in range(len(projector.recruits)) if species not in projector.boundless):
         if not projector.modelled[species]:
             yield EVERYTHING, species, "its numbers are given", False
+        elif species in eaten:  # One failure speaks for them all.
+            yield EVERYTHING[: -len(FROM_ABC)] if by_rule else EVERYTHING, species, food_web.REASON, False
         elif not projector.fished[species]:
-            yield tuple(key for key in EVERYTHING[1:] if not key.startswith("ssb")), species, "it has no fishery", False
+            keys = tuple(key for key in EVERYTHING[1:] if not key.startswith("ssb"))
+            yield keys, species, why_unfished(projector, species), False
         elif not rows["b0"][species] > 1e-3 * rows["ssb"][species]:
             yield EVERYTHING, species, "it dies out even without fishing", True
         elif species in targets.unsolved:

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from ceattle_py.advice import food_web
 from ceattle_py.advice.roots import Root, solve_rates
 from ceattle_py.arrays import safe_ratio
 from ceattle_py.ecosystem.settings import Settings
@@ -38,11 +39,20 @@ class Targets:
     def unsolved(self) -> dict[int, str]:
         return self.stages[-1].unsolved
 
+    @property
+    def b0(self) -> np.ndarray:
+        return self.unfished[-self.projector.settings.advice.b0_years :].mean(axis=0)
+
+    @property
+    def collapse(self) -> food_web.Collapse:
+        return food_web.collapse(self.projector, self.b0)
+
 
 def margins(ssb: np.ndarray, unfished: np.ndarray, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
     """By how much each species' (year, species) spawning biomass clears the target, and the floor."""
     target, floor = np.array([settings.goal(name) for name in settings.species]).T
-    ratio = safe_ratio(ssb, unfished)
+    with np.errstate(over="ignore"):  # The unfished stock may have all but vanished.
+        ratio = safe_ratio(ssb, unfished)
     above_floor = np.where(floor > 0, ratio.min(axis=0) - floor, np.inf)
     return ratio[-settings.advice.target_years :].mean(axis=0) - target, above_floor
 
@@ -63,22 +73,42 @@ def solve_targets(projector: Projector, near: Targets | None = None) -> Targets:
     if near is not None:
         same_years = near.projector.years.size == projector.years.size
         return _solve(projector if same_years else projector.over(near.projector.future), near)
-    targets = _solve(until_settled(projector, [np.zeros(len(projector.recruits))]))
+    no_fishing = np.zeros(len(projector.recruits))
+    # Stocks that vanish take centuries to settle, and more years would not bring them back.
+    vanishing = food_web.collapse(projector, projector.run(Harvest(no_fishing)).ssb[0, -1]).lost
+    if vanishing and (targets := _solve(projector)).collapse.lost:
+        return targets
+    targets = _solve(until_settled(projector, [no_fishing]))
     # A fished stock can take longer to settle than an unfished one, and the rates move with the horizon.
     while (longer := until_settled(targets.projector, targets.rates[1:])) is not targets.projector:
         targets = _solve(longer)
     return targets
 
 
+def withheld(root: Root, projector: Projector, collapsed: tuple[int, ...]) -> Root:
+    """With the eaten stocks of a collapse unsolved, and at their recent F. No other stock's rate depends on theirs."""
+    if not (eaten := [species for species in collapsed if projector.fished[species]]):
+        return root
+    f = root.f.copy()
+    f[eaten] = projector.hindcast.recent_f()[eaten]
+    solved = [species for species in root.solved if species not in eaten]
+    return Root(f, solved, root.unsolved | dict.fromkeys(eaten, food_web.REASON), root.gap)
+
+
 def _solve(projector: Projector, near: Targets | None = None) -> Targets:
     """A species' unfished path is taken with earlier stages fished."""
     count, skipped = len(projector.recruits), projector.boundless
-    f, unfished, stages = np.zeros(count), np.zeros((projector.years.size, count)), []
+    f, unfished, stages = np.zeros(count), np.full((projector.years.size, count), np.nan), []
     members: list[int] = []
     for stage, joining in enumerate(stage_members(projector)):
         unfished[:, joining] = projector.run(Harvest(f)).ssb[0][:, joining]
         members = [*members, *(species for species in joining if projector.fished[species] and species not in skipped)]
-        gap, most = partial(_gap, projector, unfished.copy()), projector.settings.projection.max_f
-        stages.append(solve_rates(gap, f, members, most, near.stages[stage] if near else None))
+        gap, most = partial(_gap, projector, np.nan_to_num(unfished)), projector.settings.projection.max_f
+        if near is None:
+            eaten = Targets(stages, unfished, projector).collapse.eaten
+            root = solve_rates(gap, f, [species for species in members if species not in eaten], most)
+            stages.append(withheld(root, projector, eaten))
+        else:
+            stages.append(solve_rates(gap, f, members, most, near.stages[stage]))
         f = stages[-1].f
     return Targets(stages, unfished, projector)

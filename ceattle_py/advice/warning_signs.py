@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ceattle_py.advice.catch_limits import CLOSED, why_unfished
 from ceattle_py.advice.overfishing import overfishing, reported_catch
 from ceattle_py.advice.rules import lagged_rules, read_rules
 from ceattle_py.advice.solved_points import References
@@ -34,6 +35,7 @@ def warning_signs(fit: Fit, table: pd.DataFrame, status: pd.DataFrame) -> list[F
         gravest_first = (
             _over_the_limit(fit, name, rows["value"]),
             _depleted(fit, name, rows["value"], failed),
+            _below_all_estimates(fit, name, rows["value"]),
             _ill_determined(fit, name, rows),
             _far_from_catches(fit, name, rows["value"]),
         )
@@ -87,6 +89,28 @@ def _depleted(fit: Fit, name: str, values: pd.Series, failed_tests: list[str]) -
         yield Finding("warning", text, verdict.capitalize())
     elif share < floor:
         yield Finding("note", f"The stock of {name} is under its target: {state}.")
+
+
+def _below_all_estimates(fit: Fit, name: str, values: pd.Series) -> Iterator[Finding]:
+    lowest = float(fit.ssb.sel(species=name).min())
+    if values["b0"] < lowest and (fit.m2.sel(species=name) > 0).any():
+        text = (
+            f"B0 of {name} ({values['b0']:,.0f} t) is under its lowest estimated spawning biomass ({lowest:,.0f} t), "
+            "though that was fished. If unfished predators hold it down, its target is too low and its ABC too high. "
+            "Take its B0 with those fished (advice.stages), and lower their targets."
+        )
+        yield Finding("warning", text, "B0 below every estimate")
+
+
+def closed_fisheries(references: References) -> Iterator[Finding]:
+    projector = references.projector
+    for species, name in enumerate(projector.groups.names):
+        if not projector.fished[species] and why_unfished(projector, species) == CLOSED:
+            text = (
+                f"There is no Ftarget or ABC of {name}: {CLOSED}, as when they had no effort in the reference years. "
+                "Set projection.reference_years to years in which it was fished, or give its effort for later years."
+            )
+            yield Finding("warning", text, "Fishery closed", name)
 
 
 def _ill_determined(fit: Fit, name: str, rows: pd.DataFrame) -> Iterator[Finding]:

@@ -9,6 +9,7 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
+from ceattle_py.advice.assess import Assessment
 from ceattle_py.advice.briefs import TERMS, briefs, modes_words
 from ceattle_py.findings import by_topic, worst
 from ceattle_py.report import tables
@@ -17,7 +18,7 @@ from ceattle_py.report.contents import Chapter, Contents, Source, contents
 from ceattle_py.report.history import stock_history
 from ceattle_py.report.sections import Section
 from ceattle_py.report.sheets import Sheet
-from ceattle_py.report.sources import fits_of, unique
+from ceattle_py.report.sources import MODES, fits_of, unique
 from ceattle_py.storage.files import PathLike, write_csv, write_text
 from ceattle_py.storage.spreadsheet import write_workbook
 from ceattle_py.studies.bridge.result import Bridge
@@ -73,6 +74,7 @@ def render(report: Contents) -> str:
         findings=findings,
         notes_last=report.notes_last,
         grade=worst(findings),
+        unsolved_mode=_unsolved_mode(assessment),
         topics=by_topic(finding for finding in findings if finding.grade == "warning"),
         stocks=[(brief, embedded(stock_history(report.models, brief.species))) for brief in stocks],
         terms=f"{modes_words(list(assessment.advice))} {TERMS} Bands are 95% intervals." if assessment else "",
@@ -83,6 +85,14 @@ def render(report: Contents) -> str:
         options=tables.options(report.models),
         version=__version__,
     )
+
+
+def _unsolved_mode(assessment: Assessment | None) -> str:
+    """The one mode of two whose advice failed, if that is all that did."""
+    if assessment is None or len(assessment.advice) < 2 or not all(fit.converged for fit in assessment.fits.values()):
+        return ""
+    failed = [MODES[mode] for mode, advice in assessment.advice.items() if not advice.converged]
+    return failed[0] if len(failed) == 1 else ""
 
 
 def _drawn(chapter: Chapter) -> list[tuple[Section | Sheet, list[str]]]:
