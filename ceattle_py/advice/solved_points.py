@@ -1,6 +1,7 @@
 """The reference points of one hindcast, each solved when first needed."""
 
 from collections.abc import Mapping
+from copy import copy
 from functools import cached_property, partial
 
 import numpy as np
@@ -11,6 +12,7 @@ from ceattle_py.advice.roots import Root, solve_rates
 from ceattle_py.advice.targets import Targets, solve_targets, withheld
 from ceattle_py.arrays import safe_ratio
 from ceattle_py.ecosystem.options import CurveChoice
+from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.findings import Finding
 from ceattle_py.projection import kernel
 from ceattle_py.projection.climate_recruitment import climate_curves
@@ -64,6 +66,13 @@ class References:
     def at_target(self) -> kernel.Paths:
         """Over the years of `targets.projector`, which may be more than those of `projector`."""
         return self.targets.projector.run(Harvest(self.targets.f), at_age=True)
+
+    def under_other_rules(self, settings: Settings) -> "References":
+        """The same points, for settings that differ only in `advice.abc`, the harvest rules and their timing."""
+        other, projector = copy(self), copy(self.projector)
+        other.targets, other.at_target, other.projector = self.targets, self.at_target, projector
+        other.settings = projector.settings = settings
+        return other
 
     def unsettled(self) -> list[Finding]:
         """Warnings that B0 and Ftarget are not those of an equilibrium. There are none if nothing has used them."""

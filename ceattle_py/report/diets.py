@@ -82,9 +82,10 @@ def stomach_fits(source: Fits, species: Names = None) -> Figure:
 
 
 def sampled_predators(source: Fits) -> list[str]:
-    return [
-        name for fit in _with_stomachs(source)[-1:] for name in unique(fit.fitted["stomachs"].query("fit")["predator"])
-    ]
+    if not (fits := _with_stomachs(source)):
+        return []
+    sampled = set(fits[-1].fitted["stomachs"].query("fit")["predator"])
+    return [name for name in fits[-1].ecosystem.species if name in sampled]
 
 
 def _with_stomachs(source: Fits) -> list[Fit]:

@@ -135,6 +135,16 @@ def predators(source: Fits) -> list[str]:
     return _involved(source, "predator")
 
 
+def varied_predators(source: Fits, axis: str) -> list[str]:
+    """The predators, less any outside ones whose ration does not vary along this axis: "age" or "year"."""
+    if not (names := predators(source)):
+        return []
+    fit = predation_fit(source)
+    ration, stocks = fit.ration.where(fit.mean_numbers > 0), fit.stocks
+    varies = (ration.max(axis) > 1.001 * ration.min(axis)).groupby("species").any(...)
+    return [name for name in names if name in stocks or varies.sel(species=name)]
+
+
 def eaten_species(source: Fits) -> list[str]:
     return _involved(source, "species")
 

@@ -130,14 +130,14 @@ PREDATION = (
         "Adult ration",
         "Food eaten by one adult predator in a year, as a mean over ages and sexes weighted by their numbers.",
         predation.adult_ration,
-        predation.predators,
+        partial(predation.varied_predators, axis="year"),
     ),
     Section(
         "Suitability",
         "Suitability in the last year, summed over prey ages. What the total lacks of 1 belongs to other food, unless "
         "vulnerability is not normalised: other food then has 1, whatever the prey have. Seasons are averaged.",
         predation.suitability,
-        predation.predators,
+        partial(predation.varied_predators, axis="age"),
     ),
 )
 COVERAGE = Section(

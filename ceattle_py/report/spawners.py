@@ -65,7 +65,7 @@ def _draw_curve(axes: Axes, recruits: Recruits, ssb: np.ndarray) -> list[str]:
         return ["Your own function (not drawn)"]
     else:
         a, b = (np.ravel(value)[-1] for value in (recruits.a, recruits.b))
-        name = NAMES.get(recruits.code, "Mean")
+        name = NAMES.get(recruits.code, "Constant" if "constant" in recruits.description else "Mean")
         level = EQUATIONS[recruits.code](ssb, a, b)
     axes.plot(ssb, level, **CURVE)
     low, high = layout.interval(level * shift, np.full(ssb.size, recruits.scatter.sigma))

@@ -1,6 +1,7 @@
 """What the advice would be under other harvest rules, and without the legacy shortcuts in predation."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,20 @@ from ceattle_py.advice.solved_rows import checked_rows
 from ceattle_py.advice.summary import QUANTITIES
 from ceattle_py.assessment.fitting import fit as fit_model
 from ceattle_py.assessment.result import Fit
+from ceattle_py.ecosystem.harvest import FortyTen, Rule, Sloped, Tier3
 from ceattle_py.errors import InputError
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.studies.refit import HEADLINES
 from ceattle_py.timeline.future import futures
 
-RULES: dict[str, dict[str, Any]] = {
-    "Yield at Ftarget": {"advice.abc": "target_yield"},
-    "Long-run yield": {"advice.abc": "long_run_yield"},
-    **{
-        label: {"advice.abc": "harvest_rule", "harvest.rule": {"form": form}, "species.*.harvest": None}
-        | ({} if form == "sloped" else {"harvest.timing": "current"})  # A council's rule reads the year that is fished.
-        for label, form in (("Sloped", "sloped"), ("Tier 3", "tier3"), ("40-10", "forty_ten"))
-    },
+RULES: dict[str, tuple[str, Rule | None]] = {
+    "Yield at Ftarget": ("target_yield", None),
+    "Long-run yield": ("long_run_yield", None),
+    "Sloped": ("harvest_rule", Sloped()),
+    "Tier 3": ("harvest_rule", Tier3()),
+    "40-10": ("harvest_rule", FortyTen()),
 }
+"""The `advice.abc` of each, and any rule that every species then follows."""
 
 
 def _solved(fit: Fit, changes: Mapping[str, Any]) -> Mapping[str, np.ndarray]:
@@ -40,11 +41,25 @@ def _solved(fit: Fit, changes: Mapping[str, Any]) -> Mapping[str, np.ndarray]:
         return blank
 
 
+def _abc(advice: Advice, definition: str, rule: Rule | None) -> np.ndarray:
+    """No rule moves a reference point, so those of the advice serve for all."""
+    settings = advice.fit.ecosystem.settings
+    changes: dict[str, Any] = {"advice": settings.advice.model_copy(update={"abc": definition})}
+    if rule is not None:
+        # A council's rule reads the year that is fished.
+        timing = settings.harvest.timing if isinstance(rule, Sloped) else "current"
+        changes["harvest"] = settings.harvest.model_copy(update={"rule": rule, "timing": timing})
+        changes["species"] = {name: one.model_copy(update={"harvest": None}) for name, one in settings.species.items()}
+    if advice.fit.converged:
+        with suppress(InputError):
+            references = advice._references.under_other_rules(settings.model_copy(update=changes))
+            return checked_rows(references, ofls=False)[0]["abc_next"]
+    return np.full(len(settings.species), np.nan)
+
+
 def abc_by_rule(advice: Advice) -> pd.DataFrame:
     """Next year's ABC [t] as advised, and under each built-in rule with its defaults."""
-    abcs = {"As advised": advice.abc_next.values} | {
-        label: _solved(advice.fit, changes)["abc_next"] for label, changes in RULES.items()
-    }
+    abcs = {"As advised": advice.abc_next.values} | {label: _abc(advice, *way) for label, way in RULES.items()}
     return pd.DataFrame({"species": advice.fit.ecosystem.species, "unit": "t", **abcs})
 
 

@@ -12,6 +12,7 @@ from report_checks import assert_tidy, legend
 
 import ceattle_py as ct
 from ceattle_py.advice.briefs import briefs
+from ceattle_py.advice.intervals import SKETCH, sketched
 from ceattle_py.report import figures
 from ceattle_py.report.contents import contents
 from ceattle_py.studies.likelihoods import difference
@@ -70,6 +71,36 @@ def test_an_outside_predator_is_left_out_of_the_advice_and_the_stock_figures(fit
         assert set(pd.read_csv(tmp_path / f"{name}.csv")["species"]) == set(frames[name]["species"]) == set(fit.stocks)
     for name in ("mortality", "mortality_by_season", "fbar", "eaten"):
         assert len(pd.read_csv(tmp_path / "multi" / f"{name}.csv")) == len(frames[f"multi_{name}"]) > 0
+
+
+def test_a_food_web_that_collapses_without_fishing_has_no_targets_for_its_prey(fit):
+    seals = fit.ecosystem.table("numbers")
+    later = [seals.assign(year=year, numbers=2000 * seals["numbers"]) for year in range(2021, 2081)]
+    advice = ct.advise(replace(fit, ecosystem=fit.ecosystem.with_tables(numbers=pd.concat([seals, *later]))))
+    assert advice.failures[0].startswith("The food web collapses") and "advice.stages" in advice.failures[0]
+    rows = advice.table.query("species == 'herring'").set_index("quantity").loc[["b0", "f_target", "abc_next"]]
+    assert rows["value"].isna().all() and rows["reason"].str.contains("food web").all()
+    assert advice.reference_points.query("species == 'herring'")["value"].isna().all()
+    assert float(advice.projection["ssb"].sel(strategy="unfished", species="herring")[0, -1]) < 1e4
+    sound = ct.advise(fit)
+    assert float(advice.abc_next.sel(species="cod")) == pytest.approx(float(sound.abc_next.sel(species="cod")))
+    (herring, _) = briefs({"single": sound, "multi": advice})
+    assert herring.sentence.endswith("not found in multispecies mode, because the food web collapses without fishing.")
+
+
+def test_a_fishery_with_no_effort_ahead_says_what_its_advice_needs(fit):
+    effort = pd.DataFrame({"fleet": "seine", "year": np.arange(1991, 2081)})
+    effort["effort"] = 1.0 * (effort["year"] <= 2020)
+    advice = ct.advise(replace(fit, ecosystem=fit.ecosystem.with_tables(effort=effort)))
+    (closed,) = (finding for finding in advice.findings if finding.topic == "Fishery closed")
+    assert closed.species == "herring" and "projection.reference_years" in closed.text
+    assert advice.converged and np.isnan(advice.abc_next.sel(species="herring"))
+
+
+def test_a_sketch_of_many_directions_keeps_each_error_within_its_stated_precision():
+    root = np.random.default_rng(1).standard_normal((300, 1800)) / np.arange(1, 1801)
+    ratios = np.linalg.norm(sketched(root, SKETCH), axis=1) / np.linalg.norm(root, axis=1)
+    assert np.sqrt(np.mean((ratios - 1) ** 2)) < 1.5 * (2 * SKETCH) ** -0.5
 
 
 def test_residuals_of_the_true_model_are_standard_normal(studied):
