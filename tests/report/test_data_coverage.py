@@ -137,7 +137,7 @@ def test_twelve_species_with_long_names_are_split_into_pages():
         toy.add_stock(settings, tables, name, fishery=f"{name} $x^$ {'W' * 60}", survey=f"_{name}")
     pages = list(sections.COVERAGE.figures(ct.Ecosystem(settings, tables)))
     assert [heading for page in pages for heading, row in marks(page) if row.endswith("…: catch")] == names
-    assert len(pages) == 3 and len(pages[0].axes[0].lines) == 1
+    assert len(pages) == 2 and len(pages[0].axes[0].lines) == 1
     assert_tidy(pages[0])
     with pytest.raises(ct.InputError, match="no species 'eel'"):
         figures.data_coverage(ct.Ecosystem(settings, tables), "eel")

@@ -110,7 +110,12 @@ def test_page_leads_with_advice_and_needs_no_other_file(page, written):
         *sections.PROJECTIONS,
         sections.COMPOSITIONS,
     ):
-        assert f". {own.title}</h3>" in page
+        needs_other_data = own.title in (
+            "Fits to catches at age",
+            "Fits to indices at age",
+            "Fits to stomachs by length",
+        )
+        assert (f". {own.title}</h3>" in page) != needs_other_data
 
 
 def test_every_table_has_its_file(assessment, page, written):

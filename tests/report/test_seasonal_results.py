@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import scipy.stats
 import seasonal
+import toy
 from known_truth import fit_at, without_gradient
 from report_checks import assert_tidy, legend
 
@@ -89,7 +90,7 @@ def test_a_food_web_that_collapses_without_fishing_has_no_targets_for_its_prey(f
 
 
 def test_a_fishery_with_no_effort_ahead_says_what_its_advice_needs(fit):
-    effort = pd.DataFrame({"fleet": "seine", "year": np.arange(1991, 2081)})
+    effort = toy.grid(fleet="seine", year=np.arange(1991, 2081), season=seasonal.SEASONS)
     effort["effort"] = 1.0 * (effort["year"] <= 2020)
     advice = ct.advise(replace(fit, ecosystem=fit.ecosystem.with_tables(effort=effort)))
     (closed,) = (finding for finding in advice.findings if finding.topic == "Fishery closed")
