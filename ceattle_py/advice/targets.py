@@ -98,7 +98,7 @@ def withheld(root: Root, projector: Projector, collapsed: tuple[int, ...]) -> Ro
 def _solve(projector: Projector, near: Targets | None = None) -> Targets:
     """A species' unfished path is taken with earlier stages fished."""
     count, skipped = len(projector.recruits), projector.boundless
-    f, unfished, stages = np.zeros(count), np.full((projector.years.size, count), np.nan), []
+    f, unfished, stages = np.zeros(count), np.full((projector.years.size, count), np.nan), list[Root]()
     members: list[int] = []
     for stage, joining in enumerate(stage_members(projector)):
         unfished[:, joining] = projector.run(Harvest(f)).ssb[0][:, joining]

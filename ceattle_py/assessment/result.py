@@ -151,7 +151,7 @@ class Fit(Variables, Shown):
     @property
     def stocks(self) -> list[str]:
         """The species, less any outside predators: those with given numbers, no fleet and no spawning biomass."""
-        settings, spawns = self.ecosystem.settings, (self.ssb.values > 0).any(axis=1)
+        settings, spawns = self.ecosystem.settings, (self.ssb > 0).any("year").values
         return [
             name
             for (name, species), has_ssb in zip(settings.species.items(), spawns, strict=True)

@@ -70,10 +70,11 @@ def stomach_fits(source: Fits, species: Names = None) -> Figure:
         shares = table[table["predator"] == name].set_index("prey")[["predicted", "observed"]]
         means = shares.groupby("prey").mean()
         axes.plot([0, 1], [0, 1], **layout.GUIDE)
-        small = {"s": 5, "alpha": 0.5, "linewidths": 0, "rasterized": True}
-        large = {"s": 36, "edgecolors": layout.INK, "linewidths": 0.7, "zorder": 3}
+        small: layout.Style = {"s": 5, "alpha": 0.5, "linewidths": 0, "rasterized": True}
+        large: layout.Style = {"s": 36, "edgecolors": layout.INK, "linewidths": 0.7, "zorder": 3}
         for points, style in ((shares, small), (means, large)):
-            axes.scatter(*np.sqrt(points.to_numpy().T), c=[colours[key] for key in points.index], **style)
+            predicted, observed = np.sqrt(points.to_numpy().T)
+            axes.scatter(predicted, observed, c=[colours[key] for key in points.index], **style)
         axes.set_xticks(*ticks)
         axes.set_yticks(*ticks)
         axes.grid(False)

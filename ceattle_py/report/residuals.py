@@ -105,7 +105,8 @@ def stomach_residuals(diagnostics: Diagnostics, species: Names = None) -> Figure
         by_prey = table[table["predator"] == name].groupby("prey")["residual"]
         spread = by_prey.quantile([0.025, 0.25, 0.5, 0.75, 0.975]).unstack()
         (least, low, median, high, most), places = spread.to_numpy(float).T, np.arange(len(spread))
-        axes.vlines([-layout.Z95, 0, layout.Z95], -0.5, places.size - 0.5, linestyles=["--", "-", "--"], **layout.GUIDE)
+        for level in (-layout.Z95, 0, layout.Z95):
+            axes.vlines(level, -0.5, places.size - 0.5, linestyles="--" if level else "-", **layout.GUIDE)
         axes.hlines(places, least, most, **legend["Middle 95%"])
         axes.hlines(places, low, high, **legend["Middle half"])
         axes.plot(median, places, **legend["Median"])
