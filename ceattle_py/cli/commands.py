@@ -52,7 +52,9 @@ def ceattle(
 
 @app.command()
 def example(
-    words: Annotated[list[str], typer.Argument(metavar="[NAME] DIR", help="NAME defaults to bering-sea.")],
+    words: Annotated[
+        list[str], typer.Argument(metavar="[NAME] DIR", help="NAME is bering-sea (the default) or seasonal.")
+    ],
 ) -> None:
     """Write a bundled example project, with simulated data."""
     from ceattle_py.io.examples import DEFAULT
