@@ -62,8 +62,8 @@ TRUTH = {
     "species.cod.suitability.vulnerability.sprat": 0.8,
     "species.cod.suitability.overlap.sprat.3": 0.5,
     "species.cod.length_stomachs.dispersion": 1.5,
-    "species.hake.suitability.vulnerability.cod": 0.6,
-    "species.hake.suitability.vulnerability.herring": 0.5,
+    "species.hake.suitability.vulnerability.herring": 0.4,
+    "species.hake.suitability.vulnerability.sprat": 0.2,
     "species.hake.length_stomachs.dispersion": 1.5,
     "fleets.herring_trawl.season_effects": np.repeat([[0.6, 1.5], [0.7, 1.2], [1.1, 0.5], [1, 1]], [3, 4], axis=1),
     "fleets.sprat_trawl.season_effects": np.array([[1.4], [0.8], [1], [1]]),
@@ -79,7 +79,7 @@ TRUTH = {
 STOMACH_YEARS, HAULS = YEARS[1::4], 30
 PREDATOR_LENGTHS = {"cod": [25.0, 35.0, 50.0, 75.0], "hake": [40.0, 70.0]}
 # The middle [cm] of each evenly spaced length class of a prey.
-CLASSES = {"cod": [15.0, 25.0, 35.0, 45.0], "herring": [7.5, 12.5, 17.5, 22.5], "sprat": [6.0, 9.0, 12.0]}
+CLASSES = {"herring": [7.5, 12.5, 17.5, 22.5], "sprat": [6.0, 9.0, 12.0]}
 
 
 def rows(**columns: Any) -> pd.DataFrame:
@@ -130,12 +130,12 @@ def stomach_keys(species: str) -> pd.DataFrame:
     return keys.query("probability > 0")
 
 
-def blank_stomachs(predator: str, prey: list[str]) -> pd.DataFrame:
+def blank_stomachs(predator: str) -> pd.DataFrame:
     """Samples with a placeholder for each share. Its split among a prey's lengths stays as it is here."""
     samples = rows(predator=predator, year=STOMACH_YEARS, season=SEASONS, predator_length=PREDATOR_LENGTHS[predator])
     samples["predator_weight"] = kilograms(samples["predator_length"])
     samples["sample_size"] = HAULS
-    cells = samples.merge(pd.concat(rows(prey=name, prey_length=CLASSES[name]) for name in prey), how="cross")
+    cells = samples.merge(pd.concat(rows(prey=name, prey_length=CLASSES[name]) for name in CLASSES), how="cross")
     cells["prey_weight"] = kilograms(cells["prey_length"])
     ratio = cells["predator_weight"] / cells["prey_weight"]
     mean, sd = (TRUTH[f"species.cod.suitability.{key}"] for key in ("mean", "sd"))
@@ -162,10 +162,8 @@ def design() -> ct.Ecosystem:
         "season_shares": pd.DataFrame(shares, columns=["fleet", "season", "share"]),
         "catch": pd.concat(catches).assign(catch=1e4),
         "index": pd.concat(surveys).assign(index=1e4),
-        "stomachs": pd.concat(
-            [blank_stomachs("cod", ["herring", "sprat"]), blank_stomachs("hake", ["cod", "herring"])]
-        ),
-        "stomach_keys": pd.concat(map(stomach_keys, FISH)),
+        "stomachs": pd.concat(map(blank_stomachs, PREDATOR_LENGTHS)),
+        "stomach_keys": pd.concat(map(stomach_keys, CLASSES)),
     }
     return ct.Ecosystem(SETTINGS, tables)
 

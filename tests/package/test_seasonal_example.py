@@ -32,6 +32,11 @@ def script():
     return runpy.run_path(str(ROOT / "inputs" / "simulate_seasonal.py"))
 
 
+def limit(count):
+    """With honest errors, at most 1 seed in 100 puts any of this many z-scores beyond it."""
+    return norm.isf(0.01 / 2 / count)
+
+
 def files(folder):
     return sorted(path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
 
@@ -73,8 +78,7 @@ def test_the_fit_recovers_the_true_series_within_its_standard_errors(assessed, n
     fitted = assessed.fits["multi"].dataset.sel(species=FISH)
     cv = fitted[f"{name}_se"] / fitted[name]
     z = np.log(fitted[name] / truth) / cv
-    # With honest errors, at most 1 seed in 100 puts any of the values beyond this limit.
-    assert z.size == 3 * 24 and np.abs(z.values).max() < norm.isf(0.01 / 2 / z.size)
+    assert z.size == 3 * 24 and np.abs(z.values).max() < limit(z.size)
     assert cv.values.max() < largest_cv
 
 
@@ -82,8 +86,9 @@ def test_the_fit_recovers_the_true_series_within_its_standard_errors(assessed, n
 def test_the_stomachs_give_back_the_true_tastes(assessed, script):
     truth = pd.Series({name: value for name, value in script["TRUTH"].items() if name.startswith("species.")})
     found = assessed.fits["multi"].parameters.loc[truth.index]
-    assert (abs(found["value"] - truth) < 3 * found["se"]).all()
-    assert (found["se"] < 0.3 * truth).all()
+    cv = found["se"] / found["value"]
+    assert truth.size == 9 and np.abs(np.log(found["value"] / truth) / cv).max() < limit(truth.size)
+    assert cv.max() < 0.2
 
 
 @pytest.mark.long
