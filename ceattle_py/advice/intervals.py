@@ -298,7 +298,7 @@ def _warnings(unsolved: np.ndarray, names: list[str]) -> Iterator[Finding]:
         result = "those errors and limits are left blank"
         if share < MOST_UNSOLVED:
             result = "its errors and limits come from the rest, and may be too narrow"
-        text = f"Some advice for {name} has no solution in {100 * share:.2g}% of its draws, so {result}."
+        text = f"Some advice for {name} has no solution in {float(f'{100 * share:.2g}'):g}% of its draws, so {result}."
         if share > FEW_UNSOLVED:
             remedy = f" Compare with species.{name}.projected_recruitment = 'mean'."
             yield Finding("warning", text + remedy, "Errors incomplete", name)

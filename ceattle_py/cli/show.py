@@ -65,7 +65,7 @@ def _verdict(fitted: "Fit") -> str:
     solver = fitted.dataset.attrs
     passes = (
         f" Predation: {solver['predation_passes']} passes, residual {solver['predation_residual']:.1e}."
-        if fitted.mode == "multi"
+        if fitted.mode == "multi" and not (solver["predation_passes"] == 1 and solver["predation_residual"] == 0)
         else ""
     )
     return f"{fitted.mode}: objective {fitted.objective:.4f}. {fitted.verdict}{passes}"

@@ -26,8 +26,8 @@ def assert_same_states(fit, run, tolerance):
     names, settings = sms_results.control_of(fit.ecosystem).names, fit.ecosystem.settings
     step = (rows["Year"] - settings.first_year) * settings.seasons.count + rows["Quarter"] - 1
     group = np.array([groups.slices[names[number - 1]].start for number in rows["Species.n"]]) + rows["Age"]
-    for column, name, seasons in (("N", "numbers", 1), ("F", "f", 4), ("M2", "m2", 4)):
-        found = fit.by_step(f"{name}_by_season")[step, group] / seasons
+    for column, name in (("N", "numbers"), ("F", "f"), ("M2", "m2")):
+        found = fit.by_step(f"{name}_by_season")[step, group]
         killed = np.array([settings.species[names[number - 1]].m2_acts for number in rows["Species.n"]]) | (
             name != "m2"
         )
