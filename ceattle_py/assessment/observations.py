@@ -48,7 +48,9 @@ def _over_parts(values: Values, name: str, rows: Totals | Compositions, stock: S
         seen = seen_numbers(parts, age, stock.numbers, stock.z)
         if isinstance(rows, Totals) and (key := f"fleets.{name}.catchability_power") in values:
             power = at_parts(values.full(values[key], gear.selectivity.shape[1:]), rows.year[:, None], age)
-            seen = namespace(seen, power).exp(power * namespace(seen).log(seen + TINY))
+            # The power is of the mean over the whole period, however many seasons that is cut into.
+            xp, mean = namespace(seen, power), (seen * parts.share[:, :, None, None]).sum(axis=1, keepdims=True)
+            seen = seen * xp.exp((power - 1) * xp.log(mean + TINY))
         if weighed:
             seen = seen * at_parts(
                 active.weight, rows.year[:, None] * calendar.count + parts.step % calendar.count, age

@@ -11,6 +11,8 @@ from ceattle_py.ecosystem.ecosystem import Ecosystem
 
 WIDEST = 1e3
 """A bound on ln(predator weight / prey weight) that no pair reaches."""
+ROUNDING = 1e-13
+"""Both ends of a window are within it, which the rounding of logarithms must not undo."""
 
 
 class SizeWindows(NamedTuple):
@@ -61,5 +63,6 @@ def within(
         return both
     size, prey_size = (xp.log(xp.where(kg > 0, kg, 1.0)) for kg in (larger, smaller))
     low, low_slope, high, high_slope = (term[predator][:, prey] for term in windows[:4])
+    low, high = low - ROUNDING, high + ROUNDING
     inside = (size * (1 - low_slope) - low >= prey_size) & (size * (1 - high_slope) - high <= prey_size)
     return both & inside & (smaller <= windows.largest[predator][:, None] * larger)
