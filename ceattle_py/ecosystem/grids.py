@@ -87,7 +87,8 @@ def fishing_seasons(settings: Settings, tables: Tables, name: str, with_effort: 
     """(year, season, 1, age): a fishery's effort times its share of F in each season, where the tables give them."""
     species, years, product = settings.species[settings.fleets[name].species], settings.years, np.ones((1, 1, 1, 1))
     for table, column in (("effort", "effort"), ("season_shares", "share")):
-        if len(rows := tables[table].where(fleet=name, scenario="")) and (with_effort or table != "effort"):
+        if name in tables[table]["fleet"] and (with_effort or table != "effort"):
+            rows = tables[table].where(fleet=name, scenario="")
             grid = by_season(rows, column, species, years, settings.seasons.count)
             gaps = np.isnan(grid).any(axis=1) if table == "effort" else np.isnan(grid).all(axis=(1, 3))
             if missing := spans(years[gaps.reshape(years.size, -1).any(axis=1)]):

@@ -66,10 +66,16 @@ def _ageing(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> li
     return []
 
 
-def _numbers(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> list[str]:
-    if sound_species(name, settings, doubts).numbers == "given":
-        grids.by_year(settings, tables, "numbers", name)
-    return []
+def _numbers(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> Iterator[str]:
+    if sound_species(name, settings, doubts).numbers != "given":
+        return
+    grids.by_year(settings, tables, "numbers", name)
+    # Numbers by year die through it, and those by season do not. A future row must not decide that for the fit.
+    rows = tables["numbers"].where(species=name)
+    later = (rows["year"] > settings.last_year) | ~rows.blank("scenario")
+    if settings.seasons.count > 1 and rows.blank("season")[~later].all():
+        remedy = "cannot be given only after the fit. Give these numbers by season in the fitted years too."
+        yield from rows.faults(~rows.blank("season"), "season", remedy)
 
 
 def _foraging(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> list[str]:

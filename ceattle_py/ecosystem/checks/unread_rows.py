@@ -19,7 +19,7 @@ class Unread(NamedTuple):
 
 
 def unread_rows(settings: Settings, tables: Tables) -> Iterator[str]:
-    unread = list(_overlap(settings, tables))
+    unread = [*_overlap(settings, tables), *_effort(settings, tables)]
     for name in settings.species:
         for check in (_weights, _biology, _keys):
             unread += check(settings, tables, name)
@@ -74,6 +74,15 @@ def _keys(settings: Settings, tables: Tables, name: str) -> Iterator[Unread]:
         yield Unread("ageing_error", name, "it has no samples by age")
 
 
+def _effort(settings: Settings, tables: Tables) -> Iterator[Unread]:
+    for name in settings.fleets:
+        rows = tables["effort"].where(fleet=name)
+        later = (rows["year"] > settings.last_year) | ~rows.blank("scenario")
+        if later.any() and (settings.seasons.count == 1 or rows.blank("season").all()):
+            reason = "a projection sets its own F, and effort then only spreads that over seasons"
+            yield Unread("effort", f"the effort of {name} after the fit", reason)
+
+
 def _overlap(settings: Settings, tables: Tables) -> Iterator[Unread]:
     rows = tables["overlap"].take(tables["overlap"]["overlap"] != 1)
     for predator, prey in dict.fromkeys(zip(rows["predator"], rows["prey"], strict=True)):
@@ -82,3 +91,7 @@ def _overlap(settings: Settings, tables: Tables) -> Iterator[Unread]:
             prey in tables[key].where(predator=predator)["prey"] for key in FEEDING_TABLES
         ):
             yield Unread("overlap", f"{predator} and {prey}", "the one does not eat the other")
+        elif settings.species[predator].suitability.form == "diet" and settings.predation.overlap != "absolute":
+            pair = tables["overlap"].where(predator=predator, prey=prey)
+            if len(set(pair["overlap"])) == 1 and pair["overlap"][0] and pair.where(scenario="").blank("year").any():
+                yield Unread("overlap", f"{predator} and {prey}", "the stomachs reflect an overlap that never changes")
