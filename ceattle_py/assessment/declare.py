@@ -226,17 +226,17 @@ def _length_stomachs(registry: Registry, ecosystem: Ecosystem, name: str) -> Non
     cells = stomachs.cells_of(settings, ecosystem.tables, name)
     if stomachs.has_concentrations(cells):
         return
-    sizes, (spec, slot) = (
-        cells["sample_size"][cells["fit"] == 1],
-        slots(settings.species[name].length_stomachs)["dispersion"],
-    )
+    spec, slot = slots(settings.species[name].length_stomachs)["dispersion"]
+    scored = (cells["fit"] == 1) & (cells["year"] <= registry.last_year)
+    sizes = cells["sample_size"][scored if scored.any() else cells["fit"] == 1]
     # Every sample's concentration, theta times its size less 1, must stay positive.
     least = 1.00000001 / sizes.min()
     if any(np.min(given) * sizes.min() <= 1 for given in (spec.value, spec.lower) if isinstance(given, float)):
         registry.problems.add(f"{prefix}.length_stomachs.dispersion: must stay above 1 over the smallest sample_size.")
     slot = replace(slot, default=max(2 * least, 10 / float(np.median(sizes))), lower=least)
-    fitted = bool(((cells["fit"] == 1) & (cells["year"] <= registry.last_year)).any())
-    registry.parameter(f"{prefix}.length_stomachs.dispersion", spec, slot, Axes(settings.years), free=fitted)
+    registry.parameter(
+        f"{prefix}.length_stomachs.dispersion", spec, slot, Axes(settings.years), free=bool(scored.any())
+    )
 
 
 def _scoring(registry: Registry, prefix: str, rule: Composition, axes: Axes, free: bool = True) -> None:
@@ -313,7 +313,8 @@ def _fleet(registry: Registry, ecosystem: Ecosystem, name: str, shared: set[str]
         if fleet.assumed_f is not None and f"{prefix}.fishing_mortality.deviations" in registry.blocks:
             _assume_f(registry, ecosystem, name, fleet.assumed_f)
         if fleet.season_effects is not None:
-            unknown = _unknown_seasons(ecosystem, name) & fitted["catch"]
+            unknown = _unknown_seasons(ecosystem, name) & (settings.years <= registry.last_year)[:, None, None]
+            unknown &= fitted["catch"]
             registry.parameter(f"{prefix}.season_effects", *slots(fleet)["season_effects"], by_age, free=unknown)
         if fleet.catch_sd is not None:
             estimated = fleet.fit and settings.likelihood.catch_sd == "estimated"

@@ -82,7 +82,9 @@ class Registry:
             series = f"{name}.deviations" if spec.deviations else None
             by_cohort = spec.deviations is not None and "cohort" in (spec.deviations.by or ())
             cohort_ages = axes.ages.size * by_cohort
-            self.nodes[name] = Node(scale, None, spec.prior, tuple(effects), series, cohort_ages, slot.seasonal)
+            self.nodes[name] = Node(
+                scale, None, spec.prior, tuple(effects), series, cohort_ages, slot.seasonal, bool(spec.year_blocks)
+            )
             if series and spec.deviations and by_cohort:
                 cohorts = Axes(np.arange(axes.years[0] - axes.ages.size + 1, axes.years[-1] + 1), axes.sexes)
                 by = tuple("year" if axis == "cohort" else axis for axis in spec.deviations.by or ())

@@ -68,6 +68,8 @@ def _feeds_alike(values: Values, by_step: Life) -> bool:
     """Whether suitability is the same in each of these years."""
     by_year = [values.plan.calendar.by_season(by_step.weight)]
     by_year += [values[name] for name in values.plan.nodes if ".suitability." in name]
+    for name in feeding.choosers(values.plan):
+        by_year += map(values.covariate, values.settings.species[name].suitability.covariate_inputs().values())
     by_year += [values.table(*pair) for pair in values.inputs.usual_overlap]
     return all((array == array[:1]).all() for array in by_year)
 

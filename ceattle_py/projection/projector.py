@@ -110,6 +110,11 @@ class Projector:
         groups, members = self.groups, list(self.settings.species.values())
         modelled = self.modelled[groups.species]
         frozen = self.settings.projection.food == "frozen" and bool(self.plan.predators)
+        if frozen and self.seasonal:
+            raise InputError(
+                "projection.food: 'frozen' cannot go with seasons, M2 from opening numbers, 'inside' or m2_acts = "
+                "false. Set it to 'recomputed'."
+            )
         return kernel.Structure(
             bounds=np.array([0, *(part.stop for part in groups.slices.values())]),
             moves_up=(~groups.youngest & modelled) * 1.0,

@@ -60,7 +60,8 @@ class LaterBlocks:
 
     def origin(self, name: str) -> str:
         """Where the later values of a block by year come from."""
-        return "carried" if name in self.plan.courses and RULES[self.plan.courses[name].form].remembers else "mean"
+        course, node = self.plan.courses.get(name), self.plan.nodes.get(name)
+        return "carried" if (course and RULES[course.form].remembers) or (node and node.in_blocks) else "mean"
 
     def _acted(self, parameter: str) -> np.ndarray:
         """(year,) whether a parameter acted: one that serves only fleets does so when they do."""
@@ -80,12 +81,16 @@ class LaterBlocks:
         return to_working(reference_mean(to_natural(working, scale), places), scale)
 
     def _usual_base(self, parameter: str) -> np.ndarray:
-        return self._usual(parameter, self.blocks[parameter])
+        block = self.blocks[parameter]
+        if self.plan.nodes[parameter].in_blocks:
+            return block[np.flatnonzero(self._acted(parameter))[-1:]]
+        return self._usual(parameter, block)
 
     def _later_deviations(self, name: str, course: Course, count: int) -> np.ndarray:
         block, rule, parameter = self.blocks[name], RULES[course.form], name.removesuffix(".deviations")
         if course.subject == "parameter" and not rule.remembers:
-            shift = self._usual(parameter, self.blocks[parameter] + block) - self._usual_base(parameter)
+            base = self.blocks[parameter]
+            shift = self._usual(parameter, base + block) - self._usual(parameter, base)
             return shift.mean(axis=tuple(axis for axis in (1, 2) if block.shape[axis] == 1), keepdims=True)
         last = block[self._last_row(parameter, course, count)]
         if course.subject == "recruits":

@@ -47,6 +47,8 @@ class Node(NamedTuple):
     """The number of ages, if the deviations are by cohort."""
     seasonal: bool = False
     """Whether its middle axis is the season's, and not sex."""
+    in_blocks: bool = False
+    """Whether its years share values in blocks."""
 
 
 class Series(NamedTuple):

@@ -224,8 +224,6 @@ def _grid(settings: Settings, series: TableSeries, rows: Table, years: np.ndarra
         grid = grids.by_season(rows, series.quantity, species, years, settings.seasons.count)
     else:
         grid = grids.over_years(settings, rows, series.quantity, species, years)
-    if series.quantity == "share":  # A season with no row is closed, also among future rows.
-        grid = np.where(np.isnan(grid).all(axis=1, keepdims=True), np.nan, np.nan_to_num(grid))
     return grid[..., :1, :] if YEARLY_INPUTS[series.quantity].females_only else grid
 
 
@@ -246,6 +244,9 @@ def planned(ecosystem: Ecosystem, series: TableSeries, scenario: str, years: np.
         _grid(settings, series, part, axis, _seasonal(ecosystem, series)) for part in (for_scenario, dated, undated)
     )
     listed = np.where(np.isnan(in_scenario), in_all, in_scenario)
+    if series.quantity == "share":  # As in a fitted year, a season that no row of any kind covers is closed.
+        unlisted = np.isnan(listed) & ~np.isnan(listed).all(axis=1, keepdims=True)
+        listed = np.where(unlisted, np.nan_to_num(every_year), listed)
     place = np.arange(axis.size).reshape(-1, *[1] * (listed.ndim - 1))
     latest = np.maximum.accumulate(np.where(np.isnan(listed), -1, place), axis=0)
     # Until the rows end, one with no year fills their gaps, as it does in the fitted years.

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ceattle_py.arrays import Array, namespace
+from ceattle_py.ecosystem import grids
 from ceattle_py.inference.parameters import to_natural
 from ceattle_py.processes.process import Process
 from ceattle_py.timeline.plan import Plan
@@ -129,11 +130,19 @@ class Values:
         return deviations[:, :, 0][np.maximum(cohort, 0)].swapaxes(1, 2)
 
     def table(self, quantity: str, owner: str, label: str = "", default: Array = None) -> Array:
-        """One series of a table by year, or `default` if the model has none. One by season gives its mean."""
+        """One series of a table by year, or `default` if the model has none.
+
+        One by season gives its mean. For weight, that is over the seasons in which there are such fish.
+        """
         series = self.inputs.tables.get(TableSeries(quantity, owner, label))
         if series is None:
             return default
-        return self.during(series) if series.ndim == 3 else self.during(series).mean(axis=1)
+        if series.ndim == 3:
+            return self.during(series)
+        if quantity != "weight":
+            return self.during(series).mean(axis=1)
+        present = grids.present(self.settings, self.settings.species[owner])[:, None, :]
+        return (self.during(series) * present).sum(axis=1) / present.sum(axis=0)
 
     def has_seasons(self, quantity: str, owner: str, label: str = "") -> bool:
         """Whether a series of a table is given by season."""
