@@ -6,8 +6,10 @@ Nothing here asks the timeline, so a longer model with these inputs is a check o
 import numpy as np
 import pandas as pd
 from drawn_models import LAST, YEARS
+from drawn_seasons import in_each_season
 
 import ceattle_py as ct
+from ceattle_py.ecosystem.keys import parameters_in
 from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.inference.parameters import to_natural, to_working
 from ceattle_py.processes.growth import von_bertalanffy_weight
@@ -19,7 +21,9 @@ VALUE_COLUMNS = {
     "numbers": ["numbers"],
     "selectivity": ["selectivity"],
     "overlap": ["overlap"],
-    "biology": ["maturity", "m1"],
+    "biology": ["maturity", "m1", "inside"],
+    "effort": ["effort"],
+    "season_shares": ["share"],
 }
 
 
@@ -45,7 +49,7 @@ def uncut(ecosystem, scenario):
         tables[name] = _longer_table(ecosystem, name, scenario)
     for name, species in settings["species"].items():
         if growth := species.pop("projected_growth", None):
-            tables["weight"] = _with_projected_growth(tables["weight"], name, growth, ahead)
+            tables["weight"] = _with_projected_growth(ecosystem, tables["weight"], name, growth, ahead)
     _with_plain_links(settings, tables["covariates"])
     catch = tables["catch"].query("year == @YEARS[0]")
     tables["catch"] = pd.concat([tables["catch"], *(catch.assign(year=year) for year in LATER)])
@@ -54,12 +58,24 @@ def uncut(ecosystem, scenario):
     return ct.Ecosystem(settings | {"last_year": int(LATER[-1]), "projection": {}}, tables)
 
 
-def _longer_table(ecosystem, name, scenario):
+def _dated_by_season(ecosystem, name):
+    """A table in which each dated row names a season, if any row of its owner does."""
     rows = ecosystem.table(name)
+    if "season" not in rows:
+        return rows
+    owner = rows["fleet" if "fleet" in rows else "species"]
+    whole_year = rows["year"].notna() & rows["season"].isna() & owner.isin(owner[rows["season"].notna()])
+    by_season = in_each_season(rows[whole_year], ecosystem.settings.seasons.count, VALUE_COLUMNS[name])
+    return pd.concat([rows[~whole_year], by_season], ignore_index=True)
+
+
+def _longer_table(ecosystem, name, scenario):
+    rows = _dated_by_season(ecosystem, name)
     for_all = rows["scenario"].isna() | (rows["scenario"] == "")
     cell = [key for key in SCHEMAS[name].key if key not in ("year", "scenario")]
     parts = [rows[for_all & ~(rows["year"] > LAST).fillna(False)]]
-    for _, of_cell in rows[rows["year"].notna() & (for_all | (rows["scenario"] == scenario))].groupby(cell):
+    dated = rows[rows["year"].notna() & (for_all | (rows["scenario"] == scenario))]
+    for _, of_cell in dated.groupby(cell, dropna=False):
         fleet = of_cell.iloc[0].get("fleet", of_cell.iloc[0].get("series"))
         usual = of_cell[of_cell["year"].isin(reference_years(ecosystem, fleet))]
         current = usual[:1].assign(**usual[VALUE_COLUMNS[name]].mean())
@@ -71,14 +87,28 @@ def _longer_table(ecosystem, name, scenario):
     return pd.concat(parts, ignore_index=True)
 
 
-def _with_projected_growth(weights, name, growth, ahead):
+def _with_projected_growth(ecosystem, weights, name, growth, ahead):
+    """A projected weight is the mean over the seasons in which there are such fish, and keeps their pattern."""
     of_stock = (weights["species"] == name) & (weights["series"] == "stock")
     later = weights.loc[of_stock, ["species", "series", "sex", "age"]].drop_duplicates().merge(ahead, how="cross")
     parameters = {key: value for key, value in growth.items() if key != "form"}
     ages, temperatures = later[["age", "temperature"]].to_numpy(float).T
     later["weight"] = von_bertalanffy_weight(ages, temperatures, **parameters)
+    if weights.loc[of_stock, "season"].notna().any():
+        later = later.merge(_seasonal_pattern(ecosystem, weights[of_stock], name), on=["year", "sex", "age"])
+        later["weight"] *= later.pop("pattern")
     kept = weights[~(of_stock & (weights["year"] > LAST).fillna(False))]
     return pd.concat([kept, later.drop(columns=["temperature", "ice"])], ignore_index=True)
+
+
+def _seasonal_pattern(ecosystem, rows, name):
+    species = ecosystem.settings.species[name]
+    undated = rows[rows["year"].isna()]
+    rows = pd.concat([rows[rows["year"].isin(LATER)], *(undated.assign(year=year) for year in LATER)])
+    rows = rows.drop_duplicates(["year", "sex", "age", "season"])
+    rows = rows[(rows["age"] > species.first_age) | (rows["season"] >= species.recruit_season)]
+    pattern = rows["weight"] / rows.groupby(["year", "sex", "age"])["weight"].transform("mean")
+    return rows[["year", "sex", "age", "season"]].assign(pattern=pattern.to_numpy())
 
 
 def _with_plain_links(settings, covariates):
@@ -127,7 +157,7 @@ def _later_values(fit, name, scenario):
         return to_working(to_natural(working[usual], scale).mean(axis=0), scale)
 
     if name == parameter:
-        return mean(block)
+        return block[-1] if parameters_in(plan.settings)[name].year_blocks else mean(block)
     form, of_year_classes = plan.courses[name].form, plan.courses[name].subject != "parameter"
     if form in ("independent", "free"):
         shift = 0.0 if of_year_classes else mean(fit.blocks[parameter] + block) - fit.blocks[parameter]

@@ -74,13 +74,16 @@ class Drawing:
         self.rows.setdefault(table, []).append(rows)
 
     def ecosystem(self):
+        self.compose()
+        return ct.Ecosystem(self.settings, {name: pd.concat(parts) for name, parts in self.rows.items() if parts})
+
+    def compose(self):
         self.climate()
         self.stock("prey", size=0.5, recruits=1e6)
         if self.chance(0.6):
             self.stock("hunter", size=6.0, recruits=2e4, given=self.chance(0.35))
             self.feeding()
         self.outlook()
-        return ct.Ecosystem(self.settings, {name: pd.concat(parts) for name, parts in self.rows.items()})
 
     def climate(self):
         past = grid(year=np.arange(YEARS[0] - 8, LAST + 1))

@@ -17,9 +17,11 @@ from ceattle_py.timeline.timeline import Timeline
 
 CHANGED = VALUE_COLUMNS | {
     "catch": ["catch", "log_sd"],
-    "index": ["index", "log_sd"],
+    "index": ["index", "log_sd", "duration"],
     "compositions": ["value"],
-    "biology": ["maturity", "m1", "female_fraction"],
+    "biology": ["maturity", "m1", "female_fraction", "inside"],
+    "stomachs": ["proportion", "prey_weight"],
+    "stomach_keys": ["probability"],
     "weight_samples": ["weight", "sample_size"],
     "diet": ["proportion"],
     "ageing_error": ["probability"],
@@ -34,6 +36,7 @@ def results(fit):
     future = Future(fit.model, None, ["hindcast_mean", *SCENARIOS], LAST + 4, sampled=True)
     paths = ct.project(fit, f=0.2, scenarios=future.scenarios, end_year=LAST + 4)
     arrays = [fit.objective, fit.ssb, fit.biomass, fit.catch, paths["ssb"], paths["biomass"], paths["catch"]]
+    arrays.append(fit.dataset.get("m2_idle", 0.0 * fit.ssb).fillna(0.0))
     for case, name in product(range(3), fit.ecosystem.settings.fleets):
         ahead = Timeline(fit.model, fit.blocks, future, case).ahead
         arrays += [*schedules.gear(ahead, name)[:2], ahead.get(f"fleets.{name}.catchability", 0.0)]
@@ -105,17 +108,30 @@ def every_input_acts_or_is_named(fit, rng):
         assert (results(other) != before).any(), f"{change.__name__}: {words} changes nothing, and draws no caution"
 
 
+def _eaten_by_year(fit):
+    eaten = (fit.m2_by_predator.sel(predator="hunter") * fit.mean_numbers * fit.weight).sum(["sex", "age", "year"])
+    return eaten.values, float((fit.ration * fit.mean_numbers).sel(species="hunter").sum())
+
+
+def _eaten_by_step(fit):
+    """In the terms in which M2 is worked out: the numbers that predation sees, inside, and whether or not it acts."""
+    steps, life = fit.model.report(fit.estimates.full).by_step, schedules.life(fit.model.values(fit.blocks).steps)
+    inside = steps.abundance * life.inside
+    return (steps.m2 * inside * life.weight).sum(axis=0) @ fit.model.plan.groups.membership, (
+        inside * life.ration
+    ).sum()
+
+
 def predators_eat_what_their_stomachs_show(fit, _):
     """The table of diets is what M2 by predator says, and a pair that parts from its stomachs has a warning."""
     if fit.mode != "multi":
         return
     table = fit.diet_table()
     pairs = table[["stomachs", "implied"]].mul(table["ration_share"], axis=0).groupby(table["prey"]).sum()
-    eaten = (fit.m2_by_predator.sel(predator="hunter") * fit.mean_numbers * fit.weight).sum(["sex", "age", "year"])
-    ration = float((fit.ration * fit.mean_numbers).sel(species="hunter").sum())
+    eaten, ration = _eaten_by_step(fit) if "seasons" in fit.ecosystem.given else _eaten_by_year(fit)
     for prey, shares in pairs.iterrows():
         warned = any(f"{prey} is" in line and "stomachs" in line for line in fit.warnings)
         assert warned or abs(shares["implied"] - shares["stomachs"]) < max(0.25 * shares["stomachs"], 0.005)
         if fit.ecosystem.settings.species["hunter"].suitability.form == "diet":
             # The table is over the sampled years, and weighs them alike.
-            assert_allclose(shares["implied"], float(eaten.sel(species=prey)) / ration, rtol=0.25)
+            assert_allclose(shares["implied"], eaten[fit.ecosystem.species.index(prey)] / ration, rtol=0.25)

@@ -19,6 +19,7 @@ DATED_VALUES = {
     "compositions": ["value"],
     "weight_samples": ["weight"],
     "diet": ["proportion"],
+    "stomach_keys": ["probability"],
     "covariates": ["temperature", "ice"],
 } | by_hand.VALUE_COLUMNS
 
@@ -30,12 +31,16 @@ def the_seam_is_invisible(fit, rng):
     paths = ct.project(fit, f=rates, scenarios=[scenario], end_year=int(LATER[-1]), at_age=True).squeeze("scenario")
 
     model, blocks = without_gradient(by_hand.uncut(ecosystem, scenario)), by_hand.longer_blocks(fit, scenario)
+    values = model.values(blocks)
     usual = fit.fleet_rate.sel(year=by_hand.reference_years(ecosystem)).sum("year")
     for name, rate in rates.items():
         fisheries = list(ecosystem.settings.fleets_of(name, "fishery"))
         for fleet in fisheries:
             share = float(usual.sel(fleet=fleet) / usual.sel(fleet=fisheries).sum())
-            blocks[f"fleets.{fleet}.fishing_mortality.deviations"][YEARS.size :, 0, 0] = np.log(rate * share + 1e-300)
+            # A projection's F has the year's mean effort in it already.
+            effort = values.yearly(values.table("effort", fleet, default=1.0))[YEARS.size :]
+            later = np.log(rate * share / effort + 1e-300)
+            blocks[f"fleets.{fleet}.fishing_mortality.deviations"][YEARS.size :, 0, 0] = later
     for name, species in ecosystem.settings.species.items():
         if species.numbers == "estimated" and species.recruitment.form == "mean":
             # Its projection does not keep the fitted mean, so the longer model is given the same recruits.
@@ -48,7 +53,11 @@ def the_seam_is_invisible(fit, rng):
         expected = whole.dataset[name].sel(year=LATER)
         assert_allclose(paths[name].transpose(*expected.dims), expected, rtol=1e-9, atol=1e-11, err_msg=name)
     peel = fit_at(without_gradient(model.ecosystem, last_year=LAST, like=model), blocks)
-    assert_allclose(peel.objective, fit.objective, rtol=1e-9, err_msg="the longer model, peeled back to the seam")
+    # A peel sees nothing of a later year, not even a survey on its first day. The longer model predicts that alike.
+    ours, theirs = (either.terms.query("owner != 'prey_opening'")["value"].sum() for either in (fit, peel))
+    assert_allclose(theirs, ours, rtol=1e-9, err_msg="the longer model, peeled back to the seam")
+    ours, theirs = (either.fitted["index"]["predicted"] for either in (fit, whole))
+    assert_allclose(theirs, ours, rtol=1e-9, err_msg="indices, up to any that opens the next year")
 
 
 def nothing_sees_its_future(fit, rng):
@@ -58,6 +67,9 @@ def nothing_sees_its_future(fit, rng):
         for column in columns:
             later = (rows["year"] > last_year).fillna(False)
             rows[column] = rows[column] * np.where(later, rng.uniform(0.7, 1.0, len(rows)), 1.0)
+    stomachs = tables["stomachs"] = ecosystem.table("stomachs")
+    for column in ("proportion", "prey_weight", "predator_weight", "sample_size", "concentration"):
+        stomachs[column] *= np.where(stomachs["year"] > last_year, rng.uniform(0.3, 0.9) if len(stomachs) else 1, 1.0)
     peels = [
         without_gradient(either, last_year=last_year, like=fit.model)
         for either in (ecosystem, ecosystem.with_tables(**tables))

@@ -1,11 +1,14 @@
 """Law 2. Each respelling takes a true Fit and gives (an input that means the same, its blocks), or None."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from by_hand import tables_within
+import xarray as xr
+from by_hand import VALUE_COLUMNS, tables_within
 from drawn_models import LAST, SCENARIOS, YEARS
+from drawn_seasons import in_each_season
 from known_truth import fit_at, without_gradient
 from numpy.testing import assert_allclose
 
@@ -33,7 +36,8 @@ def in_another_order_and_under_other_names(fit, rng):
     def renamed(item):
         if isinstance(item, dict):
             return {renamed(key): renamed(value) for key, value in reversed(item.items())}
-        return item.replace("prey", "zander").replace("hunter", "a b") if isinstance(item, str) else item
+        is_name = isinstance(item, str) and item != "largest_prey"
+        return item.replace("prey", "zander").replace("hunter", "a b") if is_name else item
 
     tables = {name: rows.sample(frac=1, random_state=rng.integers(99)).map(renamed) for name, rows in tables.items()}
     names = {renamed(name): name for name in fit.ecosystem.species}
@@ -63,7 +67,7 @@ def with_covariates_in_other_units(fit, _):
 
 def with_a_row_for_each_year(fit, _):
     settings, tables, blocks = parts(fit)
-    for name in ("weight", "foraging", "numbers", "selectivity", "overlap", "diet"):
+    for name in ("weight", "foraging", "numbers", "selectivity", "overlap", "diet", "effort", "season_shares"):
         rows = tables[name]
         undated = rows[rows["year"].isna()]
         tables[name] = pd.concat([rows.dropna(subset="year"), *(undated.assign(year=year) for year in YEARS)])
@@ -97,7 +101,7 @@ def with_a_fishery_split_in_two(fit, _):
     settings, tables, blocks = parts(fit)
     fleet, half = "prey_fishery_1", "other_half"
     settings["fleets"][half] = fit.ecosystem.given["fleets"][fleet]
-    for name in ("catch", "compositions", "selectivity"):
+    for name in ("catch", "compositions", "selectivity", "effort", "season_shares"):
         tables[name] = pd.concat([tables[name], tables[name].query("fleet == @fleet").assign(fleet=half)])
     tables["catch"]["catch"] /= np.where(tables["catch"]["fleet"].isin([fleet, half]), 2, 1)
     rate = f"fleets.{fleet}.fishing_mortality.deviations"
@@ -143,6 +147,51 @@ def with_a_stock_split_in_two(fit, _):
     return Respelt(ct.Ecosystem(settings, tables), blocks, same_objective=False, names={"twin": "prey"})
 
 
+def with_a_row_for_each_season(fit, _):
+    """Given numbers stay as they are: those of a whole year are for its start, and then die."""
+    settings, tables, blocks = parts(fit)
+    for name in ("weight", "foraging", "biology", "effort"):
+        rows, columns = tables[name], VALUE_COLUMNS[name]
+        whole_year = rows["season"].isna() & rows[columns].notna().any(axis=1)
+        by_season = in_each_season(rows[whole_year], fit.ecosystem.settings.seasons.count, columns)
+        if name == "biology":
+            by_season["female_fraction"] = np.nan
+            rows.loc[whole_year, columns] = np.nan
+        tables[name] = pd.concat([rows if name == "biology" else rows[~whole_year], by_season])
+    return Respelt(
+        ct.Ecosystem(settings, tables), {name: blocks[name] for name in blocks if not _from_table(fit, name)}
+    )
+
+
+def _from_table(fit, name):
+    return name.endswith(".mortality.m1") and "mortality" not in fit.ecosystem.given["species"][name.split(".")[1]]
+
+
+def with_other_values_before_recruitment(fit, rng):
+    """Fish that are not there yet may have any weight, M1 and ration, or none."""
+    settings, tables, blocks = parts(fit)
+    changed = False
+    for table in ("weight", "foraging", "biology"):
+        rows = tables[table]
+        for name, species in fit.ecosystem.settings.species.items():
+            early = (rows["species"] == name) & (rows["age"] == species.first_age)
+            early &= (rows["season"] < species.recruit_season).fillna(False)
+            rows.loc[early, VALUE_COLUMNS[table]] *= rng.uniform(0.1, 0.5)
+            changed |= early.any()
+    kept = {name: blocks[name] for name in blocks if not _from_table(fit, name)}
+    return Respelt(ct.Ecosystem(settings, tables), kept) if changed else None
+
+
+def with_seasons_of_surveys_as_months(fit, _):
+    settings, tables, blocks = parts(fit)
+    rows, months = tables["index"], 12 / fit.ecosystem.settings.seasons.count
+    by_season = rows["season"].notna()
+    periods = rows[by_season].assign(month=(rows["season"] - 1) * months, duration=months, season=np.nan)
+    tables["index"] = pd.concat([rows[~by_season], periods])
+    return Respelt(ct.Ecosystem(settings, tables), blocks) if by_season.any() else None
+
+
+OF_SEASONS = with_a_row_for_each_season, with_other_values_before_recruitment, with_seasons_of_surveys_as_months
 RESPELLINGS = (
     in_another_order_and_under_other_names,
     with_idle_links,
@@ -158,9 +207,10 @@ RESPELLINGS = (
 
 def spelling_does_not_matter(fit, rng):
     """Under one of the respellings that apply to this model."""
-    for number in rng.permutation(len(RESPELLINGS)):
-        if respelt := RESPELLINGS[number](fit, rng):
-            return assert_alike(fit, respelt, RESPELLINGS[number].__name__)
+    ways = RESPELLINGS + OF_SEASONS * (fit.ecosystem.settings.seasons.count > 1)
+    for number in rng.permutation(len(ways)):
+        if respelt := ways[number](fit, rng):
+            return assert_alike(fit, respelt, ways[number].__name__)
 
 
 def assert_alike(fit, respelt, how):
@@ -184,6 +234,37 @@ def assert_alike(fit, respelt, how):
         ct.project(either, scenarios=["warm"], end_year=LAST + 2)["catch"] for either in map(_at_target, (fit, other))
     )
     assert_allclose(as_before(theirs), ours, rtol=1e-5, err_msg=f"catch at Ftarget {how}")
+
+
+def four_seasons_equal_one(fit, rng):
+    """Law 7, for a model with one step a year. Predation is left out, because M2 follows its predators by season."""
+    settings, tables, blocks = parts(fit)
+    for species in settings["species"].values():
+        if species["first_age"] == 0 and "form" in species.get("recruitment", {}):
+            # With seasons, recruits from the same year's spawners are refused in a season before the spawning.
+            species["spawning_month"] = min(species["spawning_month"], 2)
+    one = fit_at(without_gradient(ct.Ecosystem(settings, tables), "single"), blocks)
+    tables["stomachs"]["season"] = 1
+    tables["season_shares"] = in_each_season(tables["season_shares"], 4, ["share"])
+    seasonal = ct.Ecosystem(
+        settings | {"seasons": {"count": 4, "fbar": rng.choice(["sum", "share_of_deaths"])}}, tables
+    )
+    if rng.random() < 0.5:
+        seasonal = with_a_row_for_each_season(replace(one, ecosystem=seasonal), rng).ecosystem
+    four = fit_at(without_gradient(seasonal, "single"), one.blocks)
+
+    assert_allclose(four.objective, one.objective, rtol=1e-8, err_msg="objective")
+    for name in ("numbers", "mean_numbers", "f", "m1", "ssb", "biomass", "catch", "fbar"):
+        assert_allclose(four.dataset[name], one.dataset[name], rtol=1e-9, err_msg=name)
+    ours, theirs = (ct.project(either, end_year=LAST + 8, draws=2, at_age=True) for either in (one, four))
+    xr.testing.assert_allclose(theirs, ours, rtol=1e-8)
+    ours, theirs = (References(Hindcast.of(either)) for either in (one, four))
+    assert theirs.projector.seasonal and theirs.projector.boundless == ours.projector.boundless
+    assert_allclose(theirs.b100, ours.b100, rtol=1e-6, err_msg="unfished spawners at mean recruitment")
+    if not ours.projector.boundless:
+        assert_allclose(theirs.b0, ours.b0, rtol=1e-6, err_msg="B0")
+        assert_allclose(theirs.targets.f, ours.targets.f, rtol=1e-5, err_msg="Ftarget")
+        assert_allclose(theirs.at_target.catch[0, 0], ours.at_target.catch[0, 0], rtol=1e-5, err_msg="ABC")
 
 
 def _at_target(fit):

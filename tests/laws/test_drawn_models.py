@@ -1,9 +1,10 @@
-"""The six laws of docs/architecture.md, on small models that mix the options at random."""
+"""The laws of docs/architecture.md, on small models that mix the options at random."""
 
 from functools import lru_cache
 from typing import get_args
 
 import drawn_models
+import drawn_seasons
 import input_laws
 import known_truth
 import laws
@@ -14,6 +15,7 @@ from forms import forms, process_forms
 
 import ceattle_py as ct
 from ceattle_py.ecosystem import harvest
+from ceattle_py.ecosystem.grids import SEASONAL_TABLES
 from ceattle_py.ecosystem.schemas import SCHEMAS
 from ceattle_py.ecosystem.settings import Composition, walk
 from ceattle_py.inference import compiled
@@ -27,6 +29,16 @@ LAWS = (
     input_laws.predators_eat_what_their_stomachs_show,
 )
 QUICK, IN_CI, ALL = 1, 6, 300
+SEASONAL_IN_CI = 0, 120
+"""Between them: diets and stomachs by length, both kinds of abundance, mid-year recruits and projected growth."""
+SEASONAL = 150
+OF_SEASONAL_MODELS = {
+    *("count", "fbar", "abundance", "two_pi", "catch_sd", "stomach_shares", "opening_survey"),
+    *("plus_group", "recruit_season", "other_food_exponent", "other_food_weight", "m2_acts", "length_stomachs"),
+    *("season_effects", "index_sd", "catchability_power", "likelihood_weight", "by_season", "age_groups"),
+    *("year_blocks", "lower", "upper", "curve_sd", "curve_weight", "skipped_years", "least_share"),
+    *("normalise", "largest_prey", "window", "overlap", "other_food_overlap"),
+}
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -43,8 +55,17 @@ def truth(seed):
     return known_truth.true_fit(drawn_models.draw(seed), seed)
 
 
+@lru_cache(maxsize=1)
+def seasonal_truth(seed):
+    return known_truth.true_fit(drawn_seasons.draw(seed), seed)
+
+
 def marked(seed):
     return pytest.param(seed, marks=[] if seed < QUICK else pytest.mark.long if seed < IN_CI else pytest.mark.slow)
+
+
+def long_if_among(seeds, count):
+    return [pytest.param(seed, marks=pytest.mark.long if seed in seeds else pytest.mark.slow) for seed in range(count)]
 
 
 @pytest.mark.parametrize("law", LAWS, ids=lambda law: law.__name__)
@@ -53,9 +74,24 @@ def test_a_law_holds(seed, law):
     law(truth(seed), np.random.default_rng([seed, LAWS.index(law) + 1]))
 
 
+@pytest.mark.parametrize(
+    "law", [law for law in LAWS if law is not laws.a_perfect_assessment_is_the_truth], ids=lambda law: law.__name__
+)
+@pytest.mark.parametrize("seed", long_if_among(SEASONAL_IN_CI, SEASONAL))
+def test_a_law_holds_with_seasons(seed, law):
+    law(seasonal_truth(seed), np.random.default_rng([seed, LAWS.index(law) + 1]))
+
+
+@pytest.mark.parametrize("seed", long_if_among([7], SEASONAL))
+def test_four_seasons_equal_one(seed):
+    annual = drawn_seasons.draw(seed, count=1)
+    spelling_laws.four_seasons_equal_one(known_truth.true_fit(annual, seed), np.random.default_rng([seed, 7]))
+
+
 @pytest.mark.long
 def test_the_generator_reaches_every_form_and_table():
     models = [drawn_models.draw(seed) for seed in range(ALL // 3)]
+    models += [drawn_seasons.draw(seed) for seed in range(SEASONAL // 3)]
     specs = [spec for model in models for _, spec in walk(model.settings)]
     wanted = process_forms() | {form for form in forms() if form.__module__ == harvest.__name__}
     assert wanted - {type(spec) for spec in specs} == set()
@@ -63,3 +99,6 @@ def test_the_generator_reaches_every_form_and_table():
         drawn = {getattr(spec, field) for spec in specs if isinstance(spec, spec_type)}
         assert drawn == set(get_args(spec_type.model_fields[field].annotation))
     assert {name for model in models for name, rows in model.tables.items() if len(rows)} == SCHEMAS.keys()
+    assert OF_SEASONAL_MODELS - {key for spec in specs for key in spec.model_fields_set} == set()
+    tables = [(name, rows) for model in models for name, rows in model.tables.items() if name in SEASONAL_TABLES]
+    assert {name for name, rows in tables if not rows.blank("season").all()} == set(SEASONAL_TABLES)
