@@ -60,6 +60,7 @@ class Equilibrium:
 
     def _summed(self, f: np.ndarray) -> Steady:
         schedules, structure, groups = self.projector.schedules, self.projector.structure, self.projector.groups
+        f = np.where(self.projector.modelled, f, self.projector.held_f)
         fishing = f[:, groups.species] * schedules.selectivity[:, 0]
         z = schedules.m1[:, 0] + fishing
         entering = {name: groups.of(schedules.recruit_share[:, 0], name)[..., :1] for name in groups.names}
@@ -71,7 +72,11 @@ class Equilibrium:
         curves = zip(structure.curve, schedules.curve_a[:, 0].T, schedules.curve_b[:, 0].T, phi.T, strict=True)
         recruits = np.column_stack([replacing(*curve) for curve in curves])
         caught = (catch_at_age(per_recruit, fishing, z) * schedules.catch_weight[:, 0]) @ groups.membership
-        return Steady(phi * recruits, caught * recruits, recruits)
+        # Numbers that are given owe nothing to recruits.
+        given_ssb = spawning_biomass(schedules.given[:, 0], z, schedules.spawning_weight[:, 0], month)
+        given_catch = catch_at_age(schedules.given[:, 0], fishing, z) * schedules.catch_weight[:, 0]
+        ssb, catch = phi * recruits + given_ssb @ groups.membership, caught * recruits + given_catch @ groups.membership
+        return Steady(ssb, catch, recruits)
 
 
 def negligible(projector: Projector) -> np.ndarray:
