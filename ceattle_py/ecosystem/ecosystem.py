@@ -11,7 +11,7 @@ from ceattle_py.display import Shown
 from ceattle_py.ecosystem import grids, keys
 from ceattle_py.ecosystem.checks import diets
 from ceattle_py.ecosystem.checks.units import slips
-from ceattle_py.ecosystem.checks.unused import cautions, doubtful_catches, spare_covariates
+from ceattle_py.ecosystem.checks.unused import cautions, doubtful_catches, spare_covariates, spare_sds
 from ceattle_py.ecosystem.checks.whole_input import review
 from ceattle_py.ecosystem.forcing import forcing_table, with_forcing
 from ceattle_py.ecosystem.options import Mode
@@ -101,7 +101,8 @@ class Ecosystem(Shown):
         """The legacy conventions that are on, what the reader assumed, and what in the input may be a slip."""
         listed = ", ".join(f"{key} = {_as_written(value)}" for key, value in self.settings.legacy_options().items())
         legacy = [f"Preset {self.settings.preset} keeps these legacy conventions: {listed}."] if listed else []
-        return [*legacy, *self.notes, *self.cautions, *spare_covariates(self.settings, self.tables)]
+        spare = [*spare_covariates(self.settings, self.tables), *spare_sds(self.settings, self.tables)]
+        return [*legacy, *self.notes, *self.cautions, *spare]
 
     @cached_property
     def findings(self) -> tuple[Finding, ...]:

@@ -113,3 +113,9 @@ def test_an_overlap_that_the_stomachs_already_reflect_is_named_as_unused():
     changing = with_rows("overlap", grid(predator="cod", prey="herring", year=2006, overlap=0.4), steady)
     for model, named in ((steady, True), (changing, False), (steady.set({"predation.overlap": "absolute"}), False)):
         assert any("an overlap that never changes" in remark for remark in model.remarks()) == named
+
+
+def test_a_log_sd_that_a_parameter_replaces_is_named_as_unused():
+    remarks = "\n".join(sound().set({"fleets.survey.index_sd": {"age_groups": [0, 2]}}).remarks())
+    assert "log_sd of survey is not used, because of fleets.survey.index_sd" in remarks
+    assert "log_sd of seine" not in remarks

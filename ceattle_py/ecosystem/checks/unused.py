@@ -66,6 +66,14 @@ def spare_covariates(settings: Settings, tables: Tables) -> Iterator[str]:
         yield f"{rows.source}: these covariates are not used, because no process, link or curve names them: {named}."
 
 
+def spare_sds(settings: Settings, tables: Tables) -> Iterator[str]:
+    """A remark too, because a table often keeps the sampling errors that a fleet's own sd then replaces."""
+    for name, fleet in settings.fleets.items():
+        for table in ("catch", "index"):
+            if getattr(fleet, f"{table}_sd") is not None and (tables[table].where(fleet=name)["log_sd"] > 0).any():
+                yield f"{tables[table].source}: log_sd of {name} is not used, because of fleets.{name}.{table}_sd."
+
+
 def cautions(settings: Settings, tables: Tables) -> Iterator[str]:
     yield from _unused(settings, tables)
     yield from unread_rows(settings, tables)
