@@ -5,14 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from plain_seasons import BREAK, LATER, RATES, WEIGHT, YEARS, Loop, Options, known_fit
+from plain_seasons import BREAK, EVERYTHING, LATER, RATES, SWITCHES, WEIGHT, YEARS, Loop, Options, known_fit
 from replay import assert_replays
 
 import ceattle_py as ct
 from ceattle_py.projection.hindcast import Hindcast
 
-SWITCHES = ("effort", "power", "sd_groups", "hockey_stick", "from_start", "window", "largest_prey", "overlap")
-SWITCHES += ("food_by_size", "power_ration", "inside", "stomachs")
 ALONE = {name: Options(**{name: True}) for name in (*SWITCHES, "centred", "flat")} | {
     "no plus group": Options(plus_group=False),
     "idle M2": Options(m2_acts=False),
@@ -22,13 +20,17 @@ ALONE = {name: Options(**{name: True}) for name in (*SWITCHES, "centred", "flat"
     "season effects": Options(seasons=4, season_effects=True),
     "closed season": Options(seasons=4, closed_season=2),
 }
-EVERYTHING = Options(4, 3, False, True, 2, seasonal_catch=True, duration=5.0, **dict.fromkeys(SWITCHES, True))
 TOGETHER = {
     "as in a key run": EVERYTHING,
     "mean numbers and annual catch": replace(EVERYTHING, from_start=False, seasonal_catch=False, plus_group=True),
 }
 CASES = [pytest.param(options, id=name) for name, options in TOGETHER.items()]
-CASES += [pytest.param(options, id=name, marks=pytest.mark.long) for name, options in ALONE.items()]
+IN_CI = ("from_start", "inside", "idle M2", "survey over a period")
+"""Each of these takes an annual model off its usual path. Every case costs a compilation."""
+CASES += [
+    pytest.param(options, id=name, marks=pytest.mark.long if name in IN_CI else pytest.mark.slow)
+    for name, options in ALONE.items()
+]
 FITTED, AHEAD = slice(YEARS.size), slice(YEARS.size, None)
 
 

@@ -11,7 +11,8 @@ from numpy.testing import assert_allclose
 from toy import grid
 
 import ceattle_py as ct
-from ceattle_py.timeline import schedules
+from ceattle_py.inference.trees import flatten
+from ceattle_py.timeline import feeding, schedules
 from ceattle_py.timeline.future import Future
 from ceattle_py.timeline.timeline import Timeline
 
@@ -37,6 +38,9 @@ def results(fit):
     paths = ct.project(fit, f=0.2, scenarios=future.scenarios, end_year=LAST + 4)
     arrays = [fit.objective, fit.ssb, fit.biomass, fit.catch, paths["ssb"], paths["biomass"], paths["catch"]]
     arrays.append(fit.dataset.get("m2_idle", 0.0 * fit.ssb).fillna(0.0))
+    for case in () if fit.model.plan.m2_acts.all() else range(3):  # A projection reports no M2 that does not act.
+        steps = Timeline(fit.model, fit.blocks, future, case).ahead.steps
+        arrays += flatten(feeding.appetite(steps, schedules.life(steps))).values()
     for case, name in product(range(3), fit.ecosystem.settings.fleets):
         ahead = Timeline(fit.model, fit.blocks, future, case).ahead
         arrays += [*schedules.gear(ahead, name)[:2], ahead.get(f"fleets.{name}.catchability", 0.0)]

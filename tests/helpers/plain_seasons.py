@@ -1,4 +1,4 @@
-"""Cod that eat herring, twice: as an input, and as a plain loop over the equations of SMS (Lewy and Vinther 2004).
+"""Cod that eat herring, twice: as an input, and as a plain loop over the equations of SMS.
 
 The loop asks nothing of the package. Its rates are per season, and it runs on for two years after the fit.
 """
@@ -66,6 +66,20 @@ class Options:
         seasons = range(1, self.seasons + 1) if self.seasonal_catch else [None]
         cells = product(YEARS, seasons, AGES)
         return [(y, q, a) for y, q, a in cells if q is None or (self.is_there(q, a) and q != self.closed_season)]
+
+
+SWITCHES = ("effort", "power", "sd_groups", "hockey_stick", "from_start", "window", "largest_prey", "overlap")
+SWITCHES += ("food_by_size", "power_ration", "inside", "stomachs")
+EVERYTHING = Options(
+    seasons=4,
+    recruit_season=3,
+    plus_group=False,
+    closed_season=2,
+    duration=5.0,
+    season_effects=True,
+    seasonal_catch=True,
+    **dict.fromkeys(SWITCHES, True),
+)
 
 
 def ecosystem(options):

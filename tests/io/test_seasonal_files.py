@@ -5,11 +5,9 @@ import pandas as pd
 import pytest
 import seasonal
 import xarray as xr
-from plain_seasons import Options, ecosystem, known_fit
+from plain_seasons import EVERYTHING, ecosystem, known_fit
 
 import ceattle_py as ct
-
-OPTIONS = Options(4, 3, False, True, 2, effort=True, seasonal_catch=True, duration=5.0, inside=True, stomachs=True)
 
 
 def assert_same(loaded, described):
@@ -20,7 +18,7 @@ def assert_same(loaded, described):
 
 @pytest.mark.parametrize(
     "describe",
-    [seasonal.template, lambda: ecosystem(OPTIONS), lambda: drawn_seasons.draw(68)],
+    [seasonal.template, lambda: ecosystem(EVERYTHING), lambda: drawn_seasons.draw(68)],
     ids=["toy", "plain", "drawn"],
 )
 def test_a_project_with_seasons_comes_back_as_it_was(describe, tmp_path):
@@ -29,7 +27,7 @@ def test_a_project_with_seasons_comes_back_as_it_was(describe, tmp_path):
 
 
 def test_a_saved_fit_with_seasons_projects_as_it_did(tmp_path):
-    fit = known_fit(OPTIONS)
+    fit = known_fit(EVERYTHING)
     ct.save_fit(fit, tmp_path / "fit.nc")
     loaded = ct.load_fit(tmp_path / "fit.nc")
     assert_same(loaded.ecosystem, fit.ecosystem)

@@ -28,9 +28,11 @@ LAWS = (
     input_laws.every_input_acts_or_is_named,
     input_laws.predators_eat_what_their_stomachs_show,
 )
+WITH_SEASONS = [law for law in LAWS if law is not laws.a_perfect_assessment_is_the_truth]
+"""The closed loop is not tried on the models of `drawn_seasons`."""
 QUICK, IN_CI, ALL = 1, 6, 300
-SEASONAL_IN_CI = 0, 120
-"""Between them: diets and stomachs by length, both kinds of abundance, mid-year recruits and projected growth."""
+SEASONAL_IN_CI = (120,)
+"""It has stomachs by length, M2 from opening numbers, mid-year recruits, a hockey stick and projected growth."""
 SEASONAL = 150
 OF_SEASONAL_MODELS = {
     *("count", "fbar", "abundance", "two_pi", "catch_sd", "stomach_shares", "opening_survey"),
@@ -74,15 +76,13 @@ def test_a_law_holds(seed, law):
     law(truth(seed), np.random.default_rng([seed, LAWS.index(law) + 1]))
 
 
-@pytest.mark.parametrize(
-    "law", [law for law in LAWS if law is not laws.a_perfect_assessment_is_the_truth], ids=lambda law: law.__name__
-)
+@pytest.mark.parametrize("law", WITH_SEASONS, ids=lambda law: law.__name__)
 @pytest.mark.parametrize("seed", long_if_among(SEASONAL_IN_CI, SEASONAL))
 def test_a_law_holds_with_seasons(seed, law):
     law(seasonal_truth(seed), np.random.default_rng([seed, LAWS.index(law) + 1]))
 
 
-@pytest.mark.parametrize("seed", long_if_among([7], SEASONAL))
+@pytest.mark.parametrize("seed", long_if_among([9], SEASONAL))
 def test_four_seasons_equal_one(seed):
     annual = drawn_seasons.draw(seed, count=1)
     spelling_laws.four_seasons_equal_one(known_truth.true_fit(annual, seed), np.random.default_rng([seed, 7]))
