@@ -28,8 +28,6 @@ LAWS = (
     input_laws.every_input_acts_or_is_named,
     input_laws.predators_eat_what_their_stomachs_show,
 )
-WITH_SEASONS = [law for law in LAWS if law is not laws.a_perfect_assessment_is_the_truth]
-"""The closed loop is not tried on the models of `drawn_seasons`."""
 QUICK, IN_CI, ALL = 1, 6, 300
 SEASONAL_IN_CI = (120,)
 """It has stomachs by length, M2 from opening numbers, mid-year recruits, a hockey stick and projected growth."""
@@ -76,10 +74,13 @@ def test_a_law_holds(seed, law):
     law(truth(seed), np.random.default_rng([seed, LAWS.index(law) + 1]))
 
 
-@pytest.mark.parametrize("law", WITH_SEASONS, ids=lambda law: law.__name__)
+@pytest.mark.parametrize("law", LAWS, ids=lambda law: law.__name__)
 @pytest.mark.parametrize("seed", long_if_among(SEASONAL_IN_CI, SEASONAL))
 def test_a_law_holds_with_seasons(seed, law):
-    law(seasonal_truth(seed), np.random.default_rng([seed, LAWS.index(law) + 1]))
+    fit = seasonal_truth(seed)
+    if law is laws.a_perfect_assessment_is_the_truth and fit.ecosystem.settings.likelihood.catch_sd == "centred":
+        pytest.skip("a centred sd is that of the placeholders' residuals, so the drawn catches are far from exact")
+    law(fit, np.random.default_rng([seed, LAWS.index(law) + 1]))
 
 
 @pytest.mark.parametrize("seed", long_if_among([9], SEASONAL))
