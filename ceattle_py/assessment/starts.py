@@ -53,8 +53,8 @@ def start(plan: Plan, parameters: ParameterSet, data: Data, wanted: set[str]) ->
             block = parameters.blocks[series]
             fleet = plan.settings.fleets[name.removeprefix("fleets.").removesuffix(".fishing_mortality")]
             # With years that are held, F is relative to theirs, and selectivity sets its level.
-            levels = fleet.fishing_mortality.deviations
-            relative = plan.settings.by_steps and levels is not None and bool(levels.fixed_years)
+            spec = fleet.fishing_mortality.deviations
+            relative = plan.settings.by_steps and spec is not None and bool(spec.fixed_years)
             if block.values.size == rate.size and not relative:
                 deviations = np.log(rate).reshape(block.values.shape) - parameters.blocks[name].values
                 parameters = parameters.with_values({series: np.where(block.ties == FIXED, block.values, deviations)})

@@ -44,7 +44,8 @@ def slips(settings: Settings, tables: Tables) -> Iterator[str]:
     tables = {**tables, **{name: _fitted(settings, tables[name]) for name in ("catch", "index", "weight_samples")}}
     yield from _rows_in_another_unit(tables)
     for name in settings.species:
-        yield from _weights(tables, name)
+        # A species whose numbers are given may be a seal or a whale, whose yearlings outweigh any fish's.
+        yield from _weights(tables, name, np.inf if settings.species[name].numbers == "given" else HEAVIEST_YEARLING)
         yield from _amounts(settings, tables, name)
         yield from _rates(settings, tables, name)
     for name in settings.fleets:
@@ -109,7 +110,7 @@ def _rows_in_another_unit(tables: Tables) -> Iterator[str]:
         yield from _first(rows, wrong, "weight", remedy)
 
 
-def _weights(tables: Tables, name: str) -> Iterator[str]:
+def _weights(tables: Tables, name: str, heaviest_yearling: float) -> Iterator[str]:
     species_rows = tables["weight"].where(species=name)
     parts = {
         f"series '{series}' of {name}": species_rows.where(series=series)
@@ -121,7 +122,7 @@ def _weights(tables: Tables, name: str) -> Iterator[str]:
         if not usual:
             continue
         large, most = np.quantile([*usual.values()], 0.8, method="lower"), max(usual.values())
-        if large > HEAVIEST[1] or min(usual.get(1, 0), large) > HEAVIEST_YEARLING:
+        if large > HEAVIEST[1] or min(usual.get(1, 0), large) > heaviest_yearling:
             yield f"{rows.source}: {what} reaches {most:,.0f} kg a fish. Is it in grams? {UNITS_REMEDY}"
         elif 0 < most < HEAVIEST[0]:
             yield f"{rows.source}: {what} reaches only {most:.2g} kg a fish. Is it in tonnes? {UNITS_REMEDY}"
