@@ -9,6 +9,7 @@ import numpy as np
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.outputs import result
 from ceattle_py.assessment.result import Fit
+from ceattle_py.assessment.stages import has_stages, staged_start
 from ceattle_py.ecosystem import grids
 from ceattle_py.ecosystem.checks.contradictions import require_for_fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
@@ -66,18 +67,12 @@ def solve(
 def _cold_start(model: Model, parameters: ParameterSet, progress: Progress) -> Optimum:
     """Predation can wipe out a stock of the wrong size, so it comes in only once the sizes are about right."""
     progress("finding starting values")
+    if has_stages(model, parameters) and np.isfinite((near := staged_start(model, parameters)).here.value):
+        return near
     near = approach(
         model.objective(parameters, appetite=0.0) if model.plan.predators else model.objective(parameters), parameters
     )
     if not model.plan.predators:
-        return near
-    # As in SMS's stages: where the single-species M has stood in for predation, the sizes are right already.
-    stood_in = model.data.diets is not None and model.data.diets.stand_in is not None
-    if (
-        stood_in
-        and not parameters.has_role("variance").any()
-        and np.isfinite(model.objective(parameters)(near.x).value)
-    ):
         return near
     reached, step = 0.0, 1.0
     for _ in range(12):

@@ -155,26 +155,35 @@ class Model:
     def _evaluate(self) -> Evaluate:
         return self.compiled.bind(self.data)
 
-    def _feeding(self, appetite: float, tolerance: float | None = None) -> Evaluate:
-        """The compiled function at another appetite, or with another tolerance on predation."""
-        diets = self.data.diets
-        if diets is None or (appetite == 1 and tolerance is None):
+    def _feeding(self, appetite: float, tolerance: float | None = None, stomachs: bool = True) -> Evaluate:
+        """The compiled function at another appetite, with another tolerance on predation, or without stomachs."""
+        data, diets = self.data, self.data.diets
+        if diets is None or (appetite == 1 and tolerance is None and stomachs):
             return self._evaluate
         diets = diets._replace(appetite=np.array(float(appetite)), tolerance=np.array(tolerance or diets.tolerance))
-        return self.compiled.bind(self.data._replace(diets=diets))
+        if not stomachs:
+            by_age = {name: samples._replace(scored=0 * samples.scored) for name, samples in data.stomachs.items()}
+            by_length = data.length_stomachs and data.length_stomachs._replace(scored=0 * data.length_stomachs.scored)
+            data = data._replace(stomachs=by_age, length_stomachs=by_length)
+        return self.compiled.bind(data._replace(diets=diets))
 
     def report(self, full: np.ndarray, appetite: float = 1.0) -> Report:
         """The report at a full parameter vector."""
         value, gradient, report = self._feeding(appetite)(full)
         return replace(self.compiled.unpack(report), objective=np.array(value), gradient=gradient)
 
-    def objective(self, parameters: ParameterSet | None = None, appetite: float = 1.0) -> Objective:
-        """The objective of the free parameters. `appetite` scales every ration, so 0 turns predation off."""
+    def objective(
+        self, parameters: ParameterSet | None = None, appetite: float = 1.0, stomachs: bool = True
+    ) -> Objective:
+        """The objective of the free parameters. `appetite` scales every ration, so 0 turns predation off.
+
+        With `stomachs` false, none is scored.
+        """
         parameters, layout, must_settle = parameters or self.parameters, self.compiled.report, self.plan.must_settle
         # The Laplace approximation takes differences of differences, and needs every digit.
         roughly = must_settle and not parameters.has_role("random").any()
         tolerance = min(SEARCH_SLACK * self.plan.settings.predation.tolerance, UNSOLVED / 10)
-        evaluate = self._feeding(appetite, tolerance if roughly else None)
+        evaluate = self._feeding(appetite, tolerance if roughly else None, stomachs)
 
         def objective(free: np.ndarray) -> Evaluation:
             value, gradient, report = evaluate(parameters.expand(free))

@@ -11,6 +11,7 @@ from ceattle_py.inference.parameters import to_working
 from ceattle_py.io.sms.control import GEOMETRIC_MEAN, LOGNORMAL, RICKER, read_control
 from ceattle_py.io.sms.files import Folder
 from ceattle_py.io.sms.fisheries import fishery_name
+from ceattle_py.io.sms.stocks import usual_recruits
 from ceattle_py.io.sms.trees import read_stomachs
 
 
@@ -41,8 +42,9 @@ class ParameterFile:
 def published_blocks(model, path):
     """The working values of a model that was read from SMS's files, at those of a parameter file."""
     file, control, natural = ParameterFile(path), control_of(model.ecosystem), {}
+    catch = control.by_step("canum.in", "catch", len(control.stocks))
     for stock in control.stocks:
-        natural |= _stock(file, control, stock, model.ecosystem.settings.species[stock.name])
+        natural |= _stock(file, control, stock, model.ecosystem.settings.species[stock.name], catch)
         natural |= _fishery(file, control, stock, model.ecosystem)
     for name, fleet in model.ecosystem.settings.fleets.items():
         if fleet.kind == "survey":
@@ -66,12 +68,13 @@ def _group(starts, labels):
     return np.maximum(np.searchsorted(starts, labels, side="right") - 1, 0)
 
 
-def _stock(file, control, stock, species):
+def _stock(file, control, stock, species, catch):
     prefix, alpha = f"species.{stock.name}", file.take("SSB_R_alfa")
+    scale = usual_recruits(control, stock, catch)
+    shift = np.log(scale / species.recruitment.mean.value)
     values = {
-        f"{prefix}.recruitment.deviations": file.take("log_rec", control.years.size, 1, 1),
-        f"{prefix}.initial.numbers": species.recruitment.mean.value
-        * np.exp(file.take("log_rec_older", stock.last_age)),
+        f"{prefix}.recruitment.deviations": file.take("log_rec", control.years.size, 1, 1) + shift,
+        f"{prefix}.initial.numbers": scale * np.exp(file.take("log_rec_older", stock.last_age)),
         f"{prefix}.recruitment.curve.alpha": alpha if stock.curve == RICKER else np.exp(alpha),
         f"{prefix}.recruitment.curve_sd": file.take("SSB_R_s2_ini") ** 0.5,
     }

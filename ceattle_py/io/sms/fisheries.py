@@ -8,8 +8,9 @@ from ceattle_py.errors import spans
 from ceattle_py.io.draft import Draft
 from ceattle_py.io.sms.control import Control, Stock
 from ceattle_py.io.sms.files import Field, Stream
+from ceattle_py.io.sms.first_guess import Guess
 from ceattle_py.io.sms.rows import add_at_age, add_cells, at_ages, season_labels
-from ceattle_py.io.sms.stocks import estimated, estimated_sd
+from ceattle_py.io.sms.stocks import estimated, estimated_sd, rounded
 
 LEAST_CATCH = float(np.exp(1e-5))
 """A seasonal catch of no more than this [thousands] is not scored."""
@@ -36,7 +37,7 @@ def fishery_name(stock: Stock) -> str:
     return f"{stock.name}_fishery"
 
 
-def add_fisheries(draft: Draft, control: Control, weight: Field, catch: Field) -> None:
+def add_fisheries(draft: Draft, control: Control, weight: Field, catch: Field, guesses: list[Guess]) -> None:
     count, folder, years, seasons = len(control.stocks), control.folder, control.years.size, control.seasons
     catch_weight = control.by_step("weca.in", "weight in the catch", count)
     is_open, marked = np.ones((count, years, seasons), bool), np.ones((count, seasons, control.ages), bool)
@@ -56,7 +57,7 @@ def add_fisheries(draft: Draft, control: Control, weight: Field, catch: Field) -
         level = _relative_effort(control, stock, effort[place]) if effort and stock.by_effort else 1.0
         scored = is_open[place, :, :, None] & fished & (stock.ages >= stock.first_fished)
         pattern = Pattern(*_shares(control, stock, fished, given), level * is_open[place], scored)
-        draft.settings["fleets"][name] = _fleet(control, stock, pattern)
+        draft.settings["fleets"][name] = _fleet(control, stock, pattern, guesses[place])
         _add_pattern(draft, control, name, pattern, catch[place])
         _add_catch(draft, control, stock, pattern, catch[place, :, :, ages])
         # Where nothing was caught, the files hold no weight. F still acts there.
@@ -100,7 +101,7 @@ def _shares(control: Control, stock: Stock, fished: np.ndarray, given: Stream | 
     return by_block[_block_of_year(control, stock)] * (stock.ages >= stock.first_fished), held
 
 
-def _fleet(control: Control, stock: Stock, pattern: Pattern) -> dict[str, Any]:
+def _fleet(control: Control, stock: Stock, pattern: Pattern, guess: Guess) -> dict[str, Any]:
     blocks = {"year_blocks": stock.blocks} if len(stock.blocks) > 1 else {}
     by_season = control.seasons > 1 and not stock.annual_catch
     rate: dict[str, Any] = {"value": 1.0, "estimate": False}
@@ -108,6 +109,7 @@ def _fleet(control: Control, stock: Stock, pattern: Pattern) -> dict[str, Any]:
         bounds = {"lower": float(np.log(0.01)), "upper": float(np.log(10))}
         rate["deviations"] = {"form": "free", "fixed_years": stock.blocks, **bounds}
     axes = ["season", "age"] if by_season and not stock.shares_variance else ["age"]
+    selection = rounded(guess.f[: stock.flat_age + 1] / stock.last_season_effect)
     fleet = {
         "species": stock.name,
         "kind": "fishery",
@@ -118,7 +120,7 @@ def _fleet(control: Control, stock: Stock, pattern: Pattern) -> dict[str, Any]:
             "form": "at_age",
             "first_selected": stock.first_fished,
             "flat_from": stock.flat_age,
-            "coefficients": {"value": 0.3, "estimate": True, **blocks},
+            "coefficients": {"value": selection, "estimate": True, **blocks},
         },
         "catch_sd": estimated_sd(control.least_catch_sd, by=axes, age_groups=stock.variance_groups),
         "likelihood_weight": stock.catch_weight,

@@ -40,9 +40,9 @@ def read_sms(path: Path) -> Draft:
         "fleets": {},
     } | ({"likelihood": {"catch_sd": "centred"}} if control.centred_catch_sd else {})
     catch, weight = control.by_step("canum.in", "catch in numbers", len(control.stocks)), stock_weights(control)
-    add_stocks(draft, control, weight, catch)
-    add_fisheries(draft, control, weight, catch)
-    add_surveys(draft, control)
+    guesses = add_stocks(draft, control, weight, catch)
+    add_fisheries(draft, control, weight, catch, guesses)
+    add_surveys(draft, control, guesses)
     if control.feeding:
         parts = {name: list(tables) for name, tables in draft.parts.items()}
         with_predators = Draft(draft.source, deepcopy(draft.settings), parts, draft.notes)

@@ -7,12 +7,18 @@ import numpy as np
 from ceattle_py.io.draft import Draft
 from ceattle_py.io.sms.control import GEOMETRIC_MEAN, MOST_SD, RICKER, Control, Stock
 from ceattle_py.io.sms.files import Field
+from ceattle_py.io.sms.first_guess import Guess, cohort_analysis
 from ceattle_py.io.sms.rows import add_at_age, at_ages
 
 
 def estimated(value: Any, lower: Any, upper: Any, **more: Any) -> dict[str, Any]:
     """A parameter within SMS's bounds."""
     return {"value": np.clip(value, lower, upper).tolist(), "estimate": True, "lower": lower, "upper": upper, **more}
+
+
+def rounded(starts: np.ndarray) -> list[float]:
+    """Starting values, short enough to read in a converted project."""
+    return [float(f"{value:.3g}") for value in starts]
 
 
 def estimated_sd(least: float, **more: Any) -> dict[str, Any]:
@@ -36,8 +42,9 @@ def usual_recruits(control: Control, stock: Stock, catch: Field) -> float:
     return float(np.e * total / control.years.size)
 
 
-def add_stocks(draft: Draft, control: Control, weight: Field, catch: Field) -> None:
-    count, folder = len(control.stocks), control.folder
+def add_stocks(draft: Draft, control: Control, weight: Field, catch: Field) -> list[Guess]:
+    """Returns a first guess at each stock, from which its fleets start too."""
+    count, folder, guesses = len(control.stocks), control.folder, []
     maturity = control.by_step("propmat.in", "maturity", count, _forecast_years(control))
     natural = control.by_step("natmor.in", "natural mortality", count)
     counted = folder.array("recruitment_years.in", "years of the curve", count, control.years.size).whole(0, 1).values
@@ -48,18 +55,22 @@ def add_stocks(draft: Draft, control: Control, weight: Field, catch: Field) -> N
         inside = control.by_step("n_proportion_m2.in", "share inside the area", count)
     for stock in control.stocks:
         place, last_age, scale = stock.place, stock.last_age, usual_recruits(control, stock, catch)
+        m = at_ages(control, natural[place], last_age)
+        caught = catch.values[place, :, :, : last_age + 1].clip(0)
+        guess = cohort_analysis(caught.sum(axis=1).mean(axis=0), m.sum(axis=1).mean(axis=0), stock.plus_group)
+        guesses.append(guess._replace(numbers=guess.numbers.clip(scale * np.exp(-14), scale * np.exp(9))))
         draft.settings["species"][stock.name] = {
             "first_age": 0,
             "last_age": last_age,
             "plus_group": stock.plus_group,
             "recruit_season": control.recruit_season,
             "fbar_ages": stock.fbar_ages,
-            "recruitment": _recruitment(control, stock, scale, counted[place] == 1),
-            "initial": {"form": "free", "numbers": _first_numbers(stock, scale)},
+            "recruitment": _recruitment(control, stock, guesses[-1], scale, counted[place] == 1),
+            "initial": {"form": "free", "numbers": _first_numbers(guesses[-1], scale)},
         }
         mature = maturity[place, :, :1, : last_age + 1]
         mature[..., 1:].within(0, 1.01)
-        biology = {"maturity": mature.values * (stock.ages > 0), "m1": at_ages(control, natural[place], last_age)}
+        biology = {"maturity": mature.values * (stock.ages > 0), "m1": m}
         biology["female_fraction"] = np.ones((1, 1, last_age + 1))
         if control.feeding and stock.is_prey:
             biology |= {"m_single": biology["m1"], "m1": at_ages(control, residual[place], last_age)}
@@ -72,18 +83,18 @@ def add_stocks(draft: Draft, control: Control, weight: Field, catch: Field) -> N
         add_at_age(draft, control, "biology", natural[place], biology, species=stock.name)
         size = {"weight": at_ages(control, weight[stock.number], last_age)}
         add_at_age(draft, control, "weight", weight[stock.number], size, species=stock.name, series="stock")
+    return guesses
 
 
-def _first_numbers(stock: Stock, scale: float) -> dict[str, Any]:
-    start = scale * np.exp(-0.6 * stock.ages[1:].clip(max=20))
-    return estimated(
-        [float(f"{numbers:.3g}") for numbers in start], scale * float(np.exp(-20)), scale * float(np.exp(10))
-    )
+def _first_numbers(guess: Guess, scale: float) -> dict[str, Any]:
+    return estimated(rounded(guess.numbers[1:]), scale * float(np.exp(-20)), scale * float(np.exp(10)))
 
 
-def _recruitment(control: Control, stock: Stock, scale: float, counted: np.ndarray) -> dict[str, Any]:
+def _recruitment(control: Control, stock: Stock, guess: Guess, scale: float, counted: np.ndarray) -> dict[str, Any]:
     """Recruits are free, and the curve is only a penalty on them."""
-    free = {"form": "mean", "mean": scale, "deviations": {"form": "free", "lower": -15.0, "upper": 10.0}}
+    mean = rounded(guess.numbers)[0]
+    shift = float(np.log(scale / mean))
+    free = {"form": "mean", "mean": mean, "deviations": {"form": "free", "lower": shift - 15, "upper": shift + 10}}
     first, last = stock.curve_years
     in_range = (control.years >= first) & (control.years <= last)
     if not (stock.curve_weight and (in_range & counted).any()):

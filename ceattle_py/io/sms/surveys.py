@@ -8,8 +8,9 @@ from ceattle_py.ecosystem import limits
 from ceattle_py.io.draft import Draft
 from ceattle_py.io.sms.control import MOST_SD, Control, Stock, read_lists
 from ceattle_py.io.sms.files import Field, Stream, distinct
+from ceattle_py.io.sms.first_guess import Guess
 from ceattle_py.io.sms.rows import add_cells
-from ceattle_py.io.sms.stocks import estimated, estimated_sd
+from ceattle_py.io.sms.stocks import estimated, estimated_sd, rounded
 
 
 class Survey(NamedTuple):
@@ -25,7 +26,7 @@ class Survey(NamedTuple):
     season: int
 
 
-def add_surveys(draft: Draft, control: Control) -> None:
+def add_surveys(draft: Draft, control: Control, guesses: list[Guess]) -> None:
     info = control.folder.open("fleet_info.dat", "the surveys' settings")
     least_sd = float(info.read("least sd of surveys").within(0, MOST_SD - 1e-6))
     counts = info.read("number of surveys", len(control.stocks)).whole(0, limits.FLEETS)
@@ -48,7 +49,7 @@ def add_surveys(draft: Draft, control: Control) -> None:
             draft.notes.append(f"{file.tokens.path}: {name} has no count in the model's years, and is left out.")
             continue
         sd = estimated_sd(least_sd, age_groups=starts.values.tolist())
-        draft.settings["fleets"][name] = _fleet(draft, survey, index) | {"index_sd": sd}
+        draft.settings["fleets"][name] = _fleet(survey, index, guesses[survey.stock.place]) | {"index_sd": sd}
     file.close()
 
 
@@ -84,14 +85,13 @@ def _add_index(draft: Draft, control: Control, name: str, survey: Survey, file: 
     return index
 
 
-def _fleet(draft: Draft, survey: Survey, index: np.ndarray) -> dict[str, Any]:
-    """Selectivity is SMS's catchability at age. It starts where a stock of the usual size would give these counts."""
+def _fleet(survey: Survey, index: np.ndarray, guess: Guess) -> dict[str, Any]:
+    """Selectivity is SMS's catchability at age. It starts where the guessed stock would give these counts."""
     stock, seen = survey.stock, ~np.isnan(index).all(axis=0)
-    usual = draft.settings["species"][stock.name]["recruitment"]["mean"] * np.exp(-0.6 * survey.ages[seen])
-    log_q = np.nanmean(np.log(index[:, seen]), axis=0) - np.log(usual)
+    log_q = np.nanmean(np.log(index[:, seen]), axis=0) - np.log(guess.numbers[survey.ages[seen]])
     first, flat = int(survey.ages[seen][0]), max(survey.last_own_q, int(survey.ages[seen][0]))
     flat = min(flat, int(survey.ages[seen][-1]))
-    start = [float(f"{q:.2g}") for q in np.exp(np.interp(np.arange(flat + 1), survey.ages[seen], log_q))]
+    start = rounded(np.exp(np.interp(np.arange(flat + 1), survey.ages[seen], log_q)))
     curve = {"form": "at_age", "first_selected": first, "flat_from": flat, "coefficients": estimated(start, 1e-12, 1e4)}
     fleet = {"species": stock.name, "kind": "survey", "measure": "numbers", "selectivity": curve, "catchability": 1.0}
     if survey.last_power >= first:
