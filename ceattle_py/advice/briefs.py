@@ -138,9 +138,22 @@ def _cells(advice: Advice, name: str, rows: pd.DataFrame) -> Iterator[tuple[str,
         modelled = advice.fit.ecosystem.settings.species[name].numbers == "estimated"
         answer = {0.0: "no", 1.0: "yes"}.get(test.result, "not tested" if modelled else BLANK)
         yield TESTS[test.test] + when, answer, answer == "yes"
-    yield f"F in {year} (per year)", shown("f_last"), False
-    yield "Ftarget (per year)", shown("f_target"), False
+    if advice.fit.ecosystem.settings.has_relative_f(name):
+        yield from _mean_f(advice, name)
+    else:
+        yield f"F in {year} (per year)", shown("f_last"), False
+        yield "Ftarget (per year)", shown("f_target"), False
     yield f"Catch in {year} (t)", shown("catch_last"), False
+
+
+def _mean_f(advice: Advice, name: str) -> Iterator[tuple[str, str, bool]]:
+    """Fbar, in the place of an F that only multiplies F at age."""
+    fit, options = advice.fit, advice.catch_options
+    first, last = fit.ecosystem.settings.species[name].averaged_ages
+    now = (float(series.sel(species=name, year=fit.last_year)) for series in (fit.fbar, fit.fbar_se))
+    at_target = options.loc[(options["species"] == name) & (options["option"] == "Ftarget"), "fbar"].mean()
+    yield f"Mean F of ages {first}-{last} in {fit.last_year}", rounded(*now), False
+    yield "The same at Ftarget", rounded(at_target, at_target), False
 
 
 def _sentence(advices: Mapping[str, Advice], name: str, rows: Sequence[pd.DataFrame]) -> str:

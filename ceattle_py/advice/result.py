@@ -166,6 +166,7 @@ class Advice(Quantities, Shown):
         known = {finding.text: finding for finding in self.grades}
         stocks = self.fit.stocks
         outside = ", ".join(name for name in self.fit.ecosystem.species if name not in stocks)
+        relative = ", ".join(filter(self.fit.ecosystem.settings.has_relative_f, stocks))
         lacking = self.table[(self.table["reason"] != "") & self.table["species"].isin(stocks)]
         missing = lacking.groupby(["species", "reason"], sort=False)["quantity"].agg(", ".join).reset_index()
         alike = missing.groupby(["quantity", "reason"], sort=False)["species"]
@@ -186,6 +187,8 @@ class Advice(Quantities, Shown):
                 for reason, rows in untested
             ),
             *[f"There is no advice for {outside}, whose numbers are given and do not respond to food."] * bool(outside),
+            *[f"F and Ftarget of {relative} multiply F at age, and are no rates themselves. Read Fbar."]
+            * bool(relative),
             *self.fit.verdict.cautions,
             f"Reference points use scenario {self.fit.ecosystem.settings.projection.scenario} to "
             f"{how['b0_year']}, with the selectivity and other schedules of "

@@ -280,6 +280,11 @@ class Settings(Spec):
     def fleets_of(self, species: str, kind: str | None = None) -> dict[str, Fleet]:
         return {name: f for name, f in self.fleets.items() if f.species == species and kind in (None, f.kind)}
 
+    def has_relative_f(self, species: str) -> bool:
+        """Whether its F only multiplies a selectivity at age that has the scale of a rate itself."""
+        curves = [fleet.selectivity for fleet in self.fleets_of(species, "fishery").values()]
+        return self.by_steps and any(curve.form == "at_age" and curve.normalise is None for curve in curves)
+
     def options(self) -> dict[str, Any]:
         """Every model-wide option, by its full key."""
         sections = ((name, part) for name, part in self if type(part).__module__ == options.__name__)

@@ -7,6 +7,7 @@ from known_truth import fit_at, without_gradient
 from reference import SHARED, needs_shared
 
 import ceattle_py as ct
+from ceattle_py.advice.briefs import briefs
 
 pytestmark = [needs_shared, pytest.mark.long]
 BALTIC, NORTH_SEA = SHARED / "sms/baltic-2022", SHARED / "sms/north-sea-2023"
@@ -68,4 +69,19 @@ def test_a_cold_fit_finds_the_published_optimum(run, gap, tolerance):
     fit = ct.fit(ct.load(run / "input" / "run_ms3.dat"), "multi")
     assert fit.converged and fit.objective == pytest.approx(published_objective(run), abs=gap)
     assert_same_states(fit, run, tolerance)
-    assert_same_series(fit, run, tolerance, tolerance)
+    # The North Sea's file has errors of SSB and mean F that cannot be right, such as 0.71 +- 29,933.
+    assert_same_series(fit, run, tolerance, tolerance if run == BALTIC else None)
+    errors = fit.parameters.filter(like="recruitment.deviations[", axis=0)["se"]
+    np.testing.assert_allclose(
+        errors, sms_results.table(run, "sms.std").query("name == 'log_rec'")["std.dev"], tolerance
+    )
+    if run == BALTIC:
+        assert_brief_gives_fbar(fit)
+
+
+def assert_brief_gives_fbar(fit):
+    """SMS's year effect is relative to the first year of its block, so it must not be shown as a rate."""
+    advice = ct.advise(fit)
+    lines = {line.label: line.cells[0] for line in briefs({"multi": advice})[0].lines}
+    assert float(lines["Mean F of ages 3-6 in 2021"]) == pytest.approx(fit.fbar.sel(species="Herring")[-1], abs=0.005)
+    assert "Ftarget (per year)" not in lines and 0 < float(lines["The same at Ftarget"]) < 0.3
