@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from ceattle_py.advice.result import Advice
 from ceattle_py.assessment.result import Fit
 from ceattle_py.report import layout, levels
+from ceattle_py.report.population import comparable_f
 from ceattle_py.report.sources import (
     Fits,
     Names,
@@ -62,7 +63,7 @@ def _legend(advices: Mapping[str, Advice]) -> layout.Legend:
 
 
 def _draw(axes: Axes, fit: Fit, advice: Advice | None, name: str, colour: str) -> None:
-    points = np.column_stack([fit.dataset[key].sel(species=name).values for key in ("ssb", "fishing_rate")])
+    points = np.column_stack([fit.ssb.sel(species=name).values, comparable_f(fit, name)[0].values])
     axes.plot(*points.T, color=colour, **PATH)
     axes.plot(*points[0], **FIRST)
     axes.plot(*points[-1], **LAST)

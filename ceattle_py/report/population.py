@@ -48,7 +48,7 @@ def natural_mortality(source: Fits, species: Names = None) -> Figure:
 
 def fishing_mortality(source: Fits, species: Names = None) -> Figure:
     """The multiplier on selectivity, summed over a species' fisheries, with 95% intervals and any Ftarget."""
-    return _series(source, species, partial(_variable, "fishing_rate"), "F", "1/yr", references=levels.FISHING)
+    return _series(source, species, comparable_f, "F", "1/yr", references=levels.FISHING)
 
 
 def mean_fishing_mortality(source: Fits, species: Names = None) -> Figure:
@@ -70,6 +70,19 @@ def prey_of(source: Fits) -> list[str]:
 
 def _variable(variable: str, fit: Fit, name: str) -> tuple[xr.DataArray, xr.DataArray]:
     return getattr(fit, variable).sel(species=name), getattr(fit, f"{variable}_se").sel(species=name)
+
+
+def comparable_f(fit: Fit, name: str) -> tuple[xr.DataArray, xr.DataArray]:
+    """F on the scale of Ftarget. One that only multiplies F at age changes its meaning with each block of years.
+
+    It is then Fbar, as a multiple of that at an F of 1 in the last year with fishing.
+    """
+    (f, f_se), (fbar, fbar_se) = (_variable(key, fit, name) for key in ("fishing_rate", "fbar"))
+    fished = np.flatnonzero(fbar > 0)
+    if not (fit.ecosystem.settings.has_relative_f(name) and fished.size):
+        return f, f_se
+    scale = float(f[fished[-1]] / fbar[fished[-1]])
+    return fbar * scale, fbar_se * scale
 
 
 def _youngest_m2(fit: Fit, name: str) -> tuple[xr.DataArray, xr.DataArray]:
