@@ -56,9 +56,10 @@ def test_the_published_parameters_give_the_published_results(run, count):
     assert_same_series(fit, run, 1e-4, None)
 
 
-def test_the_single_species_stage_has_its_published_objective():
-    fit = at_published(BALTIC, "run_ms0.dat", "run_ms0.par")
-    assert fit.objective == pytest.approx(published_objective(BALTIC, "run_ms0.par"), abs=1e-6)
+@pytest.mark.parametrize("run", [BALTIC, NORTH_SEA], ids=["baltic", "north_sea"])
+def test_the_single_species_stage_has_its_published_objective(run):
+    fit = at_published(run, "run_ms0.dat", "run_ms0.par")
+    assert fit.objective == pytest.approx(published_objective(run, "run_ms0.par"), abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -32,10 +32,11 @@ def test_every_study_is_reported_tidily(studies, tmp_path, monkeypatch):
     monkeypatch.setattr(html, "embedded", lambda figure: drawn.append(figure) or embedded(figure))
     page = ct.write_report(studies, tmp_path / "report.html").read_text(encoding="utf-8")
     assert 'id="advice"' not in page and "Predation mortality" not in page
-    for part in STUDIES:
-        assert f". {part.title}</h3>" in page.replace("&#39;", "'")
+    shown = [part for part in STUDIES if f". {part.title}</h3>" in page.replace("&#39;", "'")]
+    absent = {part.title for part in STUDIES if part not in shown}
+    assert absent == {f"Residuals of {data}" for data in ("catches at age", "indices at age", "stomachs by length")}
     assert len(pd.read_csv(tmp_path / "diagnostics_tables/single_runs.csv")) == len(studies.runs)
-    for figure in drawn[: sum(isinstance(part, Section) for part in STUDIES)]:
+    for figure in drawn[: sum(isinstance(part, Section) for part in shown)]:
         assert_tidy(figure)
 
 

@@ -4,6 +4,7 @@ import drawn_models
 import numpy as np
 import pandas as pd
 import pytest
+import seasonal
 import toy
 import xarray as xr
 
@@ -86,14 +87,16 @@ def test_every_table_has_a_step_of_its_own():
         "scenarios": toy.grid(scenario="warm", year=np.arange(2021, 2081), temperature=4.0),
     }
     settings = PAIR.set({"species.cod.growth": GROWTH, "species.cod.length_bins": [10, 20]}).given
-    old = ct.Ecosystem(settings, {**PAIR.tables, **tables}).set({"projection.scenario": "warm"})
+    annual = ct.Ecosystem(settings, {**PAIR.tables, **tables}).set({"projection.scenario": "warm"})
     columns = {"compositions": "value", "biology": "maturity", "diet": "proportion", "weight_samples": "weight"}
     columns |= dict.fromkeys(["ageing_error", "age_length"], "probability")
     columns |= dict.fromkeys(["covariates", "scenarios"], "temperature")
+    columns |= {"stomachs": "proportion", "stomach_keys": "probability", "season_shares": "share"}
+    with_seasons = seasonal.template().with_tables(effort=toy.grid(fleet="trawl", season=seasonal.SEASONS, effort=2.0))
     for name in SCHEMAS:
-        column = columns.get(name, name)
+        column, old = columns.get(name, name), annual if len(annual.tables[name]) else with_seasons
         (step,) = route(old, old.with_tables(**{name: old.table(name).eval(f"{column} = {column} * 0.999")})).steps
-        words = {"biology": "revised maturity", "scenarios": "scenario"}
+        words = {"biology": "revised maturity", "scenarios": "scenario", "stomach_keys": "revised stomachs"}
         assert step.name == words.get(name, f"revised {name.replace('_', ' ')}") and "changed" in step.changed
         assert step.refits == (name != "scenarios")
 

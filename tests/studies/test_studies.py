@@ -154,8 +154,9 @@ def test_ages_at_length_are_correlated_with_the_year_before_and_not_with_the_nex
     rng, cells = np.random.default_rng(1), [(year, length) for year in range(40) for length in range(6)]
     rows = pd.DataFrame(cells, columns=["year", "at_length"]).assign(sex="both", bin=1)
     by_year, by_length = np.where(rows["year"] % 4 < 2, 1, -1), rows["at_length"] - 2.5
-    assert _tests(rows.assign(residual=by_length + rng.normal(size=len(rows))))[3] < 1e-3
-    assert _tests(rows.assign(residual=by_year + rng.normal(size=len(rows))))[3] > 1e-3
+    series = ["sex", "at_length", "bin"]
+    assert _tests(rows.assign(residual=by_length + rng.normal(size=len(rows))), series)[3] < 1e-3
+    assert _tests(rows.assign(residual=by_year + rng.normal(size=len(rows))), series)[3] > 1e-3
 
 
 def test_index_residuals_allow_for_random_effects():
