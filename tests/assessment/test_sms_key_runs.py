@@ -84,8 +84,9 @@ def test_a_cold_fit_finds_the_published_optimum(run, gap, tolerance):
 def assert_brief_gives_fbar(fit):
     """SMS's year effect is relative to the first year of its block, so it must not be shown as a rate."""
     advice, drawn = ct.advise(fit), comparable_f(fit, "Herring")[0]
-    assert drawn[-1] == pytest.approx(float(fit.fishing_rate.sel(species="Herring")[-1]))
+    assert float(drawn[-1]) == pytest.approx(float(fit.fishing_rate.sel(species="Herring")[-1]))
     assert np.ptp((drawn / fit.fbar.sel(species="Herring")).values) < 1e-9
+    last_fbar = float(fit.fbar.sel(species="Herring")[-1])
     lines = {line.label: line.cells[0] for line in briefs({"multi": advice})[0].lines}
-    assert float(lines["Mean F of ages 3-6 in 2021"]) == pytest.approx(fit.fbar.sel(species="Herring")[-1], abs=0.005)
+    assert float(lines["Mean F of ages 3-6 in 2021"]) == pytest.approx(last_fbar, abs=0.005)
     assert "Ftarget (per year)" not in lines and 0 < float(lines["The same at Ftarget"]) < 0.3
