@@ -320,7 +320,10 @@ def _fleet(registry: Registry, ecosystem: Ecosystem, name: str, shared: set[str]
             estimated = fleet.fit and settings.likelihood.catch_sd == "estimated"
             seen = _seen(settings, species, rows["catch"], registry.last_year) | (f"{prefix}.catch_sd" in shared)
             registry.parameter(f"{prefix}.catch_sd", *slots(fleet)["catch_sd"], by_age, free=seen & estimated)
-    seen = _seen(settings, species, rows["index"], registry.last_year) & fleet.fit
+    by_cell = {"index_sd", "catchability_power"} & slots(fleet).keys()
+    seen = fleet.fit & (
+        _seen(settings, species, rows["index"], registry.last_year) if by_cell else np.zeros((1, 1, 1), bool)
+    )
     by_age_only = seen.any(axis=1, keepdims=True)
     of_index = {"catchability": np.array(fitted["index"]), "index_sd": seen, "catchability_power": by_age_only}
     for key, free in of_index.items():

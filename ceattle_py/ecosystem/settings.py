@@ -53,6 +53,8 @@ AFTER_THE_FIT = {
     "fleets": {"projected_share"},
 }
 """The settings that act only after the fit, by the table they are in."""
+PLAIN = {type(None), bool, int, float, str}
+"""Most settings have one of these types, which are far quicker to test for than an abstract class is."""
 Year = Annotated[int, Field(ge=0, le=9999)]
 
 
@@ -302,7 +304,8 @@ def walk(item: object, path: str = "") -> Iterator[tuple[str, Spec]]:
         yield path, item
     parts: Any = item.items() if isinstance(item, Mapping) else enumerate(item) if isinstance(item, tuple) else ()
     for key, part in item if isinstance(item, Spec) else parts:
-        if isinstance(part, Spec | Mapping | tuple):
+        is_plain = type(part) in PLAIN or (type(part) is tuple and not part)
+        if not is_plain and isinstance(part, Spec | Mapping | tuple):
             yield from walk(part, f"{path}.{key}" if path else str(key))
 
 
