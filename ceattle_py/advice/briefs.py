@@ -150,9 +150,9 @@ def _mean_f(advice: Advice, name: str) -> Iterator[tuple[str, str, bool]]:
     """Fbar, in the place of an F that only multiplies F at age."""
     fit, options = advice.fit, advice.catch_options
     first, last = fit.ecosystem.settings.species[name].averaged_ages
-    now = (float(series.sel(species=name, year=fit.last_year)) for series in (fit.fbar, fit.fbar_se))
+    fbar, se = (float(series.sel(species=name, year=fit.last_year)) for series in (fit.fbar, fit.fbar_se))
     at_target = options.loc[(options["species"] == name) & (options["option"] == "Ftarget"), "fbar"].mean()
-    yield f"Mean F of ages {first}-{last} in {fit.last_year}", rounded(*now), False
+    yield f"Mean F of ages {first}-{last} in {fit.last_year}", rounded(fbar, se), False
     yield "The same at Ftarget", rounded(at_target, at_target), False
 
 
