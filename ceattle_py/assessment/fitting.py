@@ -75,7 +75,7 @@ def _cold_start(model: Model, parameters: ParameterSet, progress: Progress) -> O
     if not model.plan.predators:
         return near
     reached, step = 0.0, 1.0
-    for _ in range(12):
+    for _ in range(30):
         appetite = min(reached + step, 1.0)
         objective = model.objective(parameters, appetite)
         report = model.report(parameters.expand(near.x), appetite)
