@@ -54,6 +54,10 @@ def accumulate(step: Callable[..., Array], first: Array, *inputs: Array) -> Arra
     return np.array(states)
 
 
+def running_maximum(x: Array) -> Array:
+    return sys.modules["jax"].lax.cummax(x) if _any_jax([x]) else np.maximum.accumulate(x)
+
+
 def logistic(x: Array) -> Array:
     """1 / (1 + exp(-x)), with a finite value and derivative for any x."""
     return special(x).expit(x)

@@ -38,6 +38,8 @@ class Totals(NamedTuple):
     parts : the steps that each row covers. None in an annual model whose rows have one month or none
     age, season : each row's own, counted from 0. None unless every row has one
     sd_groups, least_sd : under `likelihood.catch_sd = "centred"`, (row, group) marks, and the sd that none goes under
+    occasion : if errors are correlated across ages, a number that the rows of one sampling share
+    scaled : (row, scale), 1 where each of the fleet's `catch_scales` applies
     """
 
     year: Array
@@ -51,6 +53,13 @@ class Totals(NamedTuple):
     season: Array | None = None
     sd_groups: Array | None = None
     least_sd: Array | None = None
+    occasion: Array | None = None
+    scaled: Array | None = None
+
+    @property
+    def youngest(self) -> Array | None:
+        """The first age that each row covers, counted from 0."""
+        return self.ages.argmax(axis=1) if self.age is None and self.ages is not None else self.age
 
 
 class Compositions(NamedTuple):
@@ -128,6 +137,7 @@ class Diets(NamedTuple):
     unsexed : 1 for the shares that the sexes of a prey divide by their biomass. None if there are none
     appetite : scales every ration, so that a search can bring predation in by steps
     stand_in : (step, group) what the given single-species M has over M1 [1/yr]. It acts as far as appetite does not
+    held : (predator, prey) suitability to use in place of the one that the diets and the numbers imply
     """
 
     shares: Array
@@ -138,6 +148,7 @@ class Diets(NamedTuple):
     tolerance: Array
     max_passes: Array
     stand_in: Array | None = None
+    held: Array | None = None
 
 
 class Data(NamedTuple):
@@ -230,7 +241,8 @@ def _totals(ecosystem: Ecosystem, table: str, last_year: int) -> dict[str, Total
         if not len(rows):
             continue
         positive, ages = rows[table] > 0, rows["age"][:, None]
-        covered = np.isnan(ages) | (ages == settings.species[fleet.species].ages)
+        every_age = settings.species[fleet.species].ages
+        covered = np.isnan(ages) | (ages == every_age) | ((ages == fleet.plus_age) & (ages < every_age))
         year = np.minimum(rows["year"], settings.last_year)  # An index may open the year after the last.
         over_a_period = (
             table == "index" and ((rows["duration"] > 0) | (year < rows["year"]) | ~rows.blank("season")).any()
@@ -246,9 +258,15 @@ def _totals(ecosystem: Ecosystem, table: str, last_year: int) -> dict[str, Total
             elapsed=_elapsed(rows) if "month" in rows.columns else None,
             ages=None if rows.blank("age").all() else covered * 1.0,
             parts=parts_of(settings, rows) if by_parts else None,
-            age=None if rows.blank("age").any() else covered.argmax(axis=1),
+            age=None if rows.blank("age").any() or (covered.sum(axis=1) > 1).any() else covered.argmax(axis=1),
             season=None if rows.blank("season").all() else np.nan_to_num(rows["season"] - 1).astype(int),
         )
+        if getattr(fleet, f"{table}_correlation") is not None:
+            occasion = rows.groups(*(key for key in SCHEMAS[table].key if key != "age"))[1]
+            by_fleet[name] = by_fleet[name]._replace(occasion=occasion)
+        if table == "catch" and fleet.catch_scales:
+            marks = [grids.scaled_rows(scale, rows) for scale in fleet.catch_scales.values()]
+            by_fleet[name] = by_fleet[name]._replace(scaled=np.column_stack(marks) * 1.0)
         if table == "catch" and fleet.catch_sd is not None and settings.likelihood.catch_sd == "centred":
             least = np.array(np.max(fleet.catch_sd.lower or 0.0))
             by_fleet[name] = by_fleet[name]._replace(sd_groups=_sd_groups(fleet.catch_sd, rows), least_sd=least)

@@ -12,7 +12,7 @@ from ceattle_py.ecosystem.checks.diets import FEEDING_TABLES
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.keys import parameters_in
 from ceattle_py.ecosystem.options import Mode
-from ceattle_py.ecosystem.settings import Composition, Settings, Species
+from ceattle_py.ecosystem.settings import Composition, ProcessError, Settings, Species
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import FIXED, Block
@@ -22,7 +22,7 @@ from ceattle_py.processes.parameter import SEXES, UNSET, Axis, Deviations, Param
 from ceattle_py.processes.predation import SizePreference
 from ceattle_py.processes.process import Custom, slots
 from ceattle_py.processes.recruitment import Curve, MeanRecruitment
-from ceattle_py.processes.selectivity import ByCoefficient
+from ceattle_py.processes.selectivity import ByCoefficient, FAtAge
 
 BIAS = {"mean": -1.0, "none": 0.0, "reversed": 1.0}
 RECRUITMENT_SD = 0.5**0.5
@@ -30,6 +30,8 @@ M1_AXES: dict[str, tuple[Axis, ...]] = {"fixed": (), "by_species": (), "by_sex":
 M1_BOUNDS = 0.001, 2.0
 MOST_DISPERSION = 1000.0
 """A Dirichlet-multinomial sample then counts for 99.9% of its size, and is as good as multinomial."""
+SPREADS = (".process_error.sd", ".curve_sd", ".catch_sd", ".index_sd", ".catch_correlation", ".index_correlation")
+"""States can match any data, so beside them only the marginal likelihood can estimate these."""
 LIMBS = ("inflection", "slope", "descending_inflection", "descending_slope")
 
 
@@ -68,6 +70,8 @@ def declare(ecosystem: Ecosystem, mode: Mode, last_year: int, real_data_end: int
             )
         else:
             _recruitment(registry, ecosystem, name, axes, mode)
+        if species.process_error is not None:
+            _process_error(registry, name, species.process_error, axes)
         if mode == "multi" and name in ecosystem.predators:
             _feeding(registry, ecosystem, name, axes)
     shared = {parameter.same_as for parameter in parameters_in(settings).values() if parameter.same_as}
@@ -82,6 +86,9 @@ def declare(ecosystem: Ecosystem, mode: Mode, last_year: int, real_data_end: int
         registry.deviations(
             f"latent.{name}.deviations", latent.deviations, years, {"year"}, subject="covariate", random=True
         )
+    for name, block in registry.blocks.items() if settings.has_states else ():
+        if name.endswith(SPREADS):
+            registry.blocks[name] = replace(block, role="variance")
     registry.check_sharing()
     if registry.problems.found:
         raise InputError(*(f"{ecosystem.source}: {problem}" for problem in dict.fromkeys(registry.problems.found)))
@@ -157,7 +164,10 @@ def _recruitment(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes
     species, yearly = settings.species[name], Axes(axes.years)
     recruitment, initial = species.recruitment, species.initial
     curve = recruitment.curve if isinstance(recruitment, MeanRecruitment) else None
-    registry.process(prefix, recruitment, yearly, mean=FROM_DATA, unfished=FROM_DATA, alpha=FROM_DATA, beta=FROM_DATA)
+    from_data = dict.fromkeys(("mean", "unfished", "alpha", "beta"), FROM_DATA)
+    registry.process(prefix, recruitment, yearly, **from_data)
+    if recruitment.deviations.sets_level and (mean := registry.blocks.get(f"{prefix}.mean")):
+        registry.blocks[mean.name] = replace(mean, ties=np.full_like(mean.ties, FIXED))
     if curve is not None:
         registry.process(f"{prefix}.curve", curve, yearly, alpha=FROM_DATA, beta=FROM_DATA)
     if mode == "multi" and any(isinstance(part, Curve) and part.steepness_prior for part in (recruitment, curve)):
@@ -178,12 +188,15 @@ def _recruitment(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes
     for key, (parameter, slot) in slots(initial).items():
         initial_axes = axes._replace(ages=axes.ages[1:]) if key == "numbers" else yearly
         default = FROM_DATA if key == "recruitment" else None
-        registry.parameter(f"{prefix}.{key}", parameter, slot, initial_axes, default)
+        if key == "numbers":
+            default = FROM_DATA if parameter.estimate is not False and initial.random_effects else None
+        role = "random" if key == "numbers" and initial.random_effects else "plain"
+        registry.parameter(f"{prefix}.{key}", parameter, slot, initial_axes, default, role=role)
     if isinstance(recruitment, Custom) and initial.recruitment is None:
         registry.parameter(f"{prefix}.recruitment", UNSET, Slot("log", estimate=True, scalar=True), yearly, FROM_DATA)
     older, scored = axes._replace(ages=axes.ages[1:]), initial.form == "deviations" and series in registry.series
     if initial.form != "equilibrium" and initial.numbers is None and series in registry.blocks:
-        role = registry.blocks[series].role if scored else "plain"
+        role = registry.blocks[series].role if scored else "random" if initial.random_effects else "plain"
         block = Block.of(
             f"{prefix}.deviations", np.zeros(older.shape({"age"})), labels=older.labels({"age"}), role=role
         )
@@ -191,6 +204,15 @@ def _recruitment(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes
         if scored:
             registry.series[block.name] = registry.series[series]._replace(form="independent", correlations=())
             registry.scored[block.name] = np.ones(block.values.shape)
+
+
+def _process_error(registry: Registry, name: str, process: ProcessError, axes: Axes) -> None:
+    """The states are ln numbers above the first age. The first year's only hold a place."""
+    prefix, older, by = f"species.{name}.process_error", axes._replace(ages=axes.ages[1:]), {"year", "sex", "age"}
+    free = ((axes.years > axes.years[0]) & (axes.years <= registry.last_year))[:, None, None]
+    registry.parameter(f"{prefix}.sd", *slots(process)["sd"], older, free=free)
+    states = Block.of(f"{prefix}.numbers", np.zeros(older.shape(by)), free, labels=older.labels(by), scale="log")
+    registry.blocks[states.name] = replace(states, role="random")
 
 
 def _feeding(registry: Registry, ecosystem: Ecosystem, name: str, axes: Axes) -> None:
@@ -279,6 +301,24 @@ def _unknown_seasons(ecosystem: Ecosystem, name: str) -> np.ndarray:
     return fished_later & open_to & (grids.fishing_seasons(settings, ecosystem.tables, name)[:, :, 0] > 0)
 
 
+def _with_a_state_for_each(curve: FAtAge, selected: np.ndarray) -> FAtAge:
+    """Ages that are not fished must have no walk, for its idle steps would count toward the sd."""
+    if selected.all():
+        return curve
+    states = np.where(selected, np.cumsum(selected) - 1, -1)
+    walk = curve.coefficients.deviations.model_copy(update={"age_states": tuple(states.tolist())})
+    return curve.model_copy(update={"coefficients": curve.coefficients.model_copy(update={"deviations": walk})})
+
+
+def _catch_scales(registry: Registry, settings: Settings, name: str, catch: Table) -> None:
+    fleet = settings.fleets[name]
+    scored = (catch["fit"] == 1) & (catch["year"] <= registry.last_year) & (catch["catch"] > 0) & fleet.fit
+    for label, scale in fleet.catch_scales.items():
+        free = bool((scored & grids.scaled_rows(scale, catch)).any())
+        key = f"fleets.{name}.catch_scales.{label}.multiplier"
+        registry.parameter(key, *slots(scale)["multiplier"], Axes(settings.years), free=free)
+
+
 def _fleet(registry: Registry, ecosystem: Ecosystem, name: str, shared: set[str]) -> None:
     """`shared` names the parameters that others are the same as, so that other fleets' data bear on them."""
     settings, prefix = ecosystem.settings, f"fleets.{name}"
@@ -297,12 +337,14 @@ def _fleet(registry: Registry, ecosystem: Ecosystem, name: str, shared: set[str]
     bins, free = curve.coefficient_bins(bins) if isinstance(curve, ByCoefficient) else (bins, np.ones(bins.size, bool))
     axes = Axes(settings.years, species.sex_labels, bins)
     lends = any(key.startswith(f"{prefix}.selectivity.") for key in shared)
-    registry.process(
-        f"{prefix}.selectivity", curve, axes, free & (lends or any(fitted.values())), **dict.fromkeys(LIMBS, FROM_DATA)
-    )
+    if isinstance(curve, FAtAge) and not curve.coefficients.deviations.age_states:
+        curve = _with_a_state_for_each(curve, free)
+    if fleet.measure != "ssb":
+        free = free & (lends or any(fitted.values()))
+        registry.process(f"{prefix}.selectivity", curve, axes, free, **dict.fromkeys(LIMBS, FROM_DATA))
 
     if fleet.kind == "fishery":
-        rate = fleet.fishing_mortality
+        rate = Parameter(value=1.0, estimate=False) if isinstance(curve, FAtAge) else fleet.fishing_mortality
         rate = Parameter(value=1.0, estimate=False, deviations=Deviations(form="free")) if rate == UNSET else rate
         closed = grids.unfished_years(settings, ecosystem.tables, name)
         active = ~np.isin(settings.years, closed)[:, None, None]
@@ -320,6 +362,16 @@ def _fleet(registry: Registry, ecosystem: Ecosystem, name: str, shared: set[str]
             estimated = fleet.fit and settings.likelihood.catch_sd == "estimated"
             seen = _seen(settings, species, rows["catch"], registry.last_year) | (f"{prefix}.catch_sd" in shared)
             registry.parameter(f"{prefix}.catch_sd", *slots(fleet)["catch_sd"], by_age, free=seen & estimated)
+        _catch_scales(registry, settings, name, rows["catch"])
+    for table in ("catch", "index"):
+        if f"{table}_correlation" in slots(fleet):
+            seen = fleet.fit & _seen(settings, species, rows[table], registry.last_year)
+            spanned = (np.logical_or.accumulate(side, axis=2) for side in (seen, seen[:, :, ::-1]))
+            gaps = (next(spanned)[:, :, :-1] & next(spanned)[:, :, ::-1][:, :, 1:]).any(axis=1, keepdims=True)
+            key, younger = f"{table}_correlation", by_age._replace(ages=species.ages[:-1])
+            registry.parameter(
+                f"{prefix}.{key}", *slots(fleet)[key], younger, free=gaps | (f"{prefix}.{key}" in shared)
+            )
     by_cell = {"index_sd", "catchability_power"} & slots(fleet).keys()
     seen = fleet.fit & (
         _seen(settings, species, rows["index"], registry.last_year) if by_cell else np.zeros((1, 1, 1), bool)

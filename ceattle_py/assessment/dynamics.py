@@ -6,6 +6,7 @@ The order of events in a year, which `projection.kernel` repeats:
 2. Recruits arrive, from the spawning biomass of `first_age` (or `recruitment_lag`) years before.
 3. M1, M2 and F act together all year. Spawning and surveys happen at their month.
 
+With process error, step 1 gives only the expected numbers, and the year goes on from the states.
 With seasons, step 3 is repeated for each, and recruits arrive at the start of their own.
 """
 
@@ -17,13 +18,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from ceattle_py.arrays import Array
-from ceattle_py.processes.mortality import spawners_per_recruit, spawning_biomass, survivorship
+from ceattle_py.processes.mortality import spawners_per_recruit, spawning_biomass, surviving_to_spawn, survivorship
 from ceattle_py.processes.recruitment import Curve, MeanRecruitment, SteepnessCurve
 from ceattle_py.timeline import schedules
 from ceattle_py.timeline.plan import Plan
 from ceattle_py.timeline.recruitment import recruitment_arguments
-from ceattle_py.timeline.schedules import Life, sex_shares
+from ceattle_py.timeline.schedules import Exposure, Life, sex_shares
 from ceattle_py.timeline.values import Values
+
+TINY = 1e-300
 
 
 class Rates(NamedTuple):
@@ -43,6 +46,9 @@ class Rates(NamedTuple):
     initial: dict[str, dict[str, Array]]
     carried: Array | None = None
     """(group,) 0 where numbers are given afresh each season."""
+    states: Array | None = None
+    """(year, group) ln numbers at the start of the year, in the cells that `state_cells` marks."""
+    exposure: Exposure | None = None
 
 
 class Populations(NamedTuple):
@@ -52,6 +58,22 @@ class Populations(NamedTuple):
     """Whatever a predation hook returned, by step."""
     survivors: Array = None
     """(group,) numbers at the start of the year after the last, before recruits arrive."""
+    errors: Array = None
+    """(year, group) the states less ln of the numbers that were expected, and 0 in other cells."""
+
+
+def state_cells(plan: Plan) -> np.ndarray:
+    """(year, group): whether numbers are a state."""
+    groups, years = plan.groups, plan.settings.years
+    species = np.isin(groups.names, plan.settings.with_process_error)
+    return (years > years[0])[:, None] & species[groups.species] & ~groups.youngest
+
+
+def spawners_per_fish(plan: Plan, weight: Array, f: Array, z: Array, exposure: Exposure | None) -> Array:
+    """Spawning biomass [t] per thousand fish at the start of a step, given its spawning `weight` and rates."""
+    if exposure is None:
+        return spawning_biomass(1.0, z, weight, plan.calendar.spawning_month[plan.groups.species])
+    return weight * surviving_to_spawn(f, z - f, *exposure)
 
 
 def rates(values: Values, life: Life, f: Array) -> Rates:
@@ -68,11 +90,25 @@ def rates(values: Values, life: Life, f: Array) -> Rates:
         keys = {key: f"{prefix}.initial.{key}" for key in ("recruitment", "fishing")}
         initial[name] = {key: values.scalar(full) for key, full in keys.items() if full in values}
         initial[name] |= {"numbers": values[f"{prefix}.initial.numbers"][0]} if species.initial.numbers else {}
-        initial[name]["share"] = shares[name][0]
+        initial[name] |= {"share": shares[name][0], "month": schedules.first_spawning_month(values, name)}
         initial[name]["deviations"] = values.blocks.get(f"{prefix}.initial.deviations", np.zeros((1, 1, 1)))[0]
     carried = None if values is values.steps else 1.0 - schedules.refilled(values)
+    states = {
+        name: jnp.pad(values.blocks[f"species.{name}.process_error.numbers"], ((0, 0), (0, 0), (1, 0)))
+        for name in values.settings.with_process_error
+    }
     return Rates(
-        life.m1, f, life.spawning_weight, life.given_numbers, recruitment, multiplier, shares, initial, carried
+        life.m1,
+        f,
+        life.spawning_weight,
+        life.given_numbers,
+        recruitment,
+        multiplier,
+        shares,
+        initial,
+        carried,
+        values.plan.groups.join(states, values.years) if states else None,
+        schedules.exposure(values),
     )
 
 
@@ -86,7 +122,7 @@ def first_year(plan: Plan, rates: Rates, name: str, m: Array) -> tuple[Array, Ar
         level = initial["recruitment"]
     elif isinstance(process, Curve | SteepnessCurve):
         weight = plan.groups.of(plan.calendar.total(rates.spawning_weight[: plan.calendar.count])[0], name)
-        phi = spawners_per_recruit(m + fishing, initial["share"], weight, species.spawning_month, species.plus_group)
+        phi = spawners_per_recruit(m + fishing, initial["share"], weight, initial["month"], species.plus_group)
         level = process.equilibrium(phi, **arguments)
     else:
         level = process(**arguments)
@@ -99,6 +135,8 @@ def first_year(plan: Plan, rates: Rates, name: str, m: Array) -> tuple[Array, Ar
         alive = alive.mean(axis=0, keepdims=True)
     once = fishing if species.initial.fishing_acts == "once" else 0.0
     older = level * initial["share"] * alive[:, 1:] * jnp.exp(initial["deviations"] - once)
+    if process.deviations.sets_level and "recruitment" not in initial:
+        older = older * rates.multiplier[name][0]
     older = initial["share"] * jnp.broadcast_to(initial["numbers"], older.shape) if "numbers" in initial else older
     return jnp.pad(older, ((0, 0), (1, 0))), level
 
@@ -149,13 +187,13 @@ def populations(
     settings, groups, calendar = plan.settings, plan.groups, plan.calendar
     steps, z, recruits = np.arange(len(m2)), rates.m1 + rates.f + acting(plan, m2), _recruits(plan, rates, m2)
     modelled = np.array([name in rates.recruitment for name in groups.names])[groups.species]
-    month, seasonal = calendar.spawning_month[groups.species], calendar.count > 1
+    seasonal, cells = calendar.count > 1, state_cells(plan)
     depth = max((settings.species[name].lag for name in recruits.curved), default=0)
     moves_up, stays = ~groups.youngest & modelled, groups.keeps_survivors & modelled
 
     def step(carry: Any, now: dict[str, Any]) -> tuple[Any, Any]:
         survivors, past, spawned = carry
-        numbers = survivors + now["arriving"]
+        numbers = (survivors if now["kept"] is None else survivors * now["kept"]) + now["arriving"]
         for name, (arguments, entry) in now["curved"].items():
             species, position = settings.species[name], groups.names.index(name)
             ssb = past[species.lag - 1] if species.lag else spawned + (numbers * now["spawning"]) @ groups.membership
@@ -167,16 +205,18 @@ def populations(
         if predation is not None:
             extra = predation(numbers, now["by_step"])
             z = now["z"] + acting(plan, extra[0])
-            survival, spawning = jnp.exp(-z * calendar.length), spawning_biomass(1.0, z, now["spawning_weight"], month)
+            survival = jnp.exp(-z * calendar.length)
+            spawning = spawners_per_fish(plan, now["spawning_weight"], now["f"], z, now["exposure"])
         alive = numbers * survival
         aged = jnp.pad(alive[:-1], (1, 0)) * moves_up + alive * stays
         ssb = spawned + (numbers * spawning) @ groups.membership if recruits.curved else spawned
         longer = jnp.concatenate([ssb[None], past[:-1]]) if depth else past
+        outputs = numbers, extra, None if rates.states is None else aged
         if not seasonal:
-            return (aged, longer, spawned), (numbers, extra)
+            return (aged, longer, spawned), outputs
         ends = now["ends_year"]
         onward = jnp.where(ends, aged, alive * rates.carried), jnp.where(ends, longer, past), jnp.where(ends, 0.0, ssb)
-        return onward, (numbers, extra)
+        return onward, outputs
 
     inputs = {
         "year": steps // calendar.count,
@@ -184,7 +224,10 @@ def populations(
         "arriving": _on_entry(plan, groups.join(recruits.arriving, len(m2) // calendar.count)) + rates.given,
         "curved": recruits.curved,
         "survival": jnp.exp(-z * calendar.length),
-        "spawning": spawning_biomass(1.0, z, rates.spawning_weight, month),
+        "spawning": spawners_per_fish(plan, rates.spawning_weight, rates.f, z, rates.exposure),
+        "f": rates.f,
+        "exposure": rates.exposure,
+        "kept": None,
         "z": rates.m1 + rates.f,
         "spawning_weight": rates.spawning_weight,
         "by_step": by_step,
@@ -195,5 +238,29 @@ def populations(
         jnp.ones((depth, count)),
         jnp.zeros(count * bool(recruits.curved)),
     )
-    (survivors, *_), (numbers, extra) = jax.lax.scan(step, carry, inputs)
-    return Populations(numbers, z if extra is None else rates.m1 + rates.f + acting(plan, extra[0]), extra, survivors)
+    if rates.states is not None:
+        inputs["kept"] = 1.0 - calendar.only_in(0, calendar.repeated(cells * 1.0))
+        inputs["arriving"] += calendar.only_in(0, calendar.repeated(cells * jnp.exp(rates.states)))
+    if rates.states is None or recruits.curved or ((moves_up | stays) & ~cells[-1]).any():
+        (survivors, *_), (numbers, extra, aged) = jax.lax.scan(step, carry, inputs)
+    else:
+        numbers, extra, aged = _all_years_at_once(step, carry, inputs, calendar.count)
+        survivors = aged[-1]
+    errors = None
+    if rates.states is not None:
+        expected = jnp.pad(aged[calendar.count - 1 : -1 : calendar.count], ((1, 0), (0, 0)))
+        errors = cells * (rates.states - jnp.log(jnp.where(cells, expected + TINY, 1.0)))
+    z = z if extra is None else rates.m1 + rates.f + acting(plan, extra[0])
+    return Populations(numbers, z, extra, survivors, errors)
+
+
+def _all_years_at_once(step: Callable[[Any, Any], Any], carry: Any, inputs: dict[str, Any], seasons: int) -> Any:
+    """What a scan of `step` would give, if all that a year inherits is replaced by states. It is many times faster."""
+    first, *rest = carry
+    inputs = inputs | {"arriving": inputs["arriving"] + jnp.pad(first[None], ((0, len(inputs["kept"]) - 1), (0, 0)))}
+    nothing = (jnp.zeros_like(first), *rest)
+    if seasons == 1:
+        return jax.vmap(lambda now: step(nothing, now)[1])(inputs)
+    by_year = jax.tree.map(lambda array: array.reshape(-1, seasons, *array.shape[1:]), inputs)
+    outputs = jax.vmap(lambda year: jax.lax.scan(step, nothing, year)[1])(by_year)
+    return jax.tree.map(lambda array: array.reshape(-1, *array.shape[2:]), outputs)

@@ -6,6 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ceattle_py.assessment import states
+from ceattle_py.assessment.held_suitability import estimate_in_rounds, holds_suitability
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.outputs import result
 from ceattle_py.assessment.result import Fit
@@ -57,16 +59,39 @@ def solve(
     progress("compiling the model")
     objective = model.objective(parameters)
     with single_threaded_algebra():
+        derivatives = None if holds_suitability(model, parameters) else model.derivatives(parameters)
         if x is None or not np.isfinite(objective(x).value):
-            near = _cold_start(model, parameters, progress)
-            x, curvature = near.x, near.hessian
+            progress("finding starting values")
+            x, curvature = _start(model, parameters)
         progress("fitting with predation" if model.plan.predators else "fitting")
-        return estimate(objective, parameters, x, curvature, model.plan.settings.fitting.max_gradient, errors, progress)
+        if holds_suitability(model, parameters):
+            return estimate_in_rounds(model, parameters, x, curvature, errors, progress)
+        tolerance = model.plan.settings.fitting.max_gradient
+        return estimate(objective, parameters, x, curvature, tolerance, errors, progress, derivatives)
 
 
-def _cold_start(model: Model, parameters: ParameterSet, progress: Progress) -> Optimum:
+def _start(model: Model, parameters: ParameterSet) -> tuple[np.ndarray, np.ndarray | None]:
+    """A point from which the search proper can succeed, and any guess at the Hessian there."""
+    plan, random = model.plan, parameters.has_role("random")
+    with_states = plan.settings.with_process_error
+    modelled = [name for name, species in plan.settings.species.items() if species.numbers == "estimated"]
+    guessed = all(name in with_states and states.starts_from_catches(plan, model.data, name) for name in modelled)
+    if with_states and guessed and random.any() and not plan.predators:
+        return parameters.free, None
+    if not with_states:
+        near = _cold_start(model, parameters)
+        return near.x, None if random.any() else near.hessian
+    # Numbers are many more than all else together, so the stocks find their sizes without them.
+    plain = model.without_process_error()
+    of_states = np.array([".process_error." in block.name for block in parameters.owners])
+    rest = parameters.fixing(of_states)
+    full = rest.expand(_cold_start(plain, rest).x)
+    started = parameters.with_values(rest.split(full))
+    return states.with_numbers(plan, started, plain.report(full).numbers).free, None
+
+
+def _cold_start(model: Model, parameters: ParameterSet) -> Optimum:
     """Predation can wipe out a stock of the wrong size, so it comes in only once the sizes are about right."""
-    progress("finding starting values")
     if has_stages(model, parameters) and np.isfinite((near := staged_start(model, parameters)).here.value):
         return near
     near = approach(
@@ -86,7 +111,7 @@ def _cold_start(model: Model, parameters: ParameterSet, progress: Progress) -> O
             near = approach(objective, parameters, near)
         if appetite == 1:
             break
-        reached = appetite
+        reached, step = appetite, 1.5 * step
     return near
 
 

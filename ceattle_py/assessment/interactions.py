@@ -25,6 +25,7 @@ class Diet(NamedTuple):
     shares: Array
     other_food: Array
     year_weights: Array
+    held: Array | None
 
 
 def _diet(plan: Plan, diets: Diets, other_food: Array) -> Diet:
@@ -38,7 +39,7 @@ def _diet(plan: Plan, diets: Diets, other_food: Array) -> Diet:
     if diets.sampled is not None:
         year_weights = diets.window[:, None] * diets.sampled
         year_weights = safe_ratio(year_weights, year_weights.sum(axis=0))
-    return Diet(shares, other_food, year_weights)
+    return Diet(shares, other_food, year_weights, None if diets.held is None else of_prey(plan, diets.held))
 
 
 def _over_sexes(plan: Plan) -> Array:
@@ -69,6 +70,8 @@ def _abundance(plan: Plan, state: Populations) -> Array:
 
 def _suitability(plan: Plan, mean: Array, now: Appetite, diet: Diet) -> Array:
     """Diets are by year, so they are set against each year's mean prey."""
+    if diet.held is not None:
+        return diet.held
     mean, yearly = of_prey(plan, mean), plan.calendar.mean
     weight = now.weight if now.sexes is None else now.weight * now.sexes
     prey = yearly(prey_measure(plan, mean, weight))
@@ -80,15 +83,20 @@ def _suitability(plan: Plan, mean: Array, now: Appetite, diet: Diet) -> Array:
     return sum(jnp.split(diet_suitability(diet.shares, pooled, diet.other_food, diet.year_weights), 2, axis=-1))
 
 
-def in_one_pass(plan: Plan) -> bool:
-    """Whether each step's M2 follows from what is known at its start, so that nothing need be solved."""
+def in_one_pass(plan: Plan, exposed: bool = False) -> bool:
+    """Whether each step's M2 follows from what is known at its start, so that nothing need be solved.
+
+    `exposed` says that a table gives the mortality before spawning.
+    """
     settings = plan.settings
     if settings.predation.abundance != "start" or len(choosers(plan)) < len(plan.predators):
         return False
     for species, month in zip(settings.species.values(), plan.calendar.spawning_month, strict=True):
         from_curve = species.numbers == "estimated" and species.recruitment.form != "mean"
         starts_under_m2 = species.numbers == "estimated" and (from_curve or species.initial.numbers is None)
-        if (settings.initial.predation and starts_under_m2) or (from_curve and species.lag == 0 and month > 0):
+        if (settings.initial.predation and starts_under_m2) or (
+            from_curve and species.lag == 0 and (month > 0 or exposed)
+        ):
             return False
     return True
 
@@ -114,7 +122,7 @@ def solve(plan: Plan, rates: Rates, now: Appetite, diets: Diets, fitted_years: A
 
     `now` has only the plan's prey as food.
     """
-    if in_one_pass(plan):
+    if in_one_pass(plan, rates.exposure is not None):
         return _one_pass(plan, rates, now)
     options, diet = plan.settings.predation, _diet(plan, diets, now.other_food)
     m2, passes = jnp.zeros_like(now.weight), options.passes

@@ -4,12 +4,13 @@ from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ceattle_py.arrays import double_precision
-from ceattle_py.assessment import starts
+from ceattle_py.assessment import starts, states
 from ceattle_py.assessment.data import Data, model_data
 from ceattle_py.assessment.declare import covariate_lead, declare
 from ceattle_py.assessment.report import DERIVED, Report
@@ -30,6 +31,7 @@ from ceattle_py.timeline.values import Inputs, Values
 
 if TYPE_CHECKING:
     from ceattle_py.inference.compiled import Compiled
+    from ceattle_py.inference.laplace import Derivatives
 
 UNSOLVED = 1e-5
 """A predation residual [1/yr] above which a search treats the point as impossible."""
@@ -91,7 +93,9 @@ class Model:
             if fault := schedules.fault(trial, schedules.life(trial)):
                 raise InputError(f"{ecosystem.source}: {fault}")
             self.parameters = starts.start(self.plan, declared, self.data, registry.from_data)
-        free = {block.name for block in self.parameters.owners} | set(like.active if like else ())
+            if settings.has_states or any(species.initial.random_effects for species in settings.species.values()):
+                self.parameters = states.start(self.plan, self.parameters, self.data, registry.from_data)
+        free = self.parameters.estimated_blocks | set(like.active if like else ())
         self.active: tuple[str, ...] = tuple(name for name in self.parameters.blocks if name in free)
         """The blocks whose gradient is compiled."""
         if not settings.likelihood.constants and (names := self._estimated_spreads()):
@@ -115,12 +119,13 @@ class Model:
         ]
 
     def _estimated_spreads(self) -> list[str]:
-        free, fleets = {block.name for block in self.parameters.owners}, self.plan.settings.fleets
+        free, fleets = self.parameters.estimated_blocks, self.plan.settings.fleets
         analytical = [f"fleets.{name}.index_sd" for name, fleet in fleets.items() if fleet.index_sd == "analytical"]
         return analytical + sorted(
             name
             for name in free
             if name.endswith((".deviations.sd", ".index_sd", ".catch_sd", ".walk_sd", ".curve_sd"))
+            or name.endswith((".catch_correlation", ".index_correlation"))
         )
 
     @property
@@ -138,6 +143,17 @@ class Model:
             other.__dict__.pop("compiled", None)
         return other
 
+    def without_process_error(self) -> "Model":
+        """A copy whose numbers follow from survival alone."""
+        settings, other = self.plan.settings, copy(self)
+        gone = tuple(f"species.{name}.process_error." for name in settings.with_process_error)
+        species = {name: one.model_copy(update={"process_error": None}) for name, one in settings.species.items()}
+        other.plan = replace(self.plan, settings=settings.model_copy(update={"species": species}))
+        other.active = tuple(name for name in self.active if not name.startswith(gone))
+        for cached in ("compiled", "_evaluate"):
+            other.__dict__.pop(cached, None)
+        return other
+
     def values(self, blocks: Mapping[str, np.ndarray]) -> Values:
         return Values(self.plan, blocks, self.inputs)
 
@@ -149,6 +165,20 @@ class Model:
         key, functions = self.plan.key(), self.plan.user_functions
         return compile_objective(
             partial(hindcast, self.plan), self.parameters.split(), self.active, self.data, key, keep=functions
+        )
+
+    def derivatives(self, parameters: ParameterSet | None = None) -> "Derivatives | None":
+        """Those that the Laplace approximation needs of `objective`, or None if nothing is integrated out."""
+        parameters = parameters or self.parameters
+        if not parameters.has_role("random").any():
+            return None
+        from ceattle_py.assessment.objective import hindcast
+        from ceattle_py.inference.derivatives import ExactDerivatives, Problem
+
+        random = tuple(name for name in self.active if parameters.blocks[name].role == "random")
+        function, key, keep = partial(hindcast, self.plan), self.plan.key(), self.plan.user_functions
+        return ExactDerivatives(
+            Problem(function, parameters, self.active, random, self.data, attrgetter("derived"), key, keep)
         )
 
     @cached_property
@@ -180,7 +210,7 @@ class Model:
         With `stomachs` false, none is scored.
         """
         parameters, layout, must_settle = parameters or self.parameters, self.compiled.report, self.plan.must_settle
-        # The Laplace approximation takes differences of differences, and needs every digit.
+        # The inner search of the Laplace approximation needs every digit.
         roughly = must_settle and not parameters.has_role("random").any()
         tolerance = min(SEARCH_SLACK * self.plan.settings.predation.tolerance, UNSOLVED / 10)
         evaluate = self._feeding(appetite, tolerance if roughly else None, stomachs)

@@ -10,7 +10,7 @@ from ceattle_py.assessment.data import Data
 from ceattle_py.assessment.length_stomachs import scored_stomachs
 from ceattle_py.assessment.observations import Stock
 from ceattle_py.assessment.report import Predation, Report, Scored, Stepwise, Term
-from ceattle_py.processes.mortality import mean_numbers, share_of_deaths_f, spawning_biomass
+from ceattle_py.processes.mortality import mean_numbers, share_of_deaths_f
 from ceattle_py.timeline import feeding, schedules
 from ceattle_py.timeline.fishing import fishery_rates
 from ceattle_py.timeline.plan import SERIES, Plan
@@ -51,7 +51,9 @@ def hindcast(plan: Plan, blocks: Mapping[str, Array], data: Data) -> tuple[Array
             by_length = scored_stomachs(values.steps, data.length_stomachs, appetite.preference, inside)
 
     mean = mean_numbers(state.numbers, state.z * calendar.length)
-    stocks = _stocks(plan, state, mean)
+    natural = calendar.mean(state.z - rates.f)
+    series = _series(values, life, rates, state, natural, rate)
+    stocks = _stocks(plan, state, mean, series["ssb"])
     seen_by = {name: (stocks[fleet.species], gears[name]) for name, fleet in settings.fleets.items()}
     catch = {
         name: observations.catch(values, name, rows, *seen_by[name], rate[name]) for name, rows in data.catch.items()
@@ -67,8 +69,6 @@ def hindcast(plan: Plan, blocks: Mapping[str, Array], data: Data) -> tuple[Array
         for name, samples in data.weight_samples.items()
     }
 
-    natural = calendar.mean(state.z - rates.f)
-    series = _series(values, life, state, natural, rate)
     parts = [(Term("stomachs", name), scored.nll) for name, scored in stomachs.items()]
     if by_length is not None:
         parts += [(Term("stomachs", name), by_length.nll[groups.names.index(name)]) for name in plan.length_predators]
@@ -77,6 +77,7 @@ def hindcast(plan: Plan, blocks: Mapping[str, Array], data: Data) -> tuple[Array
     parts += [(Term("weight_samples", name), scored.nll) for name, scored in weight_samples.items()]
     for key, scored in compositions.items():
         parts.append((Term("age_at_length" if key.kind == "age_at_length" else "compositions", key.fleet), scored.nll))
+    parts += penalties.process_penalties(values, data, state.errors)
     terms: dict[Term, Array] = {}
     for term, value in (*parts, *penalties.every_penalty(values, data, yearly, natural, series)):
         terms[term] = terms.get(term, 0.0) + value
@@ -99,15 +100,17 @@ def hindcast(plan: Plan, blocks: Mapping[str, Array], data: Data) -> tuple[Array
         terms,
         None if years_say_all else steps,
         by_length,
+        state.errors,
     )
     return sum(terms.values()), report
 
 
-def _stocks(plan: Plan, state: dynamics.Populations, mean: Array) -> dict[str, Stock]:
+def _stocks(plan: Plan, state: dynamics.Populations, mean: Array, ssb: Array) -> dict[str, Stock]:
     numbers, z = state.numbers, state.z
     if plan.settings.likelihood.opening_survey:
         numbers, z = jnp.concatenate([numbers, state.survivors[None]]), jnp.pad(z, ((0, 1), (0, 0)))
     by_species = [plan.groups.split(array) for array in (numbers, z, mean)]
+    by_species.append(dict(zip(plan.groups.names, ssb.T, strict=True)))
     return {name: Stock._make(parts[name] for parts in by_species) for name in plan.settings.species}
 
 
@@ -121,11 +124,17 @@ def _annual_f(plan: Plan, steps: Stepwise, m1: Array, z: Array) -> Array:
 
 
 def _series(
-    values: Values, life: schedules.Life, state: dynamics.Populations, natural: Array, rate: Mapping[str, Array]
+    values: Values,
+    life: schedules.Life,
+    rates: dynamics.Rates,
+    state: dynamics.Populations,
+    natural: Array,
+    rate: Mapping[str, Array],
 ) -> dict[str, Array]:
     """Each of SERIES as (year, species), given (year, group) `natural` mortality and each fishery's `rate`."""
     settings, groups, calendar = values.settings, values.plan.groups, values.plan.calendar
-    spawning = spawning_biomass(state.numbers, state.z, life.spawning_weight, calendar.spawning_month[groups.species])
+    per_fish = dynamics.spawners_per_fish(values.plan, life.spawning_weight, rates.f, state.z, rates.exposure)
+    spawning = state.numbers * per_fish
     youngest = groups.membership * groups.youngest[:, None]
     by_species = [
         sum((rate[fleet] for fleet in settings.fleets_of(name, "fishery")), jnp.zeros(values.years))

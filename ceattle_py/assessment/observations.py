@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ceattle_py.arrays import Array, namespace, pick, safe_ratio, soft_floor
+from ceattle_py.arrays import Array, namespace, pick, running_maximum, safe_ratio, soft_floor
 from ceattle_py.assessment.data import Compositions, Stomachs, Totals, WeightSamples
 from ceattle_py.assessment.report import Scored
 from ceattle_py.assessment.timing import at_parts, seen_numbers
@@ -25,6 +25,8 @@ class Stock(NamedTuple):
     numbers: Array
     z: Array
     mean_numbers: Array
+    ssb: Array = None
+    """(year,) [t], which an index of spawning biomass needs."""
 
     @classmethod
     def of(cls, groups: Groups, name: str, numbers: Array, z: Array, mean_numbers: Array) -> "Stock":
@@ -60,8 +62,12 @@ def _over_parts(values: Values, name: str, rows: Totals | Compositions, stock: S
 
 
 def _total_over_parts(values: Values, name: str, rows: Totals, stock: Stock, gear: Gear, kind: str) -> Array:
-    by_age = _over_parts(values, name, rows, stock, gear, kind).sum(axis=1)
-    return _over_ages(rows, by_age) if rows.age is None else by_age[:, 0]
+    return _over_ages(rows, _over_parts(values, name, rows, stock, gear, kind).sum(axis=1))
+
+
+def _at_rows(rows: Totals | Compositions, by_year: Array) -> Array:
+    """(row, sex, age) from a (year, sex, age) array. Rows that each name one age have only that one."""
+    return at_parts(by_year, rows.year[:, None], getattr(rows, "age", None))[:, 0]
 
 
 def _selected(
@@ -69,21 +75,44 @@ def _selected(
 ) -> Array:
     """(row, sex, age) numbers open to the gear: at each row's month, as the year's mean, or either by row."""
     if timing == "mean" or rows.elapsed is None:
-        return (selectivity * stock.mean_numbers)[rows.year]
+        return _at_rows(rows, selectivity * stock.mean_numbers)
     xp, elapsed = namespace(stock.z), rows.elapsed[:, None, None]
-    snapshot = (selectivity * stock.numbers[: len(selectivity)])[rows.year] * xp.exp(-elapsed * stock.z[rows.year])
+    opening = _at_rows(rows, selectivity * stock.numbers[: len(selectivity)])
+    snapshot = opening * xp.exp(-elapsed * _at_rows(rows, stock.z))
     if timing == "month":
         return snapshot
-    return xp.where(elapsed < 0, (selectivity * stock.mean_numbers)[rows.year], snapshot)
+    return xp.where(elapsed < 0, _at_rows(rows, selectivity * stock.mean_numbers), snapshot)
 
 
-def _lognormal(values: Values, name: str, rows: Totals, predicted: Array, sd: Array) -> Scored:
+def age_links(values: Values, name: str, table: str, rows: Totals) -> tuple[Array, Array]:
+    """For each row, the scored row of the next younger age in its sampling, and the correlation of their errors.
+
+    That is the product over the gaps between the two ages, or 0 if there is no such row (Berg and Nielsen 2016).
+    """
+    by_gap = values.full(values[f"fleets.{name}.{table}_correlation"], (1, rows.ages.shape[1] - 1))[:, 0]
+    xp, places = namespace(by_gap, rows.scored), np.arange(len(rows.year))
+    latest = running_maximum(xp.where(rows.scored > 0, places, -1))
+    before = xp.concatenate([np.array([-1]), latest[:-1]])
+    linked = (before >= 0) & (rows.occasion[before] == rows.occasion)
+    age, gaps = xp.asarray(rows.youngest), np.arange(by_gap.shape[1])
+    between = (gaps >= age[before][:, None]) & (gaps < age[:, None])
+    by_row = by_gap[:1] if len(values[f"fleets.{name}.{table}_correlation"]) == 1 else pick(by_gap, rows.year)
+    return before, linked * xp.exp(xp.where(between, xp.log(by_row), 0.0).sum(axis=1))
+
+
+def _lognormal(values: Values, name: str, table: str, rows: Totals, predicted: Array, sd: Array) -> Scored:
     """A fleet's catch or index, given the log sd of each row or of all."""
     xp, options, penalty = namespace(predicted), values.settings.likelihood, 0.0
     residual = rows.log_observed - xp.log(predicted + TINY)
     if rows.sd_groups is not None:
         sd, penalty = _centred_sd(rows, residual)
-    nll = normal_nll(residual, -(sd**2) / 2 * options.bias_correction, sd, options.constants)
+    centre = -(sd**2) / 2 * options.bias_correction
+    if rows.occasion is None:
+        nll = normal_nll(residual, centre, sd, options.constants)
+    else:
+        before, correlation = age_links(values, name, table, rows)
+        given_younger = centre + sd * correlation * ((residual - centre) / sd)[before]
+        nll = normal_nll(residual, given_younger, sd * xp.sqrt(1 - correlation**2), options.constants)
     nll = nll - HALF_LOG_TWO_PI if options.constants and not options.two_pi else nll
     weight = values.settings.fleets[name].likelihood_weight
     return Scored(predicted, weight * ((rows.scored * nll).sum() + penalty), sd * xp.ones_like(residual))
@@ -105,8 +134,7 @@ def log_sd(values: Values, name: str, table: str, rows: Totals) -> Array:
     if (key := f"fleets.{name}.{table}_sd") not in values:
         return rows.log_sd
     # A row with no age or no season takes the first. If that matters, it is not fitted.
-    age = rows.ages.argmax(axis=1) if rows.age is None and rows.ages is not None else rows.age
-    sd, places = values[key], (rows.year, rows.season, age)
+    sd, places = values[key], (rows.year, rows.season, rows.youngest)
     return pick(sd, *(0 if size == 1 or at is None else at for size, at in zip(sd.shape, places, strict=True)))
 
 
@@ -133,8 +161,8 @@ def _catchability_and_sd(values: Values, name: str, rows: Totals, selected: Arra
 
 
 def _over_ages(rows: Totals, by_age: Array) -> Array:
-    """The sum of a (row, age) array over each row's ages: all of them, or the one that it names."""
-    return (by_age if rows.ages is None else by_age * rows.ages).sum(axis=1)
+    """The sum of a (row, age) array over the ages that each row covers."""
+    return (by_age if rows.ages is None or rows.age is not None else by_age * rows.ages).sum(axis=1)
 
 
 def weights(values: Values, name: str, samples: WeightSamples, weight: Array) -> Scored:
@@ -145,23 +173,29 @@ def weights(values: Values, name: str, samples: WeightSamples, weight: Array) ->
 
 
 def catch(values: Values, name: str, rows: Totals, stock: Stock, gear: Gear, rate: Array) -> Scored:
-    """Catch in t or thousands of fish (Holsman and others 2021, Eq. T1.3)."""
+    """Reported catch in t or thousands of fish (Holsman and others 2021, Eq. T1.3)."""
     if rows.parts is not None:
         predicted = rate[rows.year] * _total_over_parts(values, name, rows, stock, gear, "catch")
     else:
         by_weight = values.settings.fleets[name].measure == "weight"
         caught = fishing_by_step(values, name, gear, gear.selectivity) * stock.mean_numbers
-        predicted = _over_ages(
-            rows, (rate[:, None] * (caught * (gear.weight if by_weight else 1.0)).sum(axis=1))[rows.year]
-        )
-    return _lognormal(values, name, rows, predicted, log_sd(values, name, "catch", rows))
+        caught = (rate[:, None, None] * caught * (gear.weight if by_weight else 1.0)).sum(axis=1, keepdims=True)
+        predicted = _over_ages(rows, _at_rows(rows, caught)[:, 0])
+    if rows.scaled is not None:
+        keys = [f"fleets.{name}.catch_scales.{label}.multiplier" for label in values.settings.fleets[name].catch_scales]
+        multipliers = [values.scalar(key) for key in keys]
+        xp = namespace(predicted, *multipliers)
+        predicted = predicted * xp.exp(-rows.scaled @ xp.log(xp.stack(multipliers)))
+    return _lognormal(values, name, "catch", rows, predicted, log_sd(values, name, "catch", rows))
 
 
 def abundance(values: Values, name: str, rows: Totals, stock: Stock, gear: Gear) -> Array:
     """What each row of a fleet's index would be with a catchability of 1."""
+    fleet = values.settings.fleets[name]
+    if fleet.measure == "ssb":
+        return pick(stock.ssb, rows.year)
     if rows.parts is not None:
         return _total_over_parts(values, name, rows, stock, gear, "seen")
-    fleet = values.settings.fleets[name]
     seen = gear.selectivity * gear.weight if fleet.measure == "weight" else gear.selectivity
     return _over_ages(rows, _selected(rows, stock, seen, "month" if fleet.kind == "survey" else "either").sum(axis=1))
 
@@ -170,7 +204,8 @@ def index(values: Values, name: str, rows: Totals, stock: Stock, gear: Gear) -> 
     """An abundance index (Holsman and others 2021, Eq. T1.9)."""
     selected = abundance(values, name, rows, stock, gear)
     catchability, sd = _catchability_and_sd(values, name, rows, selected)
-    return _lognormal(values, name, rows, catchability[rows.year] * selected, sd)._replace(catchability=catchability)
+    scored = _lognormal(values, name, "index", rows, pick(catchability, rows.year) * selected, sd)
+    return scored._replace(catchability=catchability)
 
 
 def _counts_nll(

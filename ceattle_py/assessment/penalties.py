@@ -14,8 +14,8 @@ from ceattle_py.processes.mortality import spawners_per_recruit
 from ceattle_py.processes.process import Process
 from ceattle_py.processes.recruitment import Curve, MeanRecruitment
 from ceattle_py.processes.selectivity import Nonparametric, log_nonparametric_selectivity
-from ceattle_py.timeline.deviations import innovation_sd, marginal_variance
-from ceattle_py.timeline.schedules import Life
+from ceattle_py.timeline.deviations import age_decorrelation, innovation_sd, marginal_variance
+from ceattle_py.timeline.schedules import Life, spawning_month
 from ceattle_py.timeline.values import Values
 
 Penalties = Iterator[tuple[Term, Array]]
@@ -45,7 +45,11 @@ def deviation_nll(values: Values, name: str, bias_share: Array = 1.0) -> Array:
         padded = xp.pad(innovations, ((1, 0), (0, 0), (1, 0)))
         before = {"year": padded[:-1, :, 1:], "age": padded[1:, :, :-1], "cohort": padded[:-1, :, :-1]}
         innovations = innovations - sum(correlation * before[axis] for axis, correlation in correlations.items())
-    return normal_nll(innovations, 0.0, innovation_sd(values, series), values.settings.likelihood.constants) - log_slope
+    sd = innovation_sd(values, series)
+    if series.across_ages != "independent":
+        triangle = age_decorrelation(values, series, deviations.shape[2])
+        innovations, log_slope = sd * ((innovations / sd) @ triangle.T), xp.log(xp.diagonal(triangle))
+    return normal_nll(innovations, 0.0, sd, values.settings.likelihood.constants) - log_slope
 
 
 def parameter_penalties(values: Values, data: Data) -> Penalties:
@@ -60,6 +64,14 @@ def parameter_penalties(values: Values, data: Data) -> Penalties:
     for name, record in data.covariate_records.items():
         nll = normal_nll(record.observed, values.latent(name), values.scalar(f"latent.{name}.observation_sd"))
         yield Term("covariate", name), (record.scored * nll).sum()
+
+
+def process_penalties(values: Values, data: Data, errors: Array) -> Penalties:
+    """The density of the (year, group) errors in ln numbers (Nielsen and Berg 2014, Eqs. 1-3)."""
+    for name in values.settings.with_process_error:
+        sd = values[f"species.{name}.process_error.sd"]
+        nll = normal_nll(values.plan.groups.of(errors, name)[:, :, 1:], 0.0, sd).sum(axis=(1, 2))
+        yield Term("process_error", name), nll[1:] @ data.fitted_years[1:]
 
 
 def _selectivity(values: Values, fitted: Array) -> Penalties:
@@ -94,9 +106,10 @@ def _about_the_curve(values: Values, data: Data, name: str, ssb: Array, recruits
     else:
         sd, bias = values.scalar(f"{prefix}.curve_sd"), -1.0 * (settings.recruitment.bias_correction == "mean")
         unknown = species.lag * (process.curve.form != "constant")
+    unknown = 1 if process.early_spawners == "first_year" else unknown
     first, final = process.curve_years or (settings.first_year, settings.last_year)
     used = (settings.years >= max(first, settings.first_year + unknown)) & (settings.years <= final)
-    parents = jnp.roll(ssb, species.lag)[:, None, None]
+    parents = jnp.pad(ssb, (species.lag, 0), mode="edge")[: len(ssb), None, None]
     centre = jnp.log(process.curve(ssb=parents, **values.of(f"{prefix}.curve", process.curve)).ravel())
     nll = normal_nll(jnp.log(recruits), centre + bias * sd**2 / 2, sd, options.constants)
     nll = nll - HALF_LOG_TWO_PI if options.constants and not options.two_pi else nll
@@ -121,6 +134,8 @@ def _biology(values: Values, data: Data, life: Life, natural: Array, series: dic
                 groups.of(last_year @ schedule, name)
                 for schedule in (natural, life.spawning_weight, life.recruit_share)
             )
-            phi = spawners_per_recruit(m, share[:, :1], weight, species.spawning_month, species.plus_group)
+            month = spawning_month(values, name)
+            month = month if np.ndim(month) == 0 else jnp.tensordot(last_year, month, 1)
+            phi = spawners_per_recruit(m, share[:, :1], weight, month, species.plus_group)
             steepness = curve.steepness(phi, values[f"{prefix}.alpha"][0, 0, 0])
             yield Term("prior", prefix), curve.steepness_prior.nll(steepness)

@@ -41,7 +41,7 @@ def curve_of(plan: Plan, species: str) -> tuple[str, Curve | None]:
 
 
 def derived_priors(model: Model, parameters: ParameterSet) -> DerivedPriors:
-    plan, free = model.plan, {block.name for block in parameters.owners}
+    plan, free = model.plan, parameters.estimated_blocks
     spare = {name for name in free if name in plan.nodes and plan.nodes[name].prior is None}
     mortality, steepness, cautions = [], [], []
     for name, species in plan.settings.species.items():
@@ -120,7 +120,7 @@ def _distorted(model: Model, parameters: ParameterSet) -> list[str]:
         if fleet.selectivity.form == "nonparametric" and fleet.fit:
             keys = [f"fleets.{name}.selectivity.{key}" for key in ("coefficients", "walk_sd")]
             penalties |= {key: f"the penalties on the selectivity of {name}" for key in keys if key in plan.nodes}
-    free = {block.name for block in parameters.owners}
+    free = parameters.estimated_blocks
     return [
         f"The draws of {root} would not follow its prior even with no data, because of {penalty}."
         for name, penalty in penalties.items()

@@ -6,10 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ceattle_py.assessment.shapes import Axes, seasons_as_sexes, shaped, tie_blocks, tie_groups, working_bound
+from ceattle_py.assessment.shapes import (
+    Axes,
+    leading_ages,
+    seasons_as_sexes,
+    shaped,
+    tie_blocks,
+    tie_groups,
+    tie_labels,
+    working_bound,
+)
 from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.errors import InputError, Problems, choices
-from ceattle_py.inference.parameters import Block, Scale, to_working
+from ceattle_py.inference.parameters import FIXED, Block, Scale, to_working
 from ceattle_py.processes.parameter import UNSET, Deviations, Link, Parameter, Slot
 from ceattle_py.processes.process import Process, slots
 from ceattle_py.timeline.deviations import RULES
@@ -66,13 +75,19 @@ class Registry:
             if spec.same_as is not None:
                 self.nodes[name] = Node(same_as=spec.same_as)
                 return
-            varies = spec.by or spec.age_groups or spec.year_blocks or isinstance(spec.value, tuple | dict)
+            grouped = spec.age_groups or spec.year_blocks or len(spec.shared_as) > 1
+            varies = spec.by or grouped or isinstance(spec.value, tuple | dict)
             if slot.scalar and (spec.links or spec.deviations or varies):
                 raise InputError(f"{name}: must be a single number, with no 'by', links or deviations.")
             spec, slot = seasons_as_sexes(name, spec, slot)
             scale = spec.scale or slot.scale
             self.nodes[name] = Node(scale)
-            self.blocks[name] = self._base(name, spec, slot, axes, default, free, scale, role)
+            follows = spec.deviations is not None and spec.deviations.sets_level
+            if follows and spec.estimate:
+                raise InputError(
+                    f"{name}: cannot be estimated, because its deviations set its level. Remove 'estimate'."
+                )
+            self.blocks[name] = self._base(name, spec, slot, axes, default, free & (not follows), scale, role)
             self._set_unit(name, self._size(name))
             effects = []
             for number, link in enumerate(spec.links):
@@ -84,7 +99,7 @@ class Registry:
             cohort_ages = axes.ages.size * by_cohort
             self.nodes[name] = Node(
                 scale, None, spec.prior, tuple(effects), series, cohort_ages, slot.seasonal, bool(spec.year_blocks)
-            )
+            )._replace(age_states=spec.deviations.age_states if spec.deviations else ())
             if series and spec.deviations and by_cohort:
                 cohorts = Axes(np.arange(axes.years[0] - axes.ages.size + 1, axes.years[-1] + 1), axes.sexes)
                 by = tuple("year" if axis == "cohort" else axis for axis in spec.deviations.by or ())
@@ -133,6 +148,7 @@ class Registry:
         estimate = slot.estimate if spec.estimate is None else spec.estimate
         by = set[str](slot.by if spec.by is None else spec.by)
         by |= {axis for axis, starts in (("age", spec.age_groups), ("year", spec.year_blocks)) if starts}
+        by = by if not spec.shared_as else {"age"} if len(spec.shared_as) > 1 else set()
         value: Any = slot.default if default is None else default
         if spec.by_season:
             if len(spec.by_season) != len(axes.sexes):
@@ -178,6 +194,8 @@ class Registry:
             raise InputError(f"{name}: the value lies outside its bounds ({lower}, {upper}).")
         working = np.broadcast_to(np.clip(working, low, high) if estimate else working, axes.shape(by))
         block = Block.of(name, working, cells, labels=axes.labels(by), scale=scale, lower=low, upper=high, role=role)
+        if spec.shared_as:
+            return tie_labels(block, spec.shared_as, axes)
         return tie_groups(block, spec, axes, self.last_year) if spec.age_groups or spec.year_blocks else block
 
     def deviations(
@@ -200,22 +218,26 @@ class Registry:
         ):
             self.problems.add(f"{name}: this form runs over years, so 'by' must include 'year'.")
             return
+        if (spec.age_states or spec.across_ages != "independent") and ("age" not in by or subject != "parameter"):
+            self.problems.add(f"{name}: 'age_states' and 'across_ages' need a parameter's deviations by age.")
+            return
+        every_age, leading = axes, leading_ages(name, spec.age_states, axes)
+        free = np.broadcast_to(free, axes.shape({"year", "sex", "age"}))[:, :, leading]
+        axes = axes._replace(ages=axes.ages[leading])
         shape = axes.shape(by)
         years = axes.years[: shape[0], None, None]
         first, last = spec.years or (axes.years[0], axes.years[-1])
         last = axes.years[-1] if last >= self.real_data_end else last
         inside = np.broadcast_to((years >= first) & (years <= min(last, self.last_year)), shape)
-        possible: Any = np.broadcast_to(free, axes.shape({"year", "sex", "age"}))
-        possible = possible.any(axis=tuple(axis for axis, size in enumerate(shape) if size == 1), keepdims=True)
+        possible: Any = free.any(axis=tuple(axis for axis, size in enumerate(shape) if size == 1), keepdims=True)
         if self.bridge_closed_years and spec.form in ("random_walk", "ar1", "cohort_ar1"):
             # A year held at 0 would pull on its neighbours, so the series runs on unseen through a closed one.
             possible = np.broadcast_to(possible.any(axis=0), shape)
         cells = inside & possible & ~np.isin(years, spec.fixed_years) & spec.estimate
-        if spec.form == "random_walk":
+        if spec.form == "random_walk" and spec.start == "zero":
             cells = cells & (years > max(first, axes.years[0]))
-        random = spec.form not in ("free", "blocks") and (
-            random if spec.random_effects is None else spec.random_effects
-        )
+        usually_random = spec.start == "free" or (random and spec.form not in ("free", "blocks"))
+        random = usually_random if spec.random_effects is None else spec.random_effects
         block = Block.of(name, np.zeros(shape), cells, labels=axes.labels(by), role="random" if random else "plain")
         block = replace(block, lower=spec.lower or -np.inf, upper=spec.upper or np.inf)
         block = tie_blocks(block, spec, axes.years) if spec.form == "blocks" else block
@@ -234,7 +256,7 @@ class Registry:
             self.scored[name] = (inside & (years > max(first, axes.years[0])) & (every and possible.any())).astype(
                 float
             )
-        self._distribution(name, spec, axes, shape, random and bool(cells.any()), sd, bias)
+        self._distribution(name, spec, every_age, shape, random and bool(cells.any()), sd, bias)
 
     def _distribution(
         self,
@@ -247,9 +269,19 @@ class Registry:
         bias: float,
     ) -> None:
         wanted = {"year": shape[0] > 1, "age": shape[2] > 1, "cohort": spec.form == "cohort_ar1" and shape[2] > 1}
-        wanted = {axis: yes and spec.form in ("ar1", "cohort_ar1") for axis, yes in wanted.items()}
-        scale: Scale = "correlation" if spec.form == "ar1" else "linear"
-        hyper = {"sd": Slot("log", sd or (0.3 if random else None), estimate=random, scalar=True, lower=1e-4)}
+        if spec.form not in ("ar1", "cohort_ar1"):
+            wanted = dict.fromkeys(wanted, False) | {"age": wanted["age"] and spec.across_ages != "independent"}
+        scale: Scale = "linear" if spec.form == "cohort_ar1" else "correlation"
+        by_age = shape[2] > 1 or bool(spec.age_states)
+        hyper = {"sd": Slot("log", sd or (0.3 if random else None), estimate=random, scalar=not by_age, lower=1e-4)}
+        if by_age and (spec.sd.links or spec.sd.deviations or spec.sd.year_blocks or {*(spec.sd.by or ())} - {"age"}):
+            self.problems.add(f"{name}.sd: can vary only by age. Remove its links, deviations and other axes.")
+        leading = leading_ages(name, spec.age_states, axes)
+        estimated_at = (
+            np.isin(np.arange(axes.ages.size), leading[(self.blocks[name].ties != FIXED).any(axis=(0, 1))])
+            if by_age and random
+            else True
+        )
         hyper |= {
             f"{axis}_correlation": Slot(scale, 0.0 if random else None, random, scalar=True)
             for axis in wanted
@@ -261,12 +293,28 @@ class Registry:
             parameter = getattr(spec, key)
             if parameter.estimate and not random and parameter.prior is None:
                 self.problems.add(f"{name}.{key}: can be estimated only with random_effects = true, or with a prior.")
-            self.parameter(f"{name}.{key}", parameter, slot, axes, role="variance")
+            free = estimated_at if key == "sd" else True
+            self.parameter(f"{name}.{key}", parameter, slot, Axes(axes.years, ages=axes.ages), None, free, "variance")
         correlations = tuple((axis, f"{name}.{axis}_correlation") for axis in wanted if wanted[axis])
-        self.series[name] = Series(spec.form, f"{name}.sd", spec.sd_multiplier, correlations, bias)
+        across = spec.across_ages if correlations else "independent"
+        sd_ages = tuple(leading.tolist()) if spec.age_states else ()
+        self.series[name] = Series(spec.form, f"{name}.sd", spec.sd_multiplier, correlations, bias, across, sd_ages)
 
     def check_sharing(self) -> None:
-        """Every `same_as` must lead to a parameter that fits in its place."""
+        """Every `same_as` must lead to a parameter that fits in its place, and a label must join like with like."""
+        first_with: dict[str, Block] = {}
+        for block in self.blocks.values():
+            for label in () if block.shared is None else np.unique(block.shared[block.ties != FIXED]):
+                other = first_with.setdefault(label, block)
+                alike = (
+                    np.array_equal(getattr(block, key), getattr(other, key))
+                    for key in ("scale", "lower", "upper", "unit")
+                )
+                if not all(alike):
+                    self.problems.add(
+                        f"{block.name}.shared_as: '{label}' is also a label of {other.name}, which has another scale "
+                        "or other bounds. Make them the same, or use another label."
+                    )
         for name, node in self.nodes.items():
             seen = [name]
             while node.same_as in self.nodes and node.same_as not in seen:

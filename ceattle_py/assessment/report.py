@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ceattle_py.arrays import Array
+from ceattle_py.arrays import Array, namespace
 from ceattle_py.ecosystem.samples import SampleSet
 
 DERIVED = ("series", "fbar")
@@ -65,6 +65,7 @@ class Report:
     fbar : (year, species)
     predation : None in single-species mode
     steps : the same by step, or None if the years say it all
+    process_errors : (year, group) ln numbers less ln of those expected from the year before. None with no such states
     objective, gradient : added by `Model.report`. The gradient is in the full parameter vector
     """
 
@@ -81,6 +82,7 @@ class Report:
     terms: Mapping[Term, Array]
     steps: Stepwise | None = None
     length_stomachs: Scored | None = None
+    process_errors: Array = None
     objective: Array = None
     gradient: Array = None
 
@@ -92,6 +94,11 @@ class Report:
     def by_step(self) -> Stepwise:
         eating = (self.predation.mean_numbers, self.predation.food) if self.predation else ()
         return self.steps or Stepwise(self.numbers, self.f, self.m2, *eating)
+
+    @property
+    def derived(self) -> Array:
+        """The DERIVED parts as one vector."""
+        return namespace(self.series).concatenate([getattr(self, part).ravel() for part in DERIVED])
 
     def errors(self, derived_se: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """The standard errors of `series` and of `fbar`, from those of a fit's DERIVED vector."""

@@ -71,6 +71,26 @@ def tie_groups(block: Block, spec: Parameter, axes: Axes, last_year: int) -> Blo
     return replace(block, ties=np.where(free, ties, FIXED))
 
 
+def tie_labels(block: Block, labels: tuple[str, ...], axes: Axes) -> Block:
+    """Give each age its label. A label is estimated if any of its ages could be."""
+    if len(labels) not in (1, axes.ages.size):
+        first, last = axes.ages[0], axes.ages[-1]
+        raise InputError(f"{block.name}.shared_as: needs one label, or {axes.ages.size} for {first:g} to {last:g}.")
+    shared = np.broadcast_to(np.array(labels), block.values.shape)
+    free = np.isin(shared, shared[block.ties != FIXED]) & (shared != "")
+    number = np.unique(shared, return_inverse=True)[1].reshape(shared.shape)
+    return replace(block, ties=np.where(free, number, FIXED), shared=shared)
+
+
+def leading_ages(name: str, age_states: tuple[int, ...], axes: Axes) -> np.ndarray:
+    """For each series of deviations, the place of the youngest age that follows it."""
+    if age_states and len(age_states) != axes.ages.size:
+        first, last = axes.ages[0], axes.ages[-1]
+        raise InputError(f"{name}.age_states: needs {axes.ages.size} numbers, for {first:g} to {last:g}.")
+    states = list(age_states or range(axes.ages.size))
+    return np.array([states.index(state) for state in range(max(states) + 1)])
+
+
 def seasons_as_sexes(name: str, spec: Parameter, slot: Slot) -> tuple[Parameter, Slot]:
     """A parameter that may vary by season has that axis in the place of sex."""
     by = {*(spec.by or ()), *((spec.deviations and spec.deviations.by) or ())}

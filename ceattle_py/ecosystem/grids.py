@@ -8,7 +8,7 @@ import numpy as np
 
 from ceattle_py.ecosystem.options import HINDCAST_MEAN
 from ceattle_py.ecosystem.schemas import SCHEMAS
-from ceattle_py.ecosystem.settings import Settings, Species, walk
+from ceattle_py.ecosystem.settings import CatchScale, Settings, Species, walk
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError, choices, spans
 from ceattle_py.processes.growth import IN_LENGTH, CohortLengthGrowth, IncrementGrowth, ObservedWeight
@@ -218,6 +218,11 @@ def assumed_years(settings: Settings, tables: Tables, name: str) -> np.ndarray:
     """The years in which a fishery has no catch rows, and so takes its `assumed_f`."""
     years = np.setdiff1d(settings.years, tables["catch"].where(fleet=name)["year"])
     return years[:0] if settings.fleets[name].assumed_f is None else years
+
+
+def scaled_rows(scale: CatchScale, catch: Table) -> np.ndarray:
+    """Which of a fishery's catch rows a scale applies to."""
+    return np.isin(catch["year"], scale.years) & (np.isin(catch["age"], scale.ages) | (not scale.ages))
 
 
 def closed_years(catch: Table) -> np.ndarray:

@@ -14,7 +14,7 @@ from ceattle_py.processes.mortality import MortalityEstimate
 from ceattle_py.processes.parameter import Spec
 
 Mode: TypeAlias = Literal["single", "multi"]
-Preset: TypeAlias = Literal["standard", "admb", "rceattle-4", "sms"]
+Preset: TypeAlias = Literal["standard", "admb", "rceattle-4", "sms", "sam"]
 ProjectedRecruitment: TypeAlias = Literal["ricker", "beverton_holt", "mean"]
 CurveForm: TypeAlias = Literal["linear", "ricker", "power", "beverton_holt", "beverton_holt_additive"]
 HINDCAST_MEAN = "hindcast_mean"
@@ -42,6 +42,7 @@ class PredationOptions(Spec):
     unsampled_years: Literal["skipped", "no_prey"] = "skipped"
     zero_other_food: Literal["limit", "none_eaten"] = "limit"
     overlap: Literal["relative_if_constant", "relative", "absolute"] = "relative_if_constant"
+    suitability_with_states: Literal["held", "joint"] = "held"
 
 
 class MortalityOptions(Spec):
@@ -261,5 +262,9 @@ PRESETS: dict[str, dict[str, Any]] = {
         "likelihood.two_pi": False,
         "likelihood.stomach_shares": "as_given",
         "likelihood.opening_survey": True,
+    },
+    "sam": {
+        "recruitment.bias_correction": "none",
+        "likelihood.bias_correction": False,
     },
 }

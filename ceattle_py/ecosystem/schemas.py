@@ -86,6 +86,8 @@ SCHEMAS = {
             "scenario": SCENARIO,
             "season": SEASON,
             "inside": Column("number", required=False, least=0, most=1),
+            "f_before_spawning": Column("number", required=False, least=0, most=1),
+            "m_before_spawning": Column("number", required=False, least=0, most=1),
         },
         ("age", "species", "sex", "year", "scenario", "season"),
     ),

@@ -67,6 +67,7 @@ class Initial(Spec):
     numbers : with the `free` form, the numbers above the first age themselves [thousands, of both sexes together]
     recruitment : the level of that equilibrium [thousands]. By default it is the recruitment process's own
     fishing : a fishing rate before the first year [1/yr], which acts on `every_age` or just `once`
+    random_effects : integrate `free` numbers out, under a flat prior on their logarithms
     """
 
     form: Literal["deviations", "equilibrium", "free"] = "deviations"
@@ -74,6 +75,24 @@ class Initial(Spec):
     recruitment: Annotated[Parameter | None, Slot("log", estimate=True, scalar=True)] = None
     fishing: Annotated[Parameter | None, Slot("log", 0.05, estimate=True, scalar=True)] = None
     fishing_acts: Literal["every_age", "once"] = "every_age"
+    random_effects: bool = False
+
+
+class ProcessError(Spec):
+    """Makes ln numbers above the first age random effects, from the second year on (Nielsen and Berg 2014).
+
+    Each lies about the logarithm of last year's survivors, with this `sd`, whose ages begin with the second.
+    """
+
+    sd: Annotated[Parameter, Slot("log", 0.2, estimate=True, lower=1e-4)] = UNSET
+
+
+class CatchScale(Spec):
+    """In these `years`, and at these `ages` or else all, the real catch is `multiplier` times the reported one."""
+
+    years: tuple[Year, ...] = Field(min_length=1)
+    ages: tuple[int, ...] = ()
+    multiplier: Annotated[Parameter, Slot("log", 1.0, estimate=True, scalar=True)] = UNSET
 
 
 class Composition(Spec):
@@ -153,6 +172,7 @@ class Species(Spec):
     harvest: Rule | None = None
     economics: Economics | None = None
     initial: Initial = Initial.model_construct()
+    process_error: ProcessError | None = None
     ration: Ration | None = None
     other_food: Annotated[Parameter, Slot(lower=0.0)] = UNSET
     other_food_exponent: Annotated[Parameter | None, Slot(default=0.0, estimate=True)] = None
@@ -205,7 +225,8 @@ class Fleet(Spec):
     species: str
     kind: Literal["fishery", "survey"]
     fit: bool = True
-    measure: Literal["weight", "numbers"] = "weight"
+    measure: Literal["weight", "numbers", "ssb"] = "weight"
+    plus_age: int | None = Field(default=None, ge=0, le=limits.AGE)
     weight_series: str | None = None
     length_key: str = "default"
     month: float = Field(default=0.0, ge=0, le=12)
@@ -215,8 +236,11 @@ class Fleet(Spec):
     projected_share: float | None = Field(default=None, ge=0)
     season_effects: Annotated[Parameter | None, Slot("log", 1.0, True, ("season",), seasonal=True)] = None
     catch_sd: Annotated[Parameter | None, Slot("log", 0.05, estimate=True, seasonal=True)] = None
+    catch_correlation: Annotated[Parameter | None, Slot("logit", 0.5, estimate=True)] = None
+    catch_scales: Mapping[str, CatchScale] = Field(default_factory=dict, max_length=10_000)
     catchability: Annotated[Literal["analytical"] | Parameter, Slot("log", estimate=True)] = UNSET
     index_sd: Annotated[Literal["analytical"] | Parameter | None, Slot("log", 0.2, estimate=True, seasonal=True)] = None
+    index_correlation: Annotated[Parameter | None, Slot("logit", 0.5, estimate=True)] = None
     catchability_power: Annotated[Parameter | None, Slot("log", 1.0, estimate=True)] = None
     likelihood_weight: float = Field(default=1.0, gt=0)
     compositions: Composition = Composition.model_construct()
@@ -273,6 +297,16 @@ class Settings(Spec):
     def by_steps(self) -> bool:
         """Whether a year is more than one step with M2 from its mean numbers."""
         return self.seasons.count > 1 or self.predation.abundance == "start"
+
+    @property
+    def with_process_error(self) -> list[str]:
+        return [name for name, species in self.species.items() if species.process_error is not None]
+
+    @property
+    def has_states(self) -> bool:
+        """Whether numbers or F at age vary from year to year by a process of their own."""
+        walking = any(fleet.selectivity.form == "f_at_age" for fleet in self.fleets.values())
+        return walking or bool(self.with_process_error)
 
     def goal(self, species: str) -> tuple[float, float]:
         """A species' target and floor, as shares of unfished spawning biomass."""

@@ -72,12 +72,20 @@ class Layout:
         return {key: self.get(flat, key) for key in self.shapes}
 
 
-def _data_layouts(data: Arrays) -> tuple[Layout, Layout]:
+def data_layouts(data: Arrays) -> tuple[Layout, Layout]:
     whole = {key for key, array in data.items() if np.asarray(array).dtype.kind == "i"}
     return (
         Layout.of({key: array for key, array in data.items() if key not in whole}),
         Layout.of({key: array for key, array in data.items() if key in whole}),
     )
+
+
+def on_device(data: Any) -> tuple[Array, Array]:
+    """The real and the whole numbers of some data, as compiled code takes them."""
+    arrays = flatten(data)
+    real, whole = data_layouts(arrays)
+    with jax.enable_x64():
+        return jax.device_put((real.pack(arrays, float), whole.pack(arrays, np.int32)), jax.devices("cpu")[0])
 
 
 @dataclass(frozen=True)
@@ -96,10 +104,7 @@ class Compiled:
 
     def bind(self, data: Any) -> Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]:
         """The function of the parameters alone, for these data. `report` gives the layout of its last result."""
-        arrays = flatten(data)
-        real, whole = _data_layouts(arrays)
-        with jax.enable_x64():
-            held = jax.device_put((real.pack(arrays, float), whole.pack(arrays, np.int32)), jax.devices("cpu")[0])
+        held = on_device(data)
 
         def evaluate(full: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
             with jax.enable_x64():
@@ -139,7 +144,7 @@ def compile_objective(
     `key` must determine everything that `function` does apart from its two arguments. It may name objects by
     their address if they are listed in `keep`: they are then kept alive, and nothing is stored on disk.
     """
-    blocks, (real, whole) = Layout.of(parameters), _data_layouts(flatten(data))
+    blocks, (real, whole) = Layout.of(parameters), data_layouts(flatten(data))
     identity = key, blocks.shapes, active, real.shapes, whole.shapes
     return cached(identity, lambda: _compile(function, blocks, active, data), keep)
 
@@ -163,8 +168,7 @@ def cached(identity: tuple[object, ...], build: Callable[[], Compiled], keep: Se
 
 
 def _compile(function: Traceable, blocks: Layout, active: tuple[str, ...], template: Any) -> Compiled:
-    global _compilations
-    real, whole = _data_layouts(flatten(template))
+    real, whole = data_layouts(flatten(template))
     shapes: dict[Any, tuple[int, ...]] = {}
     outline = None
 
@@ -186,9 +190,15 @@ def _compile(function: Traceable, blocks: Layout, active: tuple[str, ...], templ
         return jnp.concatenate([jnp.ravel(objective), *slopes]), jnp.concatenate([np.zeros(0), *reported])
 
     arguments = np.zeros(blocks.size), np.zeros(real.size), np.zeros(whole.size, np.int32)
-    executable = jax.jit(flat, keep_unused=True).lower(*arguments).compile(accepted_options())
-    _compilations += 1
+    executable = compiled_for(flat, *arguments)
     return Compiled(executable, Layout(shapes), outline)
+
+
+def compiled_for(function: Callable[..., Any], *arguments: np.ndarray) -> Any:
+    """Machine code for arguments of these shapes."""
+    global _compilations
+    _compilations += 1
+    return jax.jit(function, keep_unused=True).lower(*arguments).compile(accepted_options())
 
 
 @cache

@@ -1,9 +1,11 @@
 """Second derivatives from differences of the gradient, which needs no second compilation."""
 
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from typing import NamedTuple, TypeAlias, TypeVar
+from functools import cache
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -12,6 +14,8 @@ STEP = 1e-4
 """The step of a difference, in standard deviations."""
 LEAST_CURVATURE = 0.1
 """Flatter directions are scaled as if they had this curvature, so that no step is wild."""
+FEW = 6
+"""Fewer calls than this do not repay the starting of threads."""
 
 _threads: int | None = None
 
@@ -43,6 +47,7 @@ def rescaled_matrix(matrix: np.ndarray | None, units: np.ndarray) -> np.ndarray 
     return None if matrix is None else matrix * np.outer(units, units)
 
 
+@cache
 def cores() -> int:
     """The cores that this process may use: no more than its affinity, or a container's quota, allows."""
     import loky
@@ -70,11 +75,13 @@ def threads() -> int:
     return _threads or cores()
 
 
-def evaluate_all(function: Callable[[np.ndarray], T], points: Iterable[np.ndarray]) -> list[T]:
+def evaluate_all(function: Callable[[Any], T], points: Iterable[Any]) -> list[T]:
     """`function` at each point, on threads: compiled code runs without Python's lock."""
-    if threads() == 1 or not getattr(function, "thread_safe", True):
+    points = list(points)
+    alone = len(points) < FEW or threading.current_thread().name.startswith(__name__)
+    if alone or threads() == 1 or not getattr(function, "thread_safe", True):
         return [function(point) for point in points]
-    with ThreadPoolExecutor(min(threads(), 8)) as pool:
+    with ThreadPoolExecutor(min(threads(), 8), thread_name_prefix=__name__) as pool:
         return list(pool.map(function, points))
 
 

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ceattle_py.arrays import Array, namespace, special
 
 HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -95,3 +97,18 @@ def ar1_innovations(x: Array, correlation: Array, axis: int) -> tuple[Array, Arr
     innovations = xp.concatenate([x[:1] * stationary, x[1:] - correlation * x[:-1]])
     log_slope = xp.concatenate([xp.ones_like(x[:1]) * xp.log(stationary), xp.zeros_like(x[1:])])
     return xp.moveaxis(innovations, 0, axis), xp.moveaxis(log_slope, 0, axis)
+
+
+def decorrelation(structure: str, correlation: Array, size: int) -> Array:
+    """The lower triangle that turns `size` correlated values of variance 1 into independent ones.
+
+    Each row takes a value less its regression on those before it. With "ar1" neighbours have this correlation, and
+    with "compound" every pair has.
+    """
+    xp, before = namespace(correlation), np.arange(size)[:, None]
+    if structure == "ar1":
+        slope, earlier = correlation * (before > 0), np.eye(size, k=-1)
+    else:
+        slope, earlier = correlation / (1 + np.maximum(before - 1, 0) * correlation), np.tri(size, k=-1)
+    explained = correlation * slope * earlier.sum(axis=1, keepdims=True)
+    return (np.eye(size) - slope * earlier) / xp.sqrt(1 - explained)

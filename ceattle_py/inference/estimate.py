@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ceattle_py.inference.curvature import Evaluation, Objective, counted_in, rescaled_matrix
-from ceattle_py.inference.laplace import Marginal
-from ceattle_py.inference.optimise import Bounds, Optimum, descend, measure, minimise, search, tethered
+from ceattle_py.inference.laplace import Derivatives, Marginal
+from ceattle_py.inference.optimise import Bounds, Optimum, descend, measure, minimise, polish, search, tethered
+from ceattle_py.inference.outer_search import limited_search
 from ceattle_py.inference.parameters import ParameterSet
 from ceattle_py.inference.verdict import Verdict, covariance, delta_method, flat_loadings, judge
 
@@ -18,6 +20,13 @@ ROUGH = 0.03
 """The gradient per standard deviation at which a preliminary search has done its job."""
 MANY = 1000
 """With more parameters than this, preliminary searches share one Hessian, which costs a gradient for each."""
+NEAR = 1e-3
+"""The distance in standard deviations from which Newton's steps finish an outer search."""
+NO_MODE = Verdict(np.nan, ("The random effects have no single mode. Try other starting values, or fewer effects.",))
+WRONG_HESSIAN = (
+    "The Hessian of the random effects disagrees with their gradient, so the marginal likelihood is not to be trusted. "
+    "Look for a kink in the model, such as a hockey stick or a cap on M2."
+)
 
 
 @dataclass(frozen=True)
@@ -42,11 +51,11 @@ def holding(objective: Objective, x: np.ndarray, held: np.ndarray) -> Objective:
     if not held.any():
         return objective
 
-    def partial(moved: np.ndarray) -> Evaluation:
+    def of_the_rest(moved: np.ndarray) -> Evaluation:
         here, distance = objective(np.where(held, x, moved)), np.where(held, moved - x, 0.0)
         return Evaluation(here.value + distance @ distance / 2, np.where(held, distance, here.gradient), here.derived)
 
-    return partial
+    return of_the_rest
 
 
 def approach(objective: Objective, parameters: ParameterSet, start: Optimum | None = None) -> Optimum:
@@ -72,18 +81,24 @@ def estimate(
     tolerance: float = 1e-3,
     errors: bool = True,
     say: Callable[[str], None] = lambda _: None,
+    derivatives: Derivatives | None = None,
 ) -> Estimate:
-    """Minimise from x. If that stalls, the parameters at fault go back to their starting values for one more try."""
+    """Minimise from x. If that stalls, the parameters at fault go back to their starting values for one more try.
+
+    Random effects need the objective's `derivatives`.
+    """
     if ((units := parameters.units) != 1).any():
         objective, curvature = counted_in(objective, units), rescaled_matrix(curvature, units)
-        counted = estimate(objective, parameters.in_units(), x / units, curvature, tolerance, errors, say)
+        derivatives = derivatives and derivatives.in_units(units)
+        counted = estimate(objective, parameters.in_units(), x / units, curvature, tolerance, errors, say, derivatives)
         return replace(
             counted,
             x=counted.x * units,
             curvature=rescaled_matrix(counted.curvature, 1 / units),
             covariance=rescaled_matrix(counted.covariance, units),
         )
-    solve = _with_random_effects if parameters.has_role("random").any() else _plain
+    assert derivatives is not None or not parameters.has_role("random").any()
+    solve = _plain if derivatives is None else partial(_with_random_effects, derivatives)
     result, stuck = solve(objective, parameters, x, curvature, tolerance, errors, say)
     for _ in range(RIDGE_STEPS if solve is _plain else 0):
         if result.verdict.converged or result.covariance is None:
@@ -97,8 +112,11 @@ def estimate(
         return result
     say("restarting stalled parameters")
     restart = np.where(stuck, parameters.free, result.x)
-    near = approach(objective, parameters.at(restart))
-    again, _ = solve(objective, parameters, near.x, near.hessian, tolerance, errors, say)
+    guide = None
+    if solve is _plain:
+        near = approach(objective, parameters.at(restart))
+        restart, guide = near.x, near.hessian
+    again, _ = solve(objective, parameters, restart, guide, tolerance, errors, say)
     return again if again.objective < result.objective + (1e-3 if again.verdict.converged else 0) else result
 
 
@@ -138,6 +156,7 @@ def _plain(
 
 
 def _with_random_effects(
+    derivatives: Derivatives,
     objective: Objective,
     parameters: ParameterSet,
     x: np.ndarray,
@@ -148,23 +167,65 @@ def _with_random_effects(
 ) -> tuple[Estimate, np.ndarray]:
     say("integrating out random effects")
     random, stuck = parameters.has_role("random"), np.zeros(x.size, dtype=bool)
-    failure = Verdict(np.nan, ("The random effects have no single mode. Try other starting values, or fewer effects.",))
-    hessian = measure(objective, Optimum(x, objective(x), curvature)).hessian
-    if hessian is None:
-        return Estimate(x, np.inf, failure, None), stuck
-    marginal = Marginal(objective, x, random, hessian)
     bounds = Bounds(parameters.lower[~random], parameters.upper[~random])
-    point = Optimum(x[~random], marginal(x[~random]), marginal.guide)
-    if np.isfinite(point.here.value):
-        point = minimise(marginal, point, bounds, tolerance, errors)
-    mode = marginal.mode(point.x)
-    if mode is None or not np.isfinite(point.here.value):
-        return Estimate(x, np.inf, failure, hessian), stuck
+    for _ in range(3):
+        marginal = Marginal(objective, derivatives, x, random)
+        if marginal.best is None:
+            return Estimate(x, np.inf, NO_MODE, None), stuck
+        point = _outer_optimum(marginal, bounds, _of_fixed(curvature, random), tolerance, errors)
+        if (mode := marginal.move_to(point.x)) is None:
+            return Estimate(x, np.inf, NO_MODE, None), stuck
+        x, complete = mode.x, marginal.is_complete(mode)
+        if complete:
+            break
     names = [name for name, integrated in zip(parameters.names, random, strict=True) if not integrated]
-    result = Estimate(mode[0], point.here.value, judge(point, bounds, names, tolerance, errors), hessian)
-    spread = covariance(point, bounds) if errors else None
-    if spread is not None:
-        joint, jacobian = marginal.joint_covariance(result.x, spread, hessian)
+    spent = _spent(point, parameters.has_role("variance")[~random], tolerance) & ~bounds.pressed(
+        point.x, point.here.gradient
+    )
+    bounds = Bounds(np.where(spent, point.x, bounds.lower), np.where(spent, point.x, bounds.upper))
+    verdict = judge(point, bounds, names, tolerance, errors)
+    verdict = verdict if complete else replace(verdict, failures=(*verdict.failures, WRONG_HESSIAN))
+    guide = np.eye(x.size)
+    guide[np.ix_(~random, ~random)] = point.hessian
+    result = Estimate(x, point.here.value, verdict, guide)
+    if errors and (spread := covariance(point, bounds)) is not None:
+        joint, jacobian = marginal.joint_covariance(mode, spread)
         result = replace(result, covariance=joint, derived_se=delta_method(jacobian, joint))
     stuck[~random] = _stuck(point, bounds)
     return result, stuck
+
+
+def _of_fixed(curvature: np.ndarray | None, random: np.ndarray) -> np.ndarray | None:
+    """From a guess at the Hessian of all parameters, that of the fixed ones when the others follow them."""
+    if curvature is None:
+        return None
+    mixed = curvature[np.ix_(random, ~random)]
+    following = np.linalg.solve(curvature[np.ix_(random, random)], mixed) if mixed.any() else mixed
+    return curvature[np.ix_(~random, ~random)] - mixed.T @ following
+
+
+def _outer_optimum(
+    marginal: Marginal, bounds: Bounds, known: np.ndarray | None, tolerance: float, errors: bool
+) -> Optimum:
+    """With `errors`, it ends with the Hessian at that point, from differences of the exact gradient."""
+    assert marginal.best is not None
+    fixed, guide = marginal.best.x[~marginal.random], marginal.guide()
+    point = Optimum(fixed, marginal(fixed), guide if known is None else known)
+    if not fixed.size:
+        return replace(point, jacobian=np.zeros((0, 0)))
+    for _ in range(4):
+        point = limited_search(marginal, point, bounds, NEAR, np.inf if errors else tolerance / 10)
+        if (point.settled and not errors) or marginal.move_to(point.x) is None:
+            break
+        marginal.guide()
+        point = polish(marginal.held, measure(marginal.held, point), bounds, tolerance / 100)
+        if point.jacobian is not None and bounds.max_gradient(point.x, point.here.gradient) <= tolerance:
+            break
+    return point
+
+
+def _spent(point: Optimum, variance: np.ndarray, tolerance: float) -> np.ndarray:
+    """The standard deviations and correlations that have run to an end of their range, where they no longer act."""
+    assert point.hessian is not None
+    flat = (np.abs(np.diag(point.hessian)) < 10 * tolerance) & (np.abs(point.here.gradient) < tolerance)
+    return variance & flat & (np.abs(point.x) > 3)

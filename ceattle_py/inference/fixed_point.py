@@ -50,7 +50,7 @@ def _sum_and_largest(one: tuple[Array, Array], other: tuple[Array, Array]) -> tu
     return one[0] + other[0], jnp.maximum(one[1], other[1])
 
 
-@partial(jax.custom_vjp, nondiff_argnums=(0,))
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
 def fixed_point(
     step: Callable[[Array, Any], Array], start: Array, inputs: Any, tolerance: Array, max_steps: Array
 ) -> tuple[Array, Array]:
@@ -62,20 +62,20 @@ def fixed_point(
     return x, count.astype(float)
 
 
-def _forward(step: Callable[[Array, Any], Array], start: Array, inputs: Any, tolerance: Array, max_steps: Array) -> Any:
-    x, count = fixed_point(step, start, inputs, tolerance, max_steps)
-    return (x, count), (x, inputs, tolerance, max_steps)
+@fixed_point.defjvp
+def _tangent(step: Callable[[Array, Any], Array], primals: Any, tangents: Any) -> Any:
+    """The change d solves d = step_x d + step_inputs (their change). JAX can transpose and differentiate that again."""
+    _, inputs, tolerance, max_steps = primals
+    x, count = fixed_point(step, *primals)
+    _, onward = jax.linearize(lambda x: step(x, inputs), x)
+    _, push = jax.jvp(lambda inputs: step(x, inputs), (inputs,), (tangents[1],))
+    tolerance, max_steps = jax.lax.stop_gradient((tolerance, max_steps))
 
+    def solve(operator: Callable[[Array], Array], right: Array) -> Array:
+        size = ADJOINT_SLACK * jnp.maximum(jnp.abs(right).max(), 1.0)
+        solution, _ = iterate(lambda guess: right + guess - operator(guess), right, tolerance * size, max_steps)
+        # Where the solver fails its result is refused anyway, but the gradient should stay finite.
+        return jnp.where(jnp.isfinite(solution).all(), solution, right)
 
-def _backward(step: Callable[[Array, Any], Array], saved: Any, cotangents: Any) -> Any:
-    x, inputs, tolerance, max_steps = saved
-    cotangent = cotangents[0]
-    _, pull_back = jax.vjp(step, x, inputs)
-    size = ADJOINT_SLACK * jnp.maximum(jnp.abs(cotangent).max(), 1.0)
-    adjoint, _ = iterate(lambda guess: cotangent + pull_back(guess)[0], cotangent, tolerance * size, max_steps)
-    # Where the solver fails its result is refused anyway, but the gradient should stay finite.
-    adjoint = jnp.where(jnp.isfinite(adjoint).all(), adjoint, cotangent)
-    return None, pull_back(adjoint)[1], None, None
-
-
-fixed_point.defvjp(_forward, _backward)
+    change = jax.lax.custom_linear_solve(lambda change: change - onward(change), push, solve, solve)
+    return (x, count), (change, jnp.zeros_like(count))

@@ -1,187 +1,184 @@
-"""The Laplace approximation to a marginal likelihood, and its gradient, from the joint gradient alone.
+"""The Laplace approximation to a marginal likelihood, with its exact gradient (Kristensen and others 2016).
 
-With H the Hessian in the random effects and V V' its inverse, the gradient of ln det H is the sum over columns v of V
-of the second derivative of the joint gradient along v. Central differences give those. Effects that fall into
-independent blocks, joined at most by a small border, share their differences, so the cost grows with the largest
-block and not with the number of effects.
+With J the joint objective, u the random effects at their mode, and H the Hessian of J in them,
+
+    L = J + ln det(H / 2 pi) / 2.
+
+Hold W, the inverse of H, constant and let h = trace(W H) / 2. The gradient in the fixed effects t is then
+
+    dL/dt = J_t + h_t - J_tu W h_u,
+
+which needs W only where H has entries.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
-import scipy.linalg
-from scipy.sparse.csgraph import connected_components
+import scipy.sparse
 
-from ceattle_py.inference.curvature import Evaluation, Objective, differentiate, evaluate_all, make_positive
+from ceattle_py.inference.curvature import Evaluation, Objective, evaluate_all
 from ceattle_py.inference.densities import HALF_LOG_TWO_PI
-from ceattle_py.inference.optimise import Bounds, Optimum, descend
+from ceattle_py.inference.modes import find_mode
+from ceattle_py.inference.sparse import Factor, Pattern
 
-FIRST_STEP, SECOND_STEP = 1e-4, 5e-3
-"""Steps of first and second differences, in standard deviations."""
+NEGLIGIBLE = 1e-13
+"""An entry of the Hessian under this share of its diagonal's is only rounding."""
+COLUMNS_AT_ONCE = 256
+
+
+class Derivatives(Protocol):
+    """Higher derivatives of a joint objective of x, along (direction, effect) moves of its random effects."""
+
+    pattern: Pattern | None
+    """That of the Hessian in the effects, once a search has found it."""
+
+    def in_units(self, units: np.ndarray) -> "Derivatives":
+        """The same, of parameters that are counted in these units."""
+
+    def products(self, x: np.ndarray, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The (direction, x) change in the gradient, and the (direction, quantity) change in what is derived."""
+
+    def bends(self, x: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """The gradient in x of the sum over directions of left' H right."""
 
 
 @dataclass(frozen=True)
-class Sparsity:
-    """Each effect's `block` (-1 for the border) and `colour`. Effects of one colour never interact."""
+class Mode:
+    """The whole x with the effects at their mode, and the joint objective and the factor of H there."""
 
-    block: np.ndarray
-    colour: np.ndarray
+    x: np.ndarray
+    joint: Evaluation
+    factor: Factor
 
-    @classmethod
-    def of(cls, linked: np.ndarray) -> "Sparsity":
-        """From which pairs of effects interact. The border is chosen to need the fewest colours."""
-        size = len(linked)
-        by_degree = np.argsort(-linked.sum(axis=1), kind="stable")
-        drops = np.flatnonzero(np.diff(linked.sum(axis=1)[by_degree]) < 0) + 1
-        options = []
-        for border in [0, *drops[drops < size][:: max(1, drops.size // 100)]]:
-            block, inner = np.full(size, -1), by_degree[border:]
-            block[inner] = connected_components(linked[np.ix_(inner, inner)], directed=False)[1]
-            options.append((border + np.bincount(block[inner]).max(), border, block))
-        colours, border, block = min(options, key=lambda option: option[:2])
-        colour = np.zeros(size, dtype=int)
-        for label in np.unique(block):
-            colour[block == label] = np.arange((block == label).sum()) + (colours - border if label < 0 else 0)
-        return cls(block, colour)
+    @property
+    def marginal(self) -> float:
+        return self.joint.value + self.factor.half_log_determinant - self.factor.pattern.size * HALF_LOG_TWO_PI
 
-    def combine(self, columns: np.ndarray) -> np.ndarray:
-        """Add up the columns of each colour."""
-        return columns @ np.eye(self.colour.max() + 1)[self.colour]
 
-    def recover(self, products: np.ndarray) -> np.ndarray:
-        """A symmetric matrix of this pattern, from its product with `combine` of the identity."""
-        border = self.block < 0
-        matrix = products[:, self.colour] * ((self.block[:, None] == self.block) | border)
-        matrix[border] = matrix[:, border].T
-        return (matrix + matrix.T) / 2
+def _columns(derivatives: Derivatives, x: np.ndarray, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The products along each effect by itself, some at a time so that memory stays small."""
+    for first in range(0, size, COLUMNS_AT_ONCE):
+        yield derivatives.products(x, np.eye(min(COLUMNS_AT_ONCE, size - first), size, k=first))
+
+
+def _linked(hessian: scipy.sparse.sparray) -> scipy.sparse.sparray:
+    scale = scipy.sparse.diags_array(1 / np.sqrt(np.abs(hessian.diagonal()) + 1e-300))
+    return abs(scale @ hessian @ scale) > NEGLIGIBLE
+
+
+def find_pattern(derivatives: Derivatives, x: np.ndarray, random: np.ndarray) -> Pattern:
+    # Away from x, because a coefficient of exactly 0 hides the interactions that it controls.
+    x = x + 1e-2 * np.random.default_rng(0).uniform(0.5, 1, x.size)
+    parts = [np.nan_to_num(part[:, random], nan=1.0) for part, _ in _columns(derivatives, x, int(random.sum()))]
+    return Pattern(_linked(scipy.sparse.vstack(list(map(scipy.sparse.csr_array, parts)))))
 
 
 class Marginal:
     """The objective of the fixed effects, with the `random` elements of x integrated out.
 
-    Each call starts from the modes of the best call so far, so calls must not run side by side.
+    Each call starts from the `best` mode so far, so calls must not run side by side. Those of `held` may.
     """
 
-    thread_safe = False
-    step = 1e-3
+    def __init__(self, joint: Objective, derivatives: Derivatives, x: np.ndarray, random: np.ndarray) -> None:
+        self.joint, self.derivatives, self.random = joint, derivatives, random
+        self.pattern = derivatives.pattern = derivatives.pattern or find_pattern(derivatives, x, random)
+        self.best = self._solve(x, None)
+        """None if the effects have no mode at x."""
+        self._response = np.zeros((self.pattern.size, x.size - self.pattern.size))
 
-    def __init__(self, joint: Objective, x: np.ndarray, random: np.ndarray, hessian: np.ndarray) -> None:
-        self.joint, self.random = joint, random
-        self._best, self._anchor = np.inf, x.copy()
-        self._inner = make_positive(hessian[np.ix_(random, random)])
-        self._response = -np.linalg.solve(self._inner, hessian[np.ix_(random, ~random)])
-        self.guide = hessian[np.ix_(~random, ~random)] + hessian[np.ix_(~random, random)] @ self._response
-        """Roughly the marginal Hessian, enough to scale a search."""
-        self.sparsity = self._find_sparsity(x)
+    def hessian(self, x: np.ndarray) -> np.ndarray:
+        """The entries of H."""
+        return self.pattern.entries(self.derivatives.products(x, self.pattern.seeds)[0][:, self.random])
 
-    def _along(self, x: np.ndarray, directions: np.ndarray) -> np.ndarray:
-        """The joint gradient (direction, x) after each (effect, direction) move."""
-        moves = np.zeros((directions.shape[1], x.size))
-        moves[:, self.random] = directions.T
-        return np.array([there.gradient for there in evaluate_all(self.joint, x + moves)])
+    def _solve(self, x: np.ndarray, guide: Factor | None) -> Mode | None:
+        found = find_mode(self.joint, self.hessian, self.pattern, x, self.random, guide)
+        return None if found is None else Mode(*found)
 
-    def _find_sparsity(self, x: np.ndarray) -> Sparsity:
-        # Away from the start, because a coefficient of exactly 0 hides the interactions it controls.
-        x = x + 1e-2 * np.random.default_rng(0).uniform(0.5, 1, x.size)
-        scale = 1 / np.sqrt(np.diag(self._inner))
-        change = (self._along(x, 1e-2 * np.diag(scale)) - self.joint(x).gradient)[:, self.random] * scale
-        linked = ~(np.abs(change) < 1e-13)
-        return Sparsity.of(linked | linked.T)
-
-    def _hessian(self, x: np.ndarray) -> np.ndarray:
-        scale = FIRST_STEP / np.sqrt(np.diag(self._inner))
-        seeds = self.sparsity.combine(np.diag(scale))
-        products = (self._along(x, seeds) - self._along(x, -seeds))[:, self.random].T / 2
-        return self.sparsity.recover(products * scale[:, None]) / np.outer(scale, scale)
-
-    def mode(self, fixed: np.ndarray) -> tuple[np.ndarray, Evaluation, np.ndarray] | None:
-        """The whole x with the effects at their mode, the joint objective there and its Hessian in the effects."""
-        x = self._anchor.copy()
+    def mode(self, fixed: np.ndarray) -> Mode | None:
+        """At these fixed effects, or None if there is none near the best one."""
+        if self.best is None or np.array_equal(fixed, self.best.x[~self.random]):
+            return self.best
+        x = self.best.x.copy()
         x[self.random] += self._response @ (fixed - x[~self.random])
         x[~self.random] = fixed
+        return self._solve(x, self.best.factor)
 
-        def conditional(effects: np.ndarray) -> Evaluation:
-            x[self.random] = effects
-            here = self.joint(x.copy())
-            return Evaluation(here.value, here.gradient[self.random])
+    def _evaluate(self, mode: Mode | None) -> Evaluation:
+        if mode is None:
+            return Evaluation(np.inf, np.full((~self.random).sum(), np.nan))
+        weights = self.pattern.weights(mode.factor.inverse_entries())
+        slope = mode.joint.gradient + self.derivatives.bends(mode.x, weights, self.pattern.seeds) / 2
+        through_modes = self.derivatives.products(mode.x, mode.factor.solve(slope[self.random])[None])[0][0]
+        return Evaluation(mode.marginal, (slope - through_modes)[~self.random])
 
-        effects, hessian = x[self.random], self._inner
-        unbounded = Bounds(np.full(effects.size, -np.inf), np.full(effects.size, np.inf))
-        for _ in range(4):
-            effects, remaining = _newton(conditional, effects, hessian)
-            if not remaining < 1e-6:
-                start = Optimum(effects, conditional(effects), hessian)
-                effects = (
-                    descend(conditional, start, unbounded, 200).x
-                    if np.isfinite(start.here.value)
-                    else self._anchor[self.random]
-                )
-            x[self.random] = effects
-            hessian = self._hessian(x)
-            if not np.isfinite(hessian).all():
-                return None
-            if remaining < 1e-8:
-                return x, self.joint(x), hessian
-            values = np.linalg.eigvalsh(hessian)
-            hessian = hessian if values[0] > 1e-12 * values[-1] else make_positive(hessian)
-        return None
+    def held(self, fixed: np.ndarray) -> Evaluation:
+        """The same objective, which learns nothing from a call."""
+        return self._evaluate(self.mode(fixed))
 
     def __call__(self, fixed: np.ndarray) -> Evaluation:
-        failed = Evaluation(np.inf, np.full(fixed.size, np.nan))
         mode = self.mode(fixed)
-        if mode is None:
-            return failed
-        x, here, hessian = mode
-        order = np.argsort(self.sparsity.block < 0, kind="stable")
-        try:
-            factor = np.linalg.cholesky(hessian[np.ix_(order, order)])
-        except np.linalg.LinAlgError:
-            return failed
-        # With the border last, a block's columns of the inverse factor stay inside that block.
-        root = np.empty_like(factor)
-        root[np.ix_(order, order)] = scipy.linalg.solve_triangular(factor, np.eye(order.size), lower=True).T
-        moves = SECOND_STEP * self.sparsity.combine(root)
-        bends = self._along(x, moves) + self._along(x, -moves) - 2 * here.gradient
-        slope = here.gradient + bends.sum(axis=0) / SECOND_STEP**2 / 2
-        # The modes move with the fixed effects, and the determinant moves with the modes.
-        whitened = root.T @ slope[self.random]
-        size = FIRST_STEP / max(float(np.linalg.norm(whitened)), 1e-12)
-        ahead, behind = self._along(x, size * np.outer(root @ whitened, [1, -1]))
-        value = here.value + np.log(np.diag(factor)).sum() - order.size * HALF_LOG_TWO_PI
-        if value < self._best:
-            self._best, self._anchor, self._inner = value, x, hessian
-        return Evaluation(float(value), (slope - (ahead - behind) / (2 * size))[~self.random])
+        if mode is not None and self.best is not None and mode is not self.best:
+            # Broyden's update, so that the next inner search starts nearer to its end.
+            moved = mode.x - self.best.x
+            step = moved[~self.random]
+            if step @ step > 1e-12:
+                self._response += np.outer(moved[self.random] - self._response @ step, step / (step @ step))
+            self.best = mode if mode.marginal < self.best.marginal + 1e-9 else self.best
+        return self._evaluate(mode)
 
-    def joint_covariance(
-        self, x: np.ndarray, covariance: np.ndarray, guess: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _along_fixed(self, mode: Mode) -> tuple[np.ndarray, np.ndarray]:
+        """The (x, fixed) columns of the joint Hessian, and the (quantity, fixed) Jacobian, by central differences."""
+        steps = 1e-5 * (np.flatnonzero(~self.random)[:, None] == np.arange(mode.x.size))
+        ahead, behind = (evaluate_all(self.joint, mode.x + sign * steps) for sign in (1, -1))
+        pairs = list(zip(ahead, behind, strict=True))
+        columns = np.reshape([one.gradient - other.gradient for one, other in pairs], steps.shape)
+        changes = np.reshape(
+            [one.derived - other.derived for one, other in pairs], (len(steps), mode.joint.derived.size)
+        )
+        return columns.T / 2e-5, changes.T / 2e-5
+
+    def guide(self) -> np.ndarray:
+        """The marginal Hessian but for the determinant's part, at the best mode. Later inner searches gain too."""
+        assert self.best is not None
+        columns = np.nan_to_num(self._along_fixed(self.best)[0])
+        self._response = -self.best.factor.solve(columns[self.random])
+        guide = columns[~self.random] + columns[self.random].T @ self._response
+        return (guide + guide.T) / 2
+
+    def move_to(self, fixed: np.ndarray) -> Mode | None:
+        """Make the mode at these fixed effects the one that calls start from."""
+        self.best = self.mode(fixed)
+        return self.best
+
+    def is_complete(self, mode: Mode) -> bool:
+        """Whether the Hessian from the colours acts as the true one does. If not, the pattern gains what it lacks.
+
+        A link may be idle where the pattern was found. A compiler has also been seen to get a batch of products wrong.
+        """
+        hessian, move = self.pattern.matrix(mode.factor.entries), np.zeros(mode.x.size)
+        scale = 1 / np.sqrt(hessian.diagonal())
+        move[self.random] = 1e-4 * scale * np.random.default_rng(0).choice([-1, 1], scale.size)
+        change = (self.joint(mode.x + move).gradient - self.joint(mode.x - move).gradient)[self.random] / 2
+        if np.abs((change - hessian @ move[self.random]) * scale).max() < 1e-8:
+            return True
+        found = find_pattern(self.derivatives, mode.x, self.random)
+        self.derivatives.pattern = Pattern(self.pattern.linked + found.linked)
+        return False
+
+    def joint_covariance(self, mode: Mode, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The covariance of all of x, given that of the fixed effects, and the Jacobian of the derived quantities.
 
         The effects vary about their modes, and the modes vary with the fixed effects (Kass and Steffey 1989).
         """
-        hessian, jacobian = differentiate(self.joint, x, self.joint(x), guess)
-        conditional = np.linalg.inv(hessian[np.ix_(self.random, self.random)])
-        response = np.zeros((x.size, len(covariance)))
-        response[~self.random] = np.eye(len(covariance))
-        response[self.random] = -conditional @ hessian[np.ix_(self.random, ~self.random)]
+        random, size = self.random, self.pattern.size
+        parts = [(part[:, ~random], derived) for part, derived in _columns(self.derivatives, mode.x, size)]
+        mixed, changes = map(np.concatenate, zip(*parts, strict=True))
+        jacobian = np.empty((changes.shape[1], random.size))
+        jacobian[:, random], jacobian[:, ~random] = changes.T, self._along_fixed(mode)[1]
+        response = np.zeros((random.size, len(covariance)))
+        response[~random], response[random] = np.eye(len(covariance)), -mode.factor.solve(mixed)
         joint = response @ covariance @ response.T
-        joint[np.ix_(self.random, self.random)] += conditional
+        joint[np.ix_(random, random)] += mode.factor.solve(np.eye(size))
         return joint, jacobian
-
-
-def _newton(objective: Objective, x: np.ndarray, hessian: np.ndarray) -> tuple[np.ndarray, float]:
-    """Steps with one Hessian for as long as they help. Also returns the distance left, in standard deviations."""
-    try:
-        factor, best, remaining = scipy.linalg.cho_factor(hessian), x, np.inf
-    except np.linalg.LinAlgError:
-        return x, np.inf
-    for _ in range(30):
-        gradient = objective(x).gradient
-        step = scipy.linalg.cho_solve(factor, gradient, check_finite=False)
-        distance = np.sqrt(abs(gradient @ step))
-        if not distance < 0.9 * remaining:
-            break
-        best, remaining, x = x, distance, x - step
-        if distance < 1e-10:
-            break
-    return best, remaining

@@ -48,6 +48,8 @@ class Block:
     """`random` elements are integrated out; `variance` ones describe their distribution."""
     unit: float = 1.0
     """The size of an ordinary step in one of its values."""
+    shared: np.ndarray | None = None
+    """A label for each element. Free elements with one label, in whichever blocks, are one parameter."""
 
     @classmethod
     def of(cls, name: str, values: Array, free: Array = True, **details: Array) -> "Block":
@@ -71,10 +73,13 @@ class ParameterSet:
         self.blocks = {block.name: block for block in blocks}
         self.owners: list[Block] = []
         self._positions: list[int] = []
-        index = []
+        index, labelled = [], dict[str, int]()
         for block in self.blocks.values():
             ties = block.ties.ravel()
             free = np.flatnonzero(ties != FIXED)
+            if block.shared is not None:
+                index.append(self._by_label(block, block.shared.ravel(), free, labelled))
+                continue
             _, first, inverse = np.unique(ties[free], return_index=True, return_inverse=True)
             place = np.full(ties.size, FIXED)
             place[free] = len(self.owners) + inverse
@@ -89,6 +94,21 @@ class ParameterSet:
         lower = [np.broadcast_to(block.lower, block.values.shape).ravel() for block in self.blocks.values()]
         upper = [np.broadcast_to(block.upper, block.values.shape).ravel() for block in self.blocks.values()]
         self.lower, self.upper = self.gather(np.concatenate(lower)), self.gather(np.concatenate(upper))
+
+    def _by_label(self, block: Block, labels: np.ndarray, free: np.ndarray, labelled: dict[str, int]) -> np.ndarray:
+        """Each element's place in the free vector. The first block to use a label owns its parameter."""
+        place = np.full(labels.size, FIXED)
+        for position in free:
+            place[position] = labelled.setdefault(labels[position], len(self.owners))
+            if place[position] == len(self.owners):
+                self.owners.append(block)
+                self._positions.append(position)
+        return place
+
+    @property
+    def estimated_blocks(self) -> set[str]:
+        """The names of those with any free element."""
+        return {name for name, block in self.blocks.items() if (block.ties != FIXED).any()}
 
     @cached_property
     def names(self) -> list[str]:

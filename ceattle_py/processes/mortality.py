@@ -41,8 +41,13 @@ def spawning_biomass(numbers: Array, z: Array, spawning_weight: Array, month: Ar
     return numbers * namespace(z).exp(-z * month / 12) * spawning_weight
 
 
+def surviving_to_spawn(f: Array, m: Array, f_share: Array, m_share: Array) -> Array:
+    """The share of fish left once these shares of the year's `f` and `m` [1/yr] have acted, as ICES counts spawners."""
+    return namespace(f, m, f_share).exp(-f_share * f - m_share * m)
+
+
 def spawners_per_recruit(
-    z: Array, share: Array, spawning_weight: Array, month: float, plus_group: bool = True
+    z: Array, share: Array, spawning_weight: Array, month: Array, plus_group: bool = True
 ) -> Array:
     """phi [t per thousand recruits] at equilibrium under (sex, age) mortality `z`, with recruits split by `share`."""
     return spawning_biomass(share * survivorship(z, plus_group), z, spawning_weight, month).sum()

@@ -91,6 +91,7 @@ class Parameter(Spec):
     by_season : in place of `value`, a number for each season
     by : axes along which it has separate values
     age_groups, year_blocks : the first age of each group, and the first year of each block, that has one value
+    shared_as : one label, or one for each age. All that have a label, in any parameter, are one estimate; "" is fixed
     ages : the first and last age (or length) at which it is estimated, when it is by age
     lower, upper : bounds on the base value, on the natural scale: a number or a list by age
     scale : the scale on which it is estimated, and on which links and deviations add
@@ -104,6 +105,7 @@ class Parameter(Spec):
     by_season: tuple[float, ...] = ()
     age_groups: tuple[float, ...] = ()
     year_blocks: tuple[int, ...] = ()
+    shared_as: tuple[str, ...] = ()
     lower: float | tuple[float, ...] | None = None
     upper: float | tuple[float, ...] | None = None
     scale: Scale | None = None
@@ -132,7 +134,9 @@ class Parameter(Spec):
             raise ValueError("'by_season' takes the place of 'value'; remove one")
         if any((np.diff(starts) <= 0).any() for starts in (self.age_groups, self.year_blocks)):
             raise ValueError("'age_groups' and 'year_blocks' must each be in rising order")
-        if self.prior and (self.age_groups or self.year_blocks):
+        if self.shared_as and (self.age_groups or self.year_blocks or self.by_season or {*(self.by or ())} - {"age"}):
+            raise ValueError("'shared_as' goes with one value for each age; remove 'by' and any other groups")
+        if self.prior and (self.age_groups or self.year_blocks or self.shared_as):
             raise ValueError("a prior would count once for each age or year of a group; use bounds, or no groups")
         if self.prior and self.prior.form == "uniform" and (self.lower is None or self.upper is None):
             raise ValueError("a uniform prior needs 'lower' and 'upper'")
@@ -185,8 +189,13 @@ class Deviations(Spec):
         free value for each block of years
     by : the axes of the series. The default is year; selectivity adds its parameter's own axes.
         A `cohort` is named by the year in which it recruits, and takes the place of year and age
-    sd : the standard deviation of an innovation, times `sd_multiplier`. Estimated by default for random effects
-    random_effects : integrate the series out by the Laplace approximation
+    sd : the standard deviation of an innovation, times `sd_multiplier`. Estimated by default for random effects.
+        It may be by age if the series is
+    random_effects : integrate the series out by the Laplace approximation. Free deviations then have a flat prior
+    start : a walk's first value is `zero`, or `free` with no density. It then sets the level, and the base is held
+    across_ages : a walk's steps are `independent`, or have `age_correlation` as an `ar1` or between all (`compound`)
+    age_states : for each age, the number from 0 of the series that it follows, or -1 for none. Each series has the sd
+        of its youngest age, and an `ar1` counts series and not ages
     years, fixed_years : the first and last year with a deviation, and years within those that stay at 0
     block_starts, blocks : the first year of each new block, or all years of each. Other years have the base value
     lower, upper : bounds on free deviations or blocks, on the working scale
@@ -201,6 +210,9 @@ class Deviations(Spec):
     cohort_correlation: Parameter = UNSET
     estimate: bool = True
     random_effects: bool | None = None
+    start: Literal["zero", "free"] = "zero"
+    across_ages: Literal["independent", "ar1", "compound"] = "independent"
+    age_states: tuple[Annotated[int, Field(ge=-1)], ...] = ()
     years: tuple[int, int] | None = None
     fixed_years: tuple[int, ...] = ()
     block_starts: tuple[int, ...] = ()
@@ -217,8 +229,37 @@ class Deviations(Spec):
         listed = [year for block in self.blocks for year in block]
         if len(listed) != len(set(listed)):
             raise ValueError("a year may be in only one block")
-        if self.form in ("free", "blocks") and (self.sd != UNSET or self.random_effects or self.sd_multiplier != 1):
-            raise ValueError(f"{self.form} deviations have no distribution; remove 'sd' and 'random_effects'")
+        if self.form in ("free", "blocks") and (self.sd != UNSET or self.sd_multiplier != 1):
+            raise ValueError(f"{self.form} deviations have no distribution; remove 'sd'")
+        if self.random_effects and (self.form == "blocks" or self.lower or self.upper):
+            raise ValueError("blocks and bounded deviations have no distribution; remove 'random_effects'")
+        if self.form != "random_walk" and (self.start != "zero" or self.across_ages != "independent"):
+            raise ValueError("'start' and 'across_ages' act only on form = 'random_walk'")
+        used = {*self.age_states} - {-1}
+        if self.age_states and (not used or max(used) >= len(used)):
+            raise ValueError("'age_states' must number the series from 0, and skip no number")
+        if self.by is not None and "age" not in self.by and (self.age_states or self.across_ages != "independent"):
+            raise ValueError("'age_states' and 'across_ages' need 'age' in 'by'")
         if self.form not in ("free", "blocks") and (self.lower or self.upper):
             raise ValueError("only free deviations and blocks have bounds; remove 'lower' and 'upper'")
         return self
+
+    @property
+    def sets_level(self) -> bool:
+        """Whether nothing draws the series toward 0, and it is the series and not the base that is estimated."""
+        return self.estimate and (self.start == "free" or (self.form == "free" and bool(self.random_effects)))
+
+
+class Walk(Deviations):
+    """A random walk with the defaults of a state: random effects by year and age, with a free start."""
+
+    form: Literal["random_walk"] = "random_walk"
+    by: tuple[Literal["year", "cohort", "sex", "age"], ...] | None = ("year", "age")
+    start: Literal["zero", "free"] = "free"
+    across_ages: Literal["independent", "ar1", "compound"] = "ar1"
+
+
+class WalkingRate(Parameter):
+    """A parameter whose deviations are a Walk."""
+
+    deviations: Walk = Walk.model_construct()

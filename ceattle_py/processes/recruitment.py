@@ -142,7 +142,8 @@ class MeanRecruitment(Recruiting):
 
     A `curve` does not set recruitment. It is fitted alongside, through a penalty on the distance of the estimates
     from it in `curve_years`, less any `skipped_years`, and then drives projections. That penalty is multiplied by
-    `curve_weight`. Its sd is `curve_sd`, or else that of the deviations.
+    `curve_weight`. Its sd is `curve_sd`, or else that of the deviations. Recruits whose parents lived before the first
+    year are `skipped`, or with `early_spawners = "first_year"` come from that year's, from the second year on.
     """
 
     form: Literal["mean"] = "mean"
@@ -152,6 +153,7 @@ class MeanRecruitment(Recruiting):
     skipped_years: tuple[int, ...] = ()
     curve_weight: float = Field(default=1.0, gt=0)
     curve_sd: Annotated[Parameter | None, Slot("log", 0.6, estimate=True, scalar=True)] = None
+    early_spawners: Literal["skipped", "first_year"] = "skipped"
 
     def __call__(self, **p: Array) -> Array:
         return p["mean"]

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from ceattle_py.arrays import Array, logistic, namespace
-from ceattle_py.processes.parameter import UNSET, Parameter, Slot
+from ceattle_py.processes.parameter import UNSET, Parameter, Slot, WalkingRate
 from ceattle_py.processes.process import Custom, Process
 
 
@@ -185,6 +185,25 @@ class AtAge(ByCoefficient):
         return extend_flat(p["coefficients"], p["x"].size)
 
 
+class FAtAge(ByCoefficient):
+    """Each coefficient is F at age [1/yr], whose logarithm walks from year to year (Nielsen and Berg 2014).
+
+    The fishery's F is then its mean over the species' `fbar_ages`, and its selectivity is F at age over that mean.
+    """
+
+    form: Literal["f_at_age"] = "f_at_age"
+    coefficients: Annotated[WalkingRate, Slot("log", 0.3, estimate=True)] = WalkingRate.model_construct()
+
+    def coefficient_bins(self, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        with_coefficient, selected = super().coefficient_bins(bins)
+        states = self.coefficients.deviations.age_states
+        return with_coefficient, selected & (np.array(states) >= 0 if len(states) == selected.size else True)
+
+    def __call__(self, **p: Array) -> Array:
+        fished = np.array(self.coefficients.deviations.age_states or [0]) >= 0
+        return extend_flat(p["coefficients"] * fished, p["x"].size)
+
+
 class GivenSelectivity(Process):
     """Selectivity at age from the `selectivity` table, used as it stands."""
 
@@ -204,6 +223,7 @@ Selectivity = Annotated[
     | Cumulative
     | Logit
     | AtAge
+    | FAtAge
     | GivenSelectivity
     | CustomSelectivity,
     Field(discriminator="form"),

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ceattle_py.arrays import Array
+from ceattle_py.inference.densities import decorrelation
 from ceattle_py.timeline.plan import Series
 from ceattle_py.timeline.values import Values
 
@@ -23,7 +24,23 @@ class Correlations(NamedTuple):
 
 
 def innovation_sd(values: Values, series: Series) -> Array:
-    return values.scalar(series.sd) * series.sd_multiplier
+    """One number, or (1, 1, series) if it is by age."""
+    sd = values[series.sd]
+    if sd.size > 1 and series.sd_ages:
+        sd = sd[:, :, np.array(series.sd_ages)]
+    return (sd.reshape(()) if sd.size == 1 else sd) * series.sd_multiplier
+
+
+def age_decorrelation(values: Values, series: Series, size: int) -> Array:
+    """Of the steps of a walk that are correlated across ages."""
+    return decorrelation(series.across_ages, values.scalar(dict(series.correlations)["age"]), size)
+
+
+def drawn_innovations(values: Values, series: Series, z: np.ndarray) -> np.ndarray:
+    """From (year, sex, age) independent standard normal values."""
+    if series.across_ages != "independent":
+        z = z @ np.linalg.inv(age_decorrelation(values, series, z.shape[2])).T
+    return innovation_sd(values, series) * z
 
 
 def marginal_variance(values: Values, series: Series) -> Array:

@@ -16,7 +16,7 @@ from scipy.special import ndtri
 
 from ceattle_py.inference.parameters import to_natural, to_working
 from ceattle_py.inference.streams import stream
-from ceattle_py.timeline.deviations import RULES, Correlations, forecast_variance, innovation_sd
+from ceattle_py.timeline.deviations import RULES, Correlations, drawn_innovations, forecast_variance, innovation_sd
 from ceattle_py.timeline.past import Past, acting_years, fitted_count, joined, reference_mean, reference_years
 from ceattle_py.timeline.plan import Course, Plan
 from ceattle_py.timeline.recruitment import Scatter
@@ -101,7 +101,7 @@ class LaterBlocks:
         correlations, sd = Correlations.of(self.fitted, series), innovation_sd(self.fitted, series) if series else 0.0
         if isinstance(self.chance, Draw):
             z = stream(self.chance, name).standard_normal(shape) * course.deviates.any(axis=0)
-            return rule.onward(last, sd * z, correlations)
+            return rule.onward(last, drawn_innovations(self.fitted, series, z) if series else 0 * z, correlations)
         expected = rule.onward(last, np.zeros(shape), correlations)
         if course.subject != "cohorts":
             return expected

@@ -49,6 +49,8 @@ class Node(NamedTuple):
     """Whether its middle axis is the season's, and not sex."""
     in_blocks: bool = False
     """Whether its years share values in blocks."""
+    age_states: tuple[int, ...] = ()
+    """If ages share deviations, the series that each follows, or -1 for none."""
 
 
 class Series(NamedTuple):
@@ -59,6 +61,9 @@ class Series(NamedTuple):
     sd_multiplier: float
     correlations: tuple[tuple[str, str], ...]
     bias: float
+    across_ages: str = "independent"
+    sd_ages: tuple[int, ...] = ()
+    """If ages share deviations, the place of the age whose sd each series has."""
 
 
 class Course(NamedTuple):

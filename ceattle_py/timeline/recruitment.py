@@ -9,7 +9,7 @@ from ceattle_py.processes.mortality import spawners_per_recruit
 from ceattle_py.processes.process import Process
 from ceattle_py.processes.recruitment import MeanRecruitment, SteepnessCurve
 from ceattle_py.timeline.deviations import RULES, Correlations, forecast_variance, marginal_variance
-from ceattle_py.timeline.schedules import Life, sex_shares
+from ceattle_py.timeline.schedules import Life, first_spawning_month, sex_shares
 from ceattle_py.timeline.values import Values
 
 
@@ -20,7 +20,7 @@ def recruitment_arguments(values: Values, name: str, fitted: Life) -> dict[str, 
     if isinstance(species.recruitment, SteepnessCurve):
         m1, weight = (groups.of(schedule[0], name) for schedule in (fitted.m1, fitted.spawning_weight))
         share = sex_shares(values.over(range(1)), name)[0]
-        phi = spawners_per_recruit(m1, share, weight, species.spawning_month, species.plus_group)
+        phi = spawners_per_recruit(m1, share, weight, first_spawning_month(values, name), species.plus_group)
         arguments = species.recruitment.coefficients(phi, **arguments)
     return {key: values.yearly(value) for key, value in arguments.items()}
 

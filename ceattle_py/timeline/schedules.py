@@ -166,6 +166,37 @@ def _spawning_weight(values: Values, name: str) -> Array:
     return over_lengths(size.key, in_each_bin) * ((species.ages > species.first_age - species.lag) * females)
 
 
+class Exposure(NamedTuple):
+    """(year, group) shares of the year's F and of its M that act before spawning."""
+
+    f: Array
+    m: Array
+
+
+def exposure(values: Values) -> Exposure | None:
+    """None unless a table gives any. Where none does, F and M both act up to the species' spawning month."""
+    columns, species = ("f_before_spawning", "m_before_spawning"), values.settings.species
+    if not any(series.quantity in columns for series in values.inputs.tables):
+        return None
+    by_species = (
+        {name: values.table(column, name, default=species[name].spawning_month / 12) for name in species}
+        for column in columns
+    )
+    return Exposure._make(values.plan.groups.join(shares, values.years) for shares in by_species)
+
+
+def spawning_month(values: Values, name: str) -> Array:
+    """The months of natural mortality before a species spawns: one number, or (year, sex, age) from a table."""
+    species, share = values.settings.species[name], values.table("m_before_spawning", name)
+    return species.spawning_month if share is None else 12 * values.full(share, species.shape)
+
+
+def first_spawning_month(values: Values, name: str) -> Array:
+    """That of the first year, with no axis of years."""
+    month = spawning_month(values.over(range(1)), name)
+    return month[0] if np.ndim(month) else month
+
+
 def fault(values: Values, life: Life) -> str | None:
     """A description of the first schedule that is negative or undefined, if any is."""
     years = values.settings.first_year + np.array(values.span)
@@ -186,8 +217,13 @@ def gear(values: Values, name: str) -> Gear:
     species, curve = values.settings.species[fleet.species], fleet.selectivity
     size = body_size(values, fleet.species, values.plan.months[name])
     weight, at_length = size.weight, None
-    if not isinstance(curve, Selecting):
+    if fleet.measure == "ssb":
+        selectivity = safe_ratio(_spawning_weight(values, fleet.species), weight)
+    elif not isinstance(curve, Selecting):
         selectivity = values.table("selectivity", name)
+    elif curve.form == "f_at_age":
+        f, fbar = _f_at_age(values, name)
+        selectivity = f / fbar
     elif curve.dimension == "age":
         selectivity = curve.selectivity(values.of(prefix, curve), species.ages, species.ages * 1.0)
     else:
@@ -203,9 +239,25 @@ def gear(values: Values, name: str) -> Gear:
     return Gear(values.full(selectivity, species.shape), values.full(weight, species.shape), size.key, at_length)
 
 
+def _f_at_age(values: Values, name: str) -> tuple[Array, Array]:
+    """A fishery's (year, sex, age) F [1/yr] under the form `f_at_age`, and its (year, 1, 1) mean over `fbar_ages`."""
+    fleet = values.settings.fleets[name]
+    species, curve = values.settings.species[fleet.species], fleet.selectivity
+    assert isinstance(curve, Selecting)
+
+    def with_mean() -> tuple[Array, Array]:
+        f = curve.selectivity(values.of(f"fleets.{name}.selectivity", curve), species.ages, species.ages * 1.0)
+        first, last = np.subtract(species.averaged_ages, species.first_age)
+        return f, f[:, :, first : last + 1].mean(axis=(1, 2), keepdims=True)
+
+    return values.remembered(f"F at age of {name}", with_mean)
+
+
 def fishing_rate(values: Values, name: str) -> Array:
     """A fishery's (year,) multiplier on its selectivity [1/yr], with its mean effort; 0 in years with no catch."""
     rate = values.yearly(values[f"fleets.{name}.fishing_mortality"]) * values.during(values.inputs.active[name])
+    if values.settings.fleets[name].selectivity.form == "f_at_age":
+        rate = rate * values.yearly(_f_at_age(values, name)[1])
     effort = values.table("effort", name)
     return rate if effort is None else rate * values.yearly(effort)
 

@@ -65,6 +65,10 @@ def _species(wanted: Callable[[Ecosystem, str, tuple[str, ...]], bool]) -> Reade
     return lambda ecosystem, predators: [(name,) for name in ecosystem.species if wanted(ecosystem, name, predators)]
 
 
+def _having(column: str) -> Readers:
+    return _species(lambda ecosystem, name, _: grids.has_biology(ecosystem.tables, name, column))
+
+
 def _weight_series(ecosystem: Ecosystem, _: tuple[str, ...]) -> list[tuple[str, str]]:
     return [(name, label) for name in ecosystem.species for label in grids.weight_series(ecosystem.settings, name)]
 
@@ -129,6 +133,8 @@ YEARLY_INPUTS = {
         females_only=True,
     ),
     "female_fraction": YearlyInput("biology", "1", ("species",), _species(lambda *_: True), 0.5, females_only=True),
+    "f_before_spawning": YearlyInput("biology", "1", ("species",), _having("f_before_spawning"), 0.0),
+    "m_before_spawning": YearlyInput("biology", "1", ("species",), _having("m_before_spawning"), 0.0),
     "m1": YearlyInput("biology", "1/yr", ("species",), _m_by_year("m1")),
     "m_single": YearlyInput("biology", "1/yr", ("species",), _m_by_year("m_single")),
     "foraging": YearlyInput(

@@ -113,7 +113,10 @@ class Values:
             return working
         if node.cohort_ages:
             return working + self._by_cohort(self.blocks[node.deviations], node.cohort_ages)
-        return working + self.during(self.blocks[node.deviations], before=0.0)
+        deviations = self.during(self.blocks[node.deviations], before=0.0)
+        if node.age_states:
+            deviations = deviations @ (np.arange(deviations.shape[2])[:, None] == np.array(node.age_states))
+        return working + deviations
 
     def during(self, by_year: Array, before: float = 1.0) -> Array:
         """The span's part of an array over the whole axis. Earlier years take the first's value times `before`."""

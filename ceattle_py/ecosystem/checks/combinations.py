@@ -30,7 +30,8 @@ ROLE_INPUTS = {
 def needs_every_catch(fleet: Fleet) -> bool:
     """Whether each year's F is free, so that only that year's catch can determine it."""
     rate = fleet.fishing_mortality
-    return rate == UNSET or (rate.deviations is not None and rate.deviations.form == "free")
+    free = rate == UNSET or (rate.deviations is not None and rate.deviations.form == "free")
+    return free and fleet.selectivity.form != "f_at_age"
 
 
 def broken_rules(
@@ -145,6 +146,7 @@ def _species_rules(species: Species, predator: bool | None) -> Iterator[str]:
         (
             "recruitment",
             "initial",
+            "process_error",
             "projected_recruitment",
             "climate_recruitment",
             "target",
@@ -164,7 +166,8 @@ def _species_rules(species: Species, predator: bool | None) -> Iterator[str]:
         if growth and growth.form not in IN_LENGTH and species.maturity:
             yield f"maturity: is by length, so {key}.form must be 'length' or 'cohort_length'."
     recruitment = species.recruitment
-    for key in ("curve_years", "skipped_years", "curve_weight", "curve_sd") if recruitment.form == "mean" else ():
+    of_curve = "curve_years", "skipped_years", "curve_weight", "curve_sd", "early_spawners"
+    for key in of_curve if recruitment.form == "mean" else ():
         if getattr(recruitment, "curve", None) is None and key in recruitment.model_fields_set:
             yield f"recruitment.{key}: does not act without recruitment.curve."
     if "other_food_weight" in species.model_fields_set and species.other_food_exponent is None:
@@ -224,7 +227,7 @@ def _fleet_rules(fleet: Fleet, species: Species) -> Iterator[str]:
             )
     first, flat = curve.first_selected, curve.flat_from
     # One coefficient for all selected ages has no shape, but by itself it can be their F or their catchability.
-    if first is not None and flat is not None and (flat < first or (flat == first and curve.form != "at_age")):
+    if first is not None and flat is not None and (flat < first or (flat == first and "at_age" not in curve.form)):
         yield "selectivity.flat_from: must be above first_selected."
     if isinstance(curve, Nonparametric) and isinstance(curve.walk_sd, Parameter) and not curve.coefficients.deviations:
         yield "selectivity.walk_sd: acts only if the coefficients have deviations."

@@ -34,6 +34,7 @@ def _without_effort(name: str, settings: Settings, tables: Tables) -> np.ndarray
 
 def _catch(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> Iterator[str]:
     doubts.rely_on(*(f"fleets.{name}.{key}" for key in ("kind", "fit", "fishing_mortality", "assumed_f", "catch_sd")))
+    doubts.rely_on(f"fleets.{name}.selectivity.form")
     fleet, rows = settings.fleets[name], fleet_rows(settings, tables["catch"], name)
     if fleet.kind == "survey":
         yield from rows.faults(np.ones(len(rows), bool), "fleet", "is a survey, and only a fishery takes a catch.")
@@ -68,7 +69,7 @@ def _index(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> Ite
     fleet, rows = settings.fleets[name], tables["index"].take(grids.observed_rows(settings, tables, "index"))
     rows = rows.where(fleet=name)
     yield from _spread_groups(rows.take(rows["fit"] == 1), f"fleets.{name}.index_sd", fleet.index_sd)
-    if fleet.kind == "survey":
+    if fleet.kind == "survey" and fleet.measure != "ssb":
         yield from _months(rows)
     scored = rows.take((rows["fit"] == 1) & fleet.fit)
     yield from scored.faults(scored["index"] == 0, "index", "cannot be lognormal. Set 'fit' to false.")
@@ -79,7 +80,8 @@ def _index(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> Ite
 def _spread_groups(rows: Table, key: str, spread: Parameter | str | None) -> Iterator[str]:
     """An sd by age or season needs each row to have one."""
     if isinstance(spread, Parameter):
-        by_age = "age" in (spread.by or ()) or spread.age_groups or isinstance(spread.value, tuple)
+        listed = isinstance(spread.value, tuple) or len(spread.shared_as) > 1
+        by_age = "age" in (spread.by or ()) or spread.age_groups or listed
         for column, varies in (("age", by_age), ("season", "season" in (spread.by or ()) or spread.by_season)):
             yield from rows.faults(
                 rows.blank(column) & bool(varies), column, f"needs a value, as {key} is by {column}."

@@ -8,9 +8,9 @@ from ceattle_py.errors import spans
 from ceattle_py.io.draft import Draft
 from ceattle_py.io.sms.control import Control, Stock
 from ceattle_py.io.sms.files import Field, Stream
-from ceattle_py.io.sms.first_guess import Guess
 from ceattle_py.io.sms.rows import add_at_age, add_cells, at_ages, season_labels
 from ceattle_py.io.sms.stocks import estimated, estimated_sd, rounded
+from ceattle_py.processes.cohorts import Guess
 
 LEAST_CATCH = float(np.exp(1e-5))
 """A seasonal catch of no more than this [thousands] is not scored."""

@@ -7,8 +7,8 @@ import numpy as np
 from ceattle_py.io.draft import Draft
 from ceattle_py.io.sms.control import GEOMETRIC_MEAN, MOST_SD, RICKER, Control, Stock
 from ceattle_py.io.sms.files import Field
-from ceattle_py.io.sms.first_guess import Guess, cohort_analysis
 from ceattle_py.io.sms.rows import add_at_age, at_ages
+from ceattle_py.processes.cohorts import Guess, cohort_analysis
 
 
 def estimated(value: Any, lower: Any, upper: Any, **more: Any) -> dict[str, Any]:

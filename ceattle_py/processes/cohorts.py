@@ -1,4 +1,4 @@
-"""Where the search starts: a stock that would give the mean catch at age, year after year."""
+"""Where a search starts: a stock that would give the mean catch at age, year after year."""
 
 from typing import NamedTuple
 
