@@ -96,6 +96,7 @@ class CovariateOptions(Spec):
 class FittingOptions(Spec):
     max_gradient: float = Field(default=1e-3, gt=0, le=1)
     standard_errors: bool = True
+    peel: Literal["year", "each_fleet"] = "year"
 
 
 class ProjectionOptions(Spec):
@@ -266,5 +267,6 @@ PRESETS: dict[str, dict[str, Any]] = {
     "sam": {
         "recruitment.bias_correction": "none",
         "likelihood.bias_correction": False,
+        "fitting.peel": "each_fleet",
     },
 }
