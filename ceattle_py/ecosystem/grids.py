@@ -170,7 +170,7 @@ def growth_series(species: Species) -> list[str]:
 
 def weight_series(settings: Settings, name: str) -> list[str]:
     """The series of the weight table that a species and its fleets use."""
-    of_fleets = [fleet.weight_series for fleet in settings.fleets_of(name).values() if fleet.weight_series is not None]
+    of_fleets = [label for fleet in settings.fleets_of(name).values() for label in fleet.named_series]
     return list(dict.fromkeys([*of_fleets, *growth_series(settings.species[name])]))
 
 

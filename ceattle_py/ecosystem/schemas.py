@@ -122,6 +122,10 @@ SCHEMAS = {
         },
         ("season", "fleet", "year", "age", "scenario"),
     ),
+    "landed": Schema(
+        {"fleet": NAME, "sex": SEX, "year": ANY_YEAR, "age": AGE, "landed": SHARE, "scenario": SCENARIO},
+        ("fleet", "sex", "year", "age", "scenario"),
+    ),
     "ageing_error": Schema(
         {"species": NAME, "age": AGE, "read_age": AGE, "probability": SHARE}, ("age", "species", "read_age")
     ),

@@ -228,6 +228,8 @@ class Fleet(Spec):
     measure: Literal["weight", "numbers", "ssb"] = "weight"
     plus_age: int | None = Field(default=None, ge=0, le=limits.AGE)
     weight_series: str | None = None
+    landings_series: str | None = None
+    discards_series: str | None = None
     length_key: str = "default"
     month: float = Field(default=0.0, ge=0, le=12)
     selectivity: Selectivity = Logistic.model_construct()
@@ -245,6 +247,12 @@ class Fleet(Spec):
     likelihood_weight: float = Field(default=1.0, gt=0)
     compositions: Composition = Composition.model_construct()
     age_at_length: Composition = Composition.model_construct()
+
+    @property
+    def named_series(self) -> list[str]:
+        """The series of the weight table that it names: of its catch, its landings and its discards."""
+        named = self.weight_series, self.landings_series, self.discards_series
+        return [label for label in named if label is not None]
 
 
 class Latent(Spec):

@@ -76,7 +76,7 @@ def _weight_series(ecosystem: Ecosystem, _: tuple[str, ...]) -> list[tuple[str, 
 def _weighing_fleets(settings: Settings, series: TableSeries) -> list[str]:
     if series.label in grids.growth_series(settings.species[series.owner]):
         return []
-    return [name for name, fleet in settings.fleets_of(series.owner).items() if fleet.weight_series == series.label]
+    return [name for name, fleet in settings.fleets_of(series.owner).items() if series.label in fleet.named_series]
 
 
 def _growth_leads(settings: Settings, series: TableSeries, dated: bool) -> bool:
@@ -172,6 +172,9 @@ YEARLY_INPUTS = {
         _fisheries_in("season_shares"),
         0.0,
         fleets=lambda _, series: [series.owner],
+    ),
+    "landed": YearlyInput(
+        "landed", "1", ("fleet",), _fisheries_in("landed"), 1.0, fleets=lambda _, series: [series.owner]
     ),
     "overlap": YearlyInput("overlap", "1", ("predator", "prey"), _parted_pairs, 1.0, monitored=True),
 }

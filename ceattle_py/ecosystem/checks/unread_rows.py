@@ -31,6 +31,7 @@ def _weights(settings: Settings, tables: Tables, name: str) -> Iterator[Unread]:
     species, rows = settings.species[name], tables["weight"].where(species=name)
     fleets = settings.fleets_of(name).values()
     of_fleets = {fleet.weight_series for fleet in fleets if (fleet.kind, fleet.measure) != ("survey", "numbers")}
+    of_fleets |= {label for fleet in fleets for label in (fleet.landings_series, fleet.discards_series) if label}
     in_projections = grids.observed_series(species.projected_growth or species.growth)
     for label in sorted(set(rows["series"]) - of_fleets):
         series, what = rows.where(series=label), f"series '{label}' of {name}"
