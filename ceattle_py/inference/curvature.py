@@ -118,6 +118,28 @@ def whitening(hessian: np.ndarray, bounded: np.ndarray) -> np.ndarray:
     return basis
 
 
+def differentiate_in_parts(
+    objective: Objective, x: np.ndarray, here: Evaluation, guess: np.ndarray, parts: np.ndarray
+) -> np.ndarray:
+    """The Hessian of an objective that is a sum over `parts`, which numbers each parameter's. They move together."""
+    members = [np.flatnonzero(parts == part) for part in np.unique(parts)]
+    bases = [whitening(guess[np.ix_(own, own)], np.zeros(own.size, dtype=bool)) for own in members]
+    moves = np.zeros((max(map(len, members)), x.size))
+    for own, basis in zip(members, bases, strict=True):
+        moves[: own.size, own] = basis.T
+    slopes = np.array([there.gradient - here.gradient for there in evaluate_all(objective, x + STEP * moves)]).T / STEP
+    hessian = np.zeros((x.size, x.size))
+    for own, basis in zip(members, bases, strict=True):
+        hessian[np.ix_(own, own)] = _symmetric(basis, slopes[own, : own.size])
+    return hessian
+
+
+def _symmetric(basis: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """The Hessian that has these products with the columns of a whitening basis."""
+    inverse, whitened = np.linalg.inv(basis), basis.T @ slopes
+    return inverse.T @ ((whitened + whitened.T) / 2) @ inverse
+
+
 def differentiate(
     objective: Objective, x: np.ndarray, here: Evaluation, guess: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -130,6 +152,4 @@ def differentiate(
     moved = evaluate_all(objective, (x + step * column for column in basis.T))
     slopes = np.array([there.gradient - here.gradient for there in moved]).T / step
     changes = np.array([there.derived - here.derived for there in moved]).T / step
-    inverse = np.linalg.inv(basis)
-    whitened = basis.T @ slopes
-    return inverse.T @ ((whitened + whitened.T) / 2) @ inverse, changes @ inverse
+    return _symmetric(basis, slopes), np.linalg.solve(basis.T, changes.T).T

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from ceattle_py.inference.curvature import Evaluation, Objective, counted_in, rescaled_matrix
 from ceattle_py.inference.laplace import Derivatives, Marginal
-from ceattle_py.inference.optimise import Bounds, Optimum, descend, measure, minimise, polish, search, tethered
+from ceattle_py.inference.optimise import Bounds, Optimum, descend, minimise, polish, search, tethered
 from ceattle_py.inference.outer_search import limited_search
 from ceattle_py.inference.parameters import ParameterSet
 from ceattle_py.inference.verdict import Verdict, covariance, delta_method, flat_loadings, judge
@@ -217,8 +217,11 @@ def _outer_optimum(
         point = limited_search(marginal, point, bounds, NEAR, np.inf if errors else tolerance / 10)
         if (point.settled and not errors) or marginal.move_to(point.x) is None:
             break
-        marginal.guide()
-        point = polish(marginal.held, measure(marginal.held, point), bounds, tolerance / 100)
+        assert point.hessian is not None
+        if not np.isfinite(hessian := marginal.curvature(point.here, point.hessian)).all():
+            break
+        point = replace(point, hessian=hessian, jacobian=np.zeros((0, fixed.size)))
+        point = polish(marginal.held, point, bounds, tolerance / 100)
         if point.jacobian is not None and bounds.max_gradient(point.x, point.here.gradient) <= tolerance:
             break
     return point

@@ -17,8 +17,9 @@ from typing import Protocol
 
 import numpy as np
 import scipy.sparse
+from scipy.sparse.csgraph import connected_components
 
-from ceattle_py.inference.curvature import Evaluation, Objective, evaluate_all
+from ceattle_py.inference.curvature import Evaluation, Objective, differentiate_in_parts, evaluate_all
 from ceattle_py.inference.densities import HALF_LOG_TWO_PI
 from ceattle_py.inference.modes import find_mode
 from ceattle_py.inference.sparse import Factor, Pattern
@@ -139,13 +140,30 @@ class Marginal:
         )
         return columns.T / 2e-5, changes.T / 2e-5
 
+    def _refresh(self, mode: Mode) -> np.ndarray:
+        """Learn how the modes follow the fixed effects. Returns the (x, fixed) columns of the joint Hessian."""
+        columns = np.nan_to_num(self._along_fixed(mode)[0])
+        self._response = -mode.factor.solve(columns[self.random])
+        return columns
+
     def guide(self) -> np.ndarray:
-        """The marginal Hessian but for the determinant's part, at the best mode. Later inner searches gain too."""
+        """The marginal Hessian but for the determinant's part, at the best mode."""
         assert self.best is not None
-        columns = np.nan_to_num(self._along_fixed(self.best)[0])
-        self._response = -self.best.factor.solve(columns[self.random])
+        columns = self._refresh(self.best)
         guide = columns[~self.random] + columns[self.random].T @ self._response
         return (guide + guide.T) / 2
+
+    def curvature(self, here: Evaluation, guess: np.ndarray) -> np.ndarray:
+        """The marginal Hessian at the best mode, whose evaluation is `here`, from differences of the exact gradient.
+
+        Stocks that do not interact share their differences.
+        """
+        assert self.best is not None
+        columns = self._refresh(self.best) != 0
+        of_effects = scipy.sparse.csr_array(columns[self.random])
+        linked = scipy.sparse.bmat([[columns[~self.random], of_effects.T], [of_effects, self.pattern.linked]])
+        parts = connected_components(linked, directed=False)[1][: len(guess)]
+        return differentiate_in_parts(self.held, self.best.x[~self.random], here, guess, parts)
 
     def move_to(self, fixed: np.ndarray) -> Mode | None:
         """Make the mode at these fixed effects the one that calls start from."""
