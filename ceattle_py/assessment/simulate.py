@@ -9,10 +9,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ceattle_py.assessment.data import fleet_rows, stomach_cells, stomach_rows, stomachs_of, weight_cells
+from ceattle_py.assessment.histories import about_curves, fishing_series, is_state_space, with_history
 from ceattle_py.assessment.length_stomachs import all_cells, categories_of
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.report import Report, Scored
 from ceattle_py.assessment.result import Fit
+from ceattle_py.assessment.states import state_block
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.samples import Samples, scoring
 from ceattle_py.ecosystem.schemas import SCHEMAS
@@ -22,9 +24,7 @@ from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError
 from ceattle_py.inference.parameters import FIXED, ParameterSet
 from ceattle_py.inference.streams import Seed, stream
-from ceattle_py.processes.recruitment import MeanRecruitment
-from ceattle_py.timeline.deviations import RULES, Correlations, innovation_sd, marginal_variance
-from ceattle_py.timeline.plan import SERIES
+from ceattle_py.timeline.deviations import RULES, Correlations, drawn_innovations, marginal_variance
 from ceattle_py.timeline.recruitment import Scatter
 from ceattle_py.timeline.values import Values
 
@@ -32,19 +32,23 @@ Drawer = Callable[[int], np.ndarray]
 """Draws the observation with this number."""
 TRACE = 1e-200
 """Stands for a share of a stomach that is too small to hold in a number."""
-MOST_PASSES = 500
 
 
-def simulate(fit: Fit, seed: Seed = 1, *, deviations: bool = False, exact_diets: bool = False) -> Ecosystem:
+def simulate(
+    fit: Fit, seed: Seed = 1, *, deviations: bool = False, fishing: bool = False, exact_diets: bool = False
+) -> Ecosystem:
     """The fit's input with every observation drawn afresh from the estimates, with the same gaps and precision.
 
-    With `deviations`, recruitment and other scored deviations are drawn afresh first. With `exact_diets`, diets that
-    the model takes as exact are resampled too, about their own values and at their `sample_size`.
+    With `deviations`, recruitment, process errors and other scored deviations are drawn afresh first. F is history,
+    and joins them only with `fishing`. With `exact_diets`, diets that the model takes as exact are resampled too,
+    about their own values and at their `sample_size`.
     """
+    if fishing and not deviations:
+        raise InputError("fishing: draws F along with the other deviations. Set deviations=True too.")
     parameters, fitted = fit.estimates, None
     if deviations:
         fitted = fit.model.report(parameters.full)
-        parameters = _about_curves(fit.model, draw_deviations(fit.model, parameters, seed), seed)
+        parameters = _with_errors(fit.model, _with_series(fit.model, parameters, seed, fishing), seed)
     drawn = draw_data(fit.model, parameters.full, seed, fitted)
     return resample_diets(drawn, seed) if exact_diets else drawn
 
@@ -102,8 +106,24 @@ def lognormal_drawer(
     keys: list[str] = [key for key in ("year", "month", "sample") if key in rows.columns]
     keys += [key for key in ("age", "season") if not rows.blank(key).all()]
 
+    def error(row: int, age: float) -> float:
+        return stream(seed, table, name, *(age if key == "age" else rows[key][row] for key in keys)).standard_normal()
+
+    ages, by_gap = values.settings.species[values.settings.fleets[name].species].ages, None
+    if (key := f"fleets.{name}.{table}_correlation") in values:
+        by_gap = values.full(values[key], (1, ages.size - 1))[:, 0]
+
     def draw(row: int) -> np.ndarray:
-        z = stream(seed, table, name, *(rows[key][row] for key in keys)).standard_normal()
+        if by_gap is None or np.isnan(rows["age"][row]):
+            z = error(row, rows["age"][row])
+        else:
+            # The chain runs through every younger age, sampled or not, so that no draw depends on which rows there are.
+            z, year = (
+                error(row, float(ages[0])),
+                min(int(rows["year"][row]) - values.settings.first_year, len(by_gap) - 1),
+            )
+            for age, correlation in zip(ages[1:][ages[1:] <= rows["age"][row]], by_gap[year], strict=False):
+                z = correlation * z + np.sqrt(1 - correlation**2) * error(row, float(age))
         return expected[row] * np.exp(sd[row] * z - values.settings.likelihood.bias_correction * sd[row] ** 2 / 2)
 
     return draw
@@ -229,53 +249,43 @@ def _covariates(values: Values, rows: Table, seed: Seed) -> Table:
     return rows
 
 
-def draw_deviations(model: Model, parameters: ParameterSet, seed: Seed) -> ParameterSet:
-    """The parameters with every scored series drawn from its own distribution. Fishing rates are history, and stay."""
-    values, drawn = model.values(parameters.split()), {}
+def draw_deviations(model: Model, parameters: ParameterSet, seed: Seed, *, fishing: bool = False) -> ParameterSet:
+    """The parameters with every scored series drawn from its own distribution, and any states to match.
+
+    A walk with a free start keeps its first value. Fishing rates and F at age are history, and are drawn only with
+    `fishing`.
+    """
+    drawn = _with_series(model, parameters, seed, fishing)
+    return _with_errors(model, drawn, seed) if is_state_space(model.plan.settings) else drawn
+
+
+def _with_series(model: Model, parameters: ParameterSet, seed: Seed, fishing: bool) -> ParameterSet:
+    values, drawn, history = model.values(parameters.split()), {}, fishing_series(model.plan)
     for name, series in model.plan.series.items():
         block = parameters.blocks[name]
-        if name.endswith(".fishing_mortality.deviations"):
+        if name in history and not fishing:
             continue
-        correlations = Correlations.of(values, series)
-        innovations = stream(seed, name).standard_normal(block.values.shape) * innovation_sd(values, series)
+        correlations, start = Correlations.of(values, series), np.zeros(block.values.shape[1:])
+        innovations = drawn_innovations(values, series, stream(seed, name).standard_normal(block.values.shape))
         if series.form == "random_walk":
-            innovations *= model.data.scored_deviations[name]
+            innovations *= (scored := model.data.scored_deviations[name])
+            first = max(scored.any(axis=(1, 2)).argmax() - 1, 0)
+            start = np.where(block.ties[first] == FIXED, 0.0, block.values[first])
         elif series.form == "ar1":
             innovations[0] /= np.sqrt(1 - correlations.year**2)  # The series starts from its stationary spread.
-        path = RULES[series.form].onward(np.zeros(innovations.shape[1:]), innovations, correlations)
+        path = RULES[series.form].onward(start, innovations, correlations)
         centre = series.bias * marginal_variance(values, series) / 2
         drawn[name] = np.where(block.ties == FIXED, block.values, path + centre)
     return parameters.with_values(drawn)
 
 
-def _about_curves(model: Model, parameters: ParameterSet, seed: Seed) -> ParameterSet:
-    """The parameters with free recruits drawn about the curve that scores them, in the years in which it does.
-
-    Recruits make the spawners of later years, so each pass settles at least one more year.
-    """
-    settings, values = model.plan.settings, model.values(parameters.split())
-    curved = {
-        name: species.recruitment
-        for name, species in settings.species.items()
-        if isinstance(species.recruitment, MeanRecruitment)
-        and f"species.{name}.recruitment.curve_sd" in values
-        and species.recruitment.deviations.form == "free"
-    }
-    for _ in range(MOST_PASSES if curved else 0):
-        series, moved = dict(zip(SERIES, model.report(parameters.full).series, strict=True)), {}
-        for name, process in curved.items():
-            assert process.curve is not None
-            prefix, lag = f"species.{name}.recruitment", settings.species[name].lag
-            place, block = model.ecosystem.species.index(name), parameters.blocks[f"{prefix}.deviations"]
-            parents = np.roll(series["ssb"][:, place], lag)[:, None, None]
-            expected = process.curve(ssb=parents, **values.of(f"{prefix}.curve", process.curve)).ravel()
-            noise = Scatter.of(values, name).noise(stream(seed, block.name).standard_normal((1, values.years)))[0]
-            first, last = process.curve_years or (settings.first_year, settings.last_year)
-            first = max(first, settings.first_year + lag * (process.curve.form != "constant"))
-            scored = np.isin(settings.years, np.setdiff1d(np.arange(first, last + 1), process.skipped_years))
-            gap = (np.log(expected / series["recruitment"][:, place]) + noise)[:, None, None]
-            moved[block.name] = block.values + np.where(scored[:, None, None] & (block.ties != FIXED), gap, 0.0)
-        if all(np.allclose(new, parameters.blocks[key].values, rtol=0, atol=1e-9) for key, new in moved.items()):
-            break
-        parameters = parameters.with_values(moved)
-    return parameters
+def _with_errors(model: Model, parameters: ParameterSet, seed: Seed) -> ParameterSet:
+    """The parameters with numbers drawn about their survivors, and free recruits about the curve that scores them."""
+    plan, values, in_numbers, in_recruits = model.plan, model.values(parameters.split()), {}, {}
+    for name in plan.settings.with_process_error:
+        z = stream(seed, state_block(name)).standard_normal(parameters.blocks[state_block(name)].values.shape)
+        in_numbers[name] = np.pad(z * values[f"species.{name}.process_error.sd"], ((0, 0), (0, 0), (1, 0)))
+    for name in about_curves(plan):
+        z = stream(seed, f"species.{name}.recruitment.deviations").standard_normal((1, values.years))
+        in_recruits[name] = Scatter.of(values, name).noise(z)[0]
+    return with_history(model, parameters, plan.groups.join(in_numbers, values.years), in_recruits)

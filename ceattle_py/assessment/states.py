@@ -31,13 +31,15 @@ def with_numbers(plan: Plan, parameters: ParameterSet, numbers: np.ndarray) -> P
     return parameters.with_values({state_block(name): plan.groups.of(log_numbers, name)[:, :, 1:] for name in names})
 
 
-def with_errors(model: "Model", parameters: ParameterSet, errors: np.ndarray | float = 0.0) -> ParameterSet:
+def with_errors(
+    model: "Model", parameters: ParameterSet, errors: np.ndarray | float = 0.0, passes: int = MOST_PASSES
+) -> ParameterSet:
     """The parameters with the states that have these (year, group) process errors.
 
     A year's expected numbers follow from the states before it, so each pass settles at least one more year.
     """
     plan = model.plan
-    for _ in range(MOST_PASSES if plan.settings.with_process_error else 0):
+    for _ in range(passes if plan.settings.with_process_error else 0):
         excess = model.report(parameters.full).process_errors - errors
         by_block = {
             state_block(name): plan.groups.of(excess, name)[1:, :, 1:] for name in plan.settings.with_process_error

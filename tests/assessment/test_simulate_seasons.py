@@ -75,7 +75,7 @@ def test_stomachs_outside_the_fitted_years_stay_as_they_are(fit):
 def test_free_recruits_are_drawn_about_their_curve_and_the_centred_sd_stays_that_of_the_fit(fit):
     z, noise = [], []
     for seed in SEEDS[:4]:
-        parameters = simulate._about_curves(fit.model, fit.estimates, seed)
+        parameters = simulate._with_errors(fit.model, fit.estimates, seed)
         report, values = fit.model.report(parameters.full), fit.model.values(parameters.split())
         ssb, recruits = report.series[0, :, 0], report.series[2, :, 0]
         alpha, beta, sd = (
