@@ -30,6 +30,12 @@ def every_penalty(values: Values, data: Data, life: Life, natural: Array, series
 
 def deviation_nll(values: Values, name: str, bias_share: Array = 1.0) -> Array:
     """The negative log density of one series, cell by cell, each given those before it."""
+    innovations, sd, log_slope = deviation_innovations(values, name, bias_share)
+    return normal_nll(innovations, 0.0, sd, values.settings.likelihood.constants) - log_slope
+
+
+def deviation_innovations(values: Values, name: str, bias_share: Array = 1.0) -> tuple[Array, Array, Array]:
+    """A series as independent values with a mean of 0, their sd, and the log derivative of each by its deviation."""
     series, deviations = values.plan.series[name], values.blocks[name]
     xp, log_slope = namespace(deviations), 0.0
     correlations = {axis: values.scalar(key) for axis, key in series.correlations}
@@ -49,7 +55,7 @@ def deviation_nll(values: Values, name: str, bias_share: Array = 1.0) -> Array:
     if series.across_ages != "independent":
         triangle = age_decorrelation(values, series, deviations.shape[2])
         innovations, log_slope = sd * ((innovations / sd) @ triangle.T), xp.log(xp.diagonal(triangle))
-    return normal_nll(innovations, 0.0, sd, values.settings.likelihood.constants) - log_slope
+    return innovations, sd, log_slope
 
 
 def parameter_penalties(values: Values, data: Data) -> Penalties:

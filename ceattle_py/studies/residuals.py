@@ -2,23 +2,30 @@
 
 A composition's bins are taken in order, each given those before it, at the estimates (Trijoulet and others 2023).
 So are the prey in a sample of stomachs by length. An index, or a catch at age, is taken given its earlier values and
-all other data, with any random effects integrated out in the linear approximation (Thygesen and others 2017).
+all other data, with any random effects integrated out in the linear approximation (Thygesen and others 2017). In a
+state-space model, catches and indices form one sequence, and the states have residuals of their own.
 """
 
 import numpy as np
 import pandas as pd
-import scipy.linalg
 import scipy.special
 import scipy.stats
 
+from ceattle_py.assessment.histories import fishing_series, is_state_space
 from ceattle_py.assessment.length_stomachs import AS_IF
 from ceattle_py.assessment.result import Fit
 from ceattle_py.assessment.simulate import stream
+from ceattle_py.assessment.states import state_block
 from ceattle_py.ecosystem.samples import scoring
+from ceattle_py.inference.estimate import single_threaded_algebra
 from ceattle_py.studies.diagnostics import Diagnostics, stacked
+from ceattle_py.studies.linear_model import LinearModel, Rows, observation_errors
 
 COLUMNS = ["fleet", "kind", "year", "sex", "at_length", "bin", "residual"]
 SAMPLE = ["fleet", "kind", "year", "month", "sample", "at_length"]
+PROCESS = ["owner", "kind", "year", "sex", "age", "residual"]
+UNFORESEEN = 10.0
+"""The sd of the forecast of a logarithm above which nothing foretells it. Such a row only sets the first states."""
 STOMACH = ["predator", "year", "season", "predator_length"]
 
 
@@ -27,7 +34,7 @@ def residuals(fit: Fit, seed: int = 1) -> Diagnostics:
 
     A catch of all ages together has none, because that year's F is estimated to match it.
     """
-    frames = [_lognormal(fit, table) for table in ("index", "catch") if table in fit.fitted]
+    frames, process, warnings = _lognormal(fit, seed)
     frames += [_sample(fit, rows, seed) for _, rows in scored_samples(fit)]
     tables = {"residuals": stacked(frames, [*COLUMNS, *_seasons(fit)])}
     tests = [
@@ -40,12 +47,11 @@ def residuals(fit: Fit, seed: int = 1) -> Diagnostics:
             (predator, "stomachs", *_tests(rows, ["season", "predator_length", "prey"]))
             for predator, rows in tables["stomach_residuals"].groupby("predator", sort=False)
         ]
+    if len(process):
+        tables["process_residuals"] = process
+        tests += [(*key, *_tests(rows, ["sex", "age"])) for key, rows in process.groupby(["owner", "kind"], sort=False)]
     summary = pd.DataFrame(tests, columns=["fleet", "kind", "count", "sdnr", "normality_p", "autocorrelation_p"])
-    rough = fit.covariance is None and fit.estimates.has_role("random").any()
-    warning = [
-        "residuals: the fit has no covariance, so index residuals ignore its random effects and are too small."
-    ] * bool(rough)
-    return Diagnostics.of(fit, "residuals", tables | {"residual_tests": summary}, warnings=warning)
+    return Diagnostics.of(fit, "residuals", tables | {"residual_tests": summary}, warnings=warnings)
 
 
 def _seasons(fit: Fit) -> list[str]:
@@ -63,41 +69,61 @@ def scored_samples(fit: Fit) -> list[tuple[tuple[object, ...], pd.DataFrame]]:
     return [(key, sample) for key, sample in samples if sample["observed"].sum() > 0]
 
 
-def _lognormal(fit: Fit, table: str) -> pd.DataFrame:
-    every, fleets = fit.fitted[table], fit.ecosystem.settings.fleets
-    used = (every["fit"] & (every["age"].notna() | (table == "index"))).to_numpy()
-    rows, shift = every[used], fit.ecosystem.settings.likelihood.bias_correction
-    sd = rows["log_sd"].to_numpy()
-    z = (np.log(rows["observed"] / rows["predicted"]).to_numpy() + shift * sd**2 / 2) / sd
-    random = fit.estimates.has_role("random")
-    if used.any() and random.any() and fit.covariance is not None:
-        hessian = fit.curvature(fit.estimates.names)
-        assert hessian is not None
-        root = np.linalg.cholesky(np.linalg.inv(hessian[np.ix_(random, random)]))
-        weight = np.array([fleets[name].likelihood_weight for name in rows["fleet"]])
-        response = _response(fit, table, random, root)[used] * (np.sqrt(weight) / sd)[:, None]
-        # In units of the sd, the rows' precision given all other data is I - J C J', with C the effects' covariance.
-        spread = np.linalg.inv(np.eye(z.size) - response @ response.T)
-        order = np.argsort(rows["year"].to_numpy(), kind="stable")
-        z[order] = scipy.linalg.solve_triangular(
-            np.linalg.cholesky(spread[np.ix_(order, order)]), (spread @ z)[order], lower=True
+def _lognormal(fit: Fit, seed: int) -> tuple[list[pd.DataFrame], pd.DataFrame, list[str]]:
+    """The residuals of indices and catches, those of the states, and any warnings."""
+    tables = [table for table in ("index", "catch") if table in fit.fitted]
+    random, warnings = fit.estimates.has_role("random").any(), []
+    with_states = random and is_state_space(fit.ecosystem.settings)
+    if rough := random and fit.covariance is None and not with_states:
+        warnings.append(
+            "residuals: the fit has no covariance, so index residuals ignore its random effects and are too small."
         )
-    return rows.assign(kind=table, sex="both", at_length=np.nan, bin=rows["age"], residual=z)
+    frames, process = [], stacked([], PROCESS)
+    for together in [tables] if with_states else [[table] for table in tables]:
+        rows, wanted = _predicted_rows(fit, together)
+        if not random or rough or not (len(rows) or with_states):
+            frames.append(rows.assign(residual=observation_errors(fit, wanted)(fit.model.report(fit.estimates.full))))
+            continue
+        try:
+            with single_threaded_algebra():
+                linear = LinearModel(fit, wanted)
+                z, spread = linear.one_step(np.lexsort([rows["kind"] == "index", rows["year"]]))
+        except np.linalg.LinAlgError:
+            warnings.append("residuals: the random effects are not determined, so catches and indices have none.")
+            continue
+        frames.append(rows.assign(residual=z)[spread < np.maximum(UNFORESEEN / rows["log_sd"], 10)])
+        process = _of_states(fit, linear, seed) if with_states else process
+    return frames, process, warnings
 
 
-def _response(fit: Fit, table: str, random: np.ndarray, directions: np.ndarray, step: float = 1e-4) -> np.ndarray:
-    """(row, direction) change in each log prediction as the random effects move."""
-    estimates = fit.estimates
+def _predicted_rows(fit: Fit, tables: list[str]) -> tuple[pd.DataFrame, Rows]:
+    """The rows of these fitted tables that get a residual, and their places among each fleet's own."""
+    frames, wanted = [], {}
+    for table in tables:
+        every = fit.fitted[table]
+        used = every["fit"] & (every["age"].notna() | (table == "index"))
+        wanted |= {(table, fleet): marks.to_numpy() for fleet, marks in used.groupby(every["fleet"], sort=False)}
+        frames.append(every[used].assign(kind=table, sex="both", at_length=np.nan, bin=every["age"][used]))
+    return stacked(frames, [*COLUMNS[:-1], "log_sd", *_seasons(fit)]), wanted
 
-    def predicted(move: np.ndarray) -> np.ndarray:
-        x = estimates.free
-        x[random] += move
-        scored = fit.model.report(estimates.expand(x)).totals(table)
-        fleets = fit.fitted[table]["fleet"].unique()
-        return np.log(np.concatenate([scored[fleet].predicted for fleet in fleets]) + 1e-300)
 
-    here = predicted(0 * directions[:, 0])
-    return np.column_stack([(predicted(step * direction) - here) / step for direction in directions.T])
+def _of_states(fit: Fit, linear: LinearModel, seed: int) -> pd.DataFrame:
+    """Errors at the mode are shrunk and correlated. Those of one draw are as the model says, if it is right."""
+    named = {name: (fleet, "f steps") for name, fleet in fishing_series(fit.model.plan).items()}
+    for name in fit.ecosystem.species:
+        named |= {state_block(name): (name, "numbers"), f"species.{name}.recruitment.deviations": (name, "recruits")}
+    frames = []
+    for name, errors in linear.drawn_errors(stream(seed, "process residuals")).items():
+        if name not in named:
+            continue
+        (owner, kind), (_, sexes, ages) = named[name], fit.estimates.blocks[name].labels
+        year, sex, age = np.nonzero(linear.blocks[name].scored)
+        ages = ages or (fit.ecosystem.settings.species[owner].first_age if kind == "recruits" else np.nan,)
+        if kind == "numbers":
+            ages = tuple(fit.ecosystem.settings.species[owner].ages[1:])
+        columns = [owner, kind, fit.ecosystem.years[year], np.array(sexes or ["both"])[sex], np.array(ages, float)[age]]
+        frames.append(pd.DataFrame(dict(zip(PROCESS, [*columns, errors], strict=True))))
+    return stacked(frames, PROCESS)
 
 
 def _sample(fit: Fit, rows: pd.DataFrame, seed: int) -> pd.DataFrame:
