@@ -41,6 +41,7 @@ from ceattle_py.version import FORMAT_VERSION
 AFTER_THE_FIT = {
     "": {"name", "description", "preset", "projection", "recruitment_search", "harvest", "advice"},
     "mortality": {"derived_decimals", "derived_offset"},
+    "fitting": {"peel"},
     "species": {
         "projected_growth",
         "projected_recruitment",
@@ -353,7 +354,7 @@ def walk(item: object, path: str = "") -> Iterator[tuple[str, Spec]]:
 
 def after_the_fit(key: str, settings: Settings) -> bool:
     """Whether the setting with this full key acts only after the fit."""
-    tables = [("", ""), ("mortality", "mortality.")]
+    tables = [("", ""), ("mortality", "mortality."), ("fitting", "fitting.")]
     tables += [
         (section, f"{section}.{name}.") for section in ("species", "fleets") for name in getattr(settings, section)
     ]

@@ -7,8 +7,12 @@ import pandas as pd
 
 from ceattle_py.assessment.catch_matching import catch_factors, scaled
 from ceattle_py.assessment.fitted import fitted_tables
+from ceattle_py.assessment.histories import about_curves, curve_errors, fishing_series, is_state_space, with_history
+from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.result import Fit
+from ceattle_py.assessment.states import state_block
 from ceattle_py.ecosystem import limits
+from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.errors import InputError, choices, spans
 from ceattle_py.io.results import of_stocks
 from ceattle_py.studies.diagnostics import Diagnostics, finished, stacked, unmoved, without_unmoved
@@ -21,7 +25,7 @@ FORECAST = ["last_year", "fleet", "year", "horizon", "observed", "predicted", "n
 
 
 def retrospective(fit: Fit, runner: Runner, peels: int = 5) -> Diagnostics:
-    """Refit with the last 1 to `peels` years removed.
+    """Refit with the last 1 to `peels` years removed: of the model, or by `fitting.peel` of each fleet's own table.
 
     Mohn's rho is the mean over peels of (peel - full) / full in the peel's last year. The table
     `retrospective_over_peel` divides by the peel instead, as O'Leary and others (2019) do. MASE is the mean absolute
@@ -31,6 +35,7 @@ def retrospective(fit: Fit, runner: Runner, peels: int = 5) -> Diagnostics:
     limits.require_count("peels", peels, 1)
     if peels > most:
         raise InputError(f"peels: must be at most {max(most, 0)}, so that each peel keeps five years, but is {peels}.")
+    uneven = _uneven_ends(fit)
     tasks = {f"to {year}": year for year in range(fit.last_year - 1, fit.last_year - peels - 1, -1)}
     outcomes = runner.map("retrospective", _peel, fit, tasks)
     runs = finished(outcomes, tasks)
@@ -53,7 +58,7 @@ def retrospective(fit: Fit, runner: Runner, peels: int = 5) -> Diagnostics:
         )
     tables = {"retrospective": rho, "retrospective_peels": ends, "retrospective_series": series}
     tables |= {"retrospective_over_peel": over_peel, "forecast": forecast, "forecast_skill": _skill(forecast)}
-    return Diagnostics.of(fit, "retrospective", tables, outcomes, warnings, failures)
+    return Diagnostics.of(fit, "retrospective", tables, outcomes, [*warnings, *uneven], failures)
 
 
 def mohns_rho(
@@ -75,24 +80,80 @@ def mohns_rho(
     return rho.fillna({"peels": 0}).astype({"peels": int}).reset_index(), ends
 
 
+def _uneven_ends(fit: Fit) -> list[str]:
+    """A warning if the catch ends early and the peels' does not. Peels that would leave an F unknown are refused."""
+    settings, catch, warnings = fit.ecosystem.settings, fit.ecosystem.tables["catch"], []
+    for series, name in fishing_series(fit.model.plan).items():
+        years = catch.where(fleet=name)["year"]
+        if not years.size or years.max() >= fit.last_year:
+            continue
+        if settings.fitting.peel == "each_fleet" and series not in fit.model.plan.series:
+            raise InputError(
+                f"fitting.peel: 'each_fleet' would leave {name} with a year of free F and no catch, because its catch "
+                f"ends in {years.max():.0f}. Set it to 'year'."
+            )
+        if settings.fitting.peel == "year" and settings.has_states:
+            warnings.append(
+                f"retrospective: the catch of {name} ends in {years.max():.0f}, before the fit does, but a peel keeps "
+                "any catch of its last year. It then knows more than that year's assessment did. Set fitting.peel to "
+                "'each_fleet' to keep the gap."
+            )
+    return warnings
+
+
+def _peeled(fit: Fit, count: int) -> Ecosystem:
+    """The input with the last `count` years of each fleet's rows in each table switched off, fitted or not."""
+    tables = {}
+    for table in ("catch", "index", "compositions"):
+        rows = fit.ecosystem.tables[table]
+        year = pd.Series(np.minimum(rows["year"], fit.last_year))
+        kept = year <= year.groupby(rows["fleet"]).transform("max") - count
+        tables[table] = rows.with_columns(fit=rows["fit"] * kept.to_numpy())
+    return fit.ecosystem.with_tables(**tables)
+
+
 def _peel(fit: Fit, last_year: int) -> Run:
-    peel = refit(fit, variant(fit, last_year=last_year))
+    by_fleet = fit.ecosystem.settings.fitting.peel == "each_fleet"
+    peel = refit(fit, variant(fit, _peeled(fit, fit.last_year - last_year) if by_fleet else None, last_year))
     return peel.summary(forecast=_forecast(fit, peel) if peel.estimate.verdict.converged else None)
 
 
-def _forecast(fit: Fit, peel: Refit) -> pd.DataFrame:
-    """The peel run on under the real catches, tables and covariates. Its parameters go on as in a projection."""
+def _run_on(fit: Fit, peel: Refit) -> tuple[Model, np.ndarray]:
+    """The peel under the real catches, tables and covariates, and its full vector. That goes on as in a projection."""
     whole, last, settings = fit.model, peel.model.last_year, fit.ecosystem.settings
-    later = LaterBlocks(peel.model, peel.parameters.split(peel.full), settings.last_year - last)
-    full = np.concatenate([later(name).ravel() for name in peel.parameters.blocks])
+    blocks, ahead = peel.parameters.split(peel.full), settings.years > last
+    later = LaterBlocks(peel.model, blocks, settings.last_year - last)
+    states = [state_block(name) for name in settings.with_process_error]
+    parameters = peel.parameters.with_values({name: blocks[name] if name in states else later(name) for name in blocks})
     model = peel.model.with_data(inputs=whole.inputs, catch=whole.data.catch)
-    model = scaled(model, catch_factors(model, full, dict.fromkeys(whole.data.catch, settings.years > last), 1e-6))
+    movable = dict.fromkeys(whole.data.catch, ahead)
+    if not is_state_space(settings):
+        return scaled(model, catch_factors(model, parameters.full, movable, 1e-6)), parameters.full
+
+    # No later state has an error. Each round gives one more year the numbers that its catch is then taken from.
+    report, values, fished = peel.model.report(peel.full), peel.model.values(blocks), model
+    in_numbers = np.where(ahead[:, None], 0.0, report.process_errors) if states else 0.0
+    in_recruits = {
+        name: np.where(ahead, 0.0, curve_errors(values, report, name).errors)
+        for name in about_curves(model.plan)
+        if settings.species[name].recruitment.deviations.sets_level
+    }
+    for _ in range(min(HORIZON, ahead.sum())):
+        parameters = with_history(fished, parameters, in_numbers, in_recruits, run_on=True)
+        fished = scaled(model, catch_factors(model, parameters.full, movable, 1e-6))
+    return fished, parameters.full
+
+
+def _forecast(fit: Fit, peel: Refit) -> pd.DataFrame:
+    last, settings = peel.model.last_year, fit.ecosystem.settings
+    model, full = _run_on(fit, peel)
     predicted = fitted_tables(model, model.report(full)).get("index")
     if predicted is None:
         return pd.DataFrame(columns=FORECAST)
     rows = predicted[fit.fitted["index"]["fit"]]
     series = [rows[key] for key in ("fleet", "age", "season") if key in rows]
-    naive = rows["observed"].where(rows["year"] <= last).groupby(series, dropna=False).ffill()
+    seen = np.concatenate([totals.scored > 0 for totals in peel.model.data.index.values()])[rows.index]
+    naive = rows["observed"].where(seen & (rows["year"] <= last)).groupby(series, dropna=False).ffill()
     rows = rows[rows["year"].between(last + 1, min(last + HORIZON, settings.last_year))]
     return rows.assign(last_year=last, horizon=rows["year"] - last, naive=naive.loc[rows.index]).dropna(subset="naive")
 
