@@ -123,6 +123,8 @@ def _hierarchy(plan: Plan, parameters: ParameterSet) -> Hierarchy:
     sd_of, multiplier = np.full(parameters.size, NO_SD), np.ones(parameters.size)
     for name, series in plan.series.items():
         sd, estimated = plan.root(series.sd), places[name][places[name] != FIXED]
-        if plan.nodes[sd].scale == "log" and places[sd].item() != FIXED:
+        # A walk with a free start holds a level, which must not stretch with the sd of its steps.
+        has_level = series.form == "random_walk" and (places[name][0] != FIXED).any()
+        if plan.nodes[sd].scale == "log" and places[sd].size == 1 and places[sd].item() != FIXED and not has_level:
             sd_of[estimated], multiplier[estimated] = places[sd].item(), series.sd_multiplier
     return Hierarchy(parameters.has_role("variance"), sd_of, multiplier)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ceattle_py.assessment.histories import is_state_space
 from ceattle_py.assessment.model import Model
 from ceattle_py.inference.parameters import FIXED, ParameterSet
 from ceattle_py.processes.parameter import Prior
@@ -93,6 +94,21 @@ def _steepness_carrier(plan: Plan, parameters: ParameterSet, species: str, prefi
     if parameters.blocks[alpha].ties.flat[0] != FIXED:
         return alpha
     return plan.root(m1) if m1 in plan.nodes and parameters.blocks[plan.root(m1)].values.size == 1 else ""
+
+
+def improper_spreads(model: Model, parameters: ParameterSet) -> list[str]:
+    """The blocks of a state-space model that have no prior, and no bound on a side where the likelihood levels off.
+
+    As an sd of observations falls, the states take up their errors. A correlation or a curve's bend fades away too.
+    """
+    nodes, names = model.plan.nodes, []
+    for block, lower, upper in zip(parameters.owners, parameters.lower, parameters.upper, strict=True):
+        if block.name not in nodes or nodes[block.name].prior is not None:
+            continue
+        floorless = block.name.endswith(("sd", ".curve.beta", "_correlation")) and np.isinf(lower)
+        if floorless or (block.name.endswith(("_correlation", ".curve.beta")) and np.isinf(upper)):
+            names.append(block.name)
+    return list(dict.fromkeys(names)) if is_state_space(model.plan.settings) else []
 
 
 def pinned_series(model: Model, parameters: ParameterSet) -> list[str]:

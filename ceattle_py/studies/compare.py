@@ -146,6 +146,12 @@ def _why_no_aic(fits: Mapping[str, Fit]) -> str:
     for one, other in combinations(fits, 2):
         if series := likelihoods.penalised_series(fits[one]) ^ likelihoods.penalised_series(fits[other]):
             return f"only one of '{one}' and '{other}' estimates {min(series)} under a penalty"
+        first, second = (likelihoods.flat_effects(fits[label]) for label in (one, other))
+        if first != second:
+            return (
+                f"'{one}' has {first} random effects with a flat prior and '{other}' has {second}, and each adds an "
+                "arbitrary constant to the likelihood"
+            )
     for label, fit in fits.items():
         if fit.converged and (reason := likelihoods.obstacle(fit)):
             return f"in '{label}' {reason}, so its objective holds no likelihood that can be set apart"

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from ceattle_py.assessment.data import Compositions, Stomachs
+from ceattle_py.assessment.histories import about_curves, is_state_space
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.observations import log_sd
 from ceattle_py.assessment.priors import pinned_series
@@ -14,6 +15,7 @@ from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.samples import scoring
 from ceattle_py.ecosystem.settings import Composition
 from ceattle_py.inference.densities import normal_nll
+from ceattle_py.studies.linear_model import process_errors
 from ceattle_py.timeline.deviations import innovation_sd
 from ceattle_py.timeline.values import Values
 
@@ -127,7 +129,10 @@ def parameter_count(fit: Fit) -> int:
     ahead = {link.coefficient for link in links if link.projection_only}
     in_penalties = [f"{name}." for name in plan.series if name not in random]
     in_penalties += [
-        f"species.{name}.recruitment.{key}" for name in plan.settings.species for key in ("curve.", "curve_sd")
+        f"species.{name}.recruitment.{key}"
+        for name in plan.settings.species
+        for key in ("curve.", "curve_sd")
+        if name not in _random_about_curves(fit)
     ]
     in_penalties += [f"fleets.{name}.selectivity.walk_sd" for name in plan.settings.fleets]
     idle = {
@@ -142,6 +147,25 @@ def _random(fit: Fit) -> set[str]:
     return {block.name for block in fit.estimates.owners if block.role == "random"}
 
 
+def _random_about_curves(fit: Fit) -> list[str]:
+    """The species whose curve is the density of their recruits, and no penalty."""
+    random, species = _random(fit), fit.ecosystem.settings.species
+    return [
+        name
+        for name in about_curves(fit.model.plan)
+        if f"species.{name}.recruitment.deviations" in random
+        and getattr(species[name].recruitment, "curve_weight", 1) == 1
+    ]
+
+
+def flat_effects(fit: Fit) -> int:
+    """How many random effects have no density. Each puts an arbitrary constant in the marginal likelihood."""
+    if not is_state_space(fit.ecosystem.settings):
+        return sum(block.role == "random" and block.name not in fit.model.plan.series for block in fit.estimates.owners)
+    errors = process_errors(fit, fit.estimates.full, fit.model.report(fit.estimates.full))
+    return int(fit.estimates.has_role("random").sum() - sum(block.scored.sum() for block in errors.values()))
+
+
 def penalised_series(fit: Fit) -> set[str]:
     """The deviations that are estimated under a penalty, and not integrated out."""
     return {block.name for block in fit.estimates.owners if block.name in fit.model.plan.series} - _random(fit)
@@ -150,6 +174,8 @@ def penalised_series(fit: Fit) -> set[str]:
 def penalties(fit: Fit) -> dict[Term, float]:
     """The terms of the objective that are neither data nor the density of random effects."""
     densities = {Term("deviations", name.removesuffix(".deviations")) for name in _random(fit)}
+    densities |= {Term("process_error", name) for name in fit.ecosystem.settings.with_process_error}
+    densities |= {Term("stock_recruit", name) for name in _random_about_curves(fit)}
     terms = {Term(row.component, row.owner): float(row.value) for row in fit.terms.itertuples()}
     return {
         term: value
@@ -162,9 +188,9 @@ def negative_log_likelihood(fit: Fit) -> float:
     """The objective without its priors and penalties. It is marginal if there are random effects: see `obstacle`."""
     total, model = fit.objective - sum(penalties(fit).values()), fit.model
     # Those of the data cancel between fits. Those of random effects do not, since models differ in their effects.
-    for name in () if model.plan.settings.likelihood.constants else _random(fit):
+    for name in () if model.plan.settings.likelihood.constants else _random(fit) & model.plan.series.keys():
         sd = innovation_sd(model.values(fit.blocks), model.plan.series[name])
-        total += float(normal_nll(0.0, 0.0, sd) * model.data.scored_deviations[name].sum())
+        total += float((normal_nll(0.0, 0.0, sd) * model.data.scored_deviations[name]).sum())
     return total
 
 
@@ -173,6 +199,10 @@ def obstacle(fit: Fit) -> str:
     estimates, model = fit.estimates, fit.model
     if pinned := sorted(_random(fit).intersection(pinned_series(model, estimates))):
         return f"the density of {pinned[0]} also scores values that are not estimated"
+    if _random_about_curves(fit) and not (
+        model.plan.settings.likelihood.constants and model.plan.settings.likelihood.two_pi
+    ):
+        return "the density of recruits about their curve lacks its constants"
     # A prior on a parameter itself acts on its base value, which is never random.
     suspects = [term for term in penalties(fit) if term.component != "prior" or term.owner not in model.plan.nodes]
     if not (suspects and _random(fit)):

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from ceattle_py.assessment.histories import is_state_space
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError, choices
 from ceattle_py.inference.parameters import FIXED, Block, to_natural, to_working
@@ -51,7 +52,15 @@ def profile(fit: Fit, runner: Runner, parameters: Profiles = ()) -> Diagnostics:
 def _scale_parameters(fit: Fit) -> list[str]:
     keys = "mean", "beta", "unfished"
     names = (f"species.{name}.recruitment.{key}" for name in fit.ecosystem.species for key in keys)
-    return [name for name in names if name in fit.estimates.names]
+    levels = [name for name in names if name in fit.estimates.names]
+    settings = fit.ecosystem.settings
+    for name, species in settings.species.items():
+        # Recruits that are states have no level to hold, and a survey's catchability says as much.
+        surveys = settings.fleets_of(name, "survey") if species.recruitment.deviations.sets_level else {}
+        parts = [f"fleets.{key}.catchability" for key in surveys]
+        parts += [f"fleets.{key}.selectivity.coefficients" for key in surveys]
+        levels += [key for part in parts for key in fit.estimates.names if key.partition("[")[0] == part][:1]
+    return levels
 
 
 def _locate(fit: Fit, name: str) -> tuple[Block, np.ndarray]:
@@ -73,6 +82,8 @@ def _is_multiplier(block: Block, name: str) -> bool:
 
 def _grid(fit: Fit, name: str, values: Sequence[float] | None) -> np.ndarray:
     block, cells = _locate(fit, name)
+    if block.role == "random" and is_state_space(fit.ecosystem.settings):
+        raise InputError(f"{name}: is integrated out, so it has no profile. Name an sd or a catchability.")
     if _is_multiplier(block, name) and block.scale != "log":
         raise InputError(
             f"{name} has several values that cannot be scaled together. Name one, such as {block.label(0)}."
@@ -97,7 +108,9 @@ def _held(fit: Fit, task: tuple[str, float]) -> Run:
     (name, value), estimates = task, fit.estimates
     block, cells = _locate(fit, name)
     working = to_working(value, block.scale) + (block.values if _is_multiplier(block, name) else 0.0)
-    held = np.isin(np.arange(estimates.size), estimates.split(estimates.index)[block.name][cells])
-    return refit(
-        fit, fit.model, estimates.with_values({block.name: np.where(cells, working, block.values)}).fixing(held)
-    ).summary()
+    places = estimates.split(estimates.index)[block.name][cells]
+    moved = estimates.with_values({block.name: np.where(cells, working, block.values)})
+    # Other cells, of this block or another, may share a label with these.
+    x = moved.free
+    x[places[places != FIXED]] = moved.blocks[block.name].values[cells][places != FIXED]
+    return refit(fit, fit.model, moved.at(x).fixing(np.isin(np.arange(estimates.size), places))).summary()

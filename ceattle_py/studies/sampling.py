@@ -12,6 +12,7 @@ from ceattle_py.advice.solved_rows import checked_rows
 from ceattle_py.advice.summary import QUANTITIES
 from ceattle_py.advice.uncertainty import parameter_draws
 from ceattle_py.assessment.fitting import Progress, quiet
+from ceattle_py.assessment.priors import improper_spreads
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem import limits
 from ceattle_py.errors import InputError
@@ -45,6 +46,11 @@ def sample(
     """
     least = {"draws": (draws, 10), "warmup": (warmup, 20), "advice_draws": (advice_draws, 0)}
     _check(least, chains, seed, target_acceptance)
+    if improper := improper_spreads(fit.model, fit.estimates):
+        raise InputError(
+            f"The posterior of this state-space model is improper, because the likelihood levels off along "
+            f"{', '.join(improper)}. Give each a prior, or 'lower' and 'upper', and fit again."
+        )
     kept = fit.estimates.size + len(SERIES) * fit.ssb.size
     limits.require(limits.CELLS, "Use fewer draws.", chains=chains, draws=draws, values=kept)
     from ceattle_py.assessment.posterior import target
