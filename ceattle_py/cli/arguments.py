@@ -19,12 +19,13 @@ class ModeName(StrEnum):
 Input = Annotated[
     Path,
     typer.Argument(
-        metavar="INPUT", help="A project folder or its project.toml, an Rceattle .xlsx, an ADMB .ctl or an SMS .dat."
+        metavar="INPUT",
+        help="A project folder or its project.toml, an Rceattle .xlsx, an ADMB .ctl, an SMS .dat or a SAM .cfg.",
     ),
 ]
 FitFile = Annotated[Path, typer.Argument(metavar="FIT.nc", help="A fit written by `fit` or `assess`.")]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
-Preset = Annotated[str | None, typer.Option("--preset", metavar="NAME", help="standard, admb, rceattle-4 or sms.")]
+Preset = Annotated[str | None, typer.Option("--preset", metavar="NAME", help="standard, admb, rceattle-4, sms or sam.")]
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any key of project.toml. May be repeated.")
 ]

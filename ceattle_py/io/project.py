@@ -25,14 +25,16 @@ from ceattle_py.io import units
 from ceattle_py.io.admb.read import read_admb
 from ceattle_py.io.draft import Draft
 from ceattle_py.io.rceattle.read import read_workbook
+from ceattle_py.io.sam import folder as sam
+from ceattle_py.io.sam.read import read_sam
 from ceattle_py.io.sms.read import control_file_in, read_sms
 from ceattle_py.io.text import file_in, read_table, read_toml
 from ceattle_py.io.toml import project_text
 from ceattle_py.storage.files import PathLike, atomic, write_csv, write_text
 from ceattle_py.storage.sources import noting
 
-READERS = {".xlsx": read_workbook, ".ctl": read_admb, ".dat": read_sms}
-KINDS = "Give a project folder, a .toml, an .xlsx, a .ctl file or the control file of an SMS run."
+READERS = {".xlsx": read_workbook, ".ctl": read_admb, ".dat": read_sms, ".cfg": read_sam}
+KINDS = "Give a project folder, a .toml, an .xlsx, a .ctl file, an SMS control file, or SAM's folder or .cfg."
 FILE_KEYS = ("source", "tables", "units")
 PREDATION_TABLES = ("diet", "stomachs", "stomach_keys", "foraging", "overlap")
 PREDATION_KEYS = (*FEEDING, "other_food_weight")
@@ -42,12 +44,14 @@ PREDATION_KEYS = (*FEEDING, "other_food_weight")
 def load(
     path: PathLike, settings: Mapping[str, Any] | None = None, *, preset: str | None = None, mode: Mode | None = None
 ) -> Ecosystem:
-    """Read and check a project folder, its project.toml, an Rceattle .xlsx, an ADMB .ctl, or an SMS run or its .dat.
+    """Read and check a project folder, its project.toml, an Rceattle .xlsx, an ADMB .ctl, an SMS run or a SAM stock.
+
+    Those two are given by their folder, or by SMS's control file or SAM's .cfg. No file is written.
 
     Parameters
     ----------
     settings : changes by dotted key, such as {"predation.passes": 20}
-    preset : "standard", "admb", "rceattle-4" or "sms". Imported files default to their own
+    preset : "standard", "admb", "rceattle-4", "sms" or "sam". Imported files default to their own
     mode : the mode that will be fitted, by default the `mode` setting. With "single", inputs of predation that have
         faults are left out with a note
     """
@@ -73,7 +77,7 @@ def _main_file(path: Path) -> Path:
     if not os.path.isdir(path):
         return path
     project = file_in(path, "project.toml")
-    return project if os.path.isfile(project) else control_file_in(path) or project
+    return project if os.path.isfile(project) else control_file_in(path) or sam.main_file_in(path) or project
 
 
 @dataclass
@@ -164,6 +168,8 @@ def _is_file_name(name: object) -> bool:
 
 
 def _import(file: Path) -> Draft:
+    if sam.is_data_file(file):
+        return read_sam(file)
     if file.suffix.lower() not in READERS:
         raise InputError(f"{file}: is not a kind of input that can be read. {KINDS}")
     return READERS[file.suffix.lower()](file)

@@ -34,6 +34,16 @@ def file_in(folder: Path, name: str) -> Path:
     return folder / name
 
 
+def distinct(names: list[str]) -> list[str]:
+    """SMS and SAM know their fleets by number, so two may have one name. Later ones get their number too."""
+    kept: list[str] = []
+    for place, name in enumerate(names):
+        while name.lower() in map(str.lower, kept):
+            name = f"{name}_{place + 1}"
+        kept.append(name)
+    return kept
+
+
 def read_text(path: Path) -> str:
     return decode(path).text
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ceattle_py.errors import InputError
 from ceattle_py.io.admb.tokens import SHIFTED, Tokens
-from ceattle_py.io.text import file_in
+from ceattle_py.io.text import distinct, file_in
 from ceattle_py.tabular.decoding import decode
 from ceattle_py.tabular.limits import LONGEST_NAME
 from ceattle_py.tabular.numerals import number
@@ -144,13 +144,3 @@ class Folder:
             raise InputError(f"{path}, line {last}: ends after {len(names)} names. It needs {len(fallback)}.")
         file.confirm(names)
         return distinct(names)
-
-
-def distinct(names: list[str]) -> list[str]:
-    """SMS knows its fleets by number, so two may have one name. Later ones get their number too."""
-    kept: list[str] = []
-    for place, name in enumerate(names):
-        while name.lower() in map(str.lower, kept):
-            name = f"{name}_{place + 1}"
-        kept.append(name)
-    return kept

@@ -7,9 +7,10 @@ import numpy as np
 from ceattle_py.ecosystem import limits
 from ceattle_py.io.draft import Draft
 from ceattle_py.io.sms.control import MOST_SD, Control, Stock, read_lists
-from ceattle_py.io.sms.files import Field, Stream, distinct
+from ceattle_py.io.sms.files import Field, Stream
 from ceattle_py.io.sms.rows import add_cells
 from ceattle_py.io.sms.stocks import estimated, estimated_sd, rounded
+from ceattle_py.io.text import distinct
 from ceattle_py.processes.cohorts import Guess
 
 
