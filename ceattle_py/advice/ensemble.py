@@ -1,6 +1,6 @@
 """Project a fit over scenarios, recruitment draws and parameter draws."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -15,7 +15,6 @@ from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.checks.contradictions import require_for_projection
 from ceattle_py.ecosystem.harvest import ConstantF
-from ceattle_py.ecosystem.options import CurveChoice
 from ceattle_py.errors import InputError, choices
 from ceattle_py.projection import kernel, recruits
 from ceattle_py.projection.climate_recruitment import climate_curves
@@ -27,9 +26,15 @@ from ceattle_py.projection.projector import Harvest, Projector
 from ceattle_py.projection.result import Projection
 from ceattle_py.projection.settling import open_ended, unsettled, until_settled
 from ceattle_py.timeline.future import Future
-from ceattle_py.timeline.parameters import wanders
+from ceattle_py.timeline.parameters import Draw
 
 B0_KINDS = ("naive", "scenario", "dynamic")
+DRAWS_WITH_ERRORS = 256
+"""How many are run at once, for their process errors take as much room as numbers at age."""
+UNDRAWN_STATES = (
+    "The fit has no covariance, so every draw starts from the estimates of the last states, and the spread of the "
+    "first years is too narrow. Fit again with standard errors."
+)
 
 
 class Strategy(NamedTuple):
@@ -71,8 +76,10 @@ def project(
     forcing : covariates on (scenario, year), in place of the model's own scenarios
     scenarios : which to run; by default all of those. "hindcast_mean" may always be named
     draws : how many random futures for each set of parameters; 0 for no noise. Recruits are drawn, and so are
-        deviations by cohort, random walks and correlated deviations
-    parameter_draws : how many sets of parameters to draw from the fit, or the (draw, parameter) values themselves
+        process errors, deviations by cohort, random walks and correlated deviations. In a state-space model each
+        draw also starts from last states of its own, unless `projection.draw_states` is false
+    parameter_draws : how many sets of parameters to draw from the fit, or the (draw, parameter) values themselves.
+        They include the states, which are then not drawn again
     b0 : also return B0: "naive" (the advice's), each "scenario"'s own, or "dynamic", by year and draw
     at_age : also return numbers and M2 at age
     """
@@ -113,6 +120,9 @@ def project_each(
     # The advice's B0 is read where the fished stocks have settled too.
     naive = references.targets.projector if b0 == "naive" and open_ended(references.projector) else None
 
+    own_starts = bool(draws) and not sets and settings.has_states and settings.projection.draw_states
+    starts = uncertainty.state_draws(fit, draws, seed) if own_starts and fit.covariance is not None else None
+
     parts, unfished = [], []
     for number, (hindcast, errors) in enumerate(uncertainty.hindcasts(fit, parameter_draws, seed)):
         if horizon:
@@ -120,7 +130,7 @@ def project_each(
         elif b0 == "naive":
             lasting = long_run(Projector(hindcast, (naive or references.projector).future, None, errors), staged=True)
         numbers = range(number * draws, (number + 1) * draws)
-        for projector, noise in _members(hindcast, future, curves, errors, numbers, seed):
+        for projector, noise in _members(Projector(hindcast, future, curves, errors), numbers, seed, starts):
             harvests = (_harvest(strategy, references, projector, noise) for strategy in strategies)
             parts.append([projector.run(harvest, noise, at_age) for harvest in harvests])
             if b0 == "dynamic":
@@ -146,7 +156,7 @@ def project_each(
             result = result.assign_coords(parameter_draw=("draw", np.arange(total) // each))
         failed = [*([] if fit.converged else [str(fit.verdict)]), *unsolved_years(projector, paths)]
         warnings = [*failed, *projector.failures(), *cautions(projector, paths)]
-        warnings += [finding.text for finding in not_settled]
+        warnings += [finding.text for finding in not_settled] + [UNDRAWN_STATES] * (own_starts and starts is None)
         if strategy.f is None or strategy.rule is not None:
             warnings += lagged_rules(settings, read_rules(settings, strategy.rule))
         result.attrs |= {"converged": int(not failed), "warnings": "\n".join(dict.fromkeys(warnings))}
@@ -155,18 +165,27 @@ def project_each(
 
 
 def _members(
-    hindcast: Hindcast,
-    future: Future,
-    curves: Mapping[str, CurveChoice],
-    errors: np.ndarray | None,
-    draws: range,
-    seed: int,
+    projector: Projector, numbers: range, seed: int, starts: Iterable[Hindcast] | None
 ) -> Iterator[tuple[Projector, np.ndarray | None]]:
-    """Projectors with their factors on recruitment. A parameter that wanders gives each draw schedules of its own."""
-    apart = bool(draws) and any(wanders(hindcast.model.plan, name) for name in future.parameters)
-    for shared in [[draw] for draw in draws] if apart else [list(draws)]:
-        projector = Projector(hindcast, future, curves, errors, (seed, shared[0]) if apart else None)
-        yield projector, recruits.multipliers(projector.recruits, future.years.size, shared, seed) if draws else None
+    """Projectors for the draws with these `numbers`, and their factors on recruitment.
+
+    A draw has a projector to itself if it has its own start, or if a parameter wanders.
+    """
+    if not numbers:
+        yield projector, None
+        return
+    years, draws = projector.years.size, [Draw(seed, number) for number in numbers]
+    noise = recruits.multipliers(projector.recruits, years, numbers, seed)
+    if starts is not None:
+        for draw, factors, start in zip(draws, noise, starts, strict=True):
+            remembered = recruits.carried_over(projector.recruits, projector.hindcast, start, years)
+            yield projector.in_draw(draw, start), (factors * remembered)[None]
+    elif projector.wandering:
+        yield from ((projector.in_draw(draw), factors[None]) for draw, factors in zip(draws, noise, strict=True))
+    else:
+        size = DRAWS_WITH_ERRORS if projector.settings.with_process_error else len(draws)
+        for first in range(0, len(draws), size):
+            yield projector.with_errors_of(draws[first : first + size]), noise[first : first + size]
 
 
 def _harvest(strategy: Strategy, references: References, projector: Projector, noise: np.ndarray | None) -> Harvest:

@@ -206,7 +206,7 @@ def _control(
 def _decider(
     custom: Mapping[int, harvest.CustomRule], references: References, projector: Projector
 ) -> Callable[[int, kernel.Paths], np.ndarray]:
-    names, hindcast = projector.groups.names, projector.hindcast
+    names, hindcast = projector.groups.names, projector.history
     last_biomass = (hindcast.numbers[-1] * hindcast.life.weight[-1]) @ projector.groups.membership
     functions = {species: user_function(rule.function) for species, rule in custom.items()}
     arguments = {species: list(inspect.signature(function).parameters) for species, function in functions.items()}

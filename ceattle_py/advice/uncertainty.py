@@ -11,12 +11,14 @@ import pandas as pd
 from ceattle_py.advice.solved_points import References
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError
+from ceattle_py.inference.streams import stream
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.paths import check_draws
 from ceattle_py.timeline.future import Future
 
 CURVE_TERMS = 16
 """Standard normal values for each species: one for each coefficient of a curve, and the last for its scatter."""
+STATES_AT_ONCE = 100
 
 
 def covariance_root(fit: Fit) -> np.ndarray:
@@ -54,6 +56,16 @@ def parameter_draws(
         errors = rng.standard_normal((len(fit.ecosystem.species), CURVE_TERMS))
         free = estimates.free + root @ rng.standard_normal(root.shape[1]) if given is None else given[draw]
         yield Hindcast.at(fit.model, estimates.expand(np.clip(free, estimates.lower, estimates.upper))), errors
+
+
+def state_draws(fit: Fit, draws: int, seed: int) -> Iterator[Hindcast]:
+    """Hindcasts whose states have their joint covariance, with the part that comes from error in the parameters."""
+    estimates, root = fit.estimates, covariance_root(fit)
+    for first in range(0, draws, STATES_AT_ONCE):
+        numbers = range(first, min(first + STATES_AT_ONCE, draws))
+        normals = np.array([stream((seed, draw), "states").standard_normal(root.shape[1]) for draw in numbers])
+        for free in np.clip(estimates.free + normals @ root.T, estimates.lower, estimates.upper):
+            yield Hindcast.at(fit.model, estimates.expand(free))
 
 
 def hindcasts(fit: Fit, wanted: int | np.ndarray, seed: int) -> Iterable[tuple[Hindcast, np.ndarray | None]]:

@@ -109,6 +109,9 @@ class ProjectionOptions(Spec):
     recruitment: ProjectedRecruitment = "ricker"
     recruitment_years: tuple[int, int] | None = None
     year_classes: tuple[int, int] | None = None
+    recent_recruits: int | None = Field(default=None, ge=2, le=1000)
+    recruitment_memory: bool = True
+    draw_states: bool = True
     reference_years: tuple[int, int] | None = None
     ignore_future_rows: tuple[Literal["weight", "foraging", "selectivity"], ...] = ()
     cohort_quantile: float = Field(default=0.5, gt=0, lt=1)
@@ -265,6 +268,9 @@ PRESETS: dict[str, dict[str, Any]] = {
         "likelihood.opening_survey": True,
     },
     "sam": {
+        "projection.recruitment": "mean",
+        "projection.recent_recruits": 10,
+        "projection.recruitment_memory": False,
         "recruitment.bias_correction": "none",
         "likelihood.bias_correction": False,
         "fitting.peel": "each_fleet",

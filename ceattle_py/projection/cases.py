@@ -39,6 +39,7 @@ def one_case(
         season_suitability = np.broadcast_to(by_year, (max(len(by_year), plan.calendar.count), size, size))
         season_suitability = plan.calendar.by_season(season_suitability)
         by_year, other_suitability = np.zeros((1, 0, 0)), np.zeros(())
+    exposure = schedules.exposure(values)
     return kernel.Schedules(
         weight=life.weight,
         spawning_weight=life.spawning_weight,
@@ -55,6 +56,7 @@ def one_case(
         curve_b=curve_b,
         by_season=by_season,
         season_suitability=season_suitability,
+        exposure=np.zeros((values.years, 0, size)) if exposure is None else np.stack(exposure, axis=1),
     )
 
 

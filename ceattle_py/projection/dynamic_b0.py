@@ -39,16 +39,16 @@ def fitted_schedules(hindcast: Hindcast, fishing: Fishing | None = None) -> kern
 def replay(projector: Projector, fishing: float) -> kernel.Paths:
     """The fitted years run through the kernel from the first year's numbers, at this multiple of the fitted F.
 
-    Suitability stays as fitted, and M2 is recomputed. Recruits are the estimates, moved along the fit's own
-    stock-recruit curve if it has one. A species whose numbers are given keeps its F, as it does in a projection.
+    Suitability and process errors stay as fitted, and M2 is recomputed. Recruits are the estimates, moved along the
+    fit's own stock-recruit curve if it has one. A species whose numbers are given keeps its F, as in a projection.
     """
-    hindcast, groups, past = projector.hindcast, projector.groups, copy(projector)
+    hindcast, groups, past = projector.history, projector.groups, copy(projector)
     past.years, past.schedules, past.held_f = hindcast.years, fitted_schedules(hindcast), np.ones(len(groups.names))
     past.recruits = {name: _as_estimated(hindcast, name, place) for place, name in enumerate(groups.names)}
     codes = np.array([choice.code for choice in past.recruits.values()])
     past.structure = projector.structure._replace(curve=codes, frozen_food=np.zeros(0))
     past.survivors = hindcast.numbers[0] * ~groups.youngest * projector.modelled[groups.species]
-    past.spawners = hindcast.ssb[:1]
+    past.spawners, past.process_errors = hindcast.ssb[:1], hindcast.process_errors()
     return past.run(Harvest(fishing), at_age=True)
 
 
@@ -65,14 +65,16 @@ def _as_estimated(hindcast: Hindcast, name: str, position: int) -> Recruits:
     return Recruits("as estimated", code=kernel.SUPPLIED, function=function)
 
 
-def never_fished(projector: Projector, multipliers: np.ndarray | None, previous: bool = False) -> np.ndarray:
+def never_fished(
+    projector: Projector, multipliers: np.ndarray | None, previous: bool = False, errors: np.ndarray | None = None
+) -> np.ndarray:
     """(run, year, species) spawning biomass of a projection that carries on from an unfished history.
 
-    With `previous`, each year has the value of the year before.
+    With `previous`, each year has the value of the year before. `errors` are as for `Projector.run`.
     """
     history, onward = replay(projector, 0.0), copy(projector)
     onward.survivors, onward.spawners = history.survivors[0], history.ssb[0]
-    ssb = onward.run(Harvest(0.0), multipliers).ssb
+    ssb = onward.run(Harvest(0.0), multipliers, errors=errors).ssb
     return np.insert(ssb[:, :-1], 0, history.ssb[0, -1], axis=1) if previous else ssb
 
 

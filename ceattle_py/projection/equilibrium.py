@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ceattle_py.processes.mortality import catch_at_age, spawning_biomass, survivorship
+from ceattle_py.processes.mortality import catch_at_age, spawning_biomass, surviving_to_spawn, survivorship
 from ceattle_py.projection import kernel
 from ceattle_py.projection.projector import Harvest, Projector
 
@@ -67,13 +67,16 @@ class Equilibrium:
         species = self.projector.settings.species
         alive = {name: survivorship(groups.of(z, name), species[name].plus_group) for name in entering}
         per_recruit = groups.join({name: share * alive[name] for name, share in entering.items()}, self.cases)
-        month = 12 * structure.spawning_time[groups.species]
-        phi = spawning_biomass(per_recruit, z, schedules.spawning_weight[:, 0], month) @ groups.membership
+        month, weight = 12 * structure.spawning_time[groups.species], schedules.spawning_weight[:, 0]
+        if schedules.exposure.size:
+            shares = schedules.exposure[:, 0].swapaxes(0, 1)
+            month, weight = 0 * month, weight * surviving_to_spawn(fishing, schedules.m1[:, 0], *shares)
+        phi = spawning_biomass(per_recruit, z, weight, month) @ groups.membership
         curves = zip(structure.curve, schedules.curve_a[:, 0].T, schedules.curve_b[:, 0].T, phi.T, strict=True)
         recruits = np.column_stack([replacing(*curve) for curve in curves])
         caught = (catch_at_age(per_recruit, fishing, z) * schedules.catch_weight[:, 0]) @ groups.membership
         # Numbers that are given owe nothing to recruits.
-        given_ssb = spawning_biomass(schedules.given[:, 0], z, schedules.spawning_weight[:, 0], month)
+        given_ssb = spawning_biomass(schedules.given[:, 0], z, weight, month)
         given_catch = catch_at_age(schedules.given[:, 0], fishing, z) * schedules.catch_weight[:, 0]
         ssb, catch = phi * recruits + given_ssb @ groups.membership, caught * recruits + given_catch @ groups.membership
         return Steady(ssb, catch, recruits)

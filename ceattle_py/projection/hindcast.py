@@ -81,13 +81,16 @@ class Hindcast:
     def years(self) -> np.ndarray:
         return self.model.ecosystem.years[: len(self.numbers)]
 
-    def recruitment_window(self, name: str) -> slice:
-        """The places of `projection.recruitment_years`, or of the years in which a species' `year_classes` enter."""
+    def recruitment_window(self, name: str, of_mean: bool = False) -> slice:
+        """The places of `projection.recruitment_years`, or of the years in which a species' `year_classes` enter.
+
+        With neither, they are all years, or for a mean any `recent_recruits`.
+        """
         settings = self.model.plan.settings
         years, age = settings.projection.recruitment_years, settings.species[name].first_age
         if classes := settings.projection.year_classes:
             years = classes[0] + age, classes[1] + age
-        return past.window(self.model, years, self.years.size)
+        return past.window(self.model, years, (of_mean and settings.projection.recent_recruits) or self.years.size)
 
     def recent(self, council: bool = False) -> slice:
         """The places of the years behind a recent F. The `council`'s always end the year before the last."""
@@ -101,8 +104,8 @@ class Hindcast:
         return self.fishing_rate[years or self.recent()].mean(axis=0)
 
     def mean_recruitment(self) -> np.ndarray:
-        names = enumerate(self.model.plan.settings.species)
-        return np.array([self.recruitment[self.recruitment_window(name), place].mean() for place, name in names])
+        windows = [self.recruitment_window(name, of_mean=True) for name in self.model.plan.settings.species]
+        return np.array([self.recruitment[window, place].mean() for place, window in enumerate(windows)])
 
     def spawner_mortality(self, species: int) -> float:
         """M1 + M2 in the last year [1/yr], as a mean over ages weighted by their spawning biomass."""
@@ -111,6 +114,19 @@ class Hindcast:
 
     def survivors(self) -> np.ndarray:
         """(group,) numbers at the start of the next year, before recruits arrive."""
+        return self._aged(slice(-1, None))[0]
+
+    def process_errors(self) -> np.ndarray | None:
+        """(year, group) ln numbers less ln of the year before's survivors. None if no species has process error."""
+        groups, names = self.model.plan.groups, self.model.plan.settings.with_process_error
+        if not names:
+            return None
+        expected, errors = self._aged(slice(-1)), np.zeros(self.numbers.shape)
+        cells = np.isin(groups.names, names)[groups.species] & ~groups.youngest & (expected > 0)
+        errors[1:][cells] = np.log(self.numbers[1:][cells] / expected[cells])
+        return errors
+
+    def _aged(self, years: slice) -> np.ndarray:
         groups = self.model.plan.groups
-        alive = self.numbers[-1] * np.exp(-self.life.m1[-1] - self.m2[-1] - self.f[-1])
-        return np.roll(alive, 1) * ~groups.youngest + alive * groups.keeps_survivors
+        alive = self.numbers[years] * np.exp(-self.life.m1[years] - self.m2[years] - self.f[years])
+        return np.roll(alive, 1, axis=1) * ~groups.youngest + alive * groups.keeps_survivors

@@ -198,13 +198,29 @@ def _predation(structure: Structure, schedules: Schedules, scratch: Scratch, cas
 
 @inner
 def _spawners(
-    structure: Structure, spawning_weight: np.ndarray, scratch: Scratch, seasons: Seasons | None, species: int
+    structure: Structure,
+    schedules: Schedules,
+    scratch: Scratch,
+    seasons: Seasons | None,
+    case: int,
+    year: int,
+    species: int,
+    f: float,
 ) -> float:
+    spawning_weight, exposure = schedules.spawning_weight[case, year], schedules.exposure[case, year]
+    total, low, high = 0.0, structure.bounds[species], structure.bounds[species + 1]
+    if len(exposure):  # Only a year of one step has any.
+        for group in range(low, high):
+            z, fishing = scratch.z[group], f * schedules.selectivity[case, year, group]
+            if seasons is not None:
+                z = seasons.z[0, group]
+            surviving = math.exp(-exposure[0, group] * fishing - exposure[1, group] * (z - fishing))
+            total += scratch.numbers[group] * spawning_weight[group] * surviving
+        return total
     if seasons is not None:
-        low, high = structure.bounds[species], structure.bounds[species + 1]
         return kernel_seasons.spawners(seasons, spawning_weight, species, low, high)
-    total, spawning_time = 0.0, structure.spawning_time[species]
-    for group in range(structure.bounds[species], structure.bounds[species + 1]):
+    spawning_time = structure.spawning_time[species]
+    for group in range(low, high):
         surviving = math.exp(-scratch.z[group] * spawning_time) if spawning_time else 1.0
         total += scratch.numbers[group] * spawning_weight[group] * surviving
     return total
@@ -248,7 +264,8 @@ def _settle(
             change = kernel_seasons.live(structure, seasons, paths.f[run, year], suitability, scratch)
             change = change if by_catch or not seasons.from_start else 0.0
         for species in range(ssb.size if circular else 0):
-            gap = _spawners(structure, schedules.spawning_weight[case, year], scratch, seasons, species) - ssb[species]
+            f = paths.f[run, year, species]
+            gap = _spawners(structure, schedules, scratch, seasons, case, year, species, f) - ssb[species]
             change = max(change, abs(gap) / (ssb[species] + 1e-300))
             ssb[species] += step * gap
         if change <= TOLERANCE:
@@ -275,9 +292,12 @@ def _open(
     now: int,
 ) -> None:
     """Start a year. A cut-off on spawners that the year's own fishing lowers is left to `_shut_one`."""
+    for group in range(controls.survival.shape[2]):
+        paths.survivors[run, group] *= controls.survival[min(run, len(controls.survival) - 1), year, group]
     for species in range(structure.curve.size):
         paths.ssb[run, now, species] = paths.ssb[run, now - 1, species]
-        waits = structure.spawning_time[species] > 0 and controls.slope[year, species, 2] == 0
+        spawns_later = structure.spawning_time[species] > 0 or schedules.exposure.shape[2] > 0
+        waits = spawns_later and controls.slope[year, species, 2] == 0
         scratch.cutoff[species] = 0.0 if waits else controls.slope[year, species, 1]
     if seasons is not None:
         case = controls.case[run]
@@ -338,7 +358,7 @@ def _record(
             caught = f[run, year, species] * kernel_seasons.catch_per_f(seasons, low, high)
         paths.biomass[run, year, species], paths.catch[run, year, species] = biomass, caught
         paths.ssb[run, now, species] = _spawners(
-            structure, schedules.spawning_weight[case, year], scratch, seasons, species
+            structure, schedules, scratch, seasons, case, year, species, f[run, year, species]
         )
         exhausted = f[run, year, species] >= structure.max_f or scratch.lacking[species] > 0
         short = controls.kind[year, species] == GIVEN_CATCH and exhausted

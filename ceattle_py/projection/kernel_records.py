@@ -42,6 +42,7 @@ class Schedules(NamedTuple):
     # A model with no `Seasons` has none on these axes. One that has them has no `suitability` above.
     by_season: np.ndarray  # (case, year, schedule, season, group), as in `kernel_seasons`
     season_suitability: np.ndarray  # (case, year or 1, season, group, group)
+    exposure: np.ndarray  # (case, year, 2 or 0, group) shares of F and of M before spawning, in place of its time
 
 
 class Controls(NamedTuple):
@@ -54,6 +55,7 @@ class Controls(NamedTuple):
     reference: np.ndarray  # the spawning biomass at which a slope begins
     slope: np.ndarray  # (year, species, 4): its zero and cut-off, as shares of the reference; lag; buffer on the catch
     cap: np.ndarray  # (year,) on the total catch
+    survival: np.ndarray  # (run or 1, year, group or 0) factors on the survivors that open the year: process error
 
 
 class Paths(NamedTuple):

@@ -1,10 +1,10 @@
 """Sets the kernel up for one hindcast and a set of scenarios, and runs it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -20,7 +20,7 @@ from ceattle_py.projection.cases import dense
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.timeline import fishing, schedules
 from ceattle_py.timeline.future import Future
-from ceattle_py.timeline.parameters import Draw
+from ceattle_py.timeline.parameters import Draw, process_errors, wanders
 from ceattle_py.timeline.past import reference_years
 from ceattle_py.timeline.timeline import Timeline
 
@@ -54,7 +54,7 @@ class Projector:
     """Projections from one hindcast, under whatever the timeline of each scenario holds.
 
     `cohorts` is the quantile at which the deviations of unborn cohorts lie, by default the settings'. Or it is a
-    (seed, draw), with which they are drawn, and so are any walks and correlated deviations of parameters.
+    (seed, draw), with which they are drawn, and so are process errors, walks and correlated deviations of parameters.
 
     Attributes
     ----------
@@ -63,7 +63,12 @@ class Projector:
     fished : (species,) both, so that its F is a choice
     held_f : (species,) the F that goes on for one whose numbers are given. No catch can change those, so no rule acts
     survivors, spawners : where a run starts: numbers before the first recruits arrive, and (year, species) earlier SSB
+    process_errors : in ln of the survivors that open each year. They broadcast to (scenario, draw, year, group), or
+        are None for none
     """
+
+    schedules: kernel.Schedules
+    _start: Hindcast | None = None
 
     def __init__(
         self,
@@ -78,21 +83,70 @@ class Projector:
         self.reference, self._choices = reference_years(hindcast.model), (curves, curve_errors, cohorts)
         chance = Draw(*cohorts) if isinstance(cohorts, tuple) else cohorts or self.settings.projection.cohort_quantile
         with double_precision(), np.errstate(all="ignore"):
-            self.timelines = [
-                Timeline(hindcast.model, hindcast.blocks, future, case, chance) for case in range(len(future.scenarios))
-            ]
-            self.recruits = {}
-            for place, name in enumerate(self.groups.names):
-                error = None if curve_errors is None else curve_errors[place]
-                self.recruits[name] = recruits.choose(hindcast, self.timelines, name, (curves or {}).get(name), error)
             self.shares = fishing.fishery_shares(hindcast.model, hindcast.values)
-            self.schedules = cases.stacked([self._case(timeline) for timeline in self.timelines])
+        self._set_up(hindcast.blocks, chance)
         self.modelled = np.array([species.numbers == "estimated" for species in self.settings.species.values()])
         self.catchable = self.schedules.selectivity.any(axis=(0, 1)) @ self.groups.membership > 0
         self.fished = self.catchable & self.modelled
         self.held_f = hindcast.fishing_rate[self.reference].mean(axis=0) * ~self.modelled
         self.structure = self._structure()
         self.survivors, self.spawners = hindcast.survivors() * self.modelled[self.groups.species], hindcast.ssb
+
+    def _set_up(self, blocks: Mapping[str, np.ndarray], chance: Draw | float, gear_only: bool = False) -> None:
+        """Take from the timeline all that depends on chance, or else renew only the gear, which is far less work."""
+        hindcast, (curves, curve_errors, _) = self.hindcast, self._choices
+        scenarios = range(len(self.future.scenarios))
+        with double_precision(), np.errstate(all="ignore"):
+            self.timelines = [Timeline(hindcast.model, blocks, self.future, case, chance) for case in scenarios]
+            self.process_errors = self._drawn_errors([chance]) if isinstance(chance, Draw) else None
+            if gear_only:
+                gears = [fishing.fishing(timeline.ahead, self.shares)[:2] for timeline in self.timelines]
+                selectivity, catch_weight = np.stack(gears, axis=1)
+                self.schedules = self.schedules._replace(selectivity=selectivity, catch_weight=catch_weight)
+                return
+            self.recruits = {}
+            for place, name in enumerate(self.groups.names):
+                error = None if curve_errors is None else curve_errors[place]
+                self.recruits[name] = recruits.choose(hindcast, self.timelines, name, (curves or {}).get(name), error)
+            self.schedules = cases.stacked([self._case(timeline) for timeline in self.timelines])
+
+    def _drawn_errors(self, draws: Sequence[Draw]) -> np.ndarray | None:
+        if not self.settings.with_process_error:
+            return None
+        with double_precision():
+            return np.array([[process_errors(line.ahead, draw) for draw in draws] for line in self.timelines])
+
+    @property
+    def history(self) -> Hindcast:
+        """The fitted years that a run goes on from: the `hindcast`, unless its last states were drawn."""
+        return self._start or self.hindcast
+
+    @cached_property
+    def wandering(self) -> set[str]:
+        """The parameters that differ from draw to draw."""
+        return {name for name in self.future.parameters if wanders(self.plan, name)}
+
+    @cached_property
+    def _only_gear_wanders(self) -> bool:
+        of_stocks = {part for name in self.plan.nodes if name.startswith("species.") for part in self.plan.parts(name)}
+        return not self.seasonal and not self.wandering & of_stocks
+
+    def with_errors_of(self, draws: Sequence[Draw]) -> "Projector":
+        """A copy with the process errors of these draws, which share all else."""
+        other = copy(self)
+        other.process_errors = self._drawn_errors(draws)
+        return other
+
+    def in_draw(self, draw: Draw, start: Hindcast | None = None) -> "Projector":
+        """A copy in one random future. It takes its stocks and its last F at age from any `start`, and no more."""
+        other, blocks = copy(self), dict(self.hindcast.blocks)
+        if start is not None:
+            blocks |= {name: start.blocks[name] for name in fishing.walk_blocks(self.plan)}
+        other._set_up(blocks, draw, self._only_gear_wanders)
+        if start is not None:
+            other._start, other.spawners = start, start.ssb
+            other.survivors = start.survivors() * self.modelled[self.groups.species]
+        return other
 
     def _case(self, timeline: Timeline) -> kernel.Schedules:
         values, life = timeline.ahead, schedules.life(timeline.ahead)
@@ -167,7 +221,7 @@ class Projector:
             return function(ssb, np.zeros(ssb.size, dtype=int), self.years.size - 1)
 
         held = copy(self)
-        held.years = self.years[0] + np.arange(length)
+        held.years, held.process_errors = self.years[0] + np.arange(length), None
         held.schedules = kernel.Schedules._make(
             dense(array, len(array), 1 if key.endswith("suitability") else length, *array.shape[2:])
             for key, array in conditions._asdict().items()
@@ -182,11 +236,20 @@ class Projector:
             held.recruits = dict.fromkeys(self.recruits, recruits.Recruits("the mean of the estimates"))
         return held
 
-    def run(self, harvest: Harvest, multipliers: np.ndarray | None = None, at_age: bool = False) -> kernel.Paths:
-        """One run for each scenario, or for each scenario and row of the (draw, year, species) `multipliers`."""
+    def run(
+        self,
+        harvest: Harvest,
+        multipliers: np.ndarray | None = None,
+        at_age: bool = False,
+        errors: np.ndarray | None = None,
+    ) -> kernel.Paths:
+        """One run for each scenario, or for each scenario and row of the (draw, year, species) `multipliers`.
+
+        `errors` are known process errors, to take the place of `process_errors`: (year, group), or with its other axes.
+        """
         if harvest.recent is not False:
-            return self._fishing_as_of_late(harvest).run(harvest._replace(recent=False), multipliers, at_age)
-        controls = self._controls(harvest, multipliers)
+            return self._fishing_as_of_late(harvest).run(harvest._replace(recent=False), multipliers, at_age, errors)
+        controls = self._controls(harvest, multipliers, self.process_errors if errors is None else errors)
         runs, years, species = controls.case.size, self.years.size, len(self.recruits)
         past = max(1, int(self.structure.lag.max()))
         ssb = np.zeros((runs, past + years, species))
@@ -230,9 +293,16 @@ class Projector:
         )
         return other
 
-    def _controls(self, harvest: Harvest, multipliers: np.ndarray | None) -> kernel.Controls:
+    def _controls(self, harvest: Harvest, multipliers: np.ndarray | None, errors: np.ndarray | None) -> kernel.Controls:
         years, species, scenarios = self.years.size, len(self.recruits), len(self.schedules.weight)
-        draws = 1 if multipliers is None else len(multipliers)
+        draws = max(
+            (array.shape[-3] for array in (multipliers, errors) if array is not None and array.ndim > 2), default=1
+        )
+        survival = np.zeros((1, years, 0))
+        if errors is not None:
+            survival = dense(np.exp(errors), scenarios, draws, years, self.groups.size).reshape(
+                scenarios * draws, years, -1
+            )
 
         def by_run(array: Any, every: bool = False) -> np.ndarray:
             varies = every or (np.ndim(array) == 3 and len(array) > 1)
@@ -244,12 +314,17 @@ class Projector:
             kind, amount = np.where(held, kernel.HELD_F, kind), np.where(held, self.held_f, amount)
         return kernel.Controls(
             case=np.repeat(np.arange(scenarios), draws),
-            multiplier=by_run(1.0 if multipliers is None else np.tile(multipliers, (scenarios, 1, 1))),
+            multiplier=by_run(
+                1.0
+                if multipliers is None
+                else dense(multipliers, scenarios, draws, years, species).reshape(-1, years, species)
+            ),
             kind=dense(kind, years, species, dtype=np.int64),
             amount=by_run(amount, every=harvest.decide is not None),
             reference=by_run(harvest.reference),
             slope=dense(harvest.slope, years, species, 4),
             cap=dense(harvest.cap, years),
+            survival=survival,
         )
 
     def _advance(self, controls: kernel.Controls, paths: kernel.Paths, years: tuple[int, int]) -> None:

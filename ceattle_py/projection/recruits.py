@@ -77,7 +77,8 @@ def choose(
 ) -> Recruits:
     """A `choice` comes first, then the species' own setting, then a curve or link in the fit, then the model's setting.
 
-    The first two replace the fitted process whole. Under the others its deviations go on, by the rule of their form.
+    The first two replace the fitted process whole. Under the others its deviations go on, by the rule of their form,
+    except under the last without `projection.recruitment_memory`.
     `error` holds standard normal values that move the coefficients of a curve fitted here by their own uncertainty.
     """
     settings, future = hindcast.model.plan.settings, timelines[0].future
@@ -96,7 +97,9 @@ def choose(
         recruits = _as_fitted(hindcast, timelines, name, curve, scatter)
         if not curve.beside_mean:
             return recruits
-    elif (varies := mean_varies(hindcast.values, name)) or settings.projection.recruitment == "mean":
+    elif not (varies := mean_varies(hindcast.values, name)) and not settings.projection.recruitment_memory:
+        return choose(hindcast, timelines, name, CurveChoice(form=settings.projection.recruitment), error)
+    elif varies or settings.projection.recruitment == "mean":
         recruits = _mean(hindcast, timelines if varies else (), name, error)
         if scatter.correlation:
             recruits = replace(recruits, scatter=recruits.scatter._replace(sigma=scatter.sigma))
@@ -113,7 +116,7 @@ def _mean(hindcast: Hindcast, timelines: Sequence[Timeline], name: str, error: n
     key, position = f"species.{name}.recruitment.mean", hindcast.model.ecosystem.species.index(name)
     fitted = hindcast.values.yearly(hindcast.values[key]) if timelines else np.ones(hindcast.years.size)
     ahead = np.array([line.ahead.yearly(line.ahead[key]) for line in timelines]) if timelines else 1.0
-    ratios = (hindcast.recruitment[:, position] / fitted)[hindcast.recruitment_window(name)]
+    ratios = (hindcast.recruitment[:, position] / fitted)[hindcast.recruitment_window(name, of_mean=True)]
     ddof = min(1, ratios.size - 1)
     shift = 0.0 if error is None else error[0] * ratios.std(ddof=ddof) / ratios.mean() / ratios.size**0.5
     level = ratios.mean() * np.exp(shift)
@@ -200,6 +203,23 @@ def _remembering(recruits: Recruits, fitted: Scatter, hindcast: Hindcast, name: 
         a=recruits.a * np.exp(scatter.lingering(residual, years)),
         scatter=scatter,
     )
+
+
+def carried_over(recruits: Mapping[str, Recruits], hindcast: Hindcast, drawn: Hindcast, years: int) -> np.ndarray:
+    """(year, species) factors on recruitment, where it remembers its last residual and that is the `drawn` one."""
+    shifts, last = np.zeros((years, len(recruits))), hindcast.years.size - 1
+    for place, (name, choice) in enumerate(recruits.items()):
+        if not choice.scatter.remembers:
+            continue
+        parents_year = max(last - hindcast.model.plan.settings.species[name].lag, 0)
+        ssb = np.array([hindcast.ssb[parents_year, place], drawn.ssb[parents_year, place]])
+        if choice.function:
+            expected = choice.function(ssb, np.zeros(2, dtype=int), 0)
+        else:
+            expected = EQUATIONS[choice.code](ssb, *choice.past(np.array([last])))
+        before, after = np.log([hindcast.recruitment[last, place], drawn.recruitment[last, place]] / expected)
+        shifts[:, place] = choice.scatter.lingering(after, years) - choice.scatter.lingering(before, years)
+    return np.exp(shifts)
 
 
 def multipliers(

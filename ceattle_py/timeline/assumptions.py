@@ -12,7 +12,7 @@ from ceattle_py.ecosystem.options import HINDCAST_MEAN
 from ceattle_py.processes.parameter import SEXES
 from ceattle_py.timeline.future import Future
 from ceattle_py.timeline.past import Past, fitted_count
-from ceattle_py.timeline.schedules import m1_trend
+from ceattle_py.timeline.schedules import gear, m1_trend
 from ceattle_py.timeline.tables import YEARLY_INPUTS, rows_of, species_of
 from ceattle_py.timeline.timeline import Timeline
 
@@ -107,20 +107,32 @@ def _covariates(timeline: Timeline, more: Iterable[str]) -> Iterator[_Assumed]:
 
 
 def _parameters(timeline: Timeline) -> Iterator[_Assumed]:
-    """Those that vary by year, and M1 unless its table does."""
+    """Those that vary by year, the sd of process error, and M1 unless its table varies.
+
+    A projection sets the level of F, so F at age is given as the selectivity that follows from it.
+    """
     plan, blocks = timeline.past.plan, timeline.later_blocks.blocks
+    walking = {
+        f"fleets.{name}.selectivity.coefficients": name
+        for name, fleet in plan.settings.fleets.items()
+        if fleet.selectivity.form == "f_at_age"
+    }
     for name in (name for name in plan.nodes if name in timeline.future.parameters):
         node, values = plan.nodes[name], timeline.whole[name]
         by_year = [key for key in (node.deviations, name) if key and len(blocks[key]) > 1]
-        if len(values) == 1 and not (name.endswith(".mortality.m1") and np.ndim(m1_trend(timeline.whole, name)) == 0):
+        steady_m1 = name.endswith(".mortality.m1") and np.ndim(m1_trend(timeline.whole, name)) == 0
+        if len(values) == 1 and not (steady_m1 or name.endswith(".process_error.sd")):
             continue
+        if name in walking:
+            values = gear(timeline.whole, walking[name]).selectivity
         moved = timeline.future.scenarios[timeline.case] != HINDCAST_MEAN and node.links
         ahead = "scenario" if moved else timeline.later_blocks.origin(by_year[0]) if by_year else "mean"
         origin = _origins(timeline, "fitted", ahead if len(values) > 1 else "fitted")
         ages, seasonal = _bins(timeline, name)[: values.shape[2]], plan.nodes[plan.root(name)].seasonal
         parts = {f"season {place + 1}": values[:, [place]] for place in range(values.shape[1])}
         for label, part in (parts if seasonal and len(parts) > 1 else {"": values}).items():
-            yield _Assumed("parameter", name, label, "", part, origin, SEXES, ages)
+            owner = name.removesuffix(".coefficients") if name in walking else name
+            yield _Assumed("parameter", owner, label, "", part, origin, SEXES, ages)
 
 
 def _bins(timeline: Timeline, parameter: str) -> tuple[float, ...]:
@@ -133,4 +145,4 @@ def _bins(timeline: Timeline, parameter: str) -> tuple[float, ...]:
                 species.length_bins if getattr(fleet.selectivity, "dimension", "") == "length" else tuple(species.ages)
             )
     owners = [species for name, species in settings.species.items() if parameter.startswith(f"species.{name}.")]
-    return tuple(owners[0].ages) if owners else ()
+    return tuple(owners[0].ages[int(".process_error." in parameter) :]) if owners else ()

@@ -9,6 +9,7 @@ from ceattle_py.arrays import safe_ratio
 from ceattle_py.timeline import schedules
 from ceattle_py.timeline.future import Future
 from ceattle_py.timeline.past import Past, reference_years
+from ceattle_py.timeline.plan import Plan
 from ceattle_py.timeline.timeline import Timeline
 from ceattle_py.timeline.values import TableSeries, Values
 
@@ -28,6 +29,13 @@ def fishery_rates(fitted: Values) -> dict[str, np.ndarray]:
     """Each fishery's (year,) multiplier on its selectivity [1/yr]."""
     fisheries = [name for name, fleet in fitted.settings.fleets.items() if fleet.kind == "fishery"]
     return {name: schedules.fishing_rate(fitted, name) for name in fisheries}
+
+
+def walk_blocks(plan: Plan) -> list[str]:
+    """The blocks that hold F at age as a state."""
+    fleets = [name for name, fleet in plan.settings.fleets.items() if fleet.selectivity.form == "f_at_age"]
+    nodes = [plan.nodes[plan.root(f"fleets.{name}.selectivity.coefficients")] for name in fleets]
+    return [node.deviations for node in nodes if node.deviations]
 
 
 def fishery_shares(past: Past, fitted: Values) -> dict[str, float]:
@@ -72,7 +80,7 @@ def recent_selectivity(fitted: Values, years: slice) -> dict[str, np.ndarray]:
     """The (sex, age) selectivity over these years of each fishery whose changes in F are written as selectivity.
 
     Its multiplier is the same in all years, so only this mean, weighted by the years that were open, says how hard it
-    has fished of late.
+    has fished of late. Under `f_at_age` the weights are Fbar, so that this times the mean Fbar is the mean F at age.
     """
     by_fishery = {}
     for name, rate in fishery_rates(fitted).items():

@@ -6,6 +6,7 @@
 | A random walk, or blocks | The last value. In draws a walk goes on walking |
 | AR(1) | It fades, and in draws keeps its correlation |
 | Deviations of cohorts or of recruits | The same, except that independent and free ones start afresh |
+| Numbers as states | They follow from survival, with the errors of `process_errors` |
 """
 
 from collections.abc import Mapping
@@ -38,6 +39,22 @@ def wanders(plan: Plan, name: str) -> bool:
     return plan.courses[series].subject == "cohorts" or RULES[plan.courses[series].form].remembers
 
 
+def process_errors(ahead: Values, chance: Draw | float) -> np.ndarray:
+    """(year, group) errors in ln of the survivors that open each of the years `ahead`.
+
+    They have no memory, so all are 0 except in a Draw. There each species has fresh ones, from a stream of its own.
+    """
+    errors = {}
+    for name in ahead.settings.with_process_error if isinstance(chance, Draw) else ():
+        assert isinstance(chance, Draw)
+        key, (sexes, ages) = f"species.{name}.process_error", ahead.settings.species[name].shape
+        errors[name] = np.zeros((ahead.years, sexes, ages))
+        errors[name][:, :, 1:] = ahead[f"{key}.sd"] * stream(chance, key).standard_normal(
+            (ahead.years, sexes, ages - 1)
+        )
+    return ahead.plan.groups.join(errors, ahead.years)
+
+
 class LaterBlocks:
     """Lengthens a model's blocks by some `years`.
 
@@ -53,6 +70,8 @@ class LaterBlocks:
         block, course = self.blocks[name], self.plan.courses.get(name)
         if len(block) == 1:
             return block
+        if name.endswith(".process_error.numbers"):  # Only the dynamics can give these, so the last hold their place.
+            return joined(block, self.fitted.years, block[[self.fitted.years - 1]], self.years)
         if course is None:
             return joined(block, self.fitted.years, self._usual_base(name), self.years)
         count = self.past.last_year - course.first_year + 1
@@ -95,7 +114,10 @@ class LaterBlocks:
         last = block[self._last_row(parameter, course, count)]
         if course.subject == "recruits":
             species = parameter.removeprefix("species.").removesuffix(".recruitment")
-            return Scatter.of(self.fitted, species).lingering(last.item(), self.years)[:, None, None]
+            # Free deviations that set the level lie about their own mean, for the base is arbitrary.
+            anchored = self.plan.settings.species[species].recruitment.deviations.sets_level and not rule.holds
+            level = block[:count].mean() if anchored else 0.0
+            return level + Scatter.of(self.fitted, species).lingering(last.item() - level, self.years)[:, None, None]
 
         series, shape = self.plan.series.get(name), (self.years, *last.shape)
         correlations, sd = Correlations.of(self.fitted, series), innovation_sd(self.fitted, series) if series else 0.0
