@@ -118,10 +118,8 @@ def lognormal_drawer(
             z = error(row, rows["age"][row])
         else:
             # The chain runs through every younger age, sampled or not, so that no draw depends on which rows there are.
-            z, year = (
-                error(row, float(ages[0])),
-                min(int(rows["year"][row]) - values.settings.first_year, len(by_gap) - 1),
-            )
+            year = min(int(rows["year"][row]) - values.settings.first_year, len(by_gap) - 1)
+            z = error(row, float(ages[0]))
             for age, correlation in zip(ages[1:][ages[1:] <= rows["age"][row]], by_gap[year], strict=False):
                 z = correlation * z + np.sqrt(1 - correlation**2) * error(row, float(age))
         return expected[row] * np.exp(sd[row] * z - values.settings.likelihood.bias_correction * sd[row] ** 2 / 2)

@@ -14,7 +14,7 @@ from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError, choices
 from ceattle_py.findings import Finding, graded, of_models, ranked
 from ceattle_py.io.results import fit_tables, of_stocks, stacked
-from ceattle_py.report import catch_effects, key_run_sheets, panel_sheets, sections, sheets, tables
+from ceattle_py.report import catch_effects, key_run_sheets, panel_sheets, sections, sheets, states, tables
 from ceattle_py.report.comparisons import advice_sheets, band_caption, compared_series
 from ceattle_py.report.layout import SERIES
 from ceattle_py.report.sections import Section
@@ -208,6 +208,7 @@ def _fit_chapters(
     )
     return [
         Chapter("Populations", models, sections.POPULATION, scope=scope),
+        Chapter("Estimates", fits, [*states.estimate_sheets(fits)]),
         Chapter("Predation", fits, [*sections.PREDATION, *sheets.consumption_sheets(fits)]),
         Chapter("Key-run tables", fits, [*key_run_sheets.key_run_sheets(last_fit(fits))]),
         Chapter(

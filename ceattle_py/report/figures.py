@@ -41,6 +41,7 @@ from ceattle_py.report.residuals import (
     stomach_residuals,
 )
 from ceattle_py.report.spawners import stock_recruit
+from ceattle_py.report.states import fishing_at_age, process_errors, process_residuals
 from ceattle_py.report.waterfalls import waterfall
 
 __all__ = [
@@ -53,6 +54,7 @@ __all__ = [
     "composition_fits",
     "composition_residuals",
     "data_coverage",
+    "fishing_at_age",
     "fishing_mortality",
     "food_eaten",
     "food_web",
@@ -70,6 +72,8 @@ __all__ = [
     "predation_mortality",
     "predator_shares",
     "prey_eaten",
+    "process_errors",
+    "process_residuals",
     "projected_biomass",
     "recruitment",
     "residual_quantiles",

@@ -1,6 +1,7 @@
 """Figures of what each fleet selects."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -30,12 +31,31 @@ def selectivity(source: Fits, fleets: Names = None) -> Figure:
         for label, style in layout.styles(fits).items():
             if name in fits[label].ecosystem.settings.fleets:
                 _draw(axes, fits[label], name, style)
-        layout.finish(axes, "Selectivity", "", x="Age (yr)")
+        layout.finish(axes, _quantity(shown[name], name), "", x="Age (yr)")
     return figure
 
 
+def _quantity(fit: Fit, name: str) -> str:
+    fleet = fit.ecosystem.settings.fleets[name]
+    if fleet.selectivity.form == "f_at_age":
+        return "F at age over Fbar"
+    unscaled = fleet.selectivity.form == "at_age" and fleet.selectivity.normalise is None
+    is_all = fleet.kind == "survey" and unscaled and (fit.catchability.sel(fleet=name) == 1).all()
+    return "Catchability" if is_all else "Selectivity"
+
+
+def _ages_met(fit: Fit, fleet: str) -> slice:
+    """A survey that has only an index at age says nothing of the ages outside it."""
+    index, samples = (fit.fitted.get(table, pd.DataFrame({"fleet": []})) for table in ("index", "compositions"))
+    ages = index.loc[index["fleet"] == fleet].get("age", pd.Series())
+    survey = fit.ecosystem.settings.fleets[fleet].kind == "survey" and not (samples["fleet"] == fleet).any()
+    return slice(ages.min(), ages.max()) if survey and len(ages) and ages.notna().all() else slice(None)
+
+
 def all_fleets(source: Fits) -> list[str]:
-    return unique(name for fit in fits_of(source).values() for name in fit.ecosystem.settings.fleets)
+    """Those that select: an index of spawning biomass does not."""
+    fleets = (item for fit in fits_of(source).values() for item in fit.ecosystem.settings.fleets.items())
+    return unique(name for name, fleet in fleets if fleet.measure != "ssb")
 
 
 def sex_legend(two_sexes: bool) -> layout.Legend:
@@ -51,15 +71,16 @@ def _sexes(fit: Fit, fleet: str) -> list[str]:
 
 def _draw(axes: Axes, fit: Fit, fleet: str, style: layout.Style) -> None:
     for sex in _sexes(fit, fleet):
-        curve = fit.selectivity.sel(fleet=fleet, sex=sex, year=fit.last_year).dropna("age")
-        axes.plot(curve["age"].values, curve.values, **style, **SEXES[sex])
+        curve = fit.selectivity.sel(fleet=fleet, sex=sex, year=fit.last_year, age=_ages_met(fit, fleet)).dropna("age")
+        marks = SEXES[sex] or ({"marker": "_", "markersize": 14} if curve.size == 1 else {})
+        axes.plot(curve["age"].values, curve.values, **style, **marks)
 
 
 def _other_years(fit: Fit, fleet: str) -> list[np.ndarray]:
     """The (age, selectivity) points of each distinct curve, if there is more than one for a sex."""
     curves = []
     for sex in _sexes(fit, fleet):
-        grid = fit.selectivity.sel(fleet=fleet, sex=sex).dropna("age")
+        grid = fit.selectivity.sel(fleet=fleet, sex=sex, age=_ages_met(fit, fleet)).dropna("age")
         distinct = np.unique(grid.values.round(3), axis=1).T
         curves += [np.column_stack([grid["age"].values, curve]) for curve in distinct if len(distinct) > 1]
     return curves

@@ -6,10 +6,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ceattle_py.assessment.result import Fit
+from ceattle_py.ecosystem import grids
+from ceattle_py.ecosystem.table import Table
 from ceattle_py.report import layout
 from ceattle_py.report.sources import Fits, Names, chosen, fits_of, unique
 
 POINT = layout.dots(layout.INK, size=3)
+SCALED = layout.dots(layout.GREEN, "^", 4)
 POINTS = {True: ("Observed", POINT), False: ("Observed, not fitted", POINT | {"markerfacecolor": "white"})}
 
 
@@ -36,6 +39,7 @@ def _fits(source: Fits, table: str, names: list[str]) -> Figure:
     kinds = dict(
         kind for scored, kind in POINTS.items() if any((rows["fit"] == scored).any() for rows in observed.values())
     )
+    kinds |= {"Observed, times its scale": SCALED} if any("scaled" in rows for rows in observed.values()) else {}
     figure, panels = layout.panels(
         [f"{name}\n{fit.ecosystem.settings.fleets[name].species}" for name, fit in shown.items()],
         [*layout.fit_legend(fits), *layout.key(kinds)],
@@ -45,9 +49,18 @@ def _fits(source: Fits, table: str, names: list[str]) -> Figure:
         for label, style in layout.styles(fits).items():
             if name in _fleets(fits[label], table):
                 _draw_predicted(axes, _drawn_rows(fits[label], table, name), style)
-        by_weight = shown[name].ecosystem.settings.fleets[name].measure == "weight"
-        layout.finish(axes, table.capitalize(), "t" if by_weight else "thousands")
+        if "scaled" in observed[name]:
+            axes.plot(observed[name]["year"].to_numpy(), observed[name]["scaled"].to_numpy(), **SCALED)
+        layout.finish(axes, *axis_of(shown[name], table, name))
     return figure
+
+
+def axis_of(fit: Fit, table: str, fleet: str) -> tuple[str, str]:
+    """The quantity and unit of a fleet's catch or index. An index of SSB may count eggs or larvae, so it has none."""
+    measure = fit.ecosystem.settings.fleets[fleet].measure
+    if measure == "ssb":
+        return "Index of spawning biomass", ""
+    return table.capitalize(), "t" if measure == "weight" else "thousands"
 
 
 def indexed_fleets(source: Fits) -> list[str]:
@@ -68,12 +81,26 @@ def _rows(fit: Fit, table: str, fleet: str) -> pd.DataFrame:
 
 
 def _drawn_rows(fit: Fit, table: str, fleet: str) -> pd.DataFrame:
-    rows = _rows(fit, table, fleet)
+    rows = _with_scales(fit, fleet, _rows(fit, table, fleet)) if table == "catch" else _rows(fit, table, fleet)
     if table != "catch" or not rows["year"].duplicated().any():
         return rows
     counted = rows[rows["fit"] | ~rows.groupby("year")["fit"].transform("any")]
     sums = counted.groupby("year").agg({"observed": "sum", "predicted": "sum", "fit": "any"})
+    if "scaled" in rows:
+        real = counted["scaled"].fillna(counted["observed"]).groupby(counted["year"]).sum()
+        sums["scaled"] = real.where(counted.groupby("year")["scaled"].count() > 0)
     return sums.reset_index().assign(log_sd=np.nan)
+
+
+def _with_scales(fit: Fit, fleet: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """If a fishery has `catch_scales`, its rows gain the `scaled` catch wherever one of them applies."""
+    scales = fit.ecosystem.settings.fleets[fleet].catch_scales
+    if not scales:
+        return rows
+    values, cells = fit.model.values(fit.blocks), Table({key: rows[key].to_numpy(float) for key in ("year", "age")})
+    marks = np.array([grids.scaled_rows(scale, cells) for scale in scales.values()])
+    multipliers = np.array([values.scalar(f"fleets.{fleet}.catch_scales.{label}.multiplier") for label in scales])
+    return rows.assign(scaled=(rows["observed"] * np.exp(np.log(multipliers) @ marks)).where(marks.any(axis=0)))
 
 
 def whole_indices(source: Fits) -> list[str]:

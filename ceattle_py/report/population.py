@@ -15,6 +15,7 @@ from ceattle_py.report.sources import (
     advised,
     chosen_fished,
     chosen_stocks,
+    fished_species,
     fits_of,
     spawners_of,
     unique,
@@ -48,7 +49,7 @@ def natural_mortality(source: Fits, species: Names = None) -> Figure:
 
 def fishing_mortality(source: Fits, species: Names = None) -> Figure:
     """The multiplier on selectivity, summed over a species' fisheries, with 95% intervals and any Ftarget."""
-    return _series(source, species, comparable_f, "F", "1/yr", references=levels.FISHING)
+    return _series(source, species, comparable_f, "F", "1/yr", _fbar_ages, levels.FISHING)
 
 
 def mean_fishing_mortality(source: Fits, species: Names = None) -> Figure:
@@ -70,6 +71,23 @@ def prey_of(source: Fits) -> list[str]:
 
 def _variable(variable: str, fit: Fit, name: str) -> tuple[xr.DataArray, xr.DataArray]:
     return getattr(fit, variable).sel(species=name), getattr(fit, f"{variable}_se").sel(species=name)
+
+
+def f_is_fbar(fit: Fit, name: str) -> bool:
+    """Whether a species' F is its Fbar, as it is where F at age walks."""
+    fisheries = fit.ecosystem.settings.fleets_of(name, "fishery").values()
+    walking = bool(fisheries) and all(fleet.selectivity.form == "f_at_age" for fleet in fisheries)
+    return walking and np.allclose(fit.fishing_rate.sel(species=name), fit.fbar.sel(species=name))
+
+
+def with_own_fbar(source: Fits) -> list[str]:
+    """The fished species whose Fbar is not their F."""
+    fits = fits_of(source).values()
+    return [
+        name
+        for name in fished_species(source)
+        if not all(f_is_fbar(fit, name) for fit in fits if name in fit.ecosystem.species)
+    ]
 
 
 def comparable_f(fit: Fit, name: str) -> tuple[xr.DataArray, xr.DataArray]:
@@ -123,7 +141,11 @@ def _series(
 
 def _title(fits: Mapping[str, Fit], name: str, detail: Detail | None) -> str:
     given = all(fit.ecosystem.settings.species[name].numbers == "given" for fit in fits.values())
-    return (f"{name}, {detail(fits, name)}" if detail else name) + " (numbers given)" * given
+    return ", ".join(filter(None, [name, detail(fits, name) if detail else ""])) + " (numbers given)" * given
+
+
+def _fbar_ages(fits: Mapping[str, Fit], name: str) -> str:
+    return f"Fbar of {_averaged_ages(fits, name)}" if all(f_is_fbar(fit, name) for fit in fits.values()) else ""
 
 
 def _first_age(fits: Mapping[str, Fit], name: str) -> str:

@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 
 from ceattle_py.errors import InputError
 from ceattle_py.report import layout
-from ceattle_py.report.observations import by_age
+from ceattle_py.report.observations import axis_of, by_age
+from ceattle_py.report.population import f_is_fbar
 from ceattle_py.report.sources import Names, chosen, listed, spawners_of, study_table, unique
 from ceattle_py.studies.diagnostics import Diagnostics
 from ceattle_py.studies.refit import QUANTITIES
@@ -25,7 +26,8 @@ def retrospective(diagnostics: Diagnostics, species: Names = None) -> Figure:
     figure, panels = _overlaid(diagnostics, table.assign(run="To " + table["last_year"].astype(str)), names)
     rho = diagnostics.retrospective.set_index(["species", "quantity"])["mohns_rho"]
     for (name, key), axes in panels.items():
-        layout.finish(axes, *layout.SERIES[key], [f"Mohn's rho {rho[name, key]:+.3f}"] * bool(pd.notna(rho[name, key])))
+        remark = [f"Mohn's rho {rho[name, key]:+.3f}"] * bool(pd.notna(rho[name, key]))
+        layout.finish(axes, *_axis(diagnostics, name, key), remark)
     return figure
 
 
@@ -34,8 +36,8 @@ def leave_out(diagnostics: Diagnostics, species: Names = None) -> Figure:
     names = chosen(species, listed(diagnostics, "leave_out", "species"), "species with a survey left out")
     table = diagnostics.leave_out
     figure, panels = _overlaid(diagnostics, table.assign(run="Without " + table["left_out"]), names)
-    for (_, key), axes in panels.items():
-        layout.finish(axes, *layout.SERIES[key])
+    for (name, key), axes in panels.items():
+        layout.finish(axes, *_axis(diagnostics, name, key))
     return figure
 
 
@@ -59,8 +61,7 @@ def forecast_skill(diagnostics: Diagnostics, fleets: Names = None) -> Figure:
             for series in by_age(rows):
                 axes.plot(series["year"].to_numpy(float), series["predicted"].to_numpy(float), **styles[last])
         first = skill[skill["fleet"] == name].sort_values("horizon").iloc[0]
-        unit = "t" if fit.ecosystem.settings.fleets[name].measure == "weight" else "thousands"
-        layout.finish(axes, "Index", unit, [f"MASE {first['mase']:.2f} at {first['horizon']} yr"])
+        layout.finish(axes, *axis_of(fit, "index", name), [f"MASE {first['mase']:.2f} at {first['horizon']} yr"])
     return figure
 
 
@@ -93,8 +94,12 @@ def self_test(diagnostics: Diagnostics, species: Names = None) -> Figure:
         errors = rows.pivot(index="replicate", columns="year", values="error")
         layout.fan(axes, errors.columns, errors.to_numpy(), SELF_TEST_BANDS, layout.line(0))
         layout.rule(axes, 0)
-        layout.finish_signed(axes, "Year", f"{layout.SERIES[key][0]} error (%)")
+        layout.finish_signed(axes, "Year", f"{_axis(diagnostics, name, key)[0]} error (%)")
     return figure
+
+
+def _axis(diagnostics: Diagnostics, name: str, key: str) -> tuple[str, str]:
+    return ("Fbar", "1/yr") if key == "f" and f_is_fbar(diagnostics.fit, name) else layout.SERIES[key]
 
 
 def _grid(

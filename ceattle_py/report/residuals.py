@@ -15,6 +15,7 @@ from ceattle_py.report.sources import Names, chosen, listed, study_table, unique
 from ceattle_py.studies.diagnostics import Diagnostics
 
 LARGEST_BUBBLE, MOST_QUANTILES = 4.0, 200
+SPAN = "From {:.1f} to {:.1f} SD"
 TOTALS = ("catch", "index")
 SIGNS = {
     "More than predicted": layout.dots(layout.BLUE, size=6),
@@ -65,18 +66,25 @@ def age_bubbles(diagnostics: Diagnostics, chosen_series: Sequence[Series]) -> Fi
     figure, panels = layout.panels(titles, layout.key(SIGNS), min(len(titles), 2), plot=1.6)
     for axes, series in zip(panels, chosen_series, strict=True):
         rows = series.rows(_rows(diagnostics, series.table).rename(columns={"bin": "age"}))
-        _draw_bubbles(axes, rows.rename(columns={"age": "bin"}), "Age (yr)")
-        axes.set_yticks(ages := np.unique(rows["age"].to_numpy(int))[:: 1 + rows["age"].nunique() // 12])
-        axes.set_ylim(ages[0] - 0.6, rows["age"].max() + 0.6 + 0.15 * rows["age"].nunique())
+        draw_age_bubbles(axes, rows)
     return figure
 
 
-def _draw_bubbles(axes: Axes, rows: pd.DataFrame, quantity: str) -> None:
+def draw_age_bubbles(axes: Axes, rows: pd.DataFrame, largest: float = LARGEST_BUBBLE, span: str = SPAN) -> None:
+    """Each row's `residual` by `year` and `age`. Bubbles grow up to the `largest`, and `span` words their range."""
+    _draw_bubbles(axes, rows.rename(columns={"age": "bin"}), "Age (yr)", largest, span)
+    axes.set_yticks(ages := np.unique(rows["age"].to_numpy(int))[:: 1 + rows["age"].nunique() // 12])
+    axes.set_ylim(ages[0] - 0.6, rows["age"].max() + 0.6 + 0.15 * rows["age"].nunique())
+
+
+def _draw_bubbles(
+    axes: Axes, rows: pd.DataFrame, quantity: str, largest: float = LARGEST_BUBBLE, span: str = SPAN
+) -> None:
     cells = rows.astype({"residual": float}).groupby(["year", "bin"])["residual"]
     # Dividing a sum by the root of its count keeps a standard normal one.
     year, size, residuals = (cells.sum() / np.sqrt(cells.count())).reset_index().to_numpy(float).T
     room = min(260 / (np.ptp(year) + 1), 72 * axes.bbox.height / axes.figure.dpi / np.unique(size).size)
-    area = np.clip(1.15 * room, 2.5, 12) ** 2 * np.minimum(np.abs(residuals), LARGEST_BUBBLE) / LARGEST_BUBBLE
+    area = np.clip(1.15 * room, 2.5, 12) ** 2 * np.minimum(np.abs(residuals), largest) / largest
     for keep, face, edge in ((residuals > 0, layout.BLUE, "none"), (residuals <= 0, "none", layout.RED)):
         axes.scatter(
             year[keep], size[keep], area[keep], facecolors=face, edgecolors=edge, linewidths=0.5, rasterized=True
@@ -85,7 +93,7 @@ def _draw_bubbles(axes: Axes, rows: pd.DataFrame, quantity: str) -> None:
     axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     low, high = axes.get_ylim()
     axes.set_ylim(low, high + 0.08 * (high - low))
-    layout.label(axes, "Year", quantity, [f"From {np.nanmin(residuals):.1f} to {np.nanmax(residuals):.1f} SD"])
+    layout.label(axes, "Year", quantity, [span.format(np.nanmin(residuals), np.nanmax(residuals))])
 
 
 def stomach_residuals(diagnostics: Diagnostics, species: Names = None) -> Figure:

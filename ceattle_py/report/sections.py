@@ -20,6 +20,7 @@ from ceattle_py.report import (
     predation,
     projections,
     spawners,
+    states,
 )
 from ceattle_py.report.sources import batches, fished_species, stocks_of
 
@@ -57,7 +58,8 @@ POPULATION = (
     Section("Recruitment", f"Numbers of fish at each species' first age. {BANDS}", population.recruitment),
     Section(
         "Fishing mortality",
-        f"The multiplier on selectivity, summed over each species' fisheries. {BANDS} {LEVELS.format('Ftarget')}",
+        "The multiplier on selectivity, summed over each species' fisheries, or Fbar where the title says so. "
+        f"{BANDS} {LEVELS.format('Ftarget')}",
         population.fishing_mortality,
     ),
     Section(
@@ -65,7 +67,23 @@ POPULATION = (
         "Fbar, the plain mean of F at age over the ages in each title. Ftarget is a multiplier on selectivity, so it "
         f"is not on this scale. {BANDS}",
         population.mean_fishing_mortality,
-        fished_species,
+        population.with_own_fbar,
+    ),
+    Section(
+        "Fishing mortality at age",
+        "F of all fisheries together. Ages that share a state have one line, in the colour of the oldest. In a year "
+        "with no catch, only the random walk and any surveys bear on F.",
+        states.fishing_at_age,
+        states.walking_species,
+    ),
+    Section(
+        "Process errors in numbers",
+        "The logarithm of each age's estimated numbers over those that survived from the year before. Area shows size, "
+        "on each panel's own scale. Runs of one colour are fish that mortality and catch do not account for. "
+        "Estimates are shrunk toward 0, so test the model with the process residuals instead.",
+        states.process_errors,
+        states.erring_species,
+        per_page=4,
     ),
     Section(
         "Fishing mortality against spawning biomass",
@@ -157,7 +175,8 @@ DATA = (
     Section(
         "Fits to catches",
         "Observed catches (points, with 95% intervals) and predictions (lines). Close fits hide each other. Catches by "
-        "age or season are summed over the fitted rows of each year, and have no interval.",
+        "age or season are summed over the fitted rows of each year, and have no interval. Where a catch is scaled, "
+        "the line predicts what was reported, and triangles show what the model takes to have been caught.",
         observations.catch_fits,
         observations.fishing_fleets,
     ),

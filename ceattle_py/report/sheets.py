@@ -180,6 +180,8 @@ def correlation_sheets(tables: Mapping[str, pd.DataFrame | None]) -> Iterator[Sh
 def likelihood_sheet(fits: Mapping[str, Fit]) -> Sheet:
     frame = by_model({label: fit.terms for label, fit in fits.items()})
     caption = "The negative log likelihood and penalties, by component and by the fleet or parameter that owns each."
+    if any((fit.parameters["status"] == "random").any() for fit in fits.values()):
+        caption += " They are at the mode of the random effects, so they do not sum to the marginal objective."
     return side_by_side(
         "likelihood", "Likelihood", caption, frame, ["component", "owner"], frame["value"].map("{:,.2f}".format)
     )

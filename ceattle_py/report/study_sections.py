@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from ceattle_py.report import influence, refits, residuals
+from ceattle_py.report import influence, refits, residuals, states
 from ceattle_py.report.sections import Section
 from ceattle_py.report.sources import listed
 from ceattle_py.studies.diagnostics import Diagnostics
@@ -42,6 +42,15 @@ STUDIES: tuple[Section | Summary, ...] = (
         for kind, words in (("catch", "catches"), ("index", "indices"))
     ),
     Section(
+        "Process residuals",
+        "The errors of one joint draw of the states given the data, each in its own SD, with any correlation across "
+        "ages taken out. If the model is right they have no pattern. Another seed gives another draw, so trust only "
+        "what several show.",
+        states.process_residuals,
+        states.residual_owners,
+        per_page=8,
+    ),
+    Section(
         "Composition residuals",
         "One-step-ahead residuals, each given the bins before it, so the last bin has none. Area shows size, up to 4 "
         "SD, on each panel's own scale. Diagonal streaks are cohorts that the model misses.",
@@ -66,7 +75,7 @@ STUDIES: tuple[Section | Summary, ...] = (
         "residual_tests",
         "Tests of residuals",
         "SDNR is their root mean square, which should be near 1. A small p-value rejects normality (Shapiro-Wilk), or "
-        "independence from the year before. For stomachs, the fleet is the predator.",
+        "independence from the year before. For stomachs, numbers and recruits, the fleet is the species.",
     ),
     Summary(
         "weights",
