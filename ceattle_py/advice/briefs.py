@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ceattle_py.advice.overfishing import without_last_catch
 from ceattle_py.advice.result import Advice
 from ceattle_py.advice.rules import read_rules
 from ceattle_py.ecosystem.settings import Settings
@@ -141,9 +142,17 @@ def _cells(advice: Advice, name: str, rows: pd.DataFrame) -> Iterator[tuple[str,
     if advice.fit.ecosystem.settings.has_relative_f(name):
         yield from _mean_f(advice, name)
     else:
-        yield f"F in {year} (per year)", shown("f_last"), False
+        yield f"{_f_words(advice.fit.ecosystem.settings, name)} in {year} (per year)", shown("f_last"), False
         yield "Ftarget (per year)", shown("f_target"), False
-    yield f"Catch in {year} (t)", shown("catch_last"), False
+    source = ", as modelled" * bool(without_last_catch(advice.fit, name))
+    yield f"Catch in {year}{source} (t)", shown("catch_last"), False
+
+
+def _f_words(settings: Settings, name: str) -> str:
+    """A species' F is its Fbar if F at age walks in all of its fisheries."""
+    forms = {fleet.selectivity.form for fleet in settings.fleets_of(name, "fishery").values()}
+    first, last = settings.species[name].averaged_ages
+    return f"Mean F of ages {first}-{last}" if forms == {"f_at_age"} else "F"
 
 
 def _mean_f(advice: Advice, name: str) -> Iterator[tuple[str, str, bool]]:

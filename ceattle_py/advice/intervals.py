@@ -16,6 +16,7 @@ import pandas as pd
 import scipy.special
 import scipy.stats
 
+from ceattle_py.advice.directions import parted
 from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.targets import Targets, solve_targets, stage_members
 from ceattle_py.advice.uncertainty import CURVE_TERMS, covariance_root
@@ -32,6 +33,8 @@ CURVE_DRAWS, DRAWS = 64, 4096
 """The draws of the fit are shared out among those of the curves."""
 MOST_FOLLOWED, SKETCH = 4000, 200
 """Each direction costs a hindcast and a projection. Above the first count of estimates x seasons, there are fewer."""
+IDLE_SHARE = 0.01
+"""The share of a standard error under which directions count as idle. It is a part in 10,000 of the variance."""
 MOST_STEPS = 12
 CLOSE = 1e-3
 """A margin from which one linear step reaches the root."""
@@ -170,8 +173,7 @@ def intervals(fit: Fit, references: References, quantities: Quantities, checked:
     with single_threaded_algebra(), np.errstate(invalid="ignore", over="ignore"):
         stocks = _Stocks(_beside(references, references.hindcast), references.targets)
         centre = _Tangent(stocks, stocks.rates, quantities, checked)
-        directions, notes = _directions(fit)
-        of_the_fit = centre.here.slopes(list(_along_the_fit(fit, directions, references, quantities)), FIT_STEP)
+        of_the_fit, notes = _fit_slopes(fit, centre.here, references, quantities)
         curves = [_at_curves(centre, references, errors, quantities, checked) for errors in _curve_errors(references)]
         tangents, here = curves or [centre], centre.here.values
         shifts = _shifts(of_the_fit._replace(values=safe_ratio(of_the_fit.values, here)), len(tangents))
@@ -196,10 +198,31 @@ def _smooth(stocks: _Stocks, rates: np.ndarray, quantities: Quantities) -> _Smoo
     return _Smooth(ratios, np.array(list(quantities(held).values())))
 
 
-def _directions(fit: Fit) -> tuple[np.ndarray, list[Finding]]:
+def _fit_slopes(
+    fit: Fit, here: _Smooth, references: References, quantities: Quantities
+) -> tuple[_Smooth, list[Finding]]:
+    """Along as few directions as hold all of the covariance that matters."""
+
+    def along(directions: np.ndarray) -> _Smooth:
+        return here.slopes(list(_along_the_fit(fit, directions, references, quantities)), FIT_STEP)
+
+    root, most = covariance_root(fit), MOST_FOLLOWED // fit.ecosystem.settings.seasons.count
+    acting, idle = parted(fit, references.hindcast, root, most)
+    if len(idle):
+        # A rule on dynamic B0, for one, reads the whole history. Two mixtures of the idle directions would show it.
+        slopes, unseen = along(acting), along(np.random.default_rng(4).standard_normal((2, len(idle))) @ idle)
+        if not any(
+            (np.abs(missed) > IDLE_SHARE * np.linalg.norm(seen, axis=0) + 1e-6 * np.abs(value)).any()
+            for missed, seen, value in zip(unseen, slopes, here, strict=True)
+        ):
+            return slopes, []
+    directions, notes = _directions(root, most)
+    return along(directions), notes
+
+
+def _directions(root: np.ndarray, most: int) -> tuple[np.ndarray, list[Finding]]:
     """(direction, estimate) steps whose outer products sum to the covariance, or for a large model do so on average."""
-    root = covariance_root(fit)
-    if root.shape[1] * fit.ecosystem.settings.seasons.count <= MOST_FOLLOWED:
+    if root.shape[1] <= most:
         return root.T, []
     text = (
         f"The errors of the advice come from {SKETCH} random mixtures of its {root.shape[1]:,} estimates, so each is "

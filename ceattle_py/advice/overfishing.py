@@ -4,8 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ceattle_py.arrays import double_precision, safe_ratio
 from ceattle_py.assessment.result import Fit
+from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import spans
+from ceattle_py.timeline import schedules
 
 
 class Overfishing(NamedTuple):
@@ -43,16 +46,41 @@ def _finished_catch(fit: Fit, name: str, year: int) -> float | None:
     return reported_catch(fit, name, year) if finished and year >= settings.first_year else None
 
 
+def without_last_catch(fit: Fit, name: str) -> list[str]:
+    """Those of a species' fisheries whose F at age walks into the last year with no catch to go by."""
+    fisheries, rows = fit.ecosystem.settings.fleets_of(name, "fishery"), fit.ecosystem.tables["catch"]
+    reporting = rows.where(year=fit.last_year)["fleet"]
+    return [key for key, fleet in fisheries.items() if fleet.selectivity.form == "f_at_age" and key not in reporting]
+
+
 def reported_catch(fit: Fit, name: str, year: int) -> float:
     """The catch [t] of all of a species' fisheries, as the catch table has it.
 
-    Where a fishery has no row, or reports numbers, the fit's estimate stands for the total.
+    Where a fishery has no row, or reports numbers, the fit's estimate stands for the total. But an annual state-space
+    model smooths its catches, and may add unreported ones, so there the reported numbers are weighed.
     """
-    total = 0.0
-    for fleet, fishery in fit.ecosystem.settings.fleets_of(name, "fishery").items():
+    total, settings = 0.0, fit.ecosystem.settings
+    weighs = settings.has_states and settings.seasons.count == 1
+    for fleet, fishery in settings.fleets_of(name, "fishery").items():
         rows = fit.ecosystem.tables["catch"].where(fleet=fleet, year=year)
-        if not len(rows) or fishery.measure == "numbers":
+        if not len(rows) or (fishery.measure == "numbers" and not weighs):
             return float(fit.catch.sel(species=name, year=year))
         all_ages = rows.blank("age")
-        total += float(rows["catch"][all_ages].sum() if all_ages.any() else rows["catch"].sum())
+        rows = rows.take(all_ages) if all_ages.any() else rows
+        total += _weighed(fit, fleet, year, rows) if fishery.measure == "numbers" else float(rows["catch"].sum())
     return total
+
+
+def _weighed(fit: Fit, fleet: str, year: int, rows: Table) -> float:
+    """One year's rows of numbers as a catch [t]. The fit supplies the mix of fish in a row, and ages with no row."""
+    settings, place = fit.ecosystem.settings, year - fit.ecosystem.settings.first_year
+    name, values = settings.fleets[fleet].species, fit.model.values(fit.blocks).over(range(place, place + 1))
+    with double_precision():
+        gear, rate = schedules.gear(values, fleet), schedules.fishing_rate(values, fleet)
+        f = schedules.fishing_by_step(values, fleet, gear, rate * gear.selectivity)[0]
+    caught, ages = f * values.plan.groups.of(fit.by_group("mean_numbers")[place], name), settings.species[name].ages
+    ages = np.minimum(ages, settings.fleets[fleet].plus_age or ages[-1])
+    for age, reported in zip(rows["age"], rows["catch"], strict=True):
+        covered = np.isnan(age) | (ages == age)
+        caught[:, covered] *= safe_ratio(reported, caught[:, covered].sum())
+    return float((caught * gear.weight[0]).sum())

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ceattle_py.advice.catch_limits import CLOSED, why_unfished
-from ceattle_py.advice.overfishing import overfishing, reported_catch
+from ceattle_py.advice.overfishing import overfishing, reported_catch, without_last_catch
 from ceattle_py.advice.rules import lagged_rules, read_rules
 from ceattle_py.advice.solved_points import References
 from ceattle_py.assessment.result import Fit
@@ -38,6 +38,7 @@ def warning_signs(fit: Fit, table: pd.DataFrame, status: pd.DataFrame) -> list[F
             _below_all_estimates(fit, name, rows["value"]),
             _ill_determined(fit, name, rows),
             _far_from_catches(fit, name, rows["value"]),
+            _last_catch_modelled(fit, name, rows["value"]),
         )
         signs += [(rank, finding._replace(species=name)) for rank, kind in enumerate(gravest_first) for finding in kind]
     return [finding for _, finding in sorted(signs, key=lambda sign: sign[0])]
@@ -154,6 +155,16 @@ def _far_from_catches(fit: Fit, name: str, values: pd.Series) -> Iterator[Findin
     else:
         return
     yield Finding("warning", text, "ABC far from recent catches")
+
+
+def _last_catch_modelled(fit: Fit, name: str, values: pd.Series) -> Iterator[Finding]:
+    if fisheries := without_last_catch(fit, name):
+        text = (
+            f"The catch table has no {fit.last_year} for {', '.join(fisheries)}, so F of {name} in that year is mostly "
+            f"the year before's, and its catch of {values['catch_last']:,.0f} t is the model's. The advice for "
+            f"{fit.last_year + 1} rests on that. For another catch, add it to the table as `assumed` and fit again."
+        )
+        yield Finding("note", text)
 
 
 def rule_signs(references: References, values: dict[str, np.ndarray]) -> Iterator[Finding]:

@@ -120,8 +120,9 @@ def _mean(hindcast: Hindcast, timelines: Sequence[Timeline], name: str, error: n
     ddof = min(1, ratios.size - 1)
     shift = 0.0 if error is None else error[0] * ratios.std(ddof=ddof) / ratios.mean() / ratios.size**0.5
     level = ratios.mean() * np.exp(shift)
+    recent = hindcast.recruitment_window(name, of_mean=True) != hindcast.recruitment_window(name)
     return Recruits(
-        "the mean of the estimates" + ", moved as the fitted mean is" * bool(timelines),
+        f"the mean of the {f'last {ratios.size} ' * recent}estimates" + ", moved as the fitted mean is" * bool(timelines),
         a=level * ahead,
         scatter=Scatter(float(np.log(ratios).std(ddof=ddof)), bias=-1.0),
         uncertain_terms=(0,),
