@@ -53,6 +53,7 @@ class Registry:
         self.from_data: set[str] = set()
         self.problems = Problems()
         self._axes: dict[str, Axes] = {}
+        self._fixed_labels: dict[str, str] = {}
 
     def process(self, prefix: str, process: Process, axes: Axes, free: Any = True, **defaults: Any) -> None:
         for key, (parameter, slot) in process.slots().items():
@@ -195,6 +196,7 @@ class Registry:
         working = np.broadcast_to(np.clip(working, low, high) if estimate else working, axes.shape(by))
         block = Block.of(name, working, cells, labels=axes.labels(by), scale=scale, lower=low, upper=high, role=role)
         if spec.shared_as:
+            self._fixed_labels |= dict.fromkeys(() if estimate else spec.shared_as, name)
             return tie_labels(block, spec.shared_as, axes)
         return tie_groups(block, spec, axes, self.last_year) if spec.age_groups or spec.year_blocks else block
 
@@ -299,6 +301,24 @@ class Registry:
         across = spec.across_ages if correlations else "independent"
         sd_ages = tuple(leading.tolist()) if spec.age_states else ()
         self.series[name] = Series(spec.form, f"{name}.sd", spec.sd_multiplier, correlations, bias, across, sd_ages)
+        if spec.across_ages != "independent":
+            self._check_across_ages(name, spec)
+
+    def _check_across_ages(self, name: str, spec: Deviations) -> None:
+        moves = (self.blocks[name].ties != FIXED).any(axis=(0, 1))
+        if moves.size == 1 and "across_ages" in spec.model_fields_set:
+            self.problems.add(f"{name}.across_ages: does not act on a single series. Set it to 'independent'.")
+        if moves.any() and not moves.all():
+            self.problems.add(
+                f"{name}.across_ages: some ages are held at 0, and their steps would count in the correlation. Give "
+                "those ages -1 in 'age_states'."
+            )
+        given = spec.age_correlation.value
+        if spec.across_ages == "compound" and isinstance(given, float) and given * (moves.size - 1) <= -1:
+            self.problems.add(
+                f"{name}.age_correlation: {moves.size} series cannot all have a correlation of {given:g}. It must be "
+                f"above {-1 / (moves.size - 1):.3g}."
+            )
 
     def check_sharing(self) -> None:
         """Every `same_as` must lead to a parameter that fits in its place, and a label must join like with like."""
@@ -315,6 +335,11 @@ class Registry:
                         f"{block.name}.shared_as: '{label}' is also a label of {other.name}, which has another scale "
                         "or other bounds. Make them the same, or use another label."
                     )
+        for label in sorted(first_with.keys() & self._fixed_labels.keys()):
+            self.problems.add(
+                f"{self._fixed_labels[label]}.shared_as: '{label}' is estimated in {first_with[label].name}, but "
+                "fixed here. Set 'estimate' to true, or remove the label."
+            )
         for name, node in self.nodes.items():
             seen = [name]
             while node.same_as in self.nodes and node.same_as not in seen:

@@ -97,7 +97,7 @@ def _levels(
     implied = []
     for fleet, settled in settings.fleets_of(name).items():
         gear = schedules.gear(values, fleet)
-        open_to = (gear.selectivity * per_recruit * (gear.weight if settled.measure == "weight" else 1.0)).sum(axis=1)
+        open_to = (gear.selectivity * per_recruit * (1.0 if settled.measure == "numbers" else gear.weight)).sum(axis=1)
         for table, demand in (("catch", catch), ("index", index)):
             if rows := data.totals(table).get(fleet):
                 per_row = (open_to[rows.year] * (1.0 if rows.ages is None else rows.ages)).sum(axis=1)

@@ -171,7 +171,7 @@ def _with_random_effects(
     for _ in range(3):
         marginal = Marginal(objective, derivatives, x, random)
         if marginal.best is None:
-            return Estimate(x, np.inf, NO_MODE, None), stuck
+            return Estimate(x, np.inf, _without_mode(objective, parameters, x), None), stuck
         point = _outer_optimum(marginal, bounds, _of_fixed(curvature, random), tolerance, errors)
         if (mode := marginal.move_to(point.x)) is None:
             return Estimate(x, np.inf, NO_MODE, None), stuck
@@ -193,6 +193,19 @@ def _with_random_effects(
         result = replace(result, covariance=joint, derived_se=delta_method(jacobian, joint))
     stuck[~random] = _stuck(point, bounds)
     return result, stuck
+
+
+def _without_mode(objective: Objective, parameters: ParameterSet, x: np.ndarray) -> Verdict:
+    """Names any effects that the objective ignores, as it does one with a flat prior that no data reach."""
+    random = parameters.has_role("random")
+    nearby = x + 0.01 * random * np.random.default_rng(0).standard_normal(x.size)
+    ignored = np.flatnonzero(random & (objective(x).gradient == 0) & (objective(nearby).gradient == 0))
+    if not ignored.size:
+        return NO_MODE
+    names = ", ".join(parameters.names[place] for place in ignored[:4])
+    more = f" and {ignored.size - 4} more" * (ignored.size > 4)
+    remedy = "Give their series a distribution, such as a random walk, or list their years in 'fixed_years'."
+    return Verdict(np.nan, (f"No data or density bear on the random effects {names}{more}. {remedy}",))
 
 
 def _of_fixed(curvature: np.ndarray | None, random: np.ndarray) -> np.ndarray | None:

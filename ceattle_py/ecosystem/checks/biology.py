@@ -7,6 +7,7 @@ from ceattle_py.ecosystem.checks.faulty_parts import Doubts, sound_species
 from ceattle_py.ecosystem.grids import Tables
 from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.errors import Problems
+from ceattle_py.processes.growth import IN_LENGTH
 from ceattle_py.processes.ration import Bioenergetic, GivenRation
 
 
@@ -39,6 +40,28 @@ def _sex_ratio(name: str, settings: Settings, tables: Tables, doubts: Doubts) ->
     sound_species(name, settings, doubts)
     grids.biology(settings, tables, name, "female_fraction")
     return []
+
+
+def _spawning_shares(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> Iterator[str]:
+    doubts.rely_on("seasons")
+    species, source = sound_species(name, settings, doubts, "growth", "spawning_month"), tables["biology"].source
+    given = [column for column in ("f_before_spawning", "m_before_spawning") if grids.has_biology(tables, name, column)]
+    for column in given:
+        if settings.seasons.count > 1:
+            yield (
+                f"{source}: {column} of {name} is for a model with one step a year. Remove it, and set "
+                f"species.{name}.spawning_month: the seasons then say what acts before spawning."
+            )
+        else:
+            grids.biology(settings, tables, name, column)
+    # Under growth in length, the month still says how large the spawners are.
+    if (
+        len(given) == 2
+        and species.spawning_month
+        and species.growth.form not in IN_LENGTH
+        and settings.seasons.count == 1
+    ):
+        yield f"{source}: {' and '.join(given)} of {name} take the place of species.{name}.spawning_month. Remove one."
 
 
 def _weight_samples(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> Iterator[str]:
@@ -86,4 +109,7 @@ def _foraging(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> 
     return []
 
 
-SPECIES_CHECKS = _maturity, _mortality, _sex_ratio, _weight_samples, _weights, _ageing, _numbers, _foraging
+SPECIES_CHECKS = (
+    *(_maturity, _mortality, _sex_ratio, _spawning_shares),
+    *(_weight_samples, _weights, _ageing, _numbers, _foraging),
+)

@@ -7,7 +7,9 @@ import numpy as np
 
 from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.checks.faulty_parts import Doubts, bins_of
+from ceattle_py.ecosystem.checks.observation_models import observation_rules
 from ceattle_py.ecosystem.checks.seasons import season_rules
+from ceattle_py.ecosystem.checks.states import state_rules
 from ceattle_py.ecosystem.settings import Fleet, Settings, Species, walk
 from ceattle_py.errors import choices
 from ceattle_py.processes.growth import IN_LENGTH
@@ -25,6 +27,7 @@ ROLE_INPUTS = {
     "selectivity": {"x"},
     "suitability": {"weight_ratio"},
 }
+OF_FISHERIES = ("fishing_mortality", "assumed_f", "projected_share", "catch_sd", "catch_correlation", "catch_scales")
 
 
 def needs_every_catch(fleet: Fleet) -> bool:
@@ -53,6 +56,8 @@ def broken_rules(
             yield from ((key, f"{key}.{message}") for message in _fleet_rules(fleet, settings.species[fleet.species]))
     if not doubts.touch("seasons"):
         yield from ((key, message) for key, message in season_rules(settings) if not doubts.touch(key))
+    yield from state_rules(settings, doubts)
+    yield from observation_rules(settings, doubts)
     for key, spec in walk(settings):
         if isinstance(spec, Custom) and callable(spec.function):
             yield from ((key, f"{key}: {message}") for message in _argument_rules(spec, key.rpartition(".")[2]))
@@ -193,7 +198,7 @@ def _species_rules(species: Species, predator: bool | None) -> Iterator[str]:
 
 
 def _fleet_rules(fleet: Fleet, species: Species) -> Iterator[str]:
-    for key in ("fishing_mortality", "assumed_f", "projected_share", "catch_sd") if fleet.kind == "survey" else ():
+    for key in OF_FISHERIES if fleet.kind == "survey" else ():
         if key in fleet.model_fields_set:
             yield f"{key}: does not act on a survey. Remove it."
     rate = fleet.fishing_mortality

@@ -65,7 +65,7 @@ def _catch(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> Ite
 
 
 def _index(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> Iterator[str]:
-    doubts.rely_on(*(f"fleets.{name}.{key}" for key in ("kind", "fit", "index_sd")))
+    doubts.rely_on(*(f"fleets.{name}.{key}" for key in ("kind", "fit", "index_sd", "measure")))
     fleet, rows = settings.fleets[name], tables["index"].take(grids.observed_rows(settings, tables, "index"))
     rows = rows.where(fleet=name)
     yield from _spread_groups(rows.take(rows["fit"] == 1), f"fleets.{name}.index_sd", fleet.index_sd)
@@ -102,7 +102,7 @@ def _log_sds(rows: Table) -> Iterator[str]:
 def _compositions(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> Iterator[str]:
     doubts.rely_on(*(f"fleets.{name}.{key}" for key in ("kind", "length_key")))
     fleet, rows = settings.fleets[name], tables["compositions"].where(fleet=name)
-    if fleet.kind == "survey":
+    if fleet.kind == "survey" and fleet.measure != "ssb":
         yield from _months(rows)
     unplaced = rows.blank("age") & rows.blank("length")
     yield from rows.faults(unplaced, "age", "needs a value, unless a length is given.")

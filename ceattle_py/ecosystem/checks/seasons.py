@@ -49,7 +49,9 @@ def _fleet_rules(fleet: Fleet, settings: Settings) -> Iterator[str]:
         yield "catch_sd: can have only its groups and a 'lower' bound while likelihood.catch_sd is 'centred'."
     for key in ("catchability", "index_sd"):
         spread = fleet.index_sd
-        grouped = isinstance(spread, Parameter) and (spread.by or spread.age_groups or spread.year_blocks)
+        grouped = isinstance(spread, Parameter) and (
+            spread.by or spread.age_groups or spread.year_blocks or len(spread.shared_as) > 1
+        )
         if getattr(fleet, key) == "analytical" and grouped:
             yield f"{key}: cannot be 'analytical' with an index_sd by group. Estimate it."
 

@@ -19,6 +19,14 @@ def oversize(settings: Settings, tables: Tables) -> Iterator[str]:
     yield from limits.excess(limits.YEARS, "Check first_year and last_year.", years=years)
     fewer = "A group is one species, sex and age. Lower last_age."
     yield from limits.excess(limits.GROUPS, fewer, groups=groups)
+    stocks = [settings.species[name] for name in settings.with_process_error]
+    walking = (fleet.species for fleet in settings.fleets.values() if fleet.selectivity.form == "f_at_age")
+    states = sum(species.sexes * (species.ages.size - 1) for species in stocks)
+    states += sum(settings.species[name].ages.size for name in walking if name in settings.species)
+    remedy = "Each age under process_error or 'f_at_age' is a state. Lower last_age, or fit fewer years."
+    yield from limits.excess(limits.PARAMETERS, remedy, years=years, states=states)
+    scales = max(len(fleet.catch_scales) for fleet in settings.fleets.values())
+    yield from limits.excess(limits.CELLS, "Join some.", catch_rows=len(tables["catch"]), catch_scales=scales)
     scenarios = np.unique(tables["scenarios"]["scenario"]).size
     yield from limits.excess(limits.SCENARIOS, "Split the scenarios table.", scenarios=scenarios)
     for name, species in settings.species.items():

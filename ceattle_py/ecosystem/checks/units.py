@@ -34,6 +34,7 @@ LARGE_LOG_SD = 2.0
 LARGE_RECRUITMENT_SD = 5.0
 LARGE_MORTALITY = 5.0
 LARGE_SELECTIVITY = 20.0
+LARGE_MULTIPLIER = 20.0
 WARM_SEA = 32.0
 """[deg C]. It is also the freezing point in Fahrenheit."""
 MISSING_CODES = (-99, -999, -9999)
@@ -146,13 +147,13 @@ def _tonnes(tables: Tables, species: str, rows: Table, thousands: np.ndarray) ->
 def _fleet_total(settings: Settings, tables: Tables, table: str, name: str) -> float:
     """A fleet's usual catch or index [t]."""
     fleet, rows = settings.fleets[name], fleet_rows(settings, tables[table], name)
-    amounts = rows[table] if fleet.measure == "weight" else _tonnes(tables, fleet.species, rows, rows[table])
+    amounts = rows[table] if fleet.measure != "numbers" else _tonnes(tables, fleet.species, rows, rows[table])
     return _usual_total(rows, amounts, "year", *(("season", "month", "sample") if table == "index" else ()))
 
 
 def _known_catchability(fleet: Fleet) -> float:
     """The catchability that the user fixed or gave a prior, or 0 if the index does not measure the stock's size."""
-    catchability, has_own_scale = fleet.catchability, fleet.selectivity.form in ("given", "at_age")
+    catchability, has_own_scale = fleet.catchability, fleet.selectivity.form in ("given", "at_age", "f_at_age")
     if not isinstance(catchability, Parameter) or not fleet.fit or has_own_scale:
         return 0.0
     if catchability.estimate is False:
@@ -213,10 +214,15 @@ def _rates(settings: Settings, tables: Tables, name: str) -> Iterator[str]:
         yield f"species.{name}.mortality.m1: {m1:g} {remedy}"
     if (sd := given_values(species.recruitment.deviations.sd).max(initial=0.0)) > LARGE_RECRUITMENT_SD:
         yield f"species.{name}.recruitment.deviations.sd: {sd:g} is very large. {SE_REMEDY}"
+    if species.process_error and (sd := given_values(species.process_error.sd).max(initial=0.0)) > LARGE_LOG_SD:
+        yield f"species.{name}.process_error.sd: {sd:g} is very large. {SE_REMEDY}"
 
 
 def _spreads(settings: Settings, tables: Tables, name: str) -> Iterator[str]:
     fleet = settings.fleets[name]
+    for label, scale in fleet.catch_scales.items():
+        if (value := given_values(scale.multiplier).max(initial=0.0)) > LARGE_MULTIPLIER:
+            yield f"fleets.{name}.catch_scales.{label}.multiplier: {value:g} looks like a percentage. Divide by 100."
     for table, sd in (("catch", fleet.catch_sd), ("index", fleet.index_sd)):
         if isinstance(sd, Parameter) and (value := given_values(sd).max(initial=0.0)) > LARGE_LOG_SD:
             yield f"fleets.{name}.{table}_sd: {value:g} is very large. {SE_REMEDY}"

@@ -7,7 +7,9 @@ import numpy as np
 from ceattle_py.ecosystem import grids
 from ceattle_py.ecosystem.checks.combinations import needs_every_catch
 from ceattle_py.ecosystem.checks.diets import predators
+from ceattle_py.ecosystem.checks.observation_models import observation_cautions
 from ceattle_py.ecosystem.checks.observations import fleet_rows
+from ceattle_py.ecosystem.checks.states import state_cautions
 from ceattle_py.ecosystem.checks.unread_rows import unread_rows
 from ceattle_py.ecosystem.grids import Tables
 from ceattle_py.ecosystem.groups import suitability_window
@@ -81,6 +83,8 @@ def cautions(settings: Settings, tables: Tables) -> Iterator[str]:
     yield from _skipped_weights(settings, tables)
     yield from _assumed_catches(settings, tables)
     yield from _survey_months(settings, tables)
+    yield from state_cautions(settings, tables)
+    yield from observation_cautions(settings, tables)
     for table in ("catch", "index", "compositions", "weight_samples", "stomachs"):
         outside = np.unique(tables[table]["year"][~grids.observed_rows(settings, tables, table)])
         if outside.size:
@@ -114,17 +118,18 @@ def doubtful_catches(settings: Settings, tables: Tables) -> Iterator[str]:
     for name, fleet in settings.fleets.items():
         rows = fleet_rows(settings, tables["catch"], name)
         gaps = spans(np.setdiff1d(settings.years, rows["year"]))
-        if gaps and len(rows) and not needs_every_catch(fleet):
+        if gaps and len(rows) and not needs_every_catch(fleet) and fleet.selectivity.form != "f_at_age":
             yield (
                 f"{rows.source}: {name} has no catch in {gaps}, and the model still fishes there. Give each year's "
                 "catch, with 0 for no fishing."
             )
         closes = settings.last_year in grids.closed_years(rows) and not (rows["assumed"] == 1).any()
         if closes and settings.last_year - 1 in rows["year"][rows["catch"] > 0]:
+            then = "" if fleet.selectivity.form == "f_at_age" else f" and set fleets.{name}.assumed_f"
             yield (
                 f"{rows.source}: the catch of {name} falls to 0 in {settings.last_year}, the last year, so the model "
                 "takes it as closed. If that catch is only not known yet, a 0 raises the ABC: give the one that you "
-                f"expect, with true in the 'assumed' column, or leave its row out and set fleets.{name}.assumed_f."
+                f"expect, with true in the 'assumed' column, or leave its row out{then}."
             )
 
 
@@ -144,7 +149,7 @@ def _survey_months(settings: Settings, tables: Tables) -> Iterator[str]:
     for name, month in grids.size_months(settings, tables, settings.last_year).items():
         fleet, months = settings.fleets[name], grids.sampling_months(settings, tables, name, settings.last_year)
         grows = fleet.kind == "survey" and settings.species[fleet.species].growth.form in IN_LENGTH
-        if grows and (np.abs(months - month) >= 1).any():
+        if grows and fleet.measure != "ssb" and (np.abs(months - month) >= 1).any():
             yield (
                 f"{name} meets the sizes of month {month:g} in every year, though its rows say months "
                 f"{months.min():g} to {months.max():g}. Set fleets.{name}.month, or make a fleet for each season."

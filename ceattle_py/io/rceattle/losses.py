@@ -14,7 +14,7 @@ from ceattle_py.assessment.model import Model
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.ecosystem.keys import parameters_in, plain
 from ceattle_py.ecosystem.options import HINDCAST_MEAN
-from ceattle_py.ecosystem.settings import Fleet, Settings
+from ceattle_py.ecosystem.settings import CatchScale, Fleet, Settings
 from ceattle_py.errors import spans
 from ceattle_py.inference.parameters import FIXED, Block, to_natural
 from ceattle_py.io.rceattle.export import Export, Start
@@ -41,6 +41,8 @@ EFFORT = {"advice.standard_errors"}
 """Settings that only choose how much is computed."""
 SEEN_IN_SCHEDULES = {"weight", "foraging", "numbers"}
 """Tables by year whose effects are compared in their place."""
+ALWAYS_SHOWN = {"status", "form", "prior", "links", "correlation across ages"}
+"""Traits of a parameter that a change in whether it is estimated does not explain."""
 DETAILS = {
     "elapsed": "months",
     "parts": "periods",
@@ -120,7 +122,8 @@ def _shown(value: Any) -> str:
         numbers = ", ".join(f"{number:g}" for number in (value.median, value.mean, value.sd) if number is not None)
         return f"{value.form}({numbers})" + " of the precision" * (value.of == "precision")
     if isinstance(value, Spec):
-        return getattr(value, "form", "a parameter" if isinstance(value, Parameter) else "a hidden series")
+        kind = "a parameter" if isinstance(value, Parameter) else "a scale" if isinstance(value, CatchScale) else None
+        return getattr(value, "form", kind or "a hidden series")
     return (
         f"{value:.6g}"
         if isinstance(value, float)
@@ -179,6 +182,16 @@ def _sharers(start: Start, name: str) -> list[str]:
     return sorted(other for other in start.plan.nodes if other != name and start.root(other) == start.root(name))
 
 
+def _label_sharers(start: Start, block: Block) -> list[str]:
+    """The other parameters with which this one has an estimate in common."""
+
+    def labels(one: Block) -> set[str]:
+        return set() if one.shared is None else set(one.shared[one.ties != FIXED])
+
+    ours = labels(block)
+    return [name for name, other in start.blocks.items() if ours and other is not block and ours & labels(other)]
+
+
 def _link(link: Effect) -> str:
     power, scope = len(link.polynomial) - 1, ", projection only" * link.projection_only
     kind = "power" if link.polynomial == (1.0, *[0.0] * power) else "orthogonal polynomial of degree"
@@ -197,6 +210,8 @@ def _traits(start: Start, name: str) -> dict[str, Any]:
         "scale": block.scale if node.links or node.deviations else None,
         "bounds": " to ".join(bounds) if free and np.isfinite([block.lower, block.upper]).any() else None,
         "sharing": (start.varies(name) and _sharers(start, name)) or None,
+        "sharing by label": _label_sharers(start, block) or None,
+        "correlation across ages": series.across_ages if series and series.across_ages != "independent" else None,
     }
 
 
@@ -215,7 +230,7 @@ def _pattern(block: Block) -> list[int]:
 def _parameter(name: str, ours: Start, theirs: Start, has_value: bool) -> Iterator[Finding]:
     before, after = _traits(ours, name), _traits(theirs, name)
     for trait in (trait for trait in before if before[trait] != after[trait]):
-        if trait in ("status", "form") or before["status"] == after["status"] or trait in ("prior", "links"):
+        if before["status"] == after["status"] or trait in ALWAYS_SHOWN:
             yield LOST, name, f"its {trait} changes from {_shown(before[trait])} to {_shown(after[trait])}."
     if before["status"] != after["status"]:
         return

@@ -65,6 +65,13 @@ def _beyond_a_workbook(ecosystem: Ecosystem) -> Iterator[str]:
         yield f"species.{name}.maturity: a workbook has no maturity at length. Give it by age in biology."
     if settings.seasons.count > 1:
         yield f"seasons.count: is {settings.seasons.count}, but a workbook has one step a year. Save it as a project."
+    for name in settings.with_process_error:
+        yield f"species.{name}.process_error: a workbook has no process error in numbers. Remove it, or save a project."
+    for name, fleet in settings.fleets.items():
+        if fleet.selectivity.form == "f_at_age":
+            yield f"fleets.{name}.selectivity: a workbook has no walk in F at age. Choose a curve, or save a project."
+        if fleet.measure == "ssb":
+            yield f"fleets.{name}.measure: a workbook has no index of spawning biomass. Remove it, or save a project."
     catch = ecosystem.tables["catch"]
     if catch.groups("fleet", "year")[0].size < len(catch) and not catch.blank("age").all():
         yield "catch table: a workbook has one catch for each fleet and year. Give totals, and ages as compositions."
