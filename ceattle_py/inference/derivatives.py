@@ -145,3 +145,7 @@ class ExactDerivatives:
 
     def bends(self, x: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         return self._gathered @ np.sum(self._in_batches(self._bends, x, left, right), axis=0)
+
+    def scratch_bytes(self) -> int:
+        """The working memory of one call of the compiled code."""
+        return max(code.executable.memory_analysis().temp_size_in_bytes for code in (self._products, self._bends))

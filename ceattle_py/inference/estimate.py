@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from ceattle_py.inference.curvature import Evaluation, Objective, counted_in, rescaled_matrix
 from ceattle_py.inference.laplace import Derivatives, Marginal
 from ceattle_py.inference.optimise import Bounds, Optimum, descend, minimise, polish, search, tethered
-from ceattle_py.inference.outer_search import limited_search
+from ceattle_py.inference.outer_search import FAR_OUT, limited_search, rescued
 from ceattle_py.inference.parameters import ParameterSet
 from ceattle_py.inference.verdict import Verdict, covariance, delta_method, flat_loadings, judge
 
@@ -168,20 +168,19 @@ def _with_random_effects(
     say("integrating out random effects")
     random, stuck = parameters.has_role("random"), np.zeros(x.size, dtype=bool)
     bounds = Bounds(parameters.lower[~random], parameters.upper[~random])
+    variance = parameters.has_role("variance")[~random]
     for _ in range(3):
         marginal = Marginal(objective, derivatives, x, random)
         if marginal.best is None:
             return Estimate(x, np.inf, _without_mode(objective, parameters, x), None), stuck
-        point = _outer_optimum(marginal, bounds, _of_fixed(curvature, random), tolerance, errors)
+        point = _outer_optimum(marginal, bounds, variance, _of_fixed(curvature, random), tolerance, errors)
         if (mode := marginal.move_to(point.x)) is None:
             return Estimate(x, np.inf, NO_MODE, None), stuck
         x, complete = mode.x, marginal.is_complete(mode)
         if complete:
             break
     names = [name for name, integrated in zip(parameters.names, random, strict=True) if not integrated]
-    spent = _spent(point, parameters.has_role("variance")[~random], tolerance) & ~bounds.pressed(
-        point.x, point.here.gradient
-    )
+    spent = _spent(point, variance, tolerance) & ~bounds.pressed(point.x, point.here.gradient)
     bounds = Bounds(np.where(spent, point.x, bounds.lower), np.where(spent, point.x, bounds.upper))
     verdict = judge(point, bounds, names, tolerance, errors)
     verdict = verdict if complete else replace(verdict, failures=(*verdict.failures, WRONG_HESSIAN))
@@ -218,7 +217,7 @@ def _of_fixed(curvature: np.ndarray | None, random: np.ndarray) -> np.ndarray | 
 
 
 def _outer_optimum(
-    marginal: Marginal, bounds: Bounds, known: np.ndarray | None, tolerance: float, errors: bool
+    marginal: Marginal, bounds: Bounds, variance: np.ndarray, known: np.ndarray | None, tolerance: float, errors: bool
 ) -> Optimum:
     """With `errors`, it ends with the Hessian at that point, from differences of the exact gradient."""
     assert marginal.best is not None
@@ -227,7 +226,11 @@ def _outer_optimum(
     if not fixed.size:
         return replace(point, jacobian=np.zeros((0, 0)))
     for _ in range(4):
-        point = limited_search(marginal, point, bounds, NEAR, np.inf if errors else tolerance / 10)
+        for _ in range(1 + variance.sum()):
+            point = limited_search(marginal, point, bounds, NEAR, np.inf if errors else tolerance / 10)
+            if (lower := rescued(marginal, point, variance, bounds)) is None:
+                break
+            point = lower
         if (point.settled and not errors) or marginal.move_to(point.x) is None:
             break
         assert point.hessian is not None
@@ -244,4 +247,4 @@ def _spent(point: Optimum, variance: np.ndarray, tolerance: float) -> np.ndarray
     """The standard deviations and correlations that have run to an end of their range, where they no longer act."""
     assert point.hessian is not None
     flat = (np.abs(np.diag(point.hessian)) < 10 * tolerance) & (np.abs(point.here.gradient) < tolerance)
-    return variance & flat & (np.abs(point.x) > 3)
+    return variance & flat & (np.abs(point.x) > FAR_OUT)

@@ -12,6 +12,8 @@ from ceattle_py.inference.curvature import Objective, make_positive
 from ceattle_py.inference.optimise import Bounds, Optimum
 
 LONGEST_STEP = 1.0
+FAR_OUT = 3.0
+"""On the working scale, where a standard deviation is under 0.05 or a correlation is that near to an end."""
 ROUNDING = 1e-7
 """Of a marginal objective, whose inner search ends a little short."""
 
@@ -59,3 +61,19 @@ def limited_search(objective: Objective, start: Optimum, bounds: Bounds, settled
         else:
             reach = np.abs(step).max() / 2
     return replace(start, x=x, here=here, hessian=hessian, jacobian=None)
+
+
+def rescued(objective: Objective, point: Optimum, variance: np.ndarray, bounds: Bounds) -> Optimum | None:
+    """A lower point, if a `variance` is stranded far out where the objective is flat but falls again nearer to 0."""
+    assert point.hessian is not None
+    for place in np.flatnonzero(variance & (np.abs(point.x) > FAR_OUT) & (np.abs(point.here.gradient) < 0.01)):
+        best, along = point, np.arange(point.x.size) == place
+        for distance in np.arange(min(abs(point.x[place]) - 1.5, 7.0), 0.0, -1.5):
+            x = np.clip(np.where(along, np.sign(point.x) * distance, point.x), bounds.lower, bounds.upper)
+            there = objective(x)
+            if not there.value < best.here.value + 100 * ROUNDING:
+                break
+            best = Optimum(x, there, np.where(along[:, None] | along, np.diag(along * 1.0), point.hessian))
+        if best.here.value < point.here.value - 100 * ROUNDING:
+            return best
+    return None

@@ -71,9 +71,10 @@ def test_the_laplace_approximation_of_random_recruitment():
     model = Model(toy.stock().set({"recruitment.random_effects": True}), "single")
     joint, x = model.objective(), toy.true_parameters(model).free
     random = model.parameters.has_role("random")
-    integrated = laplace.Marginal(joint, x, random, differentiate(joint, x, joint(x))[0])
+    integrated = laplace.Marginal(joint, model.derivatives(), x, random)
     fixed = x[~random]
-    here, (mode, at_mode, hessian) = integrated(fixed), integrated.mode(fixed)
+    here, found = integrated(fixed), integrated.mode(fixed)
+    mode, at_mode, hessian = found.x, found.joint, integrated.pattern.matrix(found.factor.entries).toarray()
 
     dense = slopes(lambda y: joint(y).gradient, mode)[np.ix_(random, random)]
     np.testing.assert_allclose(hessian, dense, rtol=1e-5, atol=1e-4)
@@ -82,7 +83,7 @@ def test_the_laplace_approximation_of_random_recruitment():
 
     # The determinant's share alone, which the much larger gradient of the joint objective would hide.
     def half_log_determinant(moved):
-        return np.linalg.slogdet(integrated.mode(moved)[2])[1] / 2
+        return integrated.mode(moved).factor.half_log_determinant
 
     share = here.gradient - at_mode.gradient[~random]
     np.testing.assert_allclose(share, slopes(half_log_determinant, fixed, 1e-3), rtol=1e-3, atol=1e-4)

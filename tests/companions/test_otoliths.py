@@ -6,23 +6,24 @@ import sys
 from dataclasses import replace
 from functools import cache
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
+import random_effects
 import toy
 from reference import SHARED, needs_shared
 
 import ceattle_py as ct
 from ceattle_py.cli import main
 from ceattle_py.companions.otoliths import marginal, variants
-from ceattle_py.companions.otoliths.derivatives import Derivatives, working
+from ceattle_py.companions.otoliths.derivatives import Derivatives, fish_nll, working
 from ceattle_py.companions.otoliths.growth import Growth, expected_increments
 from ceattle_py.companions.otoliths.increments import Increments
 from ceattle_py.companions.otoliths.sample_sizes import recovery
 from ceattle_py.companions.otoliths.simulate import Population, simulate_increments, year_effects
-from ceattle_py.inference import laplace
-from ceattle_py.inference.curvature import Evaluation, differentiate
 from ceattle_py.inference.densities import HALF_LOG_TWO_PI
+from ceattle_py.inference.parameters import Block
 from ceattle_py.inference.verdict import Verdict
 
 CASE = SHARED / "cases/otoliths"
@@ -65,22 +66,22 @@ def test_increments_add_up_to_the_von_bertalanffy_curve():
     assert steps.cumsum() == pytest.approx(1.5 * (1 - np.exp(-0.2 * np.arange(4, 10))))
 
 
+@pytest.mark.long
 def test_the_marginal_agrees_with_the_general_laplace_approximation():
     data = Increments.of(TABLE.drop(index=[3, 4]))
     derivatives, own = Derivatives(data), 2 * data.fish_id.size
     places = np.hstack([np.arange(own).reshape(-1, 2), own + derivatives.year_index])
 
-    def joint(x):
-        here, effects = derivatives.curvature(x[:7], x[7:][places]), x[7:]
-        slope = np.bincount(places.ravel(), here.gradient.ravel()) + effects
-        return Evaluation(here.nll + (effects**2 / 2 + HALF_LOG_TWO_PI).sum(), np.r_[here.fixed_gradient, slope])
+    def nll(values):
+        by_fish = jax.vmap(fish_nll, (None, 0, 0))(values["fixed"], values["effects"][places], derivatives.data)[0]
+        return by_fish.sum() + (values["effects"] ** 2 / 2 + HALF_LOG_TWO_PI).sum()
 
     fixed = working(POPULATION.growth)
     mode = marginal.Marginal(derivatives, ALL).mode(fixed)
-    x = np.r_[fixed, mode.effects]
-    general = laplace.Marginal(joint, x, np.arange(x.size) >= 7, differentiate(joint, x, joint(x))[0])(fixed)
-    assert mode.marginal.value == pytest.approx(general.value, abs=1e-5)
-    assert mode.marginal.gradient == pytest.approx(general.gradient, rel=1e-3, abs=1e-3)
+    blocks = [Block.of("fixed", fixed), Block.of("effects", mode.effects, role="random")]
+    general = random_effects.marginal(nll, blocks)(fixed)
+    assert mode.marginal.value == pytest.approx(general.value, abs=1e-6)
+    assert mode.marginal.gradient == pytest.approx(general.gradient, rel=1e-5, abs=1e-5)
 
 
 def test_known_growth_and_year_effects_are_recovered_within_their_errors(fitted):

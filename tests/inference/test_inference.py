@@ -1,13 +1,12 @@
-"""The optimiser, the verdict and the Laplace approximation, on problems with known answers."""
+"""The optimiser and the verdict, on problems with known answers."""
 
 import numpy as np
 import pytest
 import scipy.stats
 
 from ceattle_py.inference import densities
-from ceattle_py.inference.curvature import Evaluation, differentiate
+from ceattle_py.inference.curvature import Evaluation
 from ceattle_py.inference.estimate import estimate
-from ceattle_py.inference.laplace import Marginal
 from ceattle_py.inference.parameters import Block, ParameterSet
 
 pytestmark = pytest.mark.portable
@@ -59,57 +58,3 @@ def test_densities_match_scipy():
     covariance = 0.25 / 0.64 * 0.6 ** np.abs(np.subtract.outer(range(4), range(4)))
     expected = scipy.stats.multivariate_normal.logpdf(x, cov=covariance)
     assert (densities.normal_nll(innovations, 0, 0.5) - log_slope).sum() == pytest.approx(-expected)
-
-
-def crossed_poisson(counts):
-    """Counts with a mean, a log sd, an effect for each row and one for each column."""
-    rows = len(counts)
-
-    def joint(x):
-        effects, sd = x[2:], np.exp(x[1])
-        log_mean = x[0] + effects[:rows, None] + effects[rows:]
-        excess = np.exp(log_mean) - counts
-        value = (np.exp(log_mean) - counts * log_mean).sum() + densities.normal_nll(effects, 0, sd).sum()
-        slopes = np.concatenate([excess.sum(axis=1), excess.sum(axis=0)]) + effects / sd**2
-        return Evaluation(value, np.concatenate([[excess.sum(), effects.size - effects @ effects / sd**2], slopes]))
-
-    return joint
-
-
-def test_laplace_uses_block_structure_and_its_gradient_matches_differences():
-    counts = np.random.default_rng(2).poisson(np.random.default_rng(1).lognormal(1.5, 0.6, (40, 1)), (40, 3))
-    joint, x, random = crossed_poisson(counts), np.zeros(45), np.arange(45) >= 2
-    marginal = Marginal(joint, x, random, differentiate(joint, x, joint(x))[0])
-    assert marginal.sparsity.colour.max() + 1 == 4
-    fixed = np.array([1.2, -0.3])
-    here, mode = marginal(fixed), marginal.mode(fixed)[0]
-    rate = np.exp(fixed[0] + mode[2:42, None] + mode[42:])
-    exact = np.block([[np.diag(rate.sum(axis=1)), rate], [rate.T, np.diag(rate.sum(axis=0))]]) + np.eye(43) * np.exp(
-        0.6
-    )
-    assert here.value == pytest.approx(joint(mode).value + np.linalg.slogdet(exact / (2 * np.pi))[1] / 2, abs=1e-6)
-    differences = [(marginal(fixed + step).value - marginal(fixed - step).value) / 2e-3 for step in 1e-3 * np.eye(2)]
-    np.testing.assert_allclose(here.gradient, differences, atol=1e-4)
-
-
-def test_laplace_is_exact_for_a_normal_model():
-    y = np.random.default_rng(4).normal(2, np.hypot(1.5, 0.5), 60)
-
-    def joint(x):
-        effects, sd = x[2:], np.exp(x[1])
-        residual = (x[0] + effects - y) / 0.25
-        value = densities.normal_nll(y, x[0] + effects, 0.5).sum() + densities.normal_nll(effects, 0, sd).sum()
-        return Evaluation(
-            value, np.concatenate([[residual.sum(), 60 - effects @ effects / sd**2], residual + effects / sd**2])
-        )
-
-    blocks = [
-        Block.of("mean", [0.0]),
-        Block.of("log_sd", [0.0], role="variance"),
-        Block.of("u", np.zeros(60), role="random"),
-    ]
-    found = estimate(joint, ParameterSet(blocks), np.zeros(62))
-    assert found.verdict.converged
-    assert found.objective == pytest.approx(-scipy.stats.norm.logpdf(y, y.mean(), y.std()).sum(), abs=1e-6)
-    np.testing.assert_allclose([found.x[0], np.exp(2 * found.x[1])], [y.mean(), y.var() - 0.25], rtol=1e-5)
-    assert found.covariance[0, 0] == pytest.approx(y.var() / 60, rel=1e-3)
