@@ -6,24 +6,28 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ceattle_py.advice.first_year import FirstYear
 from ceattle_py.advice.rules import UnsolvedRule
 from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.summary import expected_harvest
 from ceattle_py.arrays import safe_ratio
 from ceattle_py.projection import kernel
 from ceattle_py.projection.projector import Harvest, Projector
+from ceattle_py.timeline.landings import PARTS, with_landings
 
 OPTION_COLUMNS = ["mode", "species", "option", "year", "catch", "f", "ssb_after", "ssb_over_b0"]
-"""Those of catch_options.csv."""
+"""Those of catch_options.csv. A model with a `landed` table adds `landings` and `discards`."""
 EFFECT_COLUMNS = ["mode", "species", "option", "affected", "quantity", "year", "value", "change_pct", "unit"]
 Values = Mapping[str, np.ndarray]
 """The advice, by quantity and species."""
+MOST_STEPS = 50
 
 
 class Option(NamedTuple):
     """A catch [t] or an F [1/yr] for next year. A `recent` one is taken at the ages that were fished of late.
 
     The option that is `expected` is the fishing behind the advice's own figures for the year after.
+    With `as_fbar`, the F is an Fbar.
     """
 
     name: str
@@ -31,14 +35,16 @@ class Option(NamedTuple):
     amount: float
     recent: bool = False
     expected: bool = False
+    as_fbar: bool = False
 
 
 class Outcome(NamedTuple):
-    """An option's own `catch`, `f` and `fbar`; and every species' `ssb` and `biomass` in the year after."""
+    """An option's own `catch`, `f`, `fbar` and any `parts` of the catch; and all `ssb` and `biomass` a year on."""
 
     catch: float
     f: float
     fbar: float
+    parts: Mapping[str, float]
     ssb: np.ndarray
     biomass: np.ndarray
 
@@ -60,7 +66,6 @@ def options_of(references: References, values: Values, species: int) -> Iterator
     yield Option("last catch", kernel.GIVEN_CATCH, last)
     for change in settings.advice.catch_changes if last > 0 else ():
         yield Option(f"last catch {100 * change:+g}%", kernel.GIVEN_CATCH, last * (1 + change))
-    fbar_of_one = (projector.schedules.selectivity[0, 0] @ projector.groups.fbar_weights)[species]
     for label, option in settings.advice.catch_options.items():
         if option.species in (None, name):
             if option.catch is not None:
@@ -68,7 +73,7 @@ def options_of(references: References, values: Values, species: int) -> Iterator
             elif option.f is not None:
                 yield Option(label, kernel.GIVEN_F, option.f)
             elif option.fbar is not None:
-                yield Option(label, kernel.GIVEN_F, option.fbar / fbar_of_one if fbar_of_one else np.nan)
+                yield Option(label, kernel.GIVEN_F, option.fbar, as_fbar=True)
 
 
 def _expected(references: References, projector: Projector) -> Harvest:
@@ -99,6 +104,23 @@ class _Fishery:
         recent[:, species] = option.recent
         return Harvest(amount, kind, preset=preset & ~fished, recent=recent if recent.any() else False)
 
+    def in_f(self, species: int, option: Option) -> Option:
+        """The option with an Fbar turned into the F that gives it, or NaN if none does.
+
+        Fbar is proportional to F, or nearly so if it comes from the share of deaths.
+        """
+        if not (option.as_fbar and option.amount):
+            return option
+        f = option.amount
+        for _ in range(MOST_STEPS):
+            fbar = FirstYear(self.projector, self.harvest(species, option._replace(amount=f))).fbar[species]
+            if not fbar > 0:
+                break
+            f *= option.amount / fbar
+            if abs(fbar / option.amount - 1) < 1e-9:
+                return option._replace(amount=f)
+        return option._replace(amount=np.nan)
+
 
 def outcomes(references: References, values: Values) -> dict[tuple[int, str], Outcome | None]:
     """By species and option. Where fish spawn after the year's start, the option's F goes on until they do.
@@ -111,32 +133,33 @@ def outcomes(references: References, values: Values) -> dict[tuple[int, str], Ou
     leaving = catching if references.outlook is projector else _Fishery(references, references.outlook)
     results: dict[tuple[int, str], Outcome | None] = {}
     for species in (species for species in range(count) if projector.fished[species]):
-        for option in options_of(references, values, species):
+        for option in (catching.in_f(species, option) for option in options_of(references, values, species)):
             results[species, option.name] = None
             if np.isfinite(option.amount):
-                harvest = catching.harvest(species, option)
-                caught = projector.run(harvest)
-                f = caught.f[0, 0, species]
-                fbar = f * (projector.selectivity(harvest)[0, 0] @ projector.groups.fbar_weights)[species]
+                caught = FirstYear(projector, catching.harvest(species, option))
+                f, fbar = caught.rate[species], caught.fbar[species]
+                parts = {part: tonnes[species] for part, tonnes in caught.landings_and_discards().items()}
                 left = leaving.projector.run(leaving.harvest(species, option, f))
                 results[species, option.name] = Outcome(
-                    caught.catch[0, 0, species], f, fbar, left.ssb[0, 1], left.biomass[0, 1]
+                    caught.catch[species], f, fbar, parts, left.ssb[0, 1], left.biomass[0, 1]
                 )
     return results
 
 
 def options_table(references: References, values: Values) -> pd.DataFrame:
-    """OPTION_COLUMNS, with `fbar` and the `catch_change_pct` from the last year."""
+    """OPTION_COLUMNS, with `fbar` and the `catch_change_pct` from the last year; then any landings and discards."""
     projector, rows = references.projector, []
     for (species, option), outcome in outcomes(references, values).items():
         row: dict[str, str | float] = {"species": projector.groups.names[species], "option": option}
         if outcome is not None:
             last, ssb = values["catch_last"][species], outcome.ssb[species]
             row |= {"catch": outcome.catch, "f": outcome.f, "fbar": outcome.fbar, "ssb_after": ssb}
+            row |= outcome.parts
             row["ssb_over_b0"] = ssb / values["b0"][species]
             row["catch_change_pct"] = 100 * (outcome.catch / last - 1) if last > 0 else np.nan
         rows.append(row | {"mode": references.hindcast.model.mode, "year": int(projector.years[0])})
-    return pd.DataFrame(rows, columns=[*OPTION_COLUMNS, "fbar", "catch_change_pct"])
+    parts = PARTS if with_landings(references.hindcast.values).any() else ()
+    return pd.DataFrame(rows, columns=[*OPTION_COLUMNS, "fbar", "catch_change_pct", *parts])
 
 
 def effects_table(references: References, values: Values) -> pd.DataFrame:

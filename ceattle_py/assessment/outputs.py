@@ -14,12 +14,14 @@ from ceattle_py.assessment.implied_diets import diet_warnings
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.report import Report
 from ceattle_py.assessment.result import Fit
+from ceattle_py.assessment.state_errors import Uncertain, f_errors, relative_number_errors
+from ceattle_py.assessment.states import state_block
 from ceattle_py.assessment.unseen_cohorts import low_cohorts
 from ceattle_py.ecosystem.groups import Groups
 from ceattle_py.inference.estimate import Estimate
 from ceattle_py.inference.parameters import FIXED, ParameterSet, to_natural
 from ceattle_py.processes.mortality import mean_numbers
-from ceattle_py.timeline import feeding, schedules
+from ceattle_py.timeline import feeding, landings, schedules
 from ceattle_py.timeline.fishing import fishery_rates
 from ceattle_py.timeline.plan import SERIES
 from ceattle_py.timeline.values import Values
@@ -33,6 +35,9 @@ VARIABLES = {
     "fbar": ("1/yr", "plain mean of F over the ages in fbar_ages"),
     "m_youngest": ("1/yr", "M1 + M2 at the first age"),
     "catch": ("t", "catch of all fisheries"),
+    "landings": ("t", "the part of the catch that is landed"),
+    "discards": ("t", "the part of the catch that is discarded"),
+    "process_error": ("1", "ln numbers less ln of the survivors from the year before"),
     "numbers": ("thousands", "numbers at the start of the year"),
     "mean_numbers": ("thousands", "mean numbers over the year, as predation sees them"),
     "f": ("1/yr", "fishing mortality"),
@@ -83,6 +88,7 @@ def result(model: Model, parameters: ParameterSet, estimate: Estimate) -> Fit:
     report, blocks = model.report(full), parameters.split(full)
     with double_precision(), np.errstate(all="ignore"):
         dataset = _dataset(model, model.values(blocks), report, estimate)
+        dataset = dataset.assign(_of_states(model, parameters, report, estimate))
         binding = list(guards(model, report, model.values(blocks)))
     verdict = replace(estimate.verdict, failures=(*estimate.verdict.failures, *binding))
     dataset.attrs |= {
@@ -96,6 +102,7 @@ def result(model: Model, parameters: ParameterSet, estimate: Estimate) -> Fit:
         "package_version": __version__,
     }
     table = _parameter_table(parameters, estimate)
+    table = _states_last(model, table) if model.plan.settings.has_states else table
     names = parameters.names
     covariance = None if estimate.covariance is None else pd.DataFrame(estimate.covariance, names, names)
     terms = [(*term, float(value)) for term, value in report.terms.items()]
@@ -171,11 +178,15 @@ def _dataset(model: Model, values: Values, report: Report, estimate: Estimate) -
         selected = gear.selectivity
         if name in rates:
             fished = schedules.fishing_by_step(values, name, gear, gear.selectivity)
-            landed = fished * schedules.activity(values, name, gear).weight * groups.of(mean, fleet.species)
+            taken = fished * schedules.activity(values, name, gear).weight * groups.of(mean, fleet.species)
             selected = calendar.mean(fished)
-            catch[position] += rates[name] * calendar.mean(landed).sum(axis=(1, 2))
+            catch[position] += rates[name] * calendar.mean(taken).sum(axis=(1, 2))
         selectivity.append(spread_out(groups, groups.join({fleet.species: selected}, values.years))[position])
     arrays["catch"] = ("species", "year"), catch
+    if landings.with_landings(values).any():
+        by_fishery = {name: rate[:, None, None] for name, rate in rates.items()}
+        parts = landings.landings_and_discards(values, steps.f * mean * calendar.length, by_fishery, {})
+        arrays |= {part: (("species", "year"), tonnes.T) for part, tonnes in parts.items()}
     arrays["selectivity"] = ("fleet", *AT_AGE[1:]), np.array(selectivity)
     arrays["fleet_rate"] = ("fleet", "year"), np.array([rates.get(name, unknown) for name in settings.fleets])
     arrays["catchability"] = (
@@ -188,6 +199,30 @@ def _dataset(model: Model, values: Values, report: Report, estimate: Estimate) -
         else {}
     )
     return xr.Dataset({name: labelled(*array, name) for name, array in arrays.items()}, coordinates, solver)
+
+
+def _of_states(model: Model, parameters: ParameterSet, report: Report, estimate: Estimate) -> dict[str, xr.Variable]:
+    """The process errors, and the standard errors at age, of a model that has states."""
+    settings, groups, by_group = model.plan.settings, model.plan.groups, dict[str, np.ndarray | None]()
+    if report.process_errors is not None:
+        is_state = np.isin(groups.names, settings.with_process_error)[groups.species] & ~groups.youngest
+        later = (settings.years > settings.first_year)[:, None]
+        by_group["process_error"] = np.where(later & is_state, report.process_errors, np.nan)
+    if settings.has_states and estimate.covariance is not None:
+        blocks, places = parameters.split(parameters.expand(estimate.x)), parameters.split(parameters.index)
+        estimates, row = Uncertain(model, blocks, places, estimate.covariance), SERIES.index("recruitment")
+        relative = relative_number_errors(estimates, report.errors(estimate.derived_se)[0][row] / report.series[row])
+        by_group |= {"numbers_se": None if relative is None else relative * report.numbers, "f_se": f_errors(estimates)}
+    return {
+        name: labelled(AT_AGE, spread_out(groups, array), name) for name, array in by_group.items() if array is not None
+    }
+
+
+def _states_last(model: Model, table: pd.DataFrame) -> pd.DataFrame:
+    """Random effects would hide the few other parameters. Cells that only hold a place among the states are dropped."""
+    blocks = tuple(f"{state_block(name)}[" for name in model.plan.settings.with_process_error)
+    table = table[~(table.index.str.startswith(blocks) & (table["status"] == "fixed"))]
+    return table.sort_values("status", key=lambda status: status == "random", kind="stable")
 
 
 def _parameter_table(parameters: ParameterSet, estimate: Estimate) -> pd.DataFrame:

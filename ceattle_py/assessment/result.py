@@ -22,6 +22,7 @@ from ceattle_py.findings import Finding, graded, ranked
 from ceattle_py.inference.parameters import ParameterSet
 from ceattle_py.inference.verdict import Verdict
 from ceattle_py.processes.parameter import Spec
+from ceattle_py.timeline.landings import PARTS
 
 YEARLY = {
     "ssb": "ssb",
@@ -32,6 +33,8 @@ YEARLY = {
     "catch": "catch",
 }
 """The quantities of series.csv, each with its variable."""
+OF_STATES = ("numbers_se", "f_se", "process_error")
+"""The variables at age that only a model with states has."""
 
 
 def _fitted_settings(settings: Settings) -> dict[str, Any]:
@@ -70,9 +73,14 @@ class Variables:
     m_youngest: xr.DataArray
     m_youngest_se: xr.DataArray
     catch: xr.DataArray
+    landings: xr.DataArray
+    discards: xr.DataArray
     numbers: xr.DataArray
+    numbers_se: xr.DataArray
+    process_error: xr.DataArray
     mean_numbers: xr.DataArray
     f: xr.DataArray
+    f_se: xr.DataArray
     m1: xr.DataArray
     m2: xr.DataArray
     m2_by_predator: xr.DataArray
@@ -222,17 +230,23 @@ class Fit(Variables, Shown):
 
     def series_table(self) -> pd.DataFrame:
         """The rows of series.csv: each species' `quantity` by year, with its `se` and `unit`."""
-        parts = []
-        for quantity, name in YEARLY.items():
+        parts, given = [], {name: name for name in PARTS if name in self.dataset}
+        for quantity, name in (YEARLY | given).items():
             value = getattr(self, name)
             columns = {"value": value, "se": self.dataset.get(f"{name}_se", np.nan * value)}
             rows = xr.Dataset(columns).to_dataframe(["species", "year"]).reset_index()
+            rows = rows.dropna(subset="value") if name in given else rows
             parts.append(rows.assign(mode=self.mode, quantity=quantity, unit=value.attrs["units"]))
         return pd.concat(parts, ignore_index=True)[["mode", "species", "year", "quantity", "value", "se", "unit"]]
 
     def age_table(self) -> pd.DataFrame:
-        """The rows of at_age.csv: `numbers` at the start of the year [thousands] and `f` [1/yr]."""
-        table = self.dataset[["numbers", "f"]].to_dataframe(["species", "sex", "year", "age"]).dropna().reset_index()
+        """The rows of at_age.csv: `numbers` at the start of the year [thousands] and `f` [1/yr].
+
+        A model with states adds those that it has of `numbers_se`, `f_se` and `process_error`.
+        """
+        names = ["numbers", "f", *(name for name in OF_STATES if name in self.dataset)]
+        table = self.dataset[names].to_dataframe(["species", "sex", "year", "age"])
+        table = table.dropna(subset=["numbers", "f"]).reset_index()
         table.insert(0, "mode", self.mode)
         return table
 

@@ -70,8 +70,8 @@ def save_fit_with(fit: Fit, path: PathLike, more: Callable[[Any], None]) -> None
             covariance = file.createGroup("covariance")
             write_columns(covariance, {"parameter": fit.covariance.index})
             covariance.createDimension("column", len(fit.covariance))
-            matrix = covariance.createVariable("covariance", "f8", ("row", "column"), zlib=True, complevel=1)
-            matrix[:] = fit.covariance.to_numpy()
+            # Compression would save a twentieth, and for a thousand states take longer than all the rest.
+            covariance.createVariable("covariance", "f8", ("row", "column"))[:] = fit.covariance.to_numpy()
         more(file)
 
     said = {"failures": fit.verdict.failures, "cautions": fit.verdict.cautions, "warnings": fit.warnings}

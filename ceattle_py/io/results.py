@@ -20,6 +20,7 @@ from ceattle_py.storage.folders import together
 from ceattle_py.storage.netcdf import save_dataset
 from ceattle_py.storage.record import from_attributes
 from ceattle_py.timeline.assumptions import as_spans
+from ceattle_py.timeline.landings import PARTS
 
 if TYPE_CHECKING:
     from ceattle_py.advice.assess import Assessment
@@ -98,7 +99,7 @@ def _save_paths(advice: "Advice", folder: Path) -> None:
 def _save_tables(advices: Sequence["Advice"], findings: Iterable[Finding], folder: Path) -> None:
     tables = fit_tables(advice.fit for advice in advices)
     tables["advice"] = stacked(advice.table for advice in advices)[ADVICE_COLUMNS]
-    tables["catch_options"] = stacked(advice.catch_options for advice in advices)[OPTION_COLUMNS]
+    tables["catch_options"] = stacked(advice.catch_options for advice in advices).filter([*OPTION_COLUMNS, *PARTS])
     for name in ("status", "council_table", "by_scenario", "catch_effects"):
         if len(table := stacked(getattr(advice, name) for advice in advices)):
             tables[name] = table

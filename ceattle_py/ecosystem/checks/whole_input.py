@@ -15,6 +15,7 @@ from ceattle_py.ecosystem.checks.covariates import COVARIATE_CHECKS
 from ceattle_py.ecosystem.checks.diets import DIET_CHECKS, predators
 from ceattle_py.ecosystem.checks.faulty_parts import Doubted, Doubts, SoundTables
 from ceattle_py.ecosystem.checks.labels import unknown_labels
+from ceattle_py.ecosystem.checks.landings import landed_shares
 from ceattle_py.ecosystem.checks.observation_models import observed_ages
 from ceattle_py.ecosystem.checks.observations import FLEET_CHECKS
 from ceattle_py.ecosystem.checks.seasons import SEASON_CHECKS, fishing_seasons
@@ -76,9 +77,8 @@ def every_check(settings: Settings) -> Iterator[Check]:
         yield from (partial(check, name) for check in SPECIES_CHECKS)
     for name, fleet in settings.fleets.items():
         if fleet.species in settings.species:
-            yield from (
-                partial(check, name) for check in (*FLEET_CHECKS, fishing_seasons, observed_ages, walking_catch)
-            )
+            checks = (*FLEET_CHECKS, fishing_seasons, observed_ages, walking_catch, landed_shares)
+            yield from (partial(check, name) for check in checks)
     yield from SEASON_CHECKS
     yield from DIET_CHECKS
     yield from STOMACH_CHECKS
