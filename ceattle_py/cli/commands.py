@@ -53,7 +53,8 @@ def ceattle(
 @app.command()
 def example(
     words: Annotated[
-        list[str], typer.Argument(metavar="[NAME] DIR", help="NAME is bering-sea (the default) or seasonal.")
+        list[str],
+        typer.Argument(metavar="[NAME] DIR", help="NAME is bering-sea (the default), seasonal or state-space."),
     ],
 ) -> None:
     """Write a bundled example project, with simulated data."""

@@ -21,6 +21,7 @@ def example(name: str = DEFAULT, folder: PathLike | None = None) -> Path:
     """The path of a bundled example, for `load`. With a new or empty `folder`, a copy is made there.
 
     "bering-sea" has yearly steps and diets by age. "seasonal" has four seasons and stomachs by length.
+    "state-space" has process error, F at age that walks, and discards.
     """
     if name not in examples():
         raise InputError(f"There is no example '{name}'. {choices(name, examples())}")
