@@ -279,11 +279,12 @@ class Projector:
     def _fishing_as_of_late(self, harvest: Harvest) -> "Projector":
         """A copy in which the `recent` species meet their recent F at age, wherever that is written as selectivity."""
         with double_precision():
-            recent = fishing.recent_selectivity(self.hindcast.values, harvest.recent_years or self.hindcast.recent())
-            if not recent:
+            fitted, years = self.hindcast.values, harvest.recent_years or self.hindcast.recent()
+            if not (recent := fishing.recent_selectivity(fitted, years)):
                 return self
+            shares = fishing.recent_shares(fitted, years, self.shares)
             selectivity, catch_weight = np.stack(
-                [fishing.fishing(timeline.ahead, self.shares, recent)[:2] for timeline in self.timelines], axis=1
+                [fishing.fishing(timeline.ahead, shares, recent)[:2] for timeline in self.timelines], axis=1
             )
         cells = np.logical_and(harvest.recent, np.logical_not(harvest.preset))[..., self.groups.species]
         other = copy(self)

@@ -122,7 +122,8 @@ def _mean(hindcast: Hindcast, timelines: Sequence[Timeline], name: str, error: n
     level = ratios.mean() * np.exp(shift)
     recent = hindcast.recruitment_window(name, of_mean=True) != hindcast.recruitment_window(name)
     return Recruits(
-        f"the mean of the {f'last {ratios.size} ' * recent}estimates" + ", moved as the fitted mean is" * bool(timelines),
+        f"the mean of the {f'last {ratios.size} ' * recent}estimates"
+        + ", moved as the fitted mean is" * bool(timelines),
         a=level * ahead,
         scatter=Scatter(float(np.log(ratios).std(ddof=ddof)), bias=-1.0),
         uncertain_terms=(0,),

@@ -90,6 +90,20 @@ def recent_selectivity(fitted: Values, years: slice) -> dict[str, np.ndarray]:
     return by_fishery
 
 
+def recent_shares(fitted: Values, years: slice, shares: Mapping[str, float]) -> dict[str, float]:
+    """The `shares`, but those of these years for a stock all of whose fisheries have F at age as a state."""
+    rates, recent = fishery_rates(fitted), dict(shares)
+    for species in fitted.settings.species:
+        fisheries = fitted.settings.fleets_of(species, "fishery")
+        total = sum(rates[name][years].sum() for name in fisheries)
+        walking = (
+            fleet.selectivity.form == "f_at_age" and fleet.projected_share is None for fleet in fisheries.values()
+        )
+        if total > 0 and all(walking):
+            recent |= {name: float(rates[name][years].sum() / total) for name in fisheries}
+    return recent
+
+
 def _selects_by_year(fitted: Values, name: str) -> bool:
     plan = fitted.plan
     parameters = [plan.root(key) for key in plan.nodes if key.startswith(f"fleets.{name}.selectivity.")]
