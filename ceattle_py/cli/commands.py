@@ -72,6 +72,7 @@ def check(source: Input, preset: Preset = None, settings: Settings = None) -> No
     from ceattle_py.advice.readiness import check
     from ceattle_py.cli import show
 
+    _offer_settings(source)
     ecosystem = ct.load(source, changes(preset, settings))
     models = check(ecosystem)
     print(ecosystem)
@@ -95,6 +96,7 @@ def convert(
     """
     from ceattle_py.cli import show
 
+    _offer_settings(source)
     ecosystem = ct.load(source, changes(preset, settings))
     show.notes(ecosystem.remarks())
     if target.suffix.lower() == ".xlsx":
@@ -245,6 +247,14 @@ for command in (forcing, project, diagnose, compare, bridge, sample, mse, otolit
 app.command("otolith-samples")(otolith_samples)
 
 
+def _offer_settings(source: Path, out: Path | None = None) -> None:
+    from ceattle_py.cli import show
+    from ceattle_py.io.project import main_file
+    from ceattle_py.io.sam.read import write_defaults
+
+    show.notes(write_defaults(main_file(source), out))
+
+
 def _load(
     source: Path,
     out: Path,
@@ -256,6 +266,7 @@ def _load(
     from ceattle_py.storage.files import require_writable
 
     require_writable(out)
+    _offer_settings(source, out)
     return ct.load(source, changes(preset, settings) | ({"forcing": forcing} if forcing else {}), mode=mode)
 
 

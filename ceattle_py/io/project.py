@@ -55,7 +55,7 @@ def load(
     mode : the mode that will be fitted, by default the `mode` setting. With "single", inputs of predation that have
         faults are left out with a note
     """
-    file = _main_file(Path(path))
+    file = main_file(Path(path))
     changes = dict(settings or {}) | ({"preset": preset} if preset else {})
     if not os.path.isfile(file):
         raise InputError(f"{file}: there is no such file. {KINDS}")
@@ -73,7 +73,7 @@ def load(
     return reading.checked(checksums)
 
 
-def _main_file(path: Path) -> Path:
+def main_file(path: Path) -> Path:
     if not os.path.isdir(path):
         return path
     project = file_in(path, "project.toml")

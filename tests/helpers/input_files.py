@@ -10,6 +10,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import toy
+from sam_files import Folder
 from sms_files import Run
 
 import ceattle_py as ct
@@ -220,6 +221,7 @@ KINDS = {
     "workbook": Kind(_workbook, lambda folder: ct.load(folder / "model.xlsx"), _tables),
     "admb": Kind(_admb, lambda folder: ct.load(folder / "model.ctl"), _tables),
     "sms": Kind(Run(effort=True, annual=True).write, ct.load, _tables),
+    "sam": Kind(Folder().write, ct.load, _tables),
     "otoliths": Kind(
         _otoliths,
         lambda folder: ct.load_increments(folder / "increments.csv"),

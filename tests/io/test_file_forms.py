@@ -20,7 +20,7 @@ from ceattle_py.io.text import read_table, read_toml
 from ceattle_py.tabular.decoding import InputWarning
 
 pytestmark = [pytest.mark.portable, pytest.mark.filterwarnings("error::ceattle_py.tabular.decoding.InputWarning")]
-TABLES = [name for name in KINDS if name not in ("workbook", "admb", "sms")]
+TABLES = [name for name in KINDS if name not in ("workbook", "admb", "sms", "sam")]
 NUMBER = re.compile(r"-?\d+(\.\d+)?(e-?\d+)?")
 
 
@@ -126,7 +126,7 @@ def copy(clean, tmp_path):
 
 
 @pytest.mark.parametrize("form", BYTES)
-@pytest.mark.parametrize("kind", [*TABLES, "admb", "sms"])
+@pytest.mark.parametrize("kind", [*TABLES, "admb", "sms", "sam"])
 def test_encodings_and_line_ends(copy, expected, kind, form):
     for path in (folder := copy(kind)).iterdir():
         path.write_bytes(BYTES[form](path.read_text(encoding="utf-8")))

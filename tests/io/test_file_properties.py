@@ -33,7 +33,7 @@ ENCODINGS = st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-1
 LINE_ENDS = st.sampled_from(["\n", "\r\n", "\r"])
 SHORT = dict.fromkeys(KINDS, 10)
 LONG = {"project": 800, "workbook": 400, "admb": 1500, "otoliths": 2000, "crab": 1000, "experiment": 500}
-LONG |= {"sms": 1500, "forcing": 400, "flounder": 150, "sole": 150}
+LONG |= {"sms": 1500, "sam": 1500, "forcing": 400, "flounder": 150, "sole": 150}
 
 
 @pytest.fixture(scope="module")
@@ -146,7 +146,7 @@ def require_no_crash(kind, folder, cases):
 @pytest.mark.parametrize("cases", [SHORT, pytest.param(LONG, marks=pytest.mark.slow)], ids=["short", "long"])
 def test_damaged_files_never_end_in_a_traceback_or_a_hang(clean, kind, cases):
     files = {path: path.read_bytes() for path in sorted((clean / kind).iterdir())}
-    weights = [len(files) if path.suffix == ".toml" else 1 for path in files]
+    weights = [len(files) if path.suffix in (".toml", ".cfg") else 1 for path in files]
 
     def damage():
         for seed in range(cases[kind]):
@@ -181,7 +181,7 @@ def test_each_field_of_a_workbook_at_its_extremes(clean, monkeypatch):
 
 @needs_timer
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["admb", "sms", "crab"])
+@pytest.mark.parametrize("kind", ["admb", "sms", "sam", "crab"])
 def test_each_line_of_a_file_at_its_extremes(clean, kind):
     def extremes():
         for path in (path for path in sorted((clean / kind).iterdir()) if path.suffix != ".csv"):

@@ -11,7 +11,7 @@ from ceattle_py.io.text import file_in, read_text
 
 CONFIGURATION = "model.cfg"
 ENDINGS = (".dat", ".txt", ".prn", ".tun", "")
-GENERAL_FOLDERS = ("data", "conf", "input", "boot", "bootstrap", "initial", "sam", "model", "run", "baserun")
+GENERAL_FOLDERS = ("data", "conf", "input", "boot", "bootstrap", "initial", "model", "run", "baserun")
 
 
 class Role(NamedTuple):
@@ -52,8 +52,9 @@ class Files(NamedTuple):
 
     @property
     def stock(self) -> str:
-        """The nearest folder's name that is not a general word."""
-        names = reversed(self.folder.resolve().parts[1:])
+        """What the name of the catches begins with, or else the nearest folder's name that is not a general word."""
+        prefix = re.match(r"(.*[^\W_])[\W_]*(?:canum|cn)", self.data["cn"].stem, re.IGNORECASE)
+        names = [*(prefix.groups() if prefix else ()), *reversed(self.folder.resolve().parts[1:])]
         return next((name for name in names if name.lower() not in GENERAL_FOLDERS), "stock")
 
     @property
@@ -99,7 +100,7 @@ def find_files(path: Path, notes: list[str]) -> Files:
     for file in {file for file in data.values() if [*data.values()].count(file) > 1}:
         roles = [role for role in data if data[role] == file]
         raise InputError(f"{file}: by its name it could be {'.dat or '.join(roles)}.dat. Give it one of those names.")
-    if odd := [f"{file.name} as {ROLES[role].holds}" for role, file in data.items() if file.stem.lower() != role]:
+    if odd := [f"{file.name} as {ROLES[role].holds}" for role, file in data.items() if _words(file)[-1:] != [role]]:
         notes.append(f"{folder}: read {', '.join(odd)}.")
     configuration = path if named else _configuration(folder, folder)
     return Files(data, configuration, [file for file in listed if file not in data.values()])

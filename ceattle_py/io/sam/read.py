@@ -10,7 +10,7 @@ from ceattle_py.io.sam.configuration import configure, supported_entries
 from ceattle_py.io.sam.couplings import faults
 from ceattle_py.io.sam.defaults import default_text
 from ceattle_py.io.sam.entries import Entry
-from ceattle_py.io.sam.folder import CONFIGURATION, Files, find_files
+from ceattle_py.io.sam.folder import CONFIGURATION, Files, find_files, is_data_file
 from ceattle_py.io.sam.landings import add_landings
 from ceattle_py.io.sam.settings import names_of, project_settings
 from ceattle_py.io.sam.stock import read_stock
@@ -48,12 +48,38 @@ def read_sam(path: Path) -> Draft:
 
 
 @np.errstate(all="ignore")
-def missing_configuration(path: Path) -> tuple[Path, str] | None:
-    """If there is no configuration beside this data file, where it belongs and its default text."""
-    files = find_files(path, [])
-    if files.configuration is not None or files.tags:
-        return None
-    return files.folder / CONFIGURATION, default_text(read_stock(files, []))
+def write_defaults(source: Path, elsewhere: Path | None = None) -> list[str]:
+    """If the source is a SAM stock with no configuration, write one beside its data, or failing that `elsewhere`.
+
+    Returns what to tell the user. Nothing is overwritten, and faults are left for the reader to list.
+    """
+    try:
+        if not is_data_file(source):
+            return []
+        files = find_files(source, [])
+        if files.configuration is not None or files.tags:
+            return []
+        text = default_text(read_stock(files, []))
+    except InputError:
+        return []
+    usual = files.folder / CONFIGURATION
+    if _created(usual, text):
+        return [f"Wrote {usual}, with default settings derived from the data. Look it over, and edit it as you need."]
+    if elsewhere is not None and _created(elsewhere / CONFIGURATION, text):
+        remedy = f"The default settings are in {elsewhere / CONFIGURATION}. To use it, copy the data files beside it."
+    else:
+        remedy = "To edit the default settings, copy the folder to where you can write."
+    return [f"{usual}: cannot be written. {remedy}"]
+
+
+def _created(path: Path, text: str) -> bool:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError:
+        return False
+    return True
 
 
 def _further_data(files: Files, every_fleet_is_known: bool, notes: list[str]) -> None:
@@ -65,6 +91,6 @@ def _further_data(files: Files, every_fleet_is_known: bool, notes: list[str]) ->
         )
     if unread := [path.name for path in (*files.tags, *files.spreads)]:
         notes.append(
-            f"{files.folder}: {', '.join(unread)} are not read. Tags, observation weights and supplied covariances are "
+            f"{files.folder}: not read: {', '.join(unread)}. Tags, observation weights and supplied covariances are "
             "not supported, so the fit will differ from one in which SAM was given them."
         )

@@ -16,6 +16,8 @@ from ceattle_py.io.text import distinct
 FISHERY = "fishery"
 ACROSS_AGES = ("independent", "compound", "ar1")
 CURVES = {1: "ricker", 2: "beverton_holt"}
+LEAST_SD = 1e-4
+"""The bound on the sd of survival, which another must have to share its estimate."""
 LONGEST_NAME = 60
 """Leaves room for what is added to make a name distinct, or a label."""
 
@@ -102,7 +104,7 @@ def _species(configuration: Configuration) -> dict[str, Any]:
         recruitment = {
             "deviations": {"form": "free", "random_effects": True},
             "curve": {"form": curve},
-            "curve_sd": sd.parameter(0),
+            "curve_sd": sd.parameter(0) | ({} if sd.is_private(0) else {"lower": LEAST_SD}),
             "early_spawners": "first_year",
         }
     else:

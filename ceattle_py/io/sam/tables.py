@@ -13,7 +13,7 @@ from ceattle_py.io.sam.settings import FISHERY, Names
 from ceattle_py.io.sam.stock import Stock
 
 BIOLOGY = {"mo": "maturity", "nm": "m1", "pf": "f_before_spawning", "pm": "m_before_spawning"}
-LARGEST = {"sw": np.inf, "mo": 1.0, "nm": 50.0, "pf": 1.0, "pm": 1.0}
+LARGEST = {"sw": np.inf, "mo": 2.0, "nm": 50.0, "pf": 1.0, "pm": 1.0}
 ROUNDING = 1.01
 """A share that was worked out from rounded numbers may be this much."""
 
