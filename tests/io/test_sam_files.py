@@ -54,7 +54,7 @@ def test_every_value_reaches_its_place(folder):
         np.testing.assert_array_equal(
             grid(loaded, "weight", "weight", series=series)[:11, :3], given.tables[name][:11, :3]
         )
-    assert not [remark for remark in loaded.remarks() if str(folder) in remark]
+    assert not loaded.notes
 
 
 HARMLESS = {
@@ -186,6 +186,16 @@ def test_every_way_to_name_the_stock(folder):
         path.rename(part / path.name)
     for name in ("", "data", "conf/model.cfg"):
         np.testing.assert_equal(contents(folder / name), expected)
+
+
+def test_another_stocks_files_do_not_fill_a_gap(folder):
+    for path in list(folder.glob("*.dat")):
+        (folder / f"had_{path.name}").write_bytes(path.read_bytes())
+        path.rename(folder / f"cod_{path.name}")
+    (folder / "cod_nm.dat").unlink()
+    assert [*ct.load(folder / "had_cn.dat").settings.species] == ["had"]
+    with pytest.raises(ct.InputError, match="has no file of natural mortality"):
+        ct.load(folder / "cod_cn.dat")
 
 
 def test_files_are_not_guessed(folder):

@@ -35,6 +35,7 @@ ROLES = {
     "lw": Role("landings weights", ("weland", "wela")),
     "dw": Role("discards weights", ("wedis", "wedi")),
 }
+CATCH_NAME = re.compile("(.*)(?:canum|cn)(.*)", re.IGNORECASE)
 TAGS = {"tag", "tags", "recap", "recapture", "recaptures"}
 SPREADS = re.compile(r"^(var|cov|cv)|[-_](var|cov|cv)\b", re.IGNORECASE)
 
@@ -53,9 +54,8 @@ class Files(NamedTuple):
     @property
     def stock(self) -> str:
         """What the name of the catches begins with, or else the nearest folder's name that is not a general word."""
-        prefix = re.match(r"(.*[^\W_])[\W_]*(?:canum|cn)", self.data["cn"].stem, re.IGNORECASE)
-        names = [*(prefix.groups() if prefix else ()), *reversed(self.folder.resolve().parts[1:])]
-        return next((name for name in names if name.lower() not in GENERAL_FOLDERS), "stock")
+        names = [_prefix(self.data["cn"]).strip("-_. "), *reversed(self.folder.resolve().parts[1:])]
+        return next((name for name in names if name and name.lower() not in GENERAL_FOLDERS), "stock")
 
     @property
     def tags(self) -> list[Path]:
@@ -94,13 +94,15 @@ def find_files(path: Path, notes: list[str]) -> Files:
         if found:
             with problems.collect():
                 data[role] = _only(role, found, folder)
+                listed = _of_one_stock(listed, data[role]) if role == "cn" else listed
         elif required:
             problems.add(f"{folder}: has no file of {holds}. Name it {role}.dat or {others[0]}.dat, in this folder.")
     problems.raise_any()
     for file in {file for file in data.values() if [*data.values()].count(file) > 1}:
         roles = [role for role in data if data[role] == file]
         raise InputError(f"{file}: by its name it could be {'.dat or '.join(roles)}.dat. Give it one of those names.")
-    if odd := [f"{file.name} as {ROLES[role].holds}" for role, file in data.items() if _words(file)[-1:] != [role]]:
+    usual = {start + role for role in ROLES for start in ("", _prefix(data["cn"]).lower())}
+    if odd := [f"{file.name} as {ROLES[role].holds}" for role, file in data.items() if file.stem.lower() not in usual]:
         notes.append(f"{folder}: read {', '.join(odd)}.")
     configuration = path if named else _configuration(folder, folder)
     return Files(data, configuration, [file for file in listed if file not in data.values()])
@@ -117,13 +119,24 @@ def _words(path: Path) -> list[str]:
     return re.findall("[a-z]+", path.stem.lower() + (path.suffix.lower() if path.suffix.lower() == ".tun" else ""))
 
 
+def _prefix(catch: Path) -> str:
+    return match[1] if (match := CATCH_NAME.fullmatch(catch.stem)) else ""
+
+
+def _of_one_stock(files: list[Path], catch: Path) -> list[Path]:
+    """Without the files that begin as another stock's catches do."""
+    starts = {_prefix(file).lower() for file in files if _matches("cn", [file])}
+    foreign = tuple(start for start in starts if not _prefix(catch).lower().startswith(start))
+    return [file for file in files if not file.name.lower().startswith(foreign)]
+
+
 def _matches(role: str, files: list[Path], catch: Path | None = None) -> list[Path]:
     """The files that best fit a role: named as the catches are, or just for the role, or with it as a part."""
     names = (role, *ROLES[role].names)
     alike = set()
-    if catch and (parts := re.fullmatch("(.*)(?:canum|cn)(.*)", catch.stem.lower())):
+    if catch and (parts := CATCH_NAME.fullmatch(catch.stem.lower())):
         alike = {parts[1] + name + parts[2] for name in names}
-    run_on = tuple(name for name in names if len(name) > 4 or name == "weca")
+    run_on = tuple(name for name in names if len(name) > 4 or name in ("weca", "cn"))
     ranks = (
         [file for file in files if file.name.lower() == f"{role}.dat" and (not alike or role in alike)],
         [file for file in files if file.stem.lower() in alike],

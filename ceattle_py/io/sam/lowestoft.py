@@ -1,7 +1,9 @@
 """The Lowestoft formats: tables by year and age, and the file of surveys."""
 
+import re
 from collections import deque
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,7 @@ LAYOUTS = {1: (True, True), 2: (False, True), 3: (False, False), 5: (True, False
 """Whether the values are by year, and whether by age."""
 HEADINGS = (2, 1, 0, 3, 4, 5, 6)
 """How many lines may come before those that count: a title and codes, unless one is blank or remarks were added."""
+YEARS_LINE = re.compile(r"\d{4} \d{4}")
 NO_AGE = -1
 
 
@@ -89,11 +92,12 @@ def read_ages(path: Path, notes: list[str]) -> AgeTable:
 
 def read_surveys(path: Path, notes: list[str]) -> list[Survey]:
     file = decode(path)
-    lines = _data_lines(path, file.text)
+    lines = _without_comments(_data_lines(path, file.text))
     start = next((skip for skip in HEADINGS if _counts(lines[skip + 1 : skip + 3]) == [2, 4]), HEADINGS[0])
     waiting, problems, surveys, cells = deque(lines[start:]), Problems(), [], 0
     with problems.collect():
-        while (name := _next_name(waiting)) is not None:
+        while waiting:
+            name = waiting.popleft()
             years, time, ages = _survey_heading(name, waiting)
             rows = _survey_rows(name, years, waiting)
             cells += years.size * ages.size
@@ -144,24 +148,23 @@ def _values(rows: list[Line], count: int, what: str, notes: list[str]) -> np.nda
     return np.array(values)
 
 
+def _without_comments(lines: list[Line]) -> list[Line]:
+    """The title stays. So does a comment that stands between numbers and a survey's years, for it is the name."""
+    kept = lines[:1]
+    for line, following in pairwise([*lines[1:], lines[0]._replace(words=[])]):
+        if line.words:
+            kept.append(line)
+        elif YEARS_LINE.fullmatch(" ".join(following.words)) and kept[-1].leading_numbers() == len(kept[-1].words):
+            kept.append(line._replace(words=line.text.lstrip("#").split() or ["#"]))
+    return kept
+
+
 def _label(name: Line) -> str:
-    return " ".join(name.words or name.text.lstrip("#").split())
-
-
-def _next_name(waiting: deque[Line]) -> Line | None:
-    """A comment is a name only if the years come straight after it."""
-    while waiting:
-        line = waiting.popleft()
-        if line.words or (waiting and waiting[0].leading_numbers() == len(waiting[0].words) == 2):
-            return line
-    return None
+    return " ".join(name.words)
 
 
 def _take(waiting: deque[Line], count: int) -> list[Line]:
-    taken: list[Line] = []
-    while waiting and len(taken) < count:
-        taken += [line] if (line := waiting.popleft()).words else []
-    return taken
+    return [waiting.popleft() for _ in range(min(count, len(waiting)))]
 
 
 def _survey_heading(name: Line, waiting: deque[Line]) -> tuple[np.ndarray, float, np.ndarray]:

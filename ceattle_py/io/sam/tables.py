@@ -60,16 +60,19 @@ def add_biology(draft: Draft, stock: Stock, species: str, ages: np.ndarray) -> N
     columns = {BIOLOGY[role]: table.values for role, table in tables.items()}
     timing = {BIOLOGY[role]: np.minimum(columns.pop(BIOLOGY[role], 0 * weight.values), 1) for role in ("pf", "pm")}
     columns |= timing if np.any([*timing.values()]) else {}
-    add_by_year(draft, "biology", tables["nm"], columns, species=species, female_fraction=1.0)
+    source = f"{tables['mo'].path} and {tables['nm'].path.name}"
+    add_by_year(draft, "biology", tables["mo"], columns, source, species=species, female_fraction=1.0)
 
 
-def add_by_year(draft: Draft, name: str, table: AgeTable, columns: dict[str, np.ndarray], **labels: object) -> None:
+def add_by_year(
+    draft: Draft, name: str, table: AgeTable, columns: dict[str, np.ndarray], source: str = "", **labels: object
+) -> None:
     """Add (year, age) columns from the lines of `table`. If they never change, they need no years."""
     steady = all((values == values[0]).all() for values in columns.values())
     rows = slice(1 if steady else None)
     cells = {key: values[rows] for key, values in columns.items()}
     year = np.nan if steady else table.years[:, None]
-    draft.add(name, str(table.path), table.lines[rows, None], **labels, year=year, age=table.ages, **cells)
+    draft.add(name, source or str(table.path), table.lines[rows, None], **labels, year=year, age=table.ages, **cells)
 
 
 def _faults(role: str, given: AgeTable, table: AgeTable) -> Iterator[str]:
