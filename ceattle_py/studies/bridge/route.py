@@ -152,8 +152,13 @@ class Route:
         return differences.some(phrases, "; ", MOST_PHRASES) + "." + YEARS_ALONE * (name == pair.years_step)
 
     def _other_catches(self, before: Inputs, after: Inputs) -> str:
-        real = after.planned if self.pair.grows else before.planned
+        pair = self.pair
+        real = after.planned if pair.grows else before.planned
         totals = ", ".join(f"{name} {sum(catches.values()):,.0f} t" for name, catches in real.items())
-        taken, assumed = f"real catch of {spans(self.pair.gap)} ({totals})", "ABC or planned catch"
-        now, formerly = (taken, assumed) if self.pair.grows else (assumed, taken)
+        catch, fleets = pair.longer.ecosystem.tables["catch"], pair.longer.ecosystem.settings.fleets_of
+        fisheries = [fleet for name in real for fleet in fleets(name, "fishery")]
+        reported = all({*pair.gap} <= {*catch.where(fleet=fleet)["year"]} for fleet in fisheries)
+        kind = "real" if reported else "estimated"
+        taken, assumed = f"{kind} catch of {spans(pair.gap)} ({totals})", "ABC or planned catch"
+        now, formerly = (taken, assumed) if pair.grows else (assumed, taken)
         return f"The projection takes the {now} in place of the {formerly}."
