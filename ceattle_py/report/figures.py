@@ -23,6 +23,7 @@ from ceattle_py.report.observations import catch_fits, index_fits
 from ceattle_py.report.phase import phase_plot
 from ceattle_py.report.population import (
     fishing_mortality,
+    landings_and_discards,
     mean_fishing_mortality,
     natural_mortality,
     predation_mortality,
@@ -63,6 +64,7 @@ __all__ = [
     "index_fits",
     "index_residuals",
     "jitter",
+    "landings_and_discards",
     "leave_out",
     "likelihood_profile",
     "mean_fishing_mortality",

@@ -13,6 +13,7 @@ from ceattle_py.report.sources import (
     Fits,
     Names,
     advised,
+    chosen,
     chosen_fished,
     chosen_stocks,
     fished_species,
@@ -55,6 +56,29 @@ def fishing_mortality(source: Fits, species: Names = None) -> Figure:
 def mean_fishing_mortality(source: Fits, species: Names = None) -> Figure:
     """Fbar, the plain mean of F over the ages in each title, with 95% intervals. By default of the fished species."""
     return _series(source, chosen_fished(source, species), partial(_variable, "fbar"), "Fbar", "1/yr", _averaged_ages)
+
+
+def landings_and_discards(source: Fits, species: Names = None) -> Figure:
+    """The estimated catch of the species with landed shares, and its two parts, in the last fit that has them."""
+    names = chosen(species, discarding_species(source), "species with landed shares")
+    shown = {name: [fit for fit in fits_of(source).values() if _discards(fit, name)][-1] for name in names}
+    styles = {"catch": layout.FITTED, "landings": layout.line(0), "discards": layout.line(1)}
+    legend = layout.key({part.capitalize(): style for part, style in styles.items()})
+    figure, panels = layout.panels([layout.flagged(name, fit.converged) for name, fit in shown.items()], legend)
+    for axes, (name, fit) in zip(panels, shown.items(), strict=True):
+        for part, style in styles.items():
+            axes.plot(fit.dataset["year"].values, fit.dataset[part].sel(species=name).values, **style)
+        layout.finish(axes, "Weight", "t")
+    return figure
+
+
+def discarding_species(source: Fits) -> list[str]:
+    return unique(name for fit in fits_of(source).values() for name in fit.ecosystem.species if _discards(fit, name))
+
+
+def _discards(fit: Fit, name: str) -> bool:
+    fished = name in fit.ecosystem.species and "discards" in fit.dataset
+    return fished and bool((fit.discards.sel(species=name) > 0).any())
 
 
 def predation_mortality(source: Fits, species: Names = None) -> Figure:

@@ -77,6 +77,13 @@ POPULATION = (
         states.walking_species,
     ),
     Section(
+        "Landings and discards",
+        "The model's catch, with any that was not reported, split by the landed share of each age. Each part has its "
+        "own weights at age, so the two need not add up to the catch.",
+        population.landings_and_discards,
+        population.discarding_species,
+    ),
+    Section(
         "Process errors in numbers",
         "The logarithm of each age's estimated numbers over those that survived from the year before. Area shows size, "
         "on each panel's own scale. Runs of one colour are fish that mortality and catch do not account for. "

@@ -1,6 +1,7 @@
 """Figures and tables of state-space models: F at age, the errors in numbers, and the estimates that are not states."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,8 @@ def _walking(source: Fits, name: str) -> dict[str, Fit]:
 
 
 def _erring(source: Fits, name: str) -> dict[str, Fit]:
-    return {label: fit for label, fit in fits_of(source).items() if name in fit.ecosystem.settings.with_process_error}
+    fits = {label: fit for label, fit in fits_of(source).items() if "process_error" in fit.dataset}
+    return {label: fit for label, fit in fits.items() if name in fit.ecosystem.settings.with_process_error}
 
 
 def _title(name: str, label: str, fit: Fit, source: Fits) -> str:
@@ -76,12 +78,10 @@ def process_errors(source: Fits, species: Names = None) -> Figure:
     titles = [_title(*one, source) for one in shown]
     figure, panels = layout.panels(titles, layout.key(signs), min(len(shown), 2), plot=1.8)
     for axes, (name, _, fit) in zip(panels, shown, strict=True):
-        years, ages = fit.dataset["year"].values, fit.ecosystem.settings.species[name].ages
-        errors = fit.model.plan.groups.of(fit.model.report(fit.estimates.full).process_errors, name).mean(axis=1)
-        cells = pd.DataFrame(errors[1 : years.size, 1:], years[1:], ages[1:]).rename_axis(index="year", columns="age")
+        cells = fit.process_error.sel(species=name).mean("sex").to_series().dropna().rename("residual")
         # Errors that an sd near 0 leaves are rounding, and must not fill the panel.
-        largest = max(np.abs(cells.to_numpy()).max(), 0.1)
-        draw_age_bubbles(axes, cells.stack().rename("residual").reset_index(), largest, "From {:.2f} to {:.2f}")
+        largest = max(cells.abs().max(), 0.1)
+        draw_age_bubbles(axes, cells.reset_index(), largest, "From {:.2f} to {:.2f}")
     return figure
 
 
@@ -115,7 +115,9 @@ def estimate_sheets(fits: Mapping[str, Fit]) -> Iterator[sheets.Sheet]:
         )
         caption += f" These are the first {MOST_ESTIMATES}, and the file has all." * (len(frame) > MOST_ESTIMATES)
         shown = frame.head(MOST_ESTIMATES).drop(columns=["model"] * (len(fits) == 1))
-        yield sheets.sheet("estimates", "Parameters", caption, frame, shown)
+        digits = {key: shown[key].map("{:.3g}".format, na_action="ignore") for key in ("estimate", "lower", "upper")}
+        made = sheets.sheet("estimates", "Parameters", caption, frame, shown.assign(**digits))
+        yield replace(made, wordy=[key not in digits for key in shown])
 
 
 def _estimates(fit: Fit) -> pd.DataFrame:
