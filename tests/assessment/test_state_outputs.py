@@ -56,7 +56,7 @@ def test_it_reads_back_whole_and_keeps_its_states_under_other_settings(fit, tmp_
     pd.testing.assert_frame_equal(loaded.covariance, fit.covariance)
     assert_allclose(loaded.estimates.full, fit.estimates.full, rtol=0)
     for change in ({"species.cod.process_error": None}, {"species.cod.process_error.sd": 0.3}):
-        with pytest.raises(ct.InputError, match="process_error.* is part of the fit"):
+        with pytest.raises(ct.InputError, match=r"process_error.* is part of the fit"):
             fit.set(change)
 
 

@@ -25,6 +25,7 @@ from ceattle_py.assessment.length_stomachs import LengthSamples, all_cells, obse
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.simulate import TRACE, with_drawn_cells
 from ceattle_py.assessment.timing import parts_of
+from ceattle_py.ecosystem.keys import parameters_in
 from ceattle_py.ecosystem.options import HINDCAST_MEAN
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError
@@ -74,6 +75,7 @@ class Assessor:
             if self.stomach_years.size and model.data.diets:
                 model = model.with_data(diets=self._dated(model, model.data.diets))
             model = model.with_data(index=self._with_openings(model))
+            model.parameters = model.parameters.with_values(self._held_bases(model))
             years = model.plan.settings.years
             recent = (years > year - RECENT_RECRUITS) & (years <= year)
             marked = []
@@ -84,6 +86,15 @@ class Assessor:
             model.compiled  # noqa: B018  Copies with other data then share it.
             self._stages[year] = Stage(model, mask)
         return self._stages[year]
+
+    def _held_bases(self, model: Model) -> dict[str, np.ndarray]:
+        """Where deviations set a level, the base is only a guess from the data. A warm start needs the same one."""
+        settings, blocks = model.plan.settings, self.start.blocks
+        series = {name: parameter.deviations for name, parameter in parameters_in(settings).items()}
+        for name, species in settings.species.items():
+            series[f"species.{name}.recruitment.mean"] = species.recruitment.deviations
+        held = (name for name, deviations in series.items() if deviations and deviations.sets_level)
+        return {name: blocks[name] for name in held if len(blocks.get(name, ())) == 1}
 
     def future(self, year: int) -> Future:
         """The years behind the reference points of the assessment whose data end in this year."""

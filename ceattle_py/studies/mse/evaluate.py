@@ -12,6 +12,7 @@ from ceattle_py.advice import uncertainty
 from ceattle_py.advice.rules import read_rules
 from ceattle_py.advice.solved_points import References
 from ceattle_py.assessment.fitting import Progress, fit, quiet, with_derived_mortality
+from ceattle_py.assessment.held_suitability import holds_suitability
 from ceattle_py.assessment.origin import origin
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem import limits
@@ -60,7 +61,7 @@ def mse(
     strategies : by name, the keys of `docs/mse.md`. By default, the ABC of each mode that the truth's input has
     forcing, scenarios : as in `project`
     sampling : how future data differ from those of the last years
-    recruitment_noise : multiplies the sd of the true recruitment; 0 also stops the draws of cohorts and parameters
+    recruitment_noise : multiplies the sd of the true recruitment; 0 also stops process errors and all other deviations
     parameter_draws : as in `project`. Replicates take the sets in turn; with 0 the truth is the estimates
     out : a folder in which each replicate is saved as it ends. A later call with the same settings goes on from there
     workers, scheduler : local processes, by default one for each core; or a Dask client or its address
@@ -228,5 +229,7 @@ def _try_out(study: Study, scenario: str) -> None:
             taken = np.zeros((0, len(study.truth.ecosystem.species)))
             catch_limits(assessor.future(assessor.start.last_year), Hindcast.of(assessor.start), strategy, taken)
             assessor.future(int(setting.future.years[-1]))
-            assessor.stage(int(setting.future.years[0]))
+            model = assessor.stage(int(setting.future.years[0])).model
+            if not holds_suitability(model, model.parameters):
+                model.derivatives()
     problems.raise_any()

@@ -13,6 +13,7 @@ from ceattle_py.errors import InputError, spans
 from ceattle_py.timeline.continuation import Continuation
 from ceattle_py.timeline.future import Future
 from ceattle_py.timeline.past import fitted_count, joined
+from ceattle_py.timeline.schedules import fishing_rate
 from ceattle_py.timeline.tables import YEARLY_INPUTS
 from ceattle_py.timeline.values import TableSeries, Values
 
@@ -43,7 +44,9 @@ def realised_effort(whole: Values, rates: Mapping[str, np.ndarray], count: int) 
     tables = {}
     for series in (series for series in whole.inputs.tables if series.quantity == "effort"):
         effort, rate = whole.inputs.tables[series], rates[series.owner]
-        mean = rate / whole.yearly(whole[f"fleets.{series.owner}.fishing_mortality"])[count:]
+        at_unit_effort = whole.inputs._replace(tables={**whole.inputs.tables, series: np.ones((1, 1, 1))})
+        per_effort = Values(whole.plan, whole.blocks, at_unit_effort, whole.span, whole.seam)
+        mean = rate / fishing_rate(per_effort, series.owner)[count:]
         later = _pattern(effort[-rate.size :]) * mean.reshape(-1, *[1] * (effort.ndim - 1))
         tables[series] = joined(effort, count, later, rate.size)
     return tables

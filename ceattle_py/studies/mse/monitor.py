@@ -67,11 +67,15 @@ class Source(NamedTuple):
 
 
 class State(NamedTuple):
-    """(step, group) over the whole timeline: numbers at the start of each step, its Z, and its mean numbers."""
+    """(step, group) over the whole timeline: numbers at the start of each step, its Z, and its mean numbers.
+
+    `ssb` is (year, species).
+    """
 
     numbers: np.ndarray
     z: np.ndarray
     mean: np.ndarray
+    ssb: np.ndarray
 
 
 class Monitor:
@@ -130,16 +134,23 @@ class Monitor:
         if years < projector.years.size:
             step = years * calendar.count
             alive = numbers[step - 1] * np.exp(-z[step - 1] * calendar.length)
-            numbers[step] = np.roll(alive, 1) * structure.moves_up + alive * structure.stays + true.given[0, years]
+            aged = np.roll(alive, 1) * structure.moves_up + alive * structure.stays
+            error = 0.0 if projector.process_errors is None else projector.process_errors[0, 0, years]
+            numbers[step] = aged * np.exp(error) + true.given[0, years]
         mean = mean_numbers(numbers, z * calendar.length)
-        return State._make(self._whole(by_step, calendar.count) for by_step in (numbers, z, mean))
+        numbers, z, mean = (self._whole(by_step, calendar.count) for by_step in (numbers, z, mean))
+        return State(numbers, z, mean, self._whole(paths.ssb[0, -projector.years.size :]))
 
     def _abundance(self, state: State) -> np.ndarray:
         return state.numbers if self.projector.settings.predation.abundance == "start" else state.mean
 
     def _sources(self, state: State, rates: Mapping[str, np.ndarray]) -> Iterator[Source]:
         groups, settings, data = self.projector.groups, self.projector.settings, self.design.data
-        stocks = {name: Stock.of(groups, fleet.species, *state) for name, fleet in settings.fleets.items()}
+        by_species = {
+            name: Stock.of(groups, name, state.numbers, state.z, state.mean)._replace(ssb=ssb)
+            for name, ssb in zip(groups.names, state.ssb.T, strict=True)
+        }
+        stocks = {name: by_species[fleet.species] for name, fleet in settings.fleets.items()}
         for name in settings.fleets:
             for table in (table for table in ("catch", "index") if name in data.totals(table)):
                 yield self._totals(table, name, stocks[name], self._whole(rates[name]))
