@@ -34,7 +34,7 @@ def project(
     rule: Annotated[
         str | None, typer.Option(metavar="NAME", help="A harvest rule with its defaults, such as tier3.")
     ] = None,
-    draws: Annotated[int, typer.Option(help="Recruitment series for each set of parameters; 0 for no noise.")] = 200,
+    draws: Annotated[int, typer.Option(help="Random futures for each set of parameters; 0 for no noise.")] = 200,
     parameter_draws: Annotated[
         int, typer.Option(help="Sets of parameters to draw: by default none, or 200 from a posterior.")
     ] = 0,

@@ -14,13 +14,15 @@ from replay import assert_replays
 from state_space import AGES, F_BEFORE, M_BEFORE, MATURITY, WEIGHT, M
 
 import ceattle_py as ct
+from ceattle_py.assessment.model import Model
 from ceattle_py.projection import kernel, recruits
 from ceattle_py.projection.dynamic_b0 import never_fished
 from ceattle_py.projection.equilibrium import Equilibrium
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.projector import Harvest, Projector
 from ceattle_py.timeline.future import Future
-from ceattle_py.timeline.parameters import Draw
+from ceattle_py.timeline.parameters import Draw, process_errors
+from ceattle_py.timeline.timeline import Timeline
 
 pytestmark = pytest.mark.long
 WALK, RECRUITS = "fleets.fishery.selectivity.coefficients.deviations", "species.cod.recruitment"
@@ -98,17 +100,46 @@ def test_dynamic_b0_meets_the_fitted_errors_and_then_those_of_its_draw(fit):
     np.testing.assert_allclose(never_fished(projector, None).ravel(), expected[-6:], rtol=1e-9)
 
 
-def with_shares_and_opening_numbers():
+def eaten_by_season():
+    return scattered(seasonal.template().set({"species.herring.process_error": {}}), "multi")
+
+
+@cache
+def eaten_from_opening_numbers():
     template = toy.predator_prey_template()
     biology = template.table("biology").assign(f_before_spawning=0.3, m_before_spawning=0.6)
-    return template.with_tables(biology=biology).set({"predation.abundance": "start"})
+    changes = {"predation.abundance": "start", "species.herring.process_error": {}, "projection.recruitment": "mean"}
+    return scattered(template.with_tables(biology=biology).set(changes), "multi")
 
 
-@pytest.mark.parametrize("template", [seasonal.template, with_shares_and_opening_numbers])
-def test_the_kernel_replays_process_errors_under_predation(template):
-    past = Hindcast.of(scattered(template().set({"species.herring.process_error": {}}), "multi"))
+@pytest.mark.parametrize("which", [eaten_by_season, eaten_from_opening_numbers])
+def test_the_kernel_replays_process_errors_under_predation(which):
+    past = Hindcast.of(which())
     assert np.abs(past.process_errors()).max() > 0.1 and past.m2.max() > 1e-3
     assert_replays(past)
+
+
+def test_a_draw_has_the_same_errors_in_a_batch_alone_and_beside_another_scenario():
+    fit = eaten_from_opening_numbers()
+    more = pd.DataFrame({"species": ["herring"], "scenario": "late", "f_before_spawning": 0.9})
+    biology = pd.concat([fit.ecosystem.table("biology"), more])
+    fit = replace(fit, ecosystem=fit.ecosystem.with_tables(biology=biology))
+    batch = ct.project(fit, f=0.2, draws=260, scenarios=["late", "hindcast_mean"], end_year=fit.last_year + 3)
+    future = Future(fit.model, None, ["hindcast_mean"], fit.last_year + 6)
+    alone = Projector(Hindcast.of(fit), future, cohorts=(1, 258))
+    ssb = alone.run(Harvest(0.2), recruits.multipliers(alone.recruits, 6, [258], 1)).ssb[0, :3].T
+    assert alone.process_errors.any()
+    np.testing.assert_allclose(batch["ssb"].sel(scenario="hindcast_mean", draw=258), ssb, rtol=1e-10)
+
+
+def test_drawn_errors_have_the_sd_of_their_sex_and_age():
+    model = Model(toy.stock_template(sexes=2).set({"species.fish.process_error.sd.by": ["sex", "age"]}), "single")
+    sd = np.linspace(0.05, 0.5, 2 * (toy.AGES - 1)).reshape(1, 2, -1)
+    blocks = model.parameters.split() | {"species.fish.process_error.sd": np.log(sd)}
+    ahead = Timeline(model, blocks, Future(model, end_year=model.last_year + 900)).ahead
+    errors = model.plan.groups.of(process_errors(ahead, Draw(1, 0)), "fish")
+    np.testing.assert_allclose(errors.std(axis=0), np.pad(sd[0], ((0, 0), (1, 0))), rtol=0.1)
+    assert not process_errors(ahead, 0.9).any()
 
 
 @cache
