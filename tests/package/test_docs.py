@@ -81,7 +81,7 @@ def test_the_presets_table_is_true(minimal: ct.Ecosystem) -> None:
             return f"[{', '.join(value)}]"
         return f"{value:g}" if isinstance(value, float) else str(value).lower()
 
-    legacy = PRESETS["admb"], PRESETS["rceattle-4"], PRESETS["sms"]
+    legacy = PRESETS["admb"], PRESETS["rceattle-4"], PRESETS["sms"], PRESETS["sam"]
     assert rows(section("Presets")) == {
         key: [shown(standard[key]), *(shown(preset.get(key, "")) for preset in legacy)]
         for table in PRESETS.values()
