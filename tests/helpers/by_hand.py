@@ -21,7 +21,8 @@ VALUE_COLUMNS = {
     "numbers": ["numbers"],
     "selectivity": ["selectivity"],
     "overlap": ["overlap"],
-    "biology": ["maturity", "m1", "inside"],
+    "biology": ["maturity", "m1", "inside", "f_before_spawning", "m_before_spawning"],
+    "landed": ["landed"],
     "effort": ["effort"],
     "season_shares": ["share"],
 }
@@ -77,6 +78,7 @@ def _longer_table(ecosystem, name, scenario):
     dated = rows[rows["year"].notna() & (for_all | (rows["scenario"] == scenario))]
     for _, of_cell in dated.groupby(cell, dropna=False):
         fleet = of_cell.iloc[0].get("fleet", of_cell.iloc[0].get("series"))
+        fleet = fleet and fleet.rpartition(" of ")[2]  # A series of landings or discards ends with its fleet's name.
         usual = of_cell[of_cell["year"].isin(reference_years(ecosystem, fleet))]
         current = usual[:1].assign(**usual[VALUE_COLUMNS[name]].mean())
         for year in LATER:
@@ -134,7 +136,7 @@ def tables_within(settings):
 
 
 def longer_blocks(fit, scenario):
-    """A fit's blocks through the LATER years. F has only a place in them, and so have deviations about a mean."""
+    """A fit's blocks through the LATER years. F, states and deviations about a mean have only a place in them."""
     blocks = {}
     for name, block in fit.blocks.items():
         later = _later_values(fit, name, scenario) if len(block) > 1 else block[:0]
@@ -146,6 +148,8 @@ def longer_blocks(fit, scenario):
 
 def _later_values(fit, name, scenario):
     block, plan, parameter = fit.blocks[name], fit.model.plan, name.removesuffix(".deviations")
+    if name.endswith(".process_error.numbers"):
+        return block[-1]
     if name.startswith("latent."):
         ahead = fit.ecosystem.table("scenarios").query("scenario == @scenario and year in @LATER")
         return ahead["ice"].to_numpy()[:, None, None] - fit.blocks[f"{parameter}.mean"]

@@ -75,6 +75,19 @@ class Drawing:
 
     def ecosystem(self):
         self.compose()
+        return self.assembled()
+
+    def take(self, table, **equal):
+        """Remove the parts of a table that have these values, and return them."""
+
+        def chosen(part):
+            return all((part[key] == value).all() for key, value in equal.items())
+
+        parts = self.rows.get(table, [])
+        self.rows[table] = [part for part in parts if not chosen(part)]
+        return [part for part in parts if chosen(part)]
+
+    def assembled(self):
         return ct.Ecosystem(self.settings, {name: pd.concat(parts) for name, parts in self.rows.items() if parts})
 
     def compose(self):

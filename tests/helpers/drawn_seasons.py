@@ -70,16 +70,6 @@ class SeasonalDrawing(Drawing):
         series = super().deviations(forms, by_age)
         return series | ({"lower": -3.0, "upper": 3.0} if series["form"] in ("free", "blocks") else {})
 
-    def take(self, table, **equal):
-        """Remove the parts of a table that have these values, and return them."""
-
-        def chosen(part):
-            return all((part[key] == value).all() for key, value in equal.items())
-
-        parts = self.rows.get(table, [])
-        self.rows[table] = [part for part in parts if not chosen(part)]
-        return [part for part in parts if chosen(part)]
-
     def through_the_year(self, table, name, columns):
         """Values by season, perhaps. Some future rows still speak for the whole year."""
         species = self.settings["species"][name]

@@ -20,7 +20,7 @@ CHANGED = VALUE_COLUMNS | {
     "catch": ["catch", "log_sd"],
     "index": ["index", "log_sd", "duration"],
     "compositions": ["value"],
-    "biology": ["maturity", "m1", "female_fraction", "inside"],
+    "biology": ["maturity", "m1", "female_fraction", "inside", "f_before_spawning", "m_before_spawning"],
     "stomachs": ["proportion", "prey_weight"],
     "stomach_keys": ["probability"],
     "weight_samples": ["weight", "sample_size"],
@@ -37,7 +37,8 @@ def results(fit):
     future = Future(fit.model, None, ["hindcast_mean", *SCENARIOS], LAST + 4, sampled=True)
     paths = ct.project(fit, f=0.2, scenarios=future.scenarios, end_year=LAST + 4)
     arrays = [fit.objective, fit.ssb, fit.biomass, fit.catch, paths["ssb"], paths["biomass"], paths["catch"]]
-    arrays.append(fit.dataset.get("m2_idle", 0.0 * fit.ssb).fillna(0.0))
+    for dataset, name in ((fit.dataset, "m2_idle"), *product((fit.dataset, paths), ("landings", "discards"))):
+        arrays.append(np.nan_to_num(dataset.get(name, 0.0)))
     for case in () if fit.model.plan.m2_acts.all() else range(3):  # A projection reports no M2 that does not act.
         steps = Timeline(fit.model, fit.blocks, future, case).ahead.steps
         arrays += flatten(feeding.appetite(steps, schedules.life(steps))).values()
@@ -107,7 +108,7 @@ def every_input_acts_or_is_named(fit, rng):
         unused = [line for line in ecosystem.remarks() if "not used" in line or "not act" in line]
         if any(all(word in line for word in words) for line in unused):
             continue
-        estimated = {block.name for block in fit.estimates.owners}
+        estimated = fit.estimates.estimated_blocks
         other = fit_at(without_gradient(ecosystem), {name: fit.blocks[name] for name in estimated})
         assert (results(other) != before).any(), f"{change.__name__}: {words} changes nothing, and draws no caution"
 

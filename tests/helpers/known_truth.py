@@ -3,6 +3,7 @@
 import numpy as np
 
 import ceattle_py as ct
+from ceattle_py.assessment import states
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.outputs import result
 from ceattle_py.assessment.simulate import draw_data
@@ -36,8 +37,14 @@ def _hardier(template):
     return ct.Ecosystem(settings, template.tables)
 
 
+def with_process_errors(model, blocks, errors):
+    """The blocks, with the numbers that these (year, group) errors lead to if numbers are states."""
+    parameters = model.parameters.with_values(blocks)
+    return states.with_errors(model, parameters, errors, passes=300).split()
+
+
 def true_fit(template, seed):
-    """A template at random deviations and F, with data that are drawn from those."""
+    """A template at random deviations, process errors and F, with data that are drawn from those."""
     model, rng = without_gradient(template), np.random.default_rng(seed)
     start = model.parameters.with_values(
         {
@@ -48,6 +55,11 @@ def true_fit(template, seed):
     )
     blocks = start.split(start.expand(start.free + rng.normal(0, 0.1, start.size)))
     report = model.report(start.with_values(blocks).full)
+    if template.settings.with_process_error:
+        # The starting states come from placeholders, and could be eaten up.
+        steady = states.with_numbers(model.plan, start.with_values(blocks), report.numbers[[0] * len(report.numbers)])
+        blocks = with_process_errors(model, steady.split(), rng.normal(0, 0.1, report.numbers.shape))
+        report = model.report(start.with_values(blocks).full)
     solved = report.predation is None or (report.predation.residual < 1e-9 and report.m2.max() < MOST_M2)
     if not solved or (model.mode == "multi" and report.series[0].min() < 100):
         return true_fit(_hardier(template), seed)

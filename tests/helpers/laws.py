@@ -1,5 +1,6 @@
 """The laws of docs/architecture.md that concern time. Each takes a drawn model's true Fit and a random generator."""
 
+import copy
 from dataclasses import replace
 
 import by_hand
@@ -7,11 +8,16 @@ import numpy as np
 import xarray as xr
 from by_hand import LATER
 from drawn_models import LAST, SCENARIOS, YEARS
-from known_truth import fit_at, without_gradient
+from known_truth import fit_at, with_process_errors, without_gradient
 from numpy.testing import assert_allclose
 
 import ceattle_py as ct
+from ceattle_py.assessment.dynamics import state_cells
 from ceattle_py.assessment.simulate import draw_data
+from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.projector import Harvest, Projector
+from ceattle_py.timeline.future import Future
+from ceattle_py.timeline.schedules import fishing_rate
 
 DATED_VALUES = {
     "catch": ["catch"],
@@ -24,32 +30,67 @@ DATED_VALUES = {
 } | by_hand.VALUE_COLUMNS
 
 
+def _fish_later_years(fit, model, blocks, rates):
+    """Put each species' F in the blocks of the longer model, shared among its fisheries as in the reference years."""
+    ecosystem, values = fit.ecosystem, model.values(blocks)
+    usual = fit.fleet_rate.sel(year=by_hand.reference_years(ecosystem)).sum("year")
+    for name, rate in rates.items():
+        fisheries = ecosystem.settings.fleets_of(name, "fishery")
+        for fleet, fishery in fisheries.items():
+            share = float(usual.sel(fleet=fleet) / usual.sel(fleet=list(fisheries)).sum())
+            # A projection's F has the year's mean effort in it already.
+            effort = values.yearly(values.table("effort", fleet, default=1.0))[YEARS.size :]
+            later = np.log(rate * share / effort + 1e-300)[:, None, None]
+            if fishery.selectivity.form == "f_at_age":
+                walk = f"fleets.{fleet}.selectivity.coefficients.deviations"
+                fbar = fishing_rate(values, fleet)[YEARS.size :] / effort
+                blocks[walk][YEARS.size :] += later - np.log(fbar)[:, None, None]
+            else:
+                blocks[f"fleets.{fleet}.fishing_mortality.deviations"][YEARS.size :] = later
+
+
+def _with_later_stocks(fit, model, blocks, recruits, errors):
+    """The blocks of the longer model with these (year, species) later recruits and (year, group) process errors."""
+    for place, (name, species) in enumerate(fit.ecosystem.settings.species.items()):
+        if species.numbers == "estimated" and species.recruitment.form == "mean":
+            # Its projection does not keep the fitted mean, so the longer model is given the same recruits.
+            mean = np.broadcast_to(model.values(blocks)[f"species.{name}.recruitment.mean"].ravel()[-3:], LATER.size)
+            blocks[f"species.{name}.recruitment.deviations"][YEARS.size :, 0, 0] = np.log(recruits[:, place] / mean)
+    return with_process_errors(model, blocks, np.concatenate([_fitted_errors(fit), errors]))
+
+
+def _fitted_errors(fit):
+    report = fit.model.report(fit.estimates.full)
+    return 0 * report.numbers if report.process_errors is None else report.process_errors
+
+
+def _with_the_same_process_errors(fit, model, blocks, scenario, f, rng):
+    errors = rng.normal(0, 0.2, (LATER.size, model.plan.groups.size)) * state_cells(model.plan)[-1]
+    projector = Projector(Hindcast.of(fit), Future(fit.model, None, [scenario], int(LATER[-1])))
+    paths = projector.run(Harvest(f, preset=True), at_age=True, errors=errors)
+    blocks = _with_later_stocks(fit, model, copy.deepcopy(blocks), paths.recruitment[0], errors)
+    whole = fit_at(model, blocks)
+    expected = {name: whole.dataset[name].transpose("year", "species").values for name in ("ssb", "catch")}
+    expected["numbers"] = model.report(whole.estimates.full).numbers
+    for name, values in expected.items():
+        assert_allclose(getattr(paths, name)[0], values[YEARS.size :], rtol=1e-9, err_msg=f"{name}, with errors")
+
+
 def the_seam_is_invisible(fit, rng):
     scenario, ecosystem = SCENARIOS[rng.integers(2)], fit.ecosystem
     fished = [name for name in ecosystem.species if ecosystem.settings.fleets_of(name, "fishery")]
     rates = {name: rng.uniform(0.05, 0.4, LATER.size) for name in fished}
     paths = ct.project(fit, f=rates, scenarios=[scenario], end_year=int(LATER[-1]), at_age=True).squeeze("scenario")
+    f, recruits = (paths[name].transpose("year", "species").values for name in ("f", "recruitment"))
 
     model, blocks = without_gradient(by_hand.uncut(ecosystem, scenario)), by_hand.longer_blocks(fit, scenario)
-    values = model.values(blocks)
-    usual = fit.fleet_rate.sel(year=by_hand.reference_years(ecosystem)).sum("year")
-    for name, rate in rates.items():
-        fisheries = list(ecosystem.settings.fleets_of(name, "fishery"))
-        for fleet in fisheries:
-            share = float(usual.sel(fleet=fleet) / usual.sel(fleet=fisheries).sum())
-            # A projection's F has the year's mean effort in it already.
-            effort = values.yearly(values.table("effort", fleet, default=1.0))[YEARS.size :]
-            later = np.log(rate * share / effort + 1e-300)
-            blocks[f"fleets.{fleet}.fishing_mortality.deviations"][YEARS.size :, 0, 0] = later
-    for name, species in ecosystem.settings.species.items():
-        if species.numbers == "estimated" and species.recruitment.form == "mean":
-            # Its projection does not keep the fitted mean, so the longer model is given the same recruits.
-            mean = np.broadcast_to(model.values(blocks)[f"species.{name}.recruitment.mean"].ravel()[-3:], LATER.size)
-            recruits = paths["recruitment"].sel(species=name).values
-            blocks[f"species.{name}.recruitment.deviations"][YEARS.size :, 0, 0] = np.log(recruits / mean)
+    _fish_later_years(fit, model, blocks, rates)
+    if ecosystem.settings.with_process_error:
+        _with_the_same_process_errors(fit, model, blocks, scenario, f, rng)
+    blocks = _with_later_stocks(fit, model, blocks, recruits, np.zeros((LATER.size, model.plan.groups.size)))
 
     whole = fit_at(model, blocks)
-    for name in ("numbers", "m2", "ssb", "catch"):
+    for name in ("numbers", "m2", "ssb", "catch", *(("landings", "discards") if "landings" in paths else ())):
         expected = whole.dataset[name].sel(year=LATER)
         assert_allclose(paths[name].transpose(*expected.dims), expected, rtol=1e-9, atol=1e-11, err_msg=name)
     peel = fit_at(without_gradient(model.ecosystem, last_year=LAST, like=model), blocks)
@@ -98,6 +139,7 @@ def _identifiable(fit):
     for name, course in fit.model.plan.courses.items():
         if course.subject in ("parameter", "cohorts") and "fishing_mortality" not in name:
             blocks[name] = 0 * blocks[name]
+    blocks = with_process_errors(fit.model, blocks, _fitted_errors(fit))
     drawn = draw_data(fit.model, fit.estimates.with_values(blocks).full, seed=1)
     truth = fit_at(fit.model, blocks)
     return replace(truth, ecosystem=ct.Ecosystem(settings, drawn.tables))

@@ -1,20 +1,25 @@
 """Law 2. Each respelling takes a true Fit and gives (an input that means the same, its blocks), or None."""
 
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from by_hand import VALUE_COLUMNS, tables_within
-from drawn_models import LAST, SCENARIOS, YEARS
+from drawn_models import AGES, LAST, SCENARIOS, YEARS
 from drawn_seasons import in_each_season
+from drawn_states import SPAWNING_SHARES
 from known_truth import fit_at, without_gradient
 from numpy.testing import assert_allclose
 
 import ceattle_py as ct
 from ceattle_py.advice.solved_points import References
 from ceattle_py.projection.hindcast import Hindcast
+
+SIZES = ("recruitment.mean", "initial.numbers", "process_error.numbers")
+"""The blocks of a species that hold logarithms of its numbers."""
 
 
 class Respelt(NamedTuple):
@@ -67,7 +72,7 @@ def with_covariates_in_other_units(fit, _):
 
 def with_a_row_for_each_year(fit, _):
     settings, tables, blocks = parts(fit)
-    for name in ("weight", "foraging", "numbers", "selectivity", "overlap", "diet", "effort", "season_shares"):
+    for name in ("diet", *(name for name in VALUE_COLUMNS if name != "biology")):
         rows = tables[name]
         undated = rows[rows["year"].isna()]
         tables[name] = pd.concat([rows.dropna(subset="year"), *(undated.assign(year=year) for year in YEARS)])
@@ -90,6 +95,7 @@ def with_empty_bins(fit, _):
 def with_the_month_in_the_other_place(fit, _):
     settings, tables, blocks = parts(fit)
     surveys = [name for name, fleet in settings["fleets"].items() if fleet["kind"] == "survey"]
+    surveys = [name for name in surveys if settings["fleets"][name].get("measure") != "ssb"]
     grown = {name for name, species in settings["species"].items() if "length" in species["growth"]["form"]}
     for name in (surveys := [name for name in surveys if settings["fleets"][name]["species"] in grown]):
         if settings["fleets"][name].pop("month", None) is None:
@@ -101,10 +107,11 @@ def with_a_fishery_split_in_two(fit, _):
     settings, tables, blocks = parts(fit)
     fleet, half = "prey_fishery_1", "other_half"
     settings["fleets"][half] = fit.ecosystem.given["fleets"][fleet]
-    for name in ("catch", "compositions", "selectivity", "effort", "season_shares"):
+    for name in ("catch", "compositions", "selectivity", "effort", "season_shares", "landed"):
         tables[name] = pd.concat([tables[name], tables[name].query("fleet == @fleet").assign(fleet=half)])
     tables["catch"]["catch"] /= np.where(tables["catch"]["fleet"].isin([fleet, half]), 2, 1)
-    rate = f"fleets.{fleet}.fishing_mortality.deviations"
+    walks = settings["fleets"][fleet]["selectivity"].get("form") == "f_at_age"
+    rate = f"fleets.{fleet}.{'selectivity.coefficients' if walks else 'fishing_mortality'}.deviations"
     blocks[rate] = blocks[rate] - np.log(2)
     blocks |= {name.replace(fleet, half): block for name, block in blocks.items() if f".{fleet}." in name}
     return Respelt(ct.Ecosystem(settings, tables), blocks, same_objective=False)
@@ -120,6 +127,9 @@ def with_one_sex_split_in_two(fit, _):
     tables["weight_samples"] = samples[samples["species"] != "prey"]
     ecosystem = ct.Ecosystem(settings, tables)
     shapes = without_gradient(ecosystem).parameters.split()
+    if (states := "species.prey.process_error.numbers") in blocks:
+        females = tables["biology"].query("species == 'prey'")["female_fraction"].max()
+        blocks[states] = blocks[states] + np.log([[females], [1 - females]])
     blocks = {name: np.broadcast_to(blocks[name], block.shape) for name, block in shapes.items()}
     return Respelt(ecosystem, blocks, same_objective=False)
 
@@ -130,7 +140,8 @@ def with_a_stock_split_in_two(fit, _):
     recruitment = settings["species"]["prey"]["recruitment"]
     if "mean" not in recruitment or "curve" in recruitment or fit.mode == "multi":
         return None
-    blocks["species.prey.recruitment.mean"] = blocks["species.prey.recruitment.mean"] - np.log(2)
+    for key in blocks.keys() & {f"species.prey.{part}" for part in SIZES}:
+        blocks[key] = blocks[key] - np.log(2)
 
     def twin(item):
         return item.replace("prey", "twin") if isinstance(item, str) else item
@@ -139,12 +150,45 @@ def with_a_stock_split_in_two(fit, _):
         settings[section] |= {twin(name): part for name, part in fit.ecosystem.given[section].items() if "prey" in name}
     for name in (name for name in settings["fleets"] if "twin" in name):
         fleet = settings["fleets"][name]
-        fleet |= {key: twin(fleet[key]) for key in ("species", "weight_series", "length_key") if key in fleet}
+        fleet |= {key: twin(fleet[key]) for key in fleet if key in ("species", "length_key") or key.endswith("_series")}
     for name, rows in tables.items():
         of_prey = rows.filter(["species", "fleet"]).map(lambda cell: cell.startswith("prey")).any(axis=1)
         tables[name] = pd.concat([rows, rows[of_prey].map(twin)])
     blocks |= {twin(name): block for name, block in blocks.items()}
     return Respelt(ct.Ecosystem(settings, tables), blocks, same_objective=False, names={"twin": "prey"})
+
+
+def with_the_spawning_month_as_shares(fit, _):
+    settings, tables, blocks = parts(fit)
+    species, rows = settings["species"]["prey"], tables["biology"]
+    if "length" in species["growth"]["form"] or fit.ecosystem.settings.seasons.count > 1:
+        return None
+    of_prey = rows["species"] == "prey"
+    for column in SPAWNING_SHARES:
+        if rows.loc[of_prey, column].isna().all():
+            rows.loc[of_prey, column] = species["spawning_month"] / 12
+    species["spawning_month"] = 0
+    return Respelt(ct.Ecosystem(settings, tables), blocks)
+
+
+def with_one_correlation_for_each_gap(fit, _):
+    settings, tables, blocks = parts(fit)
+    for name, key in product(settings["fleets"], ("catch_correlation", "index_correlation")):
+        if isinstance(correlation := settings["fleets"][name].get(key), float):
+            settings["fleets"][name][key] = [correlation] * (AGES - 1)
+            del blocks[f"fleets.{name}.{key}"]
+    return Respelt(ct.Ecosystem(settings, tables), blocks) if len(blocks) < len(fit.blocks) else None
+
+
+def with_the_real_catch_as_reported(fit, _):
+    settings, tables, blocks = parts(fit)
+    rows, scaled = tables["catch"], [name for name, fleet in settings["fleets"].items() if "catch_scales" in fleet]
+    for name in scaled:
+        for scale in settings["fleets"][name].pop("catch_scales").values():
+            at_ages = rows["age"].isin(scale["ages"]) if "ages" in scale else True
+            chosen = (rows["fleet"] == name) & rows["year"].isin(scale["years"]) & at_ages
+            rows.loc[chosen, "catch"] *= scale["multiplier"]
+    return Respelt(ct.Ecosystem(settings, tables), blocks) if scaled else None
 
 
 def with_a_row_for_each_season(fit, _):
@@ -192,6 +236,7 @@ def with_seasons_of_surveys_as_months(fit, _):
 
 
 OF_SEASONS = with_a_row_for_each_season, with_other_values_before_recruitment, with_seasons_of_surveys_as_months
+OF_STATES = with_the_spawning_month_as_shares, with_one_correlation_for_each_gap, with_the_real_catch_as_reported
 RESPELLINGS = (
     in_another_order_and_under_other_names,
     with_idle_links,
@@ -208,6 +253,7 @@ RESPELLINGS = (
 def spelling_does_not_matter(fit, rng):
     """Under one of the respellings that apply to this model."""
     ways = RESPELLINGS + OF_SEASONS * (fit.ecosystem.settings.seasons.count > 1)
+    ways += OF_STATES * fit.ecosystem.settings.has_states
     for number in rng.permutation(len(ways)):
         if respelt := ways[number](fit, rng):
             return assert_alike(fit, respelt, ways[number].__name__)
@@ -239,6 +285,7 @@ def assert_alike(fit, respelt, how):
 def four_seasons_equal_one(fit, rng):
     """Law 7, for a model with one step a year. Predation is left out, because M2 follows its predators by season."""
     settings, tables, blocks = parts(fit)
+    tables["biology"] = tables["biology"].drop(columns=SPAWNING_SHARES)  # Seasons refuse these.
     for species in settings["species"].values():
         if species["first_age"] == 0 and "form" in species.get("recruitment", {}):
             # With seasons, recruits from the same year's spawners are refused in a season before the spawning.
