@@ -37,7 +37,7 @@ def parted(fit: Fit, hindcast: Hindcast, root: np.ndarray, most: int) -> Directi
         return _readings(Hindcast.at(fit.model, estimates.expand(free)), first)
 
     here = readings(None)
-    slopes = (np.array([readings(place) for place in np.flatnonzero(early)]) - here) / STATE_STEP
+    slopes = (np.array([readings(place) for place in np.flatnonzero(early).tolist()]) - here) / STATE_STEP
     slopes = slopes[:, np.abs(slopes).max(axis=0) > 1e-9]
     read = np.concatenate([root[~early], slopes.T @ root[early]])
     turned = (root @ np.linalg.qr(read.T, mode="complete")[0]).T

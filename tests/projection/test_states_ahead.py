@@ -121,10 +121,9 @@ def test_the_kernel_replays_process_errors_under_predation(which):
 
 def test_a_draw_has_the_same_errors_in_a_batch_alone_and_beside_another_scenario():
     fit = eaten_from_opening_numbers()
-    more = pd.DataFrame({"species": ["herring"], "scenario": "late", "f_before_spawning": 0.9})
-    biology = pd.concat([fit.ecosystem.table("biology"), more])
-    fit = replace(fit, ecosystem=fit.ecosystem.with_tables(biology=biology))
-    batch = ct.project(fit, f=0.2, draws=260, scenarios=["late", "hindcast_mean"], end_year=fit.last_year + 3)
+    warm = toy.grid(scenario="warm", year=fit.last_year + np.arange(1, 7), temperature=5.0)
+    fit = replace(fit, ecosystem=fit.ecosystem.with_tables(scenarios=warm))
+    batch = ct.project(fit, f=0.2, draws=260, scenarios=["warm", "hindcast_mean"], end_year=fit.last_year + 3)
     future = Future(fit.model, None, ["hindcast_mean"], fit.last_year + 6)
     alone = Projector(Hindcast.of(fit), future, cohorts=(1, 258))
     ssb = alone.run(Harvest(0.2), recruits.multipliers(alone.recruits, 6, [258], 1)).ssb[0, :3].T
