@@ -47,7 +47,7 @@ def faults(configuration: Configuration, stock: Stock) -> Iterator[str]:
             problem = f"no {USERS[key]} has the number {spans(idle[:100])}, so nothing would determine that parameter."
             yield configuration.fault(key, f"{problem} Number those in use from 0 with no gap, and put -1 elsewhere.")
         lacking = np.atleast_2d(acts & (entries == NONE))
-        for row in np.flatnonzero(lacking.any(axis=1)) if key.startswith(("keyVar", "keyCor")) else ():
+        for row in np.flatnonzero(lacking.any(axis=1)).tolist() if key.startswith(("keyVar", "keyCor")) else ():
             ages = spans(configuration.ages[np.flatnonzero(lacking[row])])
             whose = "the stock" if key == "keyVarLogN" else stock.titles[row]
             place = (

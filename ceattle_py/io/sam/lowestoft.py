@@ -94,7 +94,8 @@ def read_surveys(path: Path, notes: list[str]) -> list[Survey]:
     file = decode(path)
     lines = _without_comments(_data_lines(path, file.text))
     start = next((skip for skip in HEADINGS if _counts(lines[skip + 1 : skip + 3]) == [2, 4]), HEADINGS[0])
-    waiting, problems, surveys, cells = deque(lines[start:]), Problems(), [], 0
+    waiting, problems, cells = deque(lines[start:]), Problems(), 0
+    surveys: list[Survey] = []
     with problems.collect():
         while waiting:
             name = waiting.popleft()
