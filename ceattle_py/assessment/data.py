@@ -57,8 +57,8 @@ class Totals(NamedTuple):
     scaled: Array | None = None
 
     @property
-    def youngest(self) -> Array | None:
-        """The first age that each row covers, counted from 0."""
+    def youngest(self) -> Array:
+        """The first age that each row covers, counted from 0. None if every row covers all."""
         return self.ages.argmax(axis=1) if self.age is None and self.ages is not None else self.age
 
 

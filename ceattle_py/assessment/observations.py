@@ -89,6 +89,7 @@ def age_links(values: Values, name: str, table: str, rows: Totals) -> tuple[Arra
 
     That is the product over the gaps between the two ages, or 0 if there is no such row (Berg and Nielsen 2016).
     """
+    assert rows.ages is not None and rows.occasion is not None
     by_gap = values.full(values[f"fleets.{name}.{table}_correlation"], (1, rows.ages.shape[1] - 1))[:, 0]
     xp, places = namespace(by_gap, rows.scored), np.arange(len(rows.year))
     latest = running_maximum(xp.where(rows.scored > 0, places, -1))

@@ -57,6 +57,7 @@ def with_errors(
 
 def _by_age(rows: Totals, years: int) -> np.ndarray:
     """(year, age) sums of a fleet's scored rows at age, and NaN where it has none."""
+    assert rows.ages is not None
     sums = np.zeros((years, rows.ages.shape[1]))
     np.add.at(sums, (rows.year, rows.youngest), np.exp(rows.log_observed) * rows.scored)
     return np.where(sums > 0, sums, np.nan)

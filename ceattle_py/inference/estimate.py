@@ -187,7 +187,7 @@ def _with_random_effects(
     guide = np.eye(x.size)
     guide[np.ix_(~random, ~random)] = point.hessian
     result = Estimate(x, point.here.value, verdict, guide)
-    if errors and (spread := covariance(point, bounds)) is not None:
+    if errors and mode is not None and (spread := covariance(point, bounds)) is not None:
         joint, jacobian = marginal.joint_covariance(mode, spread)
         result = replace(result, covariance=joint, derived_se=delta_method(jacobian, joint))
     stuck[~random] = _stuck(point, bounds)

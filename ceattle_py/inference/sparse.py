@@ -30,7 +30,7 @@ def _greedy_colours(linked: scipy.sparse.csr_array) -> np.ndarray:
 def _colouring(linked: scipy.sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
     """Each column's colour, and whether it is of the border: a dense one, whose row is read from its column."""
     degree = np.diff(linked.indptr)
-    options = []
+    options: list[tuple[np.ndarray, np.ndarray]] = []
     for border in (np.zeros(degree.size, dtype=bool), degree > 3 * np.median(degree)):
         if options and not border.any():
             break
