@@ -6,7 +6,7 @@ from later data, and without those it is not even positive definite.
 """
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -63,7 +63,7 @@ def process_errors(fit: Fit, full: np.ndarray, report: Report) -> dict[str, Erro
 def observation_errors(fit: Fit, rows: Rows) -> Callable[[Report], np.ndarray]:
     """The function that gives the errors of these rows, each in its own sd and given those of younger ages."""
     model, values, at_fit = fit.model, fit.model.values(fit.blocks), fit.model.report(fit.estimates.full)
-    shift, parts = values.settings.likelihood.bias_correction, []
+    shift, parts = values.settings.likelihood.bias_correction, list[tuple[Any, ...]]()
     for (table, name), wanted in rows.items():
         totals, sd = model.data.totals(table)[name], at_fit.totals(table)[name].log_sd
         links = (np.zeros(sd.size, int), 0.0) if totals.occasion is None else age_links(values, name, table, totals)

@@ -98,7 +98,7 @@ def _lognormal(fit: Fit, seed: int) -> tuple[list[pd.DataFrame], pd.DataFrame, l
 
 def _predicted_rows(fit: Fit, tables: list[str]) -> tuple[pd.DataFrame, Rows]:
     """The rows of these fitted tables that get a residual, and their places among each fleet's own."""
-    frames, wanted = [], {}
+    frames, wanted = [], dict[tuple[str, str], np.ndarray]()
     for table in tables:
         every = fit.fitted[table]
         used = every["fit"] & (every["age"].notna() | (table == "index"))

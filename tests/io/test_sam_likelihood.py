@@ -90,6 +90,7 @@ def observations(folder, effects, numbers, f, ssb):
 @pytest.mark.parametrize("name", UNUSUAL)
 def test_the_joint_likelihood_is_sams(name, tmp_path):
     folder, rng = Folder(UNUSUAL[name]), np.random.default_rng(1)
+    folder.tables["mo"][:, 0] = 0.1
     folder.tables["sw"][::2, 0] = 0.0
     model = without_gradient(ct.load(folder.write(tmp_path)))
     where, random = places(tmp_path / "model.cfg", model), model.parameters.has_role("random")

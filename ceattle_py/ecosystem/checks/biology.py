@@ -15,6 +15,8 @@ def _maturity(name: str, settings: Settings, tables: Tables, doubts: Doubts) -> 
     species, source = sound_species(name, settings, doubts, "maturity", "recruitment_lag"), tables["biology"].source
     count = settings.seasons.count
     spawns_as_recruit = species.numbers == "estimated" and species.spawning(count)[0] + 1 >= species.recruit_season
+    # Recruits that are states are known before any fish spawn, so they can be among the spawners.
+    spawns_as_recruit &= not (species.recruitment.form == "mean" and species.recruitment.deviations.sets_level)
     if species.maturity is not None:
         if grids.has_biology(tables, name, "maturity"):
             yield f"{source}: maturity of {name} does not act beside species.{name}.maturity. Remove one."
