@@ -39,7 +39,7 @@ def add_observations(draft: Draft, configuration: Configuration, stock: Stock, n
             index.lines[:, None],
             fleet=name,
             year=index.years[:, None],
-            month=12 * survey.time,
+            month=np.nan if survey.of_biomass else 12 * survey.time,
             age=np.nan if survey.of_biomass else index.ages,
             index=np.where(index.observed, index.values, 0.0),
             fit=1.0 * index.observed,
