@@ -39,8 +39,9 @@ def _hardier(template):
 
 def with_process_errors(model, blocks, errors):
     """The blocks, with the numbers that these (year, group) errors lead to if numbers are states."""
-    parameters = model.parameters.with_values(blocks)
-    return states.with_errors(model, parameters, errors, passes=300).split()
+    parameters = model.parameters.with_values({name: blocks[name] for name in blocks.keys() & model.parameters.blocks})
+    settled = states.with_errors(model, parameters, errors, passes=300).split()
+    return blocks | {key: settled[key] for key in map(states.state_block, model.plan.settings.with_process_error)}
 
 
 def true_fit(template, seed):
