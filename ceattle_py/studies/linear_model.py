@@ -66,8 +66,10 @@ def observation_errors(fit: Fit, rows: Rows) -> Callable[[Report], np.ndarray]:
     shift, parts = values.settings.likelihood.bias_correction, list[tuple[Any, ...]]()
     for (table, name), wanted in rows.items():
         totals, sd = model.data.totals(table)[name], at_fit.totals(table)[name].log_sd
-        links = (np.zeros(sd.size, int), 0.0) if totals.occasion is None else age_links(values, name, table, totals)
-        parts.append((table, name, wanted, totals.log_observed + shift * sd**2 / 2, sd, *links))
+        before, correlation = np.zeros(sd.size, int), np.zeros(sd.size)
+        if totals.occasion is not None:
+            before, correlation = age_links(values, name, table, totals)
+        parts.append((table, name, wanted, totals.log_observed + shift * sd**2 / 2, sd, before, correlation))
 
     def errors(report: Report) -> np.ndarray:
         by_fleet = [np.zeros(0)]

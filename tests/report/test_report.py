@@ -115,6 +115,11 @@ def test_page_leads_with_advice_and_needs_no_other_file(page, written):
             "Fits to indices at age",
             "Fits to stomachs by length",
         )
+        needs_other_data |= own.title in (
+            "Fishing mortality at age",
+            "Landings and discards",
+            "Process errors in numbers",
+        )
         assert (f". {own.title}</h3>" in page) != needs_other_data
 
 
