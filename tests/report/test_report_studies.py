@@ -34,7 +34,8 @@ def test_every_study_is_reported_tidily(studies, tmp_path, monkeypatch):
     assert 'id="advice"' not in page and "Predation mortality" not in page
     shown = [part for part in STUDIES if f". {part.title}</h3>" in page.replace("&#39;", "'")]
     absent = {part.title for part in STUDIES if part not in shown}
-    assert absent == {f"Residuals of {data}" for data in ("catches at age", "indices at age", "stomachs by length")}
+    other_data = {f"Residuals of {data}" for data in ("catches at age", "indices at age", "stomachs by length")}
+    assert absent == other_data | {"Process residuals"}
     assert len(pd.read_csv(tmp_path / "diagnostics_tables/single_runs.csv")) == len(studies.runs)
     for figure in drawn[: sum(isinstance(part, Section) for part in shown)]:
         assert_tidy(figure)
