@@ -1,6 +1,6 @@
 """What each legacy convention does to real assessments: `python tests/benchmarks/conventions.py`.
 
-Prints the tables of docs/migrating.md. Each row sets one option to its standard value and keeps the rest of the preset.
+Prints the figures of docs/conventions.md. Each row sets one option to its standard value, and keeps the others.
 It needs the real files that tests/helpers/reference.py looks for.
 """
 
