@@ -50,9 +50,11 @@ if TYPE_CHECKING:
     from ceattle_py.findings import Finding
     from ceattle_py.io.advice_file import load_assessment
     from ceattle_py.io.examples import example
+    from ceattle_py.io.fit_file import load_fit, save_fit
     from ceattle_py.io.project import load, save_project
     from ceattle_py.io.rceattle.write import save_workbook
-    from ceattle_py.io.results import load_fit, save_advice, save_assessment, save_fit, save_projection, save_tables
+    from ceattle_py.io.result_tables import save_tables
+    from ceattle_py.io.results import save_advice, save_assessment, save_projection
     from ceattle_py.processes.parameter import Deviations, Link, Parameter, Prior
     from ceattle_py.processes.process import Custom
     from ceattle_py.projection.climate_recruitment import forecast_recruitment, rank_recruitment
@@ -106,7 +108,9 @@ _HOMES = {
     "companions.otoliths.files": ("load_increments", "save_otoliths"),
     "io.project": ("load", "save_project"),
     "io.rceattle.write": ("save_workbook",),
-    "io.results": ("load_fit", "save_advice", "save_assessment", "save_fit", "save_projection", "save_tables"),
+    "io.fit_file": ("load_fit", "save_fit"),
+    "io.result_tables": ("save_tables",),
+    "io.results": ("save_advice", "save_assessment", "save_projection"),
     "companions.otoliths.fitting": ("OtolithFit", "fit_otoliths"),
     "processes.parameter": ("Deviations", "Link", "Parameter", "Prior"),
     "processes.process": ("Custom",),

@@ -123,7 +123,7 @@ def fit(
     from ceattle_py.assessment.key_run import key_run_tables
     from ceattle_py.assessment.origin import origin
     from ceattle_py.cli import show
-    from ceattle_py.io.results import fit_tables
+    from ceattle_py.io.result_tables import fit_tables
 
     chosen: Mode | None = None if mode is None else "multi" if mode is ModeName.multi else "single"
     ecosystem = _load(source, out, preset, settings, mode=chosen)

@@ -1,6 +1,6 @@
 """Advice, projections and assessments as folders of netCDF and CSV files."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,6 +15,7 @@ from ceattle_py.assessment.origin import origin, with_origin
 from ceattle_py.findings import Finding
 from ceattle_py.io.advice_file import save_advice_file
 from ceattle_py.io.fit_file import load_fit, save_fit
+from ceattle_py.io.result_tables import fit_tables, of_stocks, save_tables, stacked
 from ceattle_py.storage.files import PathLike, write_csv, write_text
 from ceattle_py.storage.folders import together
 from ceattle_py.storage.netcdf import save_dataset
@@ -25,12 +26,10 @@ from ceattle_py.timeline.landings import PARTS
 if TYPE_CHECKING:
     from ceattle_py.advice.assess import Assessment
     from ceattle_py.advice.result import Advice
-    from ceattle_py.assessment.result import Fit
 
 __all__ = ["load_fit", "save_advice", "save_assessment", "save_fit", "save_projection", "save_tables"]
 
 ADVICE_COLUMNS = ["mode", "species", "quantity", "value", "se", "unit"]
-PARAMETER_COLUMNS = ["mode", "parameter", "value", "se", "status"]
 
 
 def save_advice(advice: "Advice", folder: PathLike) -> None:
@@ -39,12 +38,6 @@ def save_advice(advice: "Advice", folder: PathLike) -> None:
         _save_paths(advice, scratch)
         _save_tables([advice], advice.findings, scratch)
         save_advice_file(advice, scratch / "advice.nc", with_fit=True)
-
-
-def save_tables(tables: Mapping[str, pd.DataFrame], folder: PathLike) -> None:
-    """Write each table as NAME.csv. Text stays text in a spreadsheet."""
-    for name, table in tables.items():
-        write_csv(Path(folder) / f"{name}.csv", table)
 
 
 def save_projection(paths: xr.Dataset, folder: PathLike) -> None:
@@ -66,30 +59,6 @@ def save_assessment(assessment: "Assessment", folder: PathLike) -> None:
             save_tables(key_run_tables(advice.fit), scratch / mode)
             if mode == "multi":
                 write_csv(scratch / mode / "diets.csv", advice.fit.diet_table())
-
-
-def fit_tables(fits: Iterable["Fit"]) -> dict[str, pd.DataFrame]:
-    """The estimates of some fits, by the stem of each table's file."""
-    by_fit = [
-        {
-            "series": fit.series_table(),
-            "parameters": fit.parameters.reset_index().assign(mode=fit.mode)[PARAMETER_COLUMNS],
-            "at_age": fit.age_table(),
-        }
-        for fit in fits
-    ]
-    return {name: stacked(tables[name] for tables in by_fit) for name in by_fit[0]}
-
-
-def stacked(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    """Tables of the same columns, of which any may be empty."""
-    frames = list(frames)
-    return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
-
-
-def of_stocks(table: pd.DataFrame, stocks: Sequence[str]) -> pd.DataFrame:
-    """A table without the rows of other species. Those of an outside predator hold only zeros and blanks."""
-    return table[table["species"].isin(stocks)].reset_index(drop=True) if len(table) else table
 
 
 def _save_paths(advice: "Advice", folder: Path) -> None:

@@ -14,7 +14,7 @@ from ceattle_py.assessment.states import state_block
 from ceattle_py.ecosystem import limits
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.errors import InputError, choices, spans
-from ceattle_py.io.results import of_stocks
+from ceattle_py.io.result_tables import of_stocks
 from ceattle_py.studies.diagnostics import Diagnostics, finished, stacked, unmoved, without_unmoved
 from ceattle_py.studies.refit import QUANTITIES, Refit, Run, as_fitted, refit, variant
 from ceattle_py.studies.runner import Runner

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ceattle_py.assessment.result import Fit
 from ceattle_py.assessment.simulate import draw_data
-from ceattle_py.io.results import of_stocks
+from ceattle_py.io.result_tables import of_stocks
 from ceattle_py.studies.diagnostics import Diagnostics, finished, stacked, without_unmoved
 from ceattle_py.studies.refit import QUANTITIES, Run, as_fitted, refit, variant
 from ceattle_py.studies.runner import Runner

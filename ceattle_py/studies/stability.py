@@ -6,7 +6,7 @@ import pandas as pd
 from ceattle_py.assessment.fitting import solve
 from ceattle_py.assessment.result import Fit
 from ceattle_py.assessment.simulate import stream
-from ceattle_py.io.results import of_stocks
+from ceattle_py.io.result_tables import of_stocks
 from ceattle_py.studies.diagnostics import Diagnostics, finished, stacked, unmoved
 from ceattle_py.studies.refit import QUANTITIES, Refit, Run, as_fitted, refit, variant
 from ceattle_py.studies.runner import Runner

@@ -11,7 +11,7 @@ from ceattle_py.advice import strategies
 from ceattle_py.advice.strategies import Period, Score
 from ceattle_py.assessment.origin import origin
 from ceattle_py.assessment.result import Fit
-from ceattle_py.io.results import save_tables
+from ceattle_py.io.result_tables import save_tables
 from ceattle_py.storage.files import PathLike, write_text
 from ceattle_py.storage.folders import together
 from ceattle_py.storage.netcdf import save_dataset
