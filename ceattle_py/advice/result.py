@@ -191,7 +191,7 @@ class Advice(Quantities, Shown):
             * bool(relative),
             *self.fit.verdict.cautions,
             f"Reference points use scenario {self.fit.ecosystem.settings.projection.scenario} to "
-            f"{how['b0_year']}, with the selectivity and other schedules of "
+            f"{how['b0_year']}, with the selectivity and other yearly inputs of "
             f"{how['reference_years']}.{food} Recruitment is, for {recruitment}.",
         ]
         topic = "Advice not solved" if self.fit.converged else "Fit not converged"

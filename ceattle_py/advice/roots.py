@@ -88,7 +88,7 @@ def _reason(f: float, gap: float, most: float) -> str:
     if f == most and gap > 0:
         return f"it stays above its target even at F = {most:g} (projection.max_f)"
     return (
-        "the search did not settle, which happens when stocks cycle; try more advice.target_years, or mean recruitment"
+        "the search found no rate, which happens when stocks cycle; try more advice.target_years, or mean recruitment"
     )
 
 

@@ -40,14 +40,14 @@ def guards(model: Model, report: Report, values: Values) -> Iterator[str]:
     eaten = ((diets.shares > 0) & scarce[:, None, :]).any(axis=0)
     if eaten.any():
         yield (
-            f"Suitability rests on a guard: the diet of {describe(eaten.any(axis=1))} includes prey that the model has "
+            f"Suitability is unreliable: the diet of {describe(eaten.any(axis=1))} includes prey that the model has "
             f"almost none of ({describe(eaten.any(axis=0))}). Check those diet rows."
         )
     if (capped := (predation.m2[fitted] >= MOST_M2 * (1 - 1e-9)).any(axis=0)).any():
         hunters = (predation.suitability[:, capped] > 0).any(axis=1)
         yield (
-            f"M2 is held at its guard of {MOST_M2:g} a year for {describe(capped)}, eaten by {describe(hunters)}. "
-            "Check ration and diet."
+            f"M2 is held at its upper limit of {MOST_M2:g} a year for {describe(capped)}, eaten by "
+            f"{describe(hunters)}. Check ration and diet."
         )
 
 

@@ -111,8 +111,7 @@ def unsolved_years(projector: Projector, paths: kernel.Paths) -> list[str]:
     stuck = ~(paths.residual < UNSETTLED)
     if not stuck.any():
         return []
-    what = (
-        f"M2 reached its guard of {MOST_M2:g} a year" if np.isinf(paths.residual).any() else "M2 and F did not settle"
-    )
+    capped = np.isinf(paths.residual).any()
+    what = f"M2 reached its upper limit of {MOST_M2:g} a year" if capped else "M2 and F could not be solved together"
     when = f"{spans(projector.years[stuck.any(axis=0)])}, in {stuck.any(axis=1).sum()} of {len(stuck)} runs"
     return [f"{what} in {when} of the projection, so those years do not follow the model's equations."]

@@ -52,7 +52,7 @@ def unsettled(projector: Projector, rates: Sequence[np.ndarray]) -> Iterator[Fin
         swing = max((np.ptp(end) / end.mean() for end in ends if end.mean() > 0), default=0.0)
         distance = max((by_species[species] for by_species in distances), default=0.0)
         unfished = [ssb[-CYCLE_YEARS:, species] for f, ssb in zip(rates, paths, strict=True) if not np.any(f)]
-        start = f"{name} has not settled by {projector.years[-1]}"
+        start = f"{name} has not reached equilibrium by {projector.years[-1]}"
         if unfished and (cycle := cycling(unfished[0])) > WARN:
             text = (
                 f"{start}: even with no fishing, its spawning biomass cycles by {cycle:.0%}. B0, Ftarget and the ABC "

@@ -97,7 +97,7 @@ STUDIES: tuple[Section | Summary, ...] = (
     ),
     Section(
         "Forecasts of the indices",
-        "Each peel, run on under the real catches, against observations it did not see. Bars are 95% intervals.",
+        "Each peel, projected under the real catches, against observations it did not see. Bars are 95% intervals.",
         refits.forecast_skill,
         _in("forecast", "fleet"),
     ),

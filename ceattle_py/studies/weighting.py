@@ -123,7 +123,7 @@ def reweight(
     conditions = {
         "Reweighting changed nothing: every weight was already within 2% of the method's.": not refits,
         f"Reweighting stopped in round {refits}, whose fit did not converge.": not fit.converged,
-        f"Reweighting had not settled after round {refits} for {unsettled}.": fit.converged and unsettled,
+        f"Reweighting had not converged after round {refits} for {unsettled}.": fit.converged and unsettled,
         f"Reweighting passed over {passed_over}, for too few samples or years.": passed_over,
     }
     earlier = [line for line in fit.warnings if not line.startswith("Reweighting ")]

@@ -53,7 +53,7 @@ def outlook(past: Past, scenario_rows: Table, name: str, scenario: str, years: n
             notes.append(f"{where}, so it stops there (projection.fill).")
         elif rule == "mean" and observed.size:
             values = np.where(gaps, mean, values)
-            notes.append(f"{where}, so it takes its hindcast mean (projection.fill).")
+            notes.append(f"{where}, so it takes its mean of the fitted years (projection.fill).")
         elif rule == "nearest" and has_values:
             values = grids.fill_gaps(values, years, rows, column, rule, "")
             notes.append(f"{where}, so it takes its nearest value (projection.fill).")

@@ -113,7 +113,7 @@ def test_constraints_and_warnings_are_reported(mode):
     advice = admb_assessment().advice[mode]
     assert advice.floor_binds.values.tolist() == [1, 1, 0]
     assert [w.split(" (")[0] for w in advice.warnings if "exceeds Ftarget" in w] == ["F at the ABC of cod"]
-    assert any(w.startswith("cod has not settled") for w in advice.warnings)
+    assert any(w.startswith("cod has not reached equilibrium") for w in advice.warnings)
     np.testing.assert_allclose(advice.target_yield, independent(mode)["summary"]["catch_next_at_Ftarget"], rtol=1e-3)
 
 

@@ -52,7 +52,8 @@ def test_the_long_run_abc_is_the_long_run_yield(single):
 
 def test_an_unsettled_projection_draws_a_warning(single):
     assert not ct.advise(single).warnings
-    assert "has not settled by 2028" in " ".join(ct.advise(single.set({"projection.end_year": 2028})).warnings)
+    warnings = ct.advise(single.set({"projection.end_year": 2028})).warnings
+    assert "has not reached equilibrium by 2028" in " ".join(warnings)
 
 
 def test_p5_a_target_out_of_reach_is_missing_with_its_reason(single, tmp_path):

@@ -27,7 +27,7 @@ def test_b0_and_ftarget_are_those_of_the_equilibrium(slow):
     assert advice.b0.item() == pytest.approx(known["b100"], rel=2e-3)
     assert advice.f_target.item() == pytest.approx(known["f40"], rel=5e-3)
     assert advice.projection.attrs["b0_year"] > 2500 and advice.projection["year"][-1] == 2100
-    assert not any("settled" in line for line in advice.warnings)
+    assert not any("not reached equilibrium" in line for line in advice.warnings)
     for kind in ("naive", "scenario"):
         assert ct.project(slow, f=0.0, b0=kind)["b0"].item() == pytest.approx(advice.b0.item(), rel=1e-3)
 
@@ -40,8 +40,8 @@ def test_nearby_parameters_keep_the_horizon(slow):
 def test_a_fixed_end_says_that_it_is_too_early(slow):
     for changes in ({"projection.end_year": 2250}, {"projection.horizon": "fixed"}):
         fit = slow.set(changes)
-        assert any(line.startswith("fish has not settled") for line in ct.advise(fit).warnings)
-        assert "fish has not settled" in ct.project(fit, f=0.0, b0="naive").attrs["warnings"]
+        assert any(line.startswith("fish has not reached equilibrium") for line in ct.advise(fit).warnings)
+        assert "fish has not reached equilibrium" in ct.project(fit, f=0.0, b0="naive").attrs["warnings"]
 
 
 def test_an_ordinary_stock_does_not_run_on(single):

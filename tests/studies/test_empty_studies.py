@@ -70,7 +70,7 @@ def test_inputs_that_move_no_advice_fail(single, monkeypatch):
 def test_reweighting_says_when_it_has_not_settled_or_had_nothing_to_do(single):
     rows = single.ecosystem.table("compositions").eval("sample_size = sample_size * 30")
     once = ct.reweight(ct.fit(single.ecosystem.with_tables(compositions=rows), start=single), rounds=1)
-    assert "had not settled after round 1 for fleets." in once.warnings[-1]
+    assert "had not converged after round 1 for fleets." in once.warnings[-1]
     settled = ct.reweight(once, rounds=10)
     assert settled.warnings == single.warnings and "changed nothing" in ct.reweight(settled).warnings[-1]
 

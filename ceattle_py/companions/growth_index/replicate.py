@@ -26,7 +26,7 @@ from ceattle_py.inference.tracking import CLOSE_ENOUGH, Track, follow
 from ceattle_py.projection.hindcast import Hindcast
 
 TRUTH = "truth"
-GUARDED = "Predation rests on a guard."
+GUARDED = "Predation could not be solved, or a prey all but died out."
 
 
 class Assessed(NamedTuple):

@@ -69,7 +69,7 @@ def read_admb(path: Path) -> Draft:
         _future_covariates(control.open(9, "future covariate"), control, names, draft)
     else:
         draft.notes.append(
-            f"The future covariate file '{control.files[8]}' was not found, so projections use hindcast means."
+            f"The future covariate file '{control.files[8]}' was not found, so projections use past means."
         )
     return draft
 

@@ -239,7 +239,7 @@ def assess(assessor: Assessor, model: Model, before: Track) -> Assessed:
     hindcast = Hindcast.at(model, full, report := model.report(full))
     with double_precision():
         if any(guards(model, report, model.values(hindcast.blocks))):
-            return Assessed(before, None, "Predation rests on a guard.")
+            return Assessed(before, None, "Predation could not be solved, or a prey all but died out.")
     return Assessed(track, hindcast)
 
 
