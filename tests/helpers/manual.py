@@ -12,7 +12,7 @@ from ceattle_py.cli.commands import app
 ROOT = Path(__file__).parents[2]
 PAGES = [
     path.relative_to(ROOT).as_posix()
-    for pattern in ("README.md", "docs/*.md", "examples/README.md", "inputs/*/README.md")
+    for pattern in ("*.md", "docs/**/*.md", "examples/README.md", "inputs/*/README.md")
     for path in sorted(ROOT.glob(pattern))
 ]
 COMMANDS = typer.main.get_command(app).commands
