@@ -132,6 +132,9 @@ def _flush(path: Path) -> None:
 
 
 def _replace(scratch: Path, target: Path) -> None:
+    if scratch.is_dir() and target.is_dir() and target.samefile(os.curdir) and not any(target.iterdir()):
+        shutil.copytree(scratch, target, dirs_exist_ok=True)  # A rename would leave the user in a deleted folder.
+        return
     try:
         os.replace(scratch, target)
     except (PermissionError, FileExistsError):
