@@ -1,7 +1,16 @@
 import pytest
 import toy
+from mirror import closed_address
 
 import ceattle_py as ct
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_downloads():
+    """No test may reach the owners of the real assessments, not even one that runs a page of the manual."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CEATTLE_MIRROR", closed_address())
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -54,16 +54,37 @@ def ceattle(
 def example(
     words: Annotated[
         list[str],
-        typer.Argument(metavar="[NAME] DIR", help="NAME is bering-sea (the default), seasonal or state-space."),
+        typer.Argument(
+            metavar="[NAME] DIR",
+            help="NAME is bering-sea (the default), seasonal or state-space, which are simulated, or ebs-2023, "
+            "baltic-2022 or north-sea-cod, which are real. DIR is a new or empty folder.",
+        ),
     ],
 ) -> None:
-    """Write a bundled example project, with simulated data."""
-    from ceattle_py.io.examples import DEFAULT
+    """Write a simulated example, or download a real assessment.
+
+    Real files come from their owners' repositories on GitHub, or from the address in CEATTLE_MIRROR.
+    """
+    from ceattle_py.cli import show
+    from ceattle_py.io.examples import DEFAULT, names
+    from ceattle_py.io.real_assessments import real_assessments
 
     if len(words) > 2:
         raise ct.InputError("`ceattle example` takes a folder, or a name and a folder.")
-    folder = ct.example(words[0].lower() if len(words) == 2 else DEFAULT, words[-1])
+    name, folder = words[0].lower() if len(words) == 2 else DEFAULT, Path(words[-1])
+    if real := real_assessments().get(name):
+        try:
+            with show.progress() as progress:
+                real.write(folder, progress)
+        except KeyboardInterrupt:
+            raise ct.InputError("The download was interrupted, and nothing was kept. Run the command again.") from None
+        print(real.notice(folder))
+        return
+    ct.example(name, folder)
     print(f"Wrote {folder}. Its data are simulated. Next: ceattle assess {folder} --out results")
+    if (word := words[0].lower()) != name and word in names():
+        show.paragraph(f"Note: a lone word names the folder, so this is the simulated {name} example, not {word}.")
+        print(f"For that, add a new folder: ceattle example {word} DIR")
 
 
 @app.command()

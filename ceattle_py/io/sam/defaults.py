@@ -1,6 +1,7 @@
 """Settings for a stock that has none, derived from its data, as the text of a model.cfg."""
 
 import textwrap
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -25,21 +26,28 @@ MEANINGS = {
     "noScaledYears": "In how many years the real catch is an estimated multiple of the reported one.",
     "keyScaledYears": "Those years.",
     "keyParScaledYA": "The multipliers, with a row for each of those years and a column for each age.",
-    "fbarRange": "The first and last age of mean F. These took the middle half of the catch: put in the agreed ones.",
+    "fbarRange": "The first and last age of mean F.",
     "keyBiomassTreat": "For each fleet, 0 for an index of spawning biomass and -1 for one with ages.",
 }
 
 
 def default_text(stock: Stock) -> str:
-    values = _defaults(stock)
+    return configuration_text(stock, "Default settings, derived from the data.", {})
+
+
+def configuration_text(stock: Stock, heading: str, chosen: Mapping[str, Any]) -> str:
+    """The `chosen` values, by SAM's keys, and the defaults for the other keys."""
+    values, meanings = _defaults(stock) | dict(chosen), dict(MEANINGS)
+    if "fbarRange" not in chosen:
+        meanings["fbarRange"] += " These took the middle half of the catch: put in the agreed ones."
     introduction = (
-        f"Default settings, derived from the data. Edit them, and fit again. A table has a column for each of ages "
+        f"{heading} Edit them, and fit again. A table has a column for each of ages "
         f"{values['minAge']} to {values['maxAge']}, and a row for each fleet: {', '.join(stock.titles)}. Its entries "
         "number parameters from 0, with no gap. Equal entries share a parameter, and -1 is none. An index of biomass "
         "uses the first column."
     )
     lines = textwrap.wrap(introduction, 110, initial_indent="# ", subsequent_indent="# ")
-    for key, meaning in MEANINGS.items():
+    for key, meaning in meanings.items():
         rows = [" ".join(f"{entry:>3}" for entry in row) for row in np.atleast_2d(values[key]).tolist() if row]
         lines += ["", f"${key}", f"# {meaning}", *rows]
     return "\n".join(lines) + "\n"
