@@ -84,6 +84,7 @@ def spread_out(groups: Groups, array: np.ndarray) -> np.ndarray:
 
 
 def result(model: Model, parameters: ParameterSet, estimate: Estimate) -> Fit:
+    """The Fit of an estimate that `solve` found."""
     full = parameters.expand(estimate.x)
     report, blocks = model.report(full), parameters.split(full)
     with double_precision(), np.errstate(all="ignore"):

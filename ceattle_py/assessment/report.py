@@ -56,7 +56,7 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """Mappings are named as in `Data`.
+    """What one evaluation of a model gives. Mappings are named as in `Data`.
 
     Attributes
     ----------

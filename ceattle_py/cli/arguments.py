@@ -34,7 +34,7 @@ Forcing = Annotated[
 ]
 Posterior = Annotated[
     Path | None,
-    typer.Option("--posterior", metavar="POSTERIOR.nc", help="Take the parameter draws from `ceattle sample`."),
+    typer.Option("--posterior", metavar="POSTERIOR.nc", help="Draw parameters from `ceattle sample` of this fit."),
 ]
 Previous = Annotated[
     Path | None,

@@ -132,7 +132,7 @@ def fit(
     source: Input,
     out: Out,
     mode: Annotated[
-        ModeName | None, typer.Option(case_sensitive=False, help="By default multi if there are diet data.")
+        ModeName | None, typer.Option(case_sensitive=False, help="By default the input's, or multi with diet data.")
     ] = None,
     preset: Preset = None,
     settings: Settings = None,
@@ -229,7 +229,9 @@ def assess(
 
 @app.command()
 def report(
-    source: Annotated[Path, typer.Argument(metavar="RESULTS", help="A folder from `assess`, `advise` or `fit`.")],
+    source: Annotated[
+        Path, typer.Argument(metavar="RESULTS", help="A folder from `assess`, `advise` or `fit`, or a fit.nc.")
+    ],
     out: Out,
     previous: Previous = None,
 ) -> None:

@@ -23,29 +23,77 @@ def forcing(
     files: Annotated[
         list[str], typer.Argument(metavar="FILE...", help="netCDF or CSV files. NAME=FILE names the simulation.")
     ],
-    out: Annotated[Path, _option("FORCING.nc", "The file to write.")],
-    variable: Annotated[str | None, _option("NAME", "What to average. By default temperature.")] = None,
-    layer: Annotated[str | None, _choice("WHICH", "bottom5m (the default), surface5m or highest.")] = None,
-    months: Annotated[str | None, _option("5-8", "By default the whole year.")] = None,
-    name: Annotated[str | None, _option("INDEX", "The name of the index.")] = None,
-    below: Annotated[float | None, _option("VALUE", "Give the share of the area below this: a cold pool.")] = None,
-    strata: Annotated[str | None, _option("LIST", "Numbers, SEBS+northwest, SEBS-northwest or northern.")] = None,
-    polygon: Annotated[Path | None, _option("FILE", "The region, as GeoJSON.")] = None,
-    allow_partial: Annotated[bool, typer.Option("--allow-partial", help="Keep years that lack records.")] = False,
+    out: Annotated[Path, _option("FORCING.nc", "The file to write. Only a forcing file is ever replaced.")],
+    variable: Annotated[
+        str | None,
+        _option("NAME", "Any stored variable or column, such as pH. By default temperature, or a table's only column."),
+    ] = None,
+    layer: Annotated[
+        str | None,
+        _choice(
+            "WHICH", "bottom5m, surface5m or the highest stored layer. By default bottom5m, or what the file holds."
+        ),
+    ] = None,
+    months: Annotated[
+        str | None,
+        _option("5-8", "Ranges and lists; by default the whole year. 11-2 belongs to the year in which it ends."),
+    ] = None,
+    name: Annotated[
+        str | None, _option("INDEX", "Its name as a covariate. By default the quantity, such as temp_bottom5m.")
+    ] = None,
+    below: Annotated[
+        float | None, _option("VALUE", "Give the share of the area strictly below this: a cold pool.")
+    ] = None,
+    strata: Annotated[
+        str | None,
+        _option(
+            "LIST",
+            "Numbers, SEBS+northwest (12 strata), SEBS-northwest (without 82 and 90) or northern. "
+            "By default the 12, or all water on a grid without strata.",
+        ),
+    ] = None,
+    polygon: Annotated[
+        Path | None,
+        _option(
+            "FILE", "GeoJSON polygons, which may have holes and cross the date line. No edge may span over 180 degrees."
+        ),
+    ] = None,
+    allow_partial: Annotated[
+        bool, typer.Option("--allow-partial", help="Keep years with under 90% of their records.")
+    ] = False,
     add: Annotated[bool, typer.Option("--add", help="Add the index to those already in FORCING.nc.")] = False,
-    hindcast: Annotated[str | None, _option("NAME", "Which simulation is the hindcast.")] = None,
+    hindcast: Annotated[
+        str | None, _option("NAME", "Which simulation is the hindcast, if its name does not say.")
+    ] = None,
     bias: Annotated[str | None, _choice("HOW", "Correct projections: delta (the default), variance or none.")] = None,
-    bias_years: Annotated[str | None, _option("1980-2013", "The reference years of the correction.")] = None,
+    bias_years: Annotated[
+        str | None, _option("1980-2013", "The reference years of the correction. By default shared years.")
+    ] = None,
     scale: Annotated[str | None, _choice("HOW", "anomaly, zscore or ratio, relative to the hindcast.")] = None,
     scale_years: Annotated[str | None, _option("2006-2020", "By default every year of the hindcast.")] = None,
     grid: Annotated[list[Path] | None, _option("FILE", "A file of areas, depths or masks. May be repeated.")] = None,
     field: Annotated[
-        list[str] | None, _option("ROLE=NAME", "Name the time, lon, lat, area, mask or strata. May be repeated.")
+        list[str] | None,
+        _option(
+            "ROLE=NAME",
+            "Name the time, lon, lat, area, mask or strata, if not as in ROMS, Bering10K or MOM6. "
+            "area=equal gives a plain mean. May be repeated.",
+        ),
     ] = None,
-    units: Annotated[str | None, _option("TEXT", "The units of the stored values.")] = None,
+    units: Annotated[
+        str | None,
+        _option("TEXT", "Of the stored values. By default the file's, or else degC for a temperature, and 1."),
+    ] = None,
     time_origin: Annotated[str | None, _option("DATE", "For times that state none, as in CROCO.")] = None,
     vtransform: Annotated[int | None, _option("1|2", "For ROMS files that do not state it.")] = None,
-    method: Annotated[str | None, _option("LABEL", "In a cold pool file. By default 'Model July'.")] = None,
+    method: Annotated[
+        str | None,
+        _option(
+            "LABEL",
+            "In a cold pool file: 'Model July' (the default, the week nearest 1 July), 'Survey' or "
+            "'Model survey-replicated'.",
+        ),
+    ] = None,
     region: Annotated[str | None, _option("LABEL", "In a cold pool file. By default SEBS+northwest.")] = None,
 ) -> None:
     """Reduce ocean-model files to an annual index.

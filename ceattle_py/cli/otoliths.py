@@ -16,7 +16,9 @@ def otoliths(
     out: Out,
     model: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", callback=lower_case, help="Fit only this variant, such as full. May be repeated."),
+        typer.Option(
+            metavar="NAME", callback=lower_case, help="Fit only this variant of the six, such as full. May be repeated."
+        ),
     ] = None,
 ) -> None:
     """Estimate a growth index from otolith increments.

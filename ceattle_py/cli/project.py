@@ -32,25 +32,31 @@ def project(
     out: Out,
     forcing: Forcing = None,
     rule: Annotated[
-        str | None, typer.Option(metavar="NAME", help="A harvest rule with its defaults, such as tier3.")
+        str | None,
+        typer.Option(metavar="NAME", help="A harvest rule with its defaults, such as tier3, for every species."),
     ] = None,
     draws: Annotated[int, typer.Option(help="Random futures for each set of parameters; 0 for no noise.")] = 200,
     parameter_draws: Annotated[
-        int, typer.Option(help="Sets of parameters to draw: by default none, or 200 from a posterior.")
+        int, typer.Option(help="Sets of parameters to draw. With a posterior, 0 means 200.")
     ] = 0,
     posterior: Posterior = None,
     seed: Seed = 1,
     b0: Annotated[Reference, typer.Option(case_sensitive=False, help="The B0 that risk refers to.")] = Reference.naive,
     below: Annotated[float, typer.Option(help="The share of B0 that risk refers to.")] = 0.2,
     tier3_scenarios: Annotated[
-        bool, typer.Option("--tier3-scenarios", help="Run the seven standard North Pacific scenarios instead.")
+        bool,
+        typer.Option(
+            "--tier3-scenarios",
+            help="Run the seven standard North Pacific scenarios instead. They take only --draws, --seed and settings.",
+        ),
     ] = False,
     preset: Preset = None,
     settings: Settings = None,
 ) -> None:
     """Project a fit under a harvest rule and climates.
 
-    By default stocks are fished at Ftarget. Writes DIR/projection.nc, projection.csv and projection.png.
+    By default stocks are fished by the rules of the settings, or else at Ftarget. Writes DIR/projection.nc,
+    projection.csv and projection.png.
     """
     from ceattle_py.assessment.origin import with_origin
     from ceattle_py.cli import show

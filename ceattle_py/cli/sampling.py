@@ -11,11 +11,11 @@ from ceattle_py.cli.arguments import FitFile, Out, Seed, Settings, changes, fini
 def sample(
     source: FitFile,
     out: Out,
-    chains: Annotated[int, typer.Option(help="Independent chains.")] = 4,
+    chains: Annotated[int, typer.Option(help="At least 2. They run side by side, one for each core.")] = 4,
     draws: Annotated[int, typer.Option(help="Draws kept from each chain.")] = 1000,
     warmup: Annotated[int, typer.Option(help="Steps of tuning before those.")] = 500,
     target_acceptance: Annotated[float, typer.Option(help="Raise it toward 1 if draws diverge.")] = 0.85,
-    advice_draws: Annotated[int, typer.Option(help="Draws for which the advice is solved; 0 for none.")] = 400,
+    advice_draws: Annotated[int, typer.Option(help="Evenly spaced draws whose advice is solved; 0 for none.")] = 400,
     seed: Seed = 1,
     settings: Settings = None,
 ) -> None:

@@ -23,14 +23,16 @@ def diagnose(
         list[str] | None,
         typer.Option(
             metavar="NAME,...",
-            help="Of residuals, weights, retrospective, jitter, profile, leave_out, self_test, sensitivity.",
+            help="Of residuals, weights, retrospective, jitter, profile, leave_out, self_test, sensitivity. "
+            "By default all. May be repeated.",
         ),
     ] = None,
     peels: Annotated[int, typer.Option(help="Years removed in the retrospective.")] = 5,
     jitters: Annotated[int, typer.Option(help="Searches from random starts.")] = 10,
     replicates: Annotated[int, typer.Option(help="Simulated data sets in the self-test.")] = 20,
     profile: Annotated[
-        list[str] | None, typer.Option(metavar="PARAMETER", help="A parameter to profile. May be repeated.")
+        list[str] | None,
+        typer.Option(metavar="PARAMETER", help="A parameter to profile; by default mean recruitment. May be repeated."),
     ] = None,
     reweight: Annotated[
         Method | None,
@@ -91,7 +93,10 @@ def compare(
     sources: Annotated[list[str], typer.Argument(metavar="[LABEL=]FIT.nc...", help="Fits, or folders that hold them.")],
     out: Out,
     weights: Annotated[
-        str | None, typer.Option(metavar="W,...", help="Weights for averaging, in the order of the fits.")
+        str | None,
+        typer.Option(
+            metavar="W,...", help="Weights for averaging, in the order of the fits. By default by AIC, or equal."
+        ),
     ] = None,
     settings: Settings = None,
 ) -> None:

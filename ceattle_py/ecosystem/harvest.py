@@ -15,33 +15,48 @@ MOST_SIGMA = 2.0
 
 
 class Economics(Spec):
-    """`price` per tonne, `cost` per day of fishing, the days that an F of 1 takes, and a `fixed_cost` each year."""
+    """What a fishery earns and costs, in any one currency."""
 
     price: float = Field(ge=0)
+    """For each tonne."""
     cost: float = Field(ge=0)
+    """For each day of fishing."""
     days_per_f: float = Field(gt=0)
+    """The days that an F of 1 takes."""
     fixed_cost: float = Field(default=0.0, ge=0)
+    """For each year."""
 
 
 class ConstantF(Spec):
+    """The same F in every year."""
+
     form: Literal["constant"] = "constant"
     f: Rate = "f_target"
+    """An F [1/yr], Ftarget, or [that of the recent years](docs/advice.md#harvest-rules)."""
 
 
 class ConstantCatch(Spec):
+    """The same catch in every year."""
+
     form: Literal["catch"] = "catch"
     catch: float = Field(ge=0)
+    """Tonnes each year."""
 
 
 class Sloped(Spec):
-    """`f` at and above `target` x B0, falling to 0 at `alpha` times that. There is no fishing below `cutoff` x B0."""
+    """A constant F, which falls in a straight line once the stock is below a target."""
 
     form: Literal["sloped"] = "sloped"
     f: Rate = "f_target"
+    """An F [1/yr], Ftarget, or [that of the recent years](docs/advice.md#harvest-rules)."""
     target: Share = 0.4
+    """The share of B0 below which F falls."""
     alpha: float = Field(default=0.05, ge=0, lt=1)
+    """The share of that biomass at which F reaches 0."""
     cutoff: float = Field(default=0.0, ge=0, lt=1)
+    """The share of B0 below which there is no fishing."""
     b0: Literal["naive", "dynamic"] | Annotated[float, Field(gt=0)] = "naive"
+    """[The kind of B0](docs/advice.md#three-b0s-and-risk), or a number of tonnes."""
 
 
 class Tier3(Spec):
@@ -49,11 +64,17 @@ class Tier3(Spec):
 
     form: Literal["tier3"] = "tier3"
     level: Literal["abc", "ofl"] = "abc"
+    """Which of the two limits the rule gives."""
     target: Share = 0.4
+    """The share of B100% that sets the ABC's F, and below which F falls."""
     limit: Share = 0.35
+    """The share of B100% that sets the OFL's F; at most `target`."""
     alpha: float = Field(default=0.05, ge=0, lt=1)
+    """The share of the target biomass at which F reaches 0."""
     cutoff: float = Field(default=0.0, ge=0, lt=1)
+    """The share of B100% below which there is no fishing."""
     fraction: float = Field(default=1.0, ge=0, le=1)
+    """Multiplies the F."""
 
 
 class FortyTen(Spec):
@@ -68,11 +89,17 @@ class FortyTen(Spec):
 
     form: Literal["forty_ten"] = "forty_ten"
     proxy: Share = 0.45
+    """The share of B100% that sets F."""
     target: Share = 0.4
+    """The share of B0 below which the catch falls."""
     limit: float = Field(default=0.1, ge=0, lt=1)
+    """The share of B0 at which it reaches 0."""
     p_star: float = Field(default=0.45, gt=0, le=0.5)
+    """The accepted chance that the ABC exceeds the true OFL."""
     sigma: float = Field(default=0.5, ge=0)
+    """The sd of ln OFL."""
     sigma_growth: Annotated[float, Field(ge=0)] | Literal["by_m"] = 0.0
+    """The share of `sigma` that is added each year."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -90,7 +117,9 @@ class CustomRule(Spec):
 
     form: Literal["custom"] = "custom"
     function: Callable[..., Any] | str
+    """It can be set only from Python."""
     gives: Literal["f", "catch"] = "f"
+    """What the function returns."""
 
 
 Rule = Annotated[ConstantF | ConstantCatch | Sloped | Tier3 | FortyTen | CustomRule, Field(discriminator="form")]

@@ -8,4 +8,5 @@ Seed = int | tuple[int, ...]
 
 
 def stream(seed: Seed, *source: object) -> np.random.Generator:
+    """A random generator of its own for this seed and these names."""
     return np.random.default_rng([*np.atleast_1d(seed), zlib.crc32("|".join(map(str, source)).encode())])

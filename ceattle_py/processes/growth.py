@@ -49,26 +49,34 @@ def combine_sexes(female: Array, male: Array, female_fraction: Array) -> Array:
 
 
 class ObservedWeight(Process):
-    """Weights from the `weight` table: one series for the stock, and optionally another for spawners."""
+    """Weights from the `weight` table."""
 
     goes_on = "table"
     form: Literal["observed"] = "observed"
     series: str = "stock"
+    """The stock's series."""
     spawning_series: str | None = None
+    """The spawners' series, if it is another."""
 
 
 class VonBertalanffyWeight(Process):
-    """See `von_bertalanffy_weight`. A one-sex species may have values by sex, which are combined."""
+    """Weight from age and temperature. A one-sex species may have values by sex, mixed by `female_fraction`."""
 
     goes_on = "derived"
     equation = staticmethod(von_bertalanffy_weight)
     form: Literal["von_bertalanffy"] = "von_bertalanffy"
     temperature: str = "temperature"
+    """The covariate that holds it."""
     assimilation: Annotated[Parameter, Slot("log")] = UNSET
+    """H, for weight in grams."""
     energy_loss: Annotated[Parameter, Slot("log")] = UNSET
+    """K [1/yr]."""
     t0: Annotated[Parameter, Slot()] = UNSET
+    """The age at which weight is 0."""
     d: Annotated[Parameter, Slot("log")] = UNSET
+    """The power of weight in assimilation, at 0 deg C."""
     d_slope: Annotated[Parameter, Slot(default=0.0)] = UNSET
+    """The change in ln d for each degree."""
 
 
 class LengthGrowth(Process):
@@ -77,13 +85,21 @@ class LengthGrowth(Process):
     goes_on = "derived"
     form: Literal["length"] = "length"
     rate: Annotated[Parameter, Slot("log", 0.3, estimate=True, by=("sex",))] = UNSET
+    """The growth rate [1/yr]."""
     first_length: Annotated[Parameter, Slot("log", estimate=True, by=("sex",))] = UNSET
+    """The length [cm] at the first age."""
     asymptote: Annotated[Parameter, Slot("log", estimate=True, by=("sex",))] = UNSET
+    """The length [cm] that growth approaches."""
     shape: Annotated[Parameter, Slot("log", 1.0)] = UNSET
+    """Of the Richards curve. With 1 it is von Bertalanffy's."""
     first_sd: Annotated[Parameter, Slot("log", estimate=True)] = UNSET
+    """The sd of length [cm] at the first age."""
     last_sd: Annotated[Parameter, Slot("log", estimate=True)] = UNSET
+    """The sd of length [cm] at the asymptote."""
     weight_alpha: Annotated[Parameter, Slot("log")] = UNSET
+    """The weight [kg] at a length of 1 cm."""
     weight_beta: Annotated[Parameter, Slot(default=3.0)] = UNSET
+    """The power of length."""
 
     def size(
         self, p: dict[str, Array], ages: np.ndarray, edges: np.ndarray, month: float, middles: Array = None
@@ -110,11 +126,17 @@ class IncrementGrowth(Process):
     goes_on = "derived"
     form: Literal["increments"] = "increments"
     rate: Annotated[Parameter, Slot("log", 0.2, estimate=True, by=("sex",))] = UNSET
+    """The growth rate [1/yr]."""
     asymptote: Annotated[Parameter, Slot("log", estimate=True, by=("sex",))] = UNSET
+    """The length [cm] that growth approaches."""
     first_share: Annotated[Parameter, Slot("log", 0.2, estimate=True, by=("sex",))] = UNSET
+    """The length at the first age, as a share of the asymptote."""
     increment: Annotated[Parameter, Slot("log", 1.0)] = UNSET
+    """Multiplies each year's gain in weight."""
     weight_alpha: Annotated[Parameter, Slot("log")] = UNSET
+    """The weight [kg] at a length of 1 cm."""
     weight_beta: Annotated[Parameter, Slot(default=3.0)] = UNSET
+    """The power of length."""
 
     def memory(self, key: str, ages: int) -> int:
         """How many years back the size of the oldest fish reads this parameter."""
@@ -155,12 +177,19 @@ class CohortLengthGrowth(Process):
     goes_on = "derived"
     form: Literal["cohort_length"] = "cohort_length"
     rate: Annotated[Parameter, Slot("log", 0.3, estimate=True, by=("sex",))] = UNSET
+    """The growth rate [1/yr]."""
     first_length: Annotated[Parameter, Slot("log", estimate=True, by=("sex",))] = UNSET
+    """The length [cm] at the first age."""
     asymptote: Annotated[Parameter, Slot("log", estimate=True, by=("sex",))] = UNSET
+    """The length [cm] that growth approaches."""
     first_cv: Annotated[Parameter, Slot("log", 0.1, estimate=True)] = UNSET
+    """The CV of length at the first age."""
     last_cv: Annotated[Parameter, Slot("log", 0.1, estimate=True)] = UNSET
+    """The CV that it approaches with age."""
     weight_alpha: Annotated[Parameter, Slot("log")] = UNSET
+    """The weight [kg] at a length of 1 cm."""
     weight_beta: Annotated[Parameter, Slot(default=3.0)] = UNSET
+    """The power of length."""
 
     def memory(self, key: str, ages: int) -> int:
         """How many years back the size of the oldest fish reads this parameter."""

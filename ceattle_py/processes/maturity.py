@@ -25,11 +25,14 @@ def spawning_weight(length: Array, weight: Array, inflection: Array, slope: Arra
 
 
 class MaturityAtLength(Process):
-    """See `spawning_weight`. It takes the place of the `maturity` column."""
+    """Logistic maturity at length, in place of the `maturity` column."""
 
     goes_on = "derived"
     equation = staticmethod(spawning_weight)
     form: Literal["logistic"] = "logistic"
     inflection: Annotated[Parameter, Slot("log")] = UNSET
+    """The length [cm] at which half of females are mature."""
     slope: Annotated[Parameter, Slot("log")] = UNSET
+    """Of the logit of maturity [1/cm]."""
     fecundity_slope: Annotated[Parameter, Slot(default=0.0, lower=0.0)] = UNSET
+    """The ratio b / a, where eggs per kg are a + b x weight in kg. Above 0, spawning biomass is eggs / a."""

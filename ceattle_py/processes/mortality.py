@@ -65,19 +65,17 @@ def share_of_deaths_f(numbers: Array, f: Array, m1: Array, m2: Array, z: Array) 
 
 
 class ResidualMortality(Process):
-    """M1 [1/yr], fixed at or starting from the `biology` table.
-
-    Attributes
-    ----------
-    estimate : overrides `mortality.estimate` for this species
-    total_prior : a prior on M1 + M2 at every sex, age and year
-    """
+    """M1 [1/yr], fixed at or starting from the `biology` table."""
 
     goes_on = "derived"
     form: Literal["at_age"] = "at_age"
     m1: Annotated[Parameter, Slot("log")] = UNSET
+    """By default the `m1` column of `biology`. If estimated, its default bounds are 0.001 and 2."""
     estimate: MortalityEstimate | None = None
+    """Overrides `mortality.estimate` for this species. `m1.estimate`, or a bare value, overrides both."""
     total_prior: Prior | None = None
+    """A [prior](docs/input.md#priors) on M1 + M2 at every sex, age and year. Counted so often, it is far tighter than
+    it states, and [the sampler may count it otherwise](docs/sampling.md#priors). Prefer a prior on `m1`."""
 
     def __call__(self, **p: Array) -> Array:
         return p["m1"]

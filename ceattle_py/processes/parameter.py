@@ -46,10 +46,15 @@ class Slot:
 
 
 class Prior(Spec):
-    """A density `of` a parameter's value, or of its precision (1 / value^2).
+    """A density of a parameter's value, or of its precision.
 
-    `normal` and `beta` take `mean` and `sd`. `lognormal` takes `median`, and `sd` on the log scale. `uniform` is flat
-    between the parameter's own bounds.
+    Attributes
+    ----------
+    form : a `uniform` prior is flat between the parameter's `lower` and `upper`, which it needs
+    mean : for `normal` and `beta`
+    median : for `lognormal`
+    sd : for all but `uniform`. That of a `lognormal` is on the log scale
+    of : `"precision"` makes it the density of 1 / value^2, as BUGS models state it for an sd
     """
 
     form: Literal["normal", "lognormal", "beta", "uniform"]
@@ -86,16 +91,23 @@ class Parameter(Spec):
 
     Attributes
     ----------
-    value : the fixed or starting value, on the natural scale: a number, a list by age, or {female, male}
+    value : the fixed or starting value, on the natural scale: a number, a list by age, or `{ female, male }` of either
     estimate : whether to estimate it. The default depends on the parameter
     by_season : in place of `value`, a number for each season
-    by : axes along which it has separate values
-    age_groups, year_blocks : the first age of each group, and the first year of each block, that has one value
-    shared_as : one label, or one for each age. All that have a label, in any parameter, are one estimate; "" is fixed
-    ages : the first and last age (or length) at which it is estimated, when it is by age
-    lower, upper : bounds on the base value, on the natural scale: a number or a list by age
-    scale : the scale on which it is estimated, and on which links and deviations add
-    same_as : the full name of another parameter, which this one then is, with its links and deviations
+    shared_as : one label, or one for each age. All values with a label are one estimate, in whichever parameters, and
+        `""` is fixed. They must agree in scale, bounds and any starting value. The sexes share. It allows no `prior`
+        or other groups
+    same_as : the full key of another parameter, shared with its links and deviations. It allows no other key
+    by : axes with separate values. A value by season, sex or age adds that axis. `[]` makes the sexes share
+    ages : the ages (or lengths) at which a parameter by age is estimated
+    age_groups : the first age of each group that has one value. Earlier ages form a group too. It allows no `prior`
+    year_blocks : the same for blocks of years
+    lower : a bound on the base value, on the natural scale: a number or a list by age
+    upper : the other bound
+    scale : the working scale, on which it is estimated and links and deviations add. `"correlation"` is inverse tanh
+    prior : a [prior](docs/input.md#priors) on each element of the base value, before links and deviations
+    links : [Effects of covariates](docs/input.md#links)
+    deviations : [A series](docs/input.md#deviations) by year, age or cohort
     """
 
     value: float | tuple[float, ...] | dict[Literal["female", "male"], float | tuple[float, ...]] | None = None
@@ -153,11 +165,19 @@ UNSET = Parameter.model_construct()
 
 
 class Link(Spec):
-    """Adds coefficient x (covariate - centre)^power, from `lag` years before, to a parameter's working scale.
+    """Adds coefficient x (covariate - centre)^power to a parameter's working scale.
 
-    With `orthogonal`, the term is instead the orthogonal polynomial of that degree over the fitted years, scaled to a
-    sum of squares of 1. A `projection_only` link leaves the fitted years alone, so its coefficient comes from outside:
-    a fixed value, or a prior whose uncertainty then reaches the projections.
+    Attributes
+    ----------
+    covariate : a column of `covariates`, or a hidden covariate
+    coefficient : the effect, on the working scale
+    lag : years by which the covariate comes first
+    power : of the centred covariate
+    centre : subtracted first. Covariates are not standardised for you
+    orthogonal : use the orthogonal polynomial of degree `power` over the fitted years, with a sum of squares of 1. A
+        peel or a closed loop uses only the real years that it fits. It takes no `centre`
+    projection_only : leave the fitted years alone, as for an effect known from an experiment. The coefficient is then
+        fixed, or has a prior whose spread reaches `parameter_draws` and the errors of the advice
     """
 
     covariate: str
@@ -184,21 +204,31 @@ class Deviations(Spec):
 
     Attributes
     ----------
-    form : `independent` normal; `random_walk` from 0 in the first year; `ar1` along each of year and age;
-        `cohort_ar1`, regressed on the previous year, age and cohort; `free`, with no penalty; or `blocks`, with one
-        free value for each block of years
-    by : the axes of the series. The default is year; selectivity adds its parameter's own axes.
-        A `cohort` is named by the year in which it recruits, and takes the place of year and age
-    sd : the standard deviation of an innovation, times `sd_multiplier`. Estimated by default for random effects.
-        It may be by age if the series is
-    random_effects : integrate the series out by the Laplace approximation. Free deviations then have a flat prior
-    start : a walk's first value is `zero`, or `free` with no density. It then sets the level, and the base is held
-    across_ages : a walk's steps are `independent`, or have `age_correlation` as an `ar1` or between all (`compound`)
-    age_states : for each age, the number from 0 of the series that it follows, or -1 for none. Each series has the sd
-        of its youngest age, and an `ar1` counts series and not ages
-    years, fixed_years : the first and last year with a deviation, and years within those that stay at 0
-    block_starts, blocks : the first year of each new block, or all years of each. Other years have the base value
-    lower, upper : bounds on free deviations or blocks, on the working scale
+    form : `"ar1"` runs along each of year and age, and `"cohort_ar1"` along cohorts too. `"free"` has no penalty, and
+        `"blocks"` has one free value for each block of years
+    by : the axes of the series: by default year, and the parameter's default axes. `"cohort"`, named by the year in
+        which it recruits, takes the place of year and age
+    sd : of an innovation. It may be by age if the series is. It is 0.707 for recruitment, starts from 0.3 for other
+        random effects, and must otherwise be given
+    sd_multiplier : scales `sd`, as when it is shared with `same_as`
+    year_correlation : for `ar1` and `cohort_ar1`, if the series has that axis. It starts from 0 for random effects, and
+        must otherwise be given
+    age_correlation : the same along ages. A walk with `across_ages` has it too
+    cohort_correlation : the same along cohorts, for `cohort_ar1`
+    estimate : `false` holds the series at 0
+    random_effects : integrate the series out. Its sd and correlations are then estimated unless fixed, and `free`
+        deviations have a flat prior and no bounds. By default false, or for recruitment `recruitment.random_effects`
+    start : a walk's first value. `"free"` gives it no density, and makes `random_effects` true by default. It is not
+        for cohorts or hidden covariates
+    across_ages : a walk's steps may be correlated across ages: as an `"ar1"`, or equally between all (`"compound"`)
+    age_states : for each age, the number from 0 of the series that it follows, or -1 for none; by default each has its
+        own. A series has the `sd` of its youngest age, and correlations count series, not ages
+    years : the years with a deviation; by default all. Others have 0, but see `deviations.after_last_year`
+    fixed_years : years held at 0
+    block_starts : for `blocks`, the first year of each new block. Earlier years keep the base value
+    blocks : or the years of each block. Other years keep the base value
+    lower : a bound on `free` deviations or `blocks`, on the working scale
+    upper : the other bound
     """
 
     form: Literal["independent", "random_walk", "ar1", "cohort_ar1", "free", "blocks"] = "independent"

@@ -102,7 +102,7 @@ def gamma_preference(size: Array, shape: Array, scale: Array) -> Array:
 
 
 class DietSuitability(Process):
-    """Suitability from the diet table, which is taken as exact. See `diet_suitability`."""
+    """Suitability from the diet by predator and prey age, which is taken as exact."""
 
     goes_on = "as_fitted"
     form: Literal["diet"] = "diet"
@@ -115,32 +115,36 @@ class Window(Spec):
     """
 
     low: float = Field(gt=0)
+    """The lowest ratio, for a predator of 1 kg."""
     high: float = Field(gt=0)
+    """The highest ratio, likewise."""
     low_slope: float = 0.0
+    """The power of w in the lowest ratio."""
     high_slope: float = 0.0
+    """The power of w in the highest ratio."""
 
 
 class SizePreference(Process):
     """Suitability as a prey species' share times a preference for the ratio of predator to prey weight.
 
     It is fitted to the diet table, or to stomachs by length.
-
-    Attributes
-    ----------
-    vulnerability : by prey species, relative to other food
-    normalise : make a prey species' share its vulnerability over one plus their sum, and leave other food the rest
-    largest_prey : the heaviest prey, as a multiple of the predator's weight
-    window : the weight ratios that are eaten: those `observed` in the stomachs table, or a Window for each prey
-    overlap, other_food_overlap : factors on suitability by season, and for the first by prey. Others are 1
     """
 
     goes_on = "derived"
     vulnerability: Mapping[str, Parameter] = Field(default_factory=dict)
+    """By prey species. Each prey in the data is by default estimated from 1."""
     normalise: bool = True
+    """Vulnerabilities become shares, and other food has the rest. With `false` each is a plain multiple of other
+    food's."""
     largest_prey: float | None = Field(default=None, gt=0)
+    """The heaviest prey, as a multiple of the predator's weight."""
     window: Literal["observed"] | Mapping[str, Window] | None = None
+    """Limits on predator weight / prey weight, by prey. `"observed"` takes each prey's range from the `stomachs` table,
+    unfitted rows included, and shuts out prey that it lacks."""
     overlap: Mapping[str, Mapping[int, Parameter]] = Field(default_factory=dict)
+    """Multiplies suitability, by prey and season. It may exceed 1, and a season with none has 1."""
     other_food_overlap: Mapping[int, Parameter] = Field(default_factory=dict)
+    """The same for other food, by season."""
 
 
 class FlatPreference(SizePreference):
@@ -157,7 +161,9 @@ class LognormalPreference(SizePreference):
 
     form: Literal["lognormal"] = "lognormal"
     mean: Annotated[Parameter, Slot("log", 3.0, estimate=True)] = UNSET
+    """Of ln(predator weight / prey weight)."""
     sd: Annotated[Parameter, Slot("log", 1.5, estimate=True)] = UNSET
+    """Of that logarithm."""
 
     def __call__(self, **p: Array) -> Array:
         xp = namespace(p["weight_ratio"], p["mean"], p["sd"])
@@ -168,18 +174,26 @@ class LognormalPreference(SizePreference):
 
 
 class NormalPreference(SizePreference):
+    """A normal curve on the ratio of weights itself."""
+
     form: Literal["normal"] = "normal"
     mean: Annotated[Parameter, Slot("log", 30.0, estimate=True)] = UNSET
+    """Of predator weight / prey weight."""
     sd: Annotated[Parameter, Slot("log", 30.0, estimate=True)] = UNSET
+    """Of that ratio."""
 
     def __call__(self, **p: Array) -> Array:
         return normal_preference(p["weight_ratio"], p["mean"], p["sd"])
 
 
 class GammaPreference(SizePreference):
+    """A gamma curve on ln(predator weight / prey weight)."""
+
     form: Literal["gamma"] = "gamma"
     shape: Annotated[Parameter, Slot("log", 5.0, estimate=True, lower=1.001)] = UNSET
+    """Of the gamma density."""
     scale: Annotated[Parameter, Slot("log", 0.8, estimate=True)] = UNSET
+    """Of the gamma density."""
 
     def __call__(self, **p: Array) -> Array:
         return gamma_preference(namespace(p["weight_ratio"]).log(p["weight_ratio"]), p["shape"], p["scale"])

@@ -50,13 +50,17 @@ def sigmoid_effect(temperature: Array, edge: Array, plateau: Array, edge_effect:
 
 
 class Bioenergetic(Process):
-    """The parameters of `ration`. `multiplier` scales the `foraging` table, or is the feeding days if there is none."""
+    """The parameters of `ration`, which the forms with an effect of temperature share."""
 
     goes_on = "derived"
     temperature: str = "temperature"
+    """The covariate that holds it."""
     intercept: Annotated[Parameter, Slot("log")] = UNSET
+    """CA, the daily ration of a fish of 1 g, before the effect of temperature [g/g/day]."""
     exponent: Annotated[Parameter, Slot()] = UNSET
+    """CB, the power of weight."""
     multiplier: Annotated[Parameter, Slot("log", 1.0)] = UNSET
+    """Scales the feeding days of the `foraging` table. With no such rows it is the days, and must be given."""
 
     def effect(self, p: dict[str, Array]) -> Array:
         raise NotImplementedError
@@ -66,18 +70,26 @@ class Bioenergetic(Process):
 
 
 class DomeRation(Bioenergetic):
+    """Appetite rises with temperature to an optimum, and then falls to 0."""
+
     form: Literal["dome"] = "dome"
     q10: Annotated[Parameter, Slot("log")] = UNSET
+    """The rise in appetite over 10 degrees, well below the optimum."""
     optimum: Annotated[Parameter, Slot()] = UNSET
+    """The temperature of the greatest appetite."""
     maximum: Annotated[Parameter, Slot()] = UNSET
+    """The temperature at which feeding stops. One at or above it is refused."""
 
     def effect(self, p: dict[str, Array]) -> Array:
         return dome_effect(p["temperature"], p["q10"], p["optimum"], p["maximum"])
 
 
 class ExponentialRation(Bioenergetic):
+    """Appetite changes by the same factor with each degree."""
+
     form: Literal["exponential"] = "exponential"
     slope: Annotated[Parameter, Slot()] = UNSET
+    """The change in ln ration for each degree."""
 
     def effect(self, p: dict[str, Array]) -> Array:
         return exponential_effect(p["temperature"], p["slope"])
@@ -88,11 +100,17 @@ class DoubleSigmoidRation(Bioenergetic):
 
     form: Literal["double_sigmoid"] = "double_sigmoid"
     cold: Annotated[Parameter, Slot()] = UNSET
+    """A temperature below the plateau."""
     plateau_start: Annotated[Parameter, Slot()] = UNSET
+    """The temperature at which the plateau begins."""
     plateau_end: Annotated[Parameter, Slot()] = UNSET
+    """The temperature at which it ends."""
     warm: Annotated[Parameter, Slot()] = UNSET
+    """A temperature above the plateau."""
     cold_effect: Annotated[Parameter, Slot("logit")] = UNSET
+    """Relative appetite at `cold`, between 0 and 1."""
     warm_effect: Annotated[Parameter, Slot("logit")] = UNSET
+    """Relative appetite at `warm`, between 0 and 1."""
 
     def effect(self, p: dict[str, Array]) -> Array:
         rising = sigmoid_effect(p["temperature"], p["cold"], p["plateau_start"], p["cold_effect"])
@@ -105,6 +123,7 @@ class GivenRation(Process):
     goes_on = "table"
     form: Literal["given"] = "given"
     multiplier: Annotated[Parameter, Slot("log", 1.0)] = UNSET
+    """Scales the table."""
 
     def __call__(self, **p: Array) -> Array:
         return p["foraging"] * p["multiplier"]
@@ -123,7 +142,9 @@ class PowerRation(Process):
     equation = staticmethod(power_ration)
     form: Literal["power"] = "power"
     factor: Annotated[Parameter, Slot(lower=0.0, seasonal=True, rate=True)] = UNSET
+    """The kg that a fish of 1 kg eats in a year."""
     exponent: Annotated[Parameter, Slot(seasonal=True)] = UNSET
+    """The power of weight."""
 
 
 Ration = Annotated[

@@ -50,14 +50,18 @@ class Recruiting(Process):
 
     goes_on = "derived"
     deviations: Deviations = Deviations.model_construct()
+    """[Deviations](docs/input.md#deviations) of ln recruits: by default independent, with `sd` 0.707."""
 
 
 class Curve(Recruiting):
     """A stock-recruit curve. `phi` is spawning biomass per recruit [t/thousand]."""
 
     alpha: Annotated[Parameter, Slot("log", estimate=True)] = UNSET
+    """Recruits for each tonne of spawners, at the origin [thousands/t]."""
     beta: Annotated[Parameter, Slot("log", estimate=True)] = UNSET
+    """The strength of density dependence [1/t]."""
     steepness_prior: Prior | None = None
+    """A [prior](docs/input.md#priors) on steepness, for single-species mode only. A hockey stick takes none."""
 
     def equilibrium(self, phi: Array, alpha: Array, beta: Array) -> Array:
         """The recruitment that replaces itself. A stock that cannot replace itself gets a small positive one."""
@@ -69,6 +73,8 @@ class Curve(Recruiting):
 
 
 class Ricker(Curve):
+    """Recruits are alpha S exp(-beta S), at a spawning biomass S."""
+
     equation = staticmethod(ricker)
     form: Literal["ricker"] = "ricker"
 
@@ -80,6 +86,8 @@ class Ricker(Curve):
 
 
 class BevertonHolt(Curve):
+    """Recruits are alpha S / (1 + beta S), at a spawning biomass S."""
+
     equation = staticmethod(beverton_holt)
     form: Literal["beverton_holt"] = "beverton_holt"
 
@@ -96,6 +104,7 @@ class HockeyStick(Curve):
     equation = staticmethod(hockey_stick)
     form: Literal["hockey_stick"] = "hockey_stick"
     beta: Annotated[Parameter, Slot("log")] = UNSET
+    """The spawning biomass [t] above which recruits are level."""
 
     def equilibrium(self, phi: Array, alpha: Array, beta: Array) -> Array:
         return alpha * beta + 0 * phi
@@ -112,21 +121,24 @@ class ConstantCurve(Recruiting):
 
     form: Literal["constant"] = "constant"
     alpha: Annotated[Parameter, Slot("log", estimate=True)] = UNSET
+    """The recruits [thousands]."""
 
     def __call__(self, **p: Array) -> Array:
         return p["alpha"] + 0 * p["ssb"]
 
 
 class SteepnessCurve(Recruiting):
-    """The Beverton-Holt curve with these `unfished` recruits [thousands] and this `steepness`.
+    """The Beverton-Holt curve, from unfished recruits and steepness.
 
-    Its alpha and beta depend on spawning biomass per recruit, so they move with the estimates of growth and M.
+    Both refer to the first year's growth and M1, so under predation to a stock with no predators.
     """
 
     equation = staticmethod(beverton_holt)
     form: Literal["steepness"] = "steepness"
     unfished: Annotated[Parameter, Slot("log", estimate=True)] = UNSET
+    """Recruits with no fishing [thousands]."""
     steepness: Annotated[Parameter, Slot("logit", lower=0.2001, upper=0.9999)] = UNSET
+    """Their share at a fifth of unfished spawning biomass, between 0.2 and 1."""
 
     def coefficients(self, phi: Array, unfished: Array, steepness: Array) -> dict[str, Array]:
         """`alpha` and `beta`, given unfished spawning biomass per recruit [t/thousand]."""
@@ -138,22 +150,25 @@ class SteepnessCurve(Recruiting):
 
 
 class MeanRecruitment(Recruiting):
-    """Recruitment about a `mean` [thousands].
-
-    A `curve` does not set recruitment. It is fitted alongside, through a penalty on the distance of the estimates
-    from it in `curve_years`, less any `skipped_years`, and then drives projections. That penalty is multiplied by
-    `curve_weight`. Its sd is `curve_sd`, or else that of the deviations. Recruits whose parents lived before the first
-    year are `skipped`, or with `early_spawners = "first_year"` come from that year's, from the second year on.
-    """
+    """Recruitment about a mean, with any curve beside it."""
 
     form: Literal["mean"] = "mean"
+    """Keys."""
     mean: Annotated[Parameter, Slot("log", estimate=True)] = UNSET
+    """Recruits before deviations [thousands]."""
     curve: Annotated[Ricker | BevertonHolt | HockeyStick | ConstantCurve, Field(discriminator="form")] | None = None
+    """It does not set the fitted recruits. It is fitted to them by a penalty, and then drives projections."""
     curve_years: tuple[int, int] | None = None
+    """The years of the penalty; by default all."""
     skipped_years: tuple[int, ...] = ()
+    """Years to leave out of it."""
     curve_weight: float = Field(default=1.0, gt=0)
+    """Multiplies the penalty."""
     curve_sd: Annotated[Parameter | None, Slot("log", 0.6, estimate=True, scalar=True)] = None
+    """The sd about the curve; by default that of the deviations. `free` deviations and `blocks` need it."""
     early_spawners: Literal["skipped", "first_year"] = "skipped"
+    """Recruits whose parents lived before `first_year` are left out of the penalty. With `"first_year"` they come from
+    that year's spawners, and every year but the first is scored."""
 
     def __call__(self, **p: Array) -> Array:
         return p["mean"]

@@ -50,23 +50,19 @@ def shape_penalty(log_selectivity: Array, decline: float, curvature: float) -> A
 
 
 class Selecting(Process):
-    """What every estimated curve shares. Ages are actual ages; lengths are lower bin edges [cm].
-
-    Attributes
-    ----------
-    dimension : `length` needs growth in length
-    first_selected : selectivity is 0 below this
-    flat_from : selectivity does not change above this
-    normalise : scale to 1 at the `maximum`, at one age, or on average over [first, last] ages
-    normalise_scope : scale each sex alone, or both by one number. By default only a maximum is taken across sexes
-    """
+    """What every estimated curve shares. Ages are actual ages; lengths are lower bin edges [cm]."""
 
     goes_on = "derived"
     dimension: Literal["age", "length"] = "age"
+    """`"length"` needs growth in length. Bins are then named by their lower edges."""
     first_selected: float | None = None
+    """Selectivity is 0 below this bin."""
     flat_from: float | None = None
+    """Selectivity is constant from this bin up."""
     normalise: Literal["maximum"] | float | tuple[float, float] | None = None
+    """Scale to 1 at the maximum, at one bin, or on average over a range of bins."""
     normalise_scope: Literal["within_sex", "across_sexes"] | None = None
+    """Scale each sex alone, or both by one number. By default only a maximum is taken across sexes."""
 
     def selectivity(self, p: dict[str, Array], bins: np.ndarray, x: np.ndarray) -> Array:
         """(year, sex, bin) selectivity. `bins` are ages or lower edges; `x` are ages or midpoints."""
@@ -92,32 +88,47 @@ _Slope = Annotated[Parameter, Slot("log", estimate=True, by=("sex",))]
 
 
 class Logistic(Selecting):
+    """A curve that rises to 1."""
+
     equation = staticmethod(logistic_selectivity)
     form: Literal["logistic"] = "logistic"
     inflection: _Inflection = UNSET
+    """The age or length at which the rising limb is one half."""
     slope: _Slope = UNSET
+    """The steepness of the rising limb."""
 
 
 class DescendingLogistic(Selecting):
+    """A curve that falls from 1."""
+
     equation = staticmethod(descending_selectivity)
     form: Literal["descending_logistic"] = "descending_logistic"
     descending_inflection: _Inflection = UNSET
+    """The age or length at which the falling limb is one half."""
     descending_slope: _Slope = UNSET
+    """The steepness of the falling limb."""
 
 
 class DoubleLogistic(Selecting):
+    """A rising curve times a falling one."""
+
     equation = staticmethod(double_logistic_selectivity)
     form: Literal["double_logistic"] = "double_logistic"
     inflection: _Inflection = UNSET
+    """The age or length at which the rising limb is one half."""
     slope: _Slope = UNSET
+    """The steepness of the rising limb."""
     descending_inflection: _Inflection = UNSET
+    """The age or length at which the falling limb is one half."""
     descending_slope: _Slope = UNSET
+    """The steepness of the falling limb."""
 
 
 class ByCoefficient(Selecting):
     """Forms with a coefficient for each bin up to `flat_from`. Those below `first_selected` stay at 0."""
 
     coefficients: Annotated[Parameter, Slot(default=0.0, estimate=True, by=("sex", "age"))] = UNSET
+    """One for each bin up to `flat_from`."""
 
     def coefficient_bins(self, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The bins that have a coefficient, and which of those can be estimated."""
@@ -127,17 +138,17 @@ class ByCoefficient(Selecting):
 
 
 class Nonparametric(ByCoefficient):
-    """exp(coefficient), scaled to a mean of 1, with penalties on its shape.
-
-    `level_penalty` only pins the level of the coefficients, which the scaling would otherwise leave free.
-    `walk_sd` puts a random walk on ln selectivity, for coefficients that have free deviations by year and age.
-    """
+    """exp(coefficient), scaled to a mean of 1, with penalties on its shape."""
 
     form: Literal["nonparametric"] = "nonparametric"
     decline_penalty: float = Field(default=20.0, ge=0)
+    """The weight on falls from one bin to the next."""
     curvature_penalty: float = Field(default=12.5, ge=0)
+    """The weight on second differences."""
     level_penalty: float = Field(default=2.0, gt=0)
+    """It only pins the level of the coefficients, which the scaling would otherwise leave free."""
     walk_sd: Annotated[Parameter | None, Slot("log", scalar=True)] = None
+    """The sd of a random walk in ln selectivity, for coefficients with free deviations by year and age."""
 
     def __call__(self, **p: Array) -> Array:
         return namespace(p["coefficients"]).exp(log_nonparametric_selectivity(p["coefficients"], p["x"].size))

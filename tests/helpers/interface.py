@@ -50,7 +50,7 @@ PROMISED = {
     "ct.crab.CrabFit": "converged objective parameters results terms warnings",
     "ct.crab.CrabStock": "of settings stages years",
 }
-"""Of a class in a namespace, only these arguments and members are public. docs/api.md lists the same."""
+"""Of a class in a namespace, only these arguments and members are public. docs/api.md takes them from here."""
 
 
 def shown(value):

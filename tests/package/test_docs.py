@@ -8,17 +8,17 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
+import generate
 import pytest
 from manual import COMMANDS, PAGES, ROOT, anchors, blocks, commands, flags, flags_in, prose, read, spans
+from sitetools import settings
 
 import ceattle_py as ct
 from ceattle_py.advice.readiness import check
 from ceattle_py.advice.summary import QUANTITIES
 from ceattle_py.assessment.outputs import VARIABLES
-from ceattle_py.ecosystem.options import PRESETS
 from ceattle_py.ecosystem.schemas import SCHEMAS
-from ceattle_py.io.units import FACTORS
-from ceattle_py.processes.parameter import Spec
+from ceattle_py.ecosystem.settings import Settings
 
 INPUT = read("docs/input.md")
 
@@ -30,17 +30,6 @@ def missing(names: Iterable[str], text: str) -> list[str]:
 
 def section(title: str, text: str = INPUT) -> str:
     return text.split(f"\n## {title}\n")[1].split("\n## ")[0]
-
-
-def rows(text: str) -> dict[str, list[str]]:
-    """The other cells of each table row that begins with one name."""
-    found = re.findall(r"^\| `([\w.]+)` \|(.*)\|$", text, flags=re.MULTILINE)
-    return {name: [cell.strip() for cell in cells.split("|")] for name, cells in found}
-
-
-def specs(base: type[Spec] = Spec) -> set[type[Spec]]:
-    below = {spec for child in base.__subclasses__() for spec in specs(child)}
-    return below | ({base} if base.__module__.startswith("ceattle_py.") else set())
 
 
 def literals(annotation: Any) -> set[str]:
@@ -63,63 +52,49 @@ def test_the_minimal_project_is_valid(minimal: ct.Ecosystem) -> None:
 
 
 def test_every_key_form_and_choice_is_described() -> None:
-    fields = [item for spec in specs() for item in spec.model_fields.items()]
+    fields = [item for spec in settings.specs() for item in spec.model_fields.items()]
     names = {name for name, _ in fields} | {value for _, field in fields for value in literals(field.annotation)}
     assert {"last_age", "double_sigmoid", "year_by_year"} <= names
     assert not missing(names, INPUT)
 
 
-def test_every_option_has_a_row(minimal: ct.Ecosystem) -> None:
-    assert rows(section("Model-wide options")).keys() == minimal.settings.options().keys()
+@pytest.mark.parametrize("page", [page for page in PAGES if generate.PART.search(read(page))])
+def test_the_generated_parts_are_current(page: str) -> None:
+    assert generate.refreshed(read(page)) == read(page), "Run python docs/generate.py"
 
 
-def test_the_presets_table_is_true(minimal: ct.Ecosystem) -> None:
-    standard = minimal.set({"projection.recruitment": None}).settings.options()
-
-    def shown(value: object) -> str:
-        if isinstance(value, tuple):
-            return f"[{', '.join(value)}]"
-        return f"{value:g}" if isinstance(value, float) else str(value).lower()
-
-    legacy = PRESETS["admb"], PRESETS["rceattle-4"], PRESETS["sms"], PRESETS["sam"]
-    assert rows(section("Presets")) == {
-        key: [shown(standard[key]), *(shown(preset.get(key, "")) for preset in legacy)]
-        for table in PRESETS.values()
-        for key in table
-    }
+def test_every_key_has_a_meaning_and_it_is_on_the_page() -> None:
+    options = {(Settings, table) for table in settings.option_tables()}  # Each of their own keys has one.
+    keys = {(spec, key) for spec in settings.specs() for key in settings.fields(spec)} - options
+    meanings = {settings.meaning(spec, key) for spec, key in keys if not issubclass(spec, ct.Custom)}
+    assert len(meanings) > 250 and not [meaning for meaning in meanings if meaning not in INPUT]
 
 
-def test_every_table_lists_its_columns() -> None:
-    listed = {name: set(re.findall(r"(?<!\()`(\w+)`", cells[0])) for name, cells in rows(section("Tables")).items()}
-    assert listed == {name: set(schema.columns) for name, schema in SCHEMAS.items()}
+def test_a_key_with_no_meaning_stops_the_generator() -> None:
+    with pytest.raises(LookupError, match=r"Settings\.advice has no meaning"):
+        settings.meaning(Settings, "advice")
 
 
-def test_every_unit_is_described() -> None:
-    assert not missing([*FACTORS, *(unit for units in FACTORS.values() for unit in units)], INPUT)
+def generated(writer: str, page: str) -> list[str]:
+    """The arguments of one writer, over all its parts of a page."""
+    parts = [words.split() for _, words in generate.PART.findall(read(page))]
+    return sorted(argument for name, *arguments in parts if name == writer for argument in arguments)
 
 
-def test_every_result_is_described() -> None:
-    assert not missing([*QUANTITIES, *VARIABLES], read("docs/results.md"))
+def test_every_table_command_and_result_has_its_part() -> None:
+    assert generated("columns", "docs/input.md") == sorted(SCHEMAS)
+    assert generated("command", "docs/commands.md") == sorted(COMMANDS)
+    assert generated("variables", "docs/results.md") == sorted(VARIABLES)
 
 
-def test_the_api_page_has_exactly_the_public_names() -> None:
-    names = section("Names", read("docs/api.md"))
-    assert not missing(ct.__all__, names)
-    first_cells = " ".join(re.findall(r"^\| (`.*?) \|", names, flags=re.MULTILINE))
-    assert {span.partition("(")[0] for span in spans(first_cells)} <= set(ct.__all__)
-    for name, arguments in re.findall(r"`(\w+)\((.*?)\)`", first_cells):
-        shown = re.findall(r"(?:^|, )([a-z_]+)", arguments)
-        assert [key for key in inspect.signature(getattr(ct, name)).parameters if key in shown] == shown, name
+def test_every_public_name_has_its_part() -> None:
+    in_the_settings = ["Deviations", "Link", "Parameter", "Prior"]
+    parts = generated("api", "docs/api.md") + generated("namespace", "docs/api.md")
+    assert sorted([*parts, *in_the_settings, "__version__"]) == sorted(ct.__all__)
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_each_command_lists_exactly_its_flags(command: str) -> None:
-    page = read("docs/commands.md")
-    text = section(command, page)
-    usage, table = spans(text)[0], " ".join(re.findall(r"^\| (`.*?) \|", text, flags=re.MULTILINE))
-    assert usage.startswith(f"ceattle {command} ")
-    assert flags_in(usage) | flags_in(table) == flags(command)
-    assert flags_in(usage) <= flags_in(section("Shared flags", page))
+def test_every_flag_and_argument_has_help() -> None:
+    assert not [(name, item.name) for name, command in COMMANDS.items() for item in command.params if not item.help]
 
 
 def test_the_glossary_has_the_units_of_the_results() -> None:

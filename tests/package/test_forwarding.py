@@ -10,8 +10,7 @@ from importlib.machinery import SourceFileLoader
 from pathlib import Path
 
 import pytest
-from interface import PROMISED
-from manual import ROOT, read, spans
+from manual import ROOT, read
 
 import ceattle_py as ct
 from ceattle_py.forwarding import FORWARDED, PREFIX
@@ -136,12 +135,3 @@ def test_a_private_name_is_noticed_however_it_is_reached(tmp_path):
     )
     private = {name for name in names_reached(script) if not is_public(name)}
     assert private == {"errors.spans", "timeline", "crab.fitting"}
-
-
-def test_the_api_page_lists_exactly_what_the_namespaces_promise():
-    listed, current = {}, None
-    for first, second in re.findall(r"^\|([^|]*)\| (`[^|]*)\|", read("docs/api.md").split("## Namespaces")[1], re.M):
-        current = first.strip(" `") or current
-        listed.setdefault(current, set()).update(spans(second))
-    names = {name: set(getattr(ct, name).__all__) for name in NAMESPACES}
-    assert listed == names | {name.removeprefix("ct."): set(keys.split()) for name, keys in PROMISED.items()}
