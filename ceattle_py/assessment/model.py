@@ -13,7 +13,7 @@ from ceattle_py.arrays import double_precision
 from ceattle_py.assessment import starts, states
 from ceattle_py.assessment.data import Data, model_data
 from ceattle_py.assessment.declare import covariate_lead, declare
-from ceattle_py.assessment.report import DERIVED, Report
+from ceattle_py.assessment.report import DERIVED, Report, derived_years
 from ceattle_py.assessment.unseen_cohorts import bias_shares
 from ceattle_py.ecosystem import grids, limits, samples, stomachs
 from ceattle_py.ecosystem.ecosystem import Ecosystem
@@ -31,7 +31,7 @@ from ceattle_py.timeline.values import Inputs, Values
 
 if TYPE_CHECKING:
     from ceattle_py.inference.compiled import Compiled
-    from ceattle_py.inference.laplace import Derivatives
+    from ceattle_py.inference.probing import Derivatives
 
 UNSOLVED = 1e-5
 """A predation residual [1/yr] above which a search treats the point as impossible."""
@@ -176,9 +176,10 @@ class Model:
         from ceattle_py.inference.derivatives import ExactDerivatives, Problem
 
         random = tuple(name for name in self.active if parameters.blocks[name].role == "random")
+        years = derived_years(self.plan.settings.years.size, len(self.plan.settings.species))
         function, key, keep = partial(hindcast, self.plan), self.plan.key(), self.plan.user_functions
         return ExactDerivatives(
-            Problem(function, parameters, self.active, random, self.data, attrgetter("derived"), key, keep)
+            Problem(function, parameters, self.active, random, self.data, attrgetter("derived"), years, key, keep)
         )
 
     @cached_property

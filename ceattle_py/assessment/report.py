@@ -8,9 +8,15 @@ import numpy as np
 
 from ceattle_py.arrays import Array, namespace
 from ceattle_py.ecosystem.samples import SampleSet
+from ceattle_py.timeline.plan import SERIES
 
 DERIVED = ("series", "fbar")
 """The parts of a Report that get standard errors."""
+
+
+def derived_years(years: int, species: int) -> np.ndarray:
+    """The year, counted from the first, of each element of a Report's `derived`."""
+    return np.tile(np.repeat(np.arange(years), species), len(SERIES) + 1)
 
 
 class Scored(NamedTuple):

@@ -17,6 +17,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias
+from weakref import WeakValueDictionary
 
 import jax
 import jax.numpy as jnp
@@ -44,6 +45,8 @@ COMPILER_OPTIONS: dict[str, Any] = {
 KEPT_IN_MEMORY = 12
 _loaded: OrderedDict[str, "Compiled"] = OrderedDict()
 _lock = threading.Lock()
+_building: WeakValueDictionary[str, Any] = WeakValueDictionary()
+"""A lock for each piece of code, so that different ones compile side by side and none compiles twice."""
 _compilations = 0
 
 
@@ -152,19 +155,23 @@ def compile_objective(
 def cached(identity: tuple[object, ...], build: Callable[[], Compiled], keep: Sequence[object] = ()) -> Compiled:
     """The code that `identity` describes in full: from memory, from disk, or failing those from `build`."""
     name = hashlib.sha256(repr((*identity, _machine())).encode()).hexdigest()[:32]
-    with _lock, jax.enable_x64(), jax.default_device(jax.devices("cpu")[0]):
-        if name not in _loaded:
+    with _lock:
+        building = _building.setdefault(name, threading.Lock())
+    with building, jax.enable_x64(), jax.default_device(jax.devices("cpu")[0]):
+        if (compiled := _loaded.get(name)) is None:
             folder = None if keep else cache_folder("jax")
             compiled = _read(folder / name) if folder else None
             if compiled is None:
                 compiled = build()
                 if folder:
                     _write(folder / name, compiled)
-            _loaded[name] = replace(compiled, kept=tuple(keep))
+            compiled = replace(compiled, kept=tuple(keep))
+        with _lock:
+            _loaded[name] = compiled
+            _loaded.move_to_end(name)
             if len(_loaded) > KEPT_IN_MEMORY:
                 _loaded.popitem(last=False)
-        _loaded.move_to_end(name)
-        return _loaded[name]
+        return compiled
 
 
 def _compile(function: Traceable, blocks: Layout, active: tuple[str, ...], template: Any) -> Compiled:
@@ -197,7 +204,8 @@ def _compile(function: Traceable, blocks: Layout, active: tuple[str, ...], templ
 def compiled_for(function: Callable[..., Any], *arguments: np.ndarray) -> Any:
     """Machine code for arguments of these shapes."""
     global _compilations
-    _compilations += 1
+    with _lock:
+        _compilations += 1
     return jax.jit(function, keep_unused=True).lower(*arguments).compile(accepted_options())
 
 

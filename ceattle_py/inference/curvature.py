@@ -1,6 +1,8 @@
 """Second derivatives from differences of the gradient, which needs no second compilation."""
 
+import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -14,10 +16,9 @@ STEP = 1e-4
 """The step of a difference, in standard deviations."""
 LEAST_CURVATURE = 0.1
 """Flatter directions are scaled as if they had this curvature, so that no step is wild."""
-FEW = 6
-"""Fewer calls than this do not repay the starting of threads."""
 
 _threads: int | None = None
+_busy = threading.local()
 
 
 class Evaluation(NamedTuple):
@@ -47,7 +48,6 @@ def rescaled_matrix(matrix: np.ndarray | None, units: np.ndarray) -> np.ndarray 
     return None if matrix is None else matrix * np.outer(units, units)
 
 
-@cache
 def cores() -> int:
     """The cores that this process may use: no more than its affinity, or a container's quota, allows."""
     import loky
@@ -72,17 +72,48 @@ def one_thread() -> Iterator[None]:
 
 
 def threads() -> int:
-    return _threads or cores()
+    return _threads or _cores_at_first()
+
+
+@cache
+def _cores_at_first() -> int:
+    """Asking takes longer than a small gradient."""
+    return cores()
 
 
 def evaluate_all(function: Callable[[Any], T], points: Iterable[Any]) -> list[T]:
     """`function` at each point, on threads: compiled code runs without Python's lock."""
-    points = list(points)
-    alone = len(points) < FEW or threading.current_thread().name.startswith(__name__)
-    if alone or threads() == 1 or not getattr(function, "thread_safe", True):
+    points, count = list(points), min(threads(), 8)
+    if len(points) < 2 or count == 1 or getattr(_busy, "sharing", False) or not getattr(function, "thread_safe", True):
         return [function(point) for point in points]
-    with ThreadPoolExecutor(min(threads(), 8), thread_name_prefix=__name__) as pool:
-        return list(pool.map(function, points))
+    results: dict[int, T] = {}
+    waiting = deque(enumerate(points))
+
+    def work() -> None:
+        _busy.sharing = True  # Every core is taken, so what this calls stays on its thread.
+        try:
+            while waiting:
+                try:
+                    place, point = waiting.popleft()
+                except IndexError:
+                    break
+                results[place] = function(point)
+        finally:
+            waiting.clear()  # After an error or an interrupt, the others stop too.
+            _busy.sharing = False
+
+    others = [_helpers(os.getpid()).submit(work) for _ in range(min(count, len(points)) - 1)]
+    work()
+    for other in others:
+        if not other.cancel():
+            other.result()
+    return [results[place] for place in range(len(points))]
+
+
+@cache
+def _helpers(process: int) -> ThreadPoolExecutor:
+    """Lasting threads, because starting them takes as long as a gradient. A forked `process` needs its own."""
+    return ThreadPoolExecutor(7)
 
 
 def make_positive(hessian: np.ndarray) -> np.ndarray:

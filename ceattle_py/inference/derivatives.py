@@ -25,7 +25,10 @@ BATCH = 8
 
 
 class Problem(NamedTuple):
-    """The arguments of `compile_objective`, the blocks that are `random`, and a report's derived quantities."""
+    """The arguments of `compile_objective`, the blocks that are `random`, and a report's derived quantities.
+
+    Those have `places` along the first axis of the random blocks.
+    """
 
     function: Traceable
     parameters: ParameterSet
@@ -33,6 +36,7 @@ class Problem(NamedTuple):
     random: tuple[str, ...]
     data: Any
     derived: Callable[[Any], Array]
+    places: np.ndarray
     key: str
     keep: Sequence[object]
 
@@ -99,12 +103,12 @@ def _compiled(problem: Problem, derivative: Callable[..., tuple[Array, ...]], ba
 
 
 class ExactDerivatives:
-    """Those that `laplace.Derivatives` asks for, in the free vector of the problem's parameters."""
+    """Those that `probing.Derivatives` asks for, in the free vector of the problem's parameters."""
 
     def __init__(self, problem: Problem) -> None:
         parameters, (others, effects) = problem.parameters, _layouts(problem)
         self._parameters, self._data = parameters, on_device(problem.data)
-        self._products, self._bends = _compiled(problem, _products, 1), _compiled(problem, _bends, 2)
+        self._bends, self._products = evaluate_all(lambda job: _compiled(problem, *job), [(_bends, 2), (_products, 1)])
         index = parameters.split(parameters.index)
         place = np.concatenate([part.pack(index, int) for part in (others, effects)])
         cells = np.flatnonzero(place != FIXED)
@@ -114,6 +118,10 @@ class ExactDerivatives:
         """(element of the varied blocks, free parameter)"""
         self._first_effect, self._units = others.size, np.ones(parameters.size)
         self.pattern: Pattern | None = None
+        first_axis = [np.indices(block.values.shape)[0].ravel() for block in parameters.blocks.values()]
+        self.places = np.append(
+            parameters.gather(np.concatenate(first_axis))[parameters.has_role("random")], problem.places
+        ).astype(int)
         self._map_directions()
 
     def _map_directions(self) -> None:

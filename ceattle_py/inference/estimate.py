@@ -8,10 +8,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ceattle_py.inference.curvature import Evaluation, Objective, counted_in, rescaled_matrix
-from ceattle_py.inference.laplace import Derivatives, Marginal
+from ceattle_py.inference.laplace import Marginal
 from ceattle_py.inference.optimise import Bounds, Optimum, descend, minimise, polish, search, tethered
 from ceattle_py.inference.outer_search import FAR_OUT, limited_search, rescued
 from ceattle_py.inference.parameters import ParameterSet
+from ceattle_py.inference.probing import Derivatives
 from ceattle_py.inference.verdict import Verdict, covariance, delta_method, flat_loadings, judge
 
 TETHER = 1.0

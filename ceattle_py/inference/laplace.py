@@ -11,9 +11,7 @@ Hold W, the inverse of H, constant and let h = trace(W H) / 2. The gradient in t
 which needs W only where H has entries.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 import scipy.sparse
@@ -22,27 +20,11 @@ from scipy.sparse.csgraph import connected_components
 from ceattle_py.inference.curvature import Evaluation, Objective, differentiate_in_parts, evaluate_all
 from ceattle_py.inference.densities import HALF_LOG_TWO_PI
 from ceattle_py.inference.modes import find_mode
+from ceattle_py.inference.probing import Derivatives, slopes_in_effects
 from ceattle_py.inference.sparse import Factor, Pattern
 
 NEGLIGIBLE = 1e-13
 """An entry of the Hessian under this share of its diagonal's is only rounding."""
-COLUMNS_AT_ONCE = 256
-
-
-class Derivatives(Protocol):
-    """Higher derivatives of a joint objective of x, along (direction, effect) moves of its random effects."""
-
-    pattern: Pattern | None
-    """That of the Hessian in the effects, once a search has found it."""
-
-    def in_units(self, units: np.ndarray) -> "Derivatives":
-        """The same, of parameters that are counted in these units."""
-
-    def products(self, x: np.ndarray, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The (direction, x) change in the gradient, and the (direction, quantity) change in what is derived."""
-
-    def bends(self, x: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        """The gradient in x of the sum over directions of left' H right."""
 
 
 @dataclass(frozen=True)
@@ -58,12 +40,6 @@ class Mode:
         return self.joint.value + self.factor.half_log_determinant - self.factor.pattern.size * HALF_LOG_TWO_PI
 
 
-def _columns(derivatives: Derivatives, x: np.ndarray, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The products along each effect by itself, some at a time so that memory stays small."""
-    for first in range(0, size, COLUMNS_AT_ONCE):
-        yield derivatives.products(x, np.eye(min(COLUMNS_AT_ONCE, size - first), size, k=first))
-
-
 def _linked(hessian: scipy.sparse.sparray) -> scipy.sparse.sparray:
     scale = scipy.sparse.diags_array(1 / np.sqrt(np.abs(hessian.diagonal()) + 1e-300))
     return abs(scale @ hessian @ scale) > NEGLIGIBLE
@@ -72,8 +48,7 @@ def _linked(hessian: scipy.sparse.sparray) -> scipy.sparse.sparray:
 def find_pattern(derivatives: Derivatives, x: np.ndarray, random: np.ndarray) -> Pattern:
     # Away from x, because a coefficient of exactly 0 hides the interactions that it controls.
     x = x + 1e-2 * np.random.default_rng(0).uniform(0.5, 1, x.size)
-    parts = [np.nan_to_num(part[:, random], nan=1.0) for part, _ in _columns(derivatives, x, int(random.sum()))]
-    return Pattern(_linked(scipy.sparse.vstack(list(map(scipy.sparse.csr_array, parts)))))
+    return Pattern(_linked(slopes_in_effects(derivatives, x, random).hessian))
 
 
 class Marginal:
@@ -191,12 +166,12 @@ class Marginal:
         The effects vary about their modes, and the modes vary with the fixed effects (Kass and Steffey 1989).
         """
         random, size = self.random, self.pattern.size
-        parts = [(part[:, ~random], derived) for part, derived in _columns(self.derivatives, mode.x, size)]
-        mixed, changes = map(np.concatenate, zip(*parts, strict=True))
-        jacobian = np.empty((changes.shape[1], random.size))
-        jacobian[:, random], jacobian[:, ~random] = changes.T, self._along_fixed(mode)[1]
+        columns, along_fixed = self._along_fixed(mode)
+        jacobian = np.empty((len(along_fixed), random.size))
+        jacobian[:, random] = slopes_in_effects(self.derivatives, mode.x, random).jacobian.toarray()
+        jacobian[:, ~random] = along_fixed
         response = np.zeros((random.size, len(covariance)))
-        response[~random], response[random] = np.eye(len(covariance)), -mode.factor.solve(mixed)
+        response[~random], response[random] = np.eye(len(covariance)), -mode.factor.solve(columns[random])
         joint = response @ covariance @ response.T
         joint[np.ix_(random, random)] += mode.factor.solve(np.eye(size))
         return joint, jacobian

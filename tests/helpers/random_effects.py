@@ -1,6 +1,7 @@
 """Any JAX function of named blocks as a problem for the Laplace approximation."""
 
 import jax.numpy as jnp
+import numpy as np
 
 from ceattle_py.inference.compiled import compile_objective
 from ceattle_py.inference.curvature import Evaluation
@@ -23,7 +24,8 @@ def compiled(nll, blocks, derived=lambda values: jnp.zeros(0)):
         value, gradient, report = evaluate(parameters.expand(x))
         return Evaluation(value, parameters.reduce(gradient), report)
 
-    problem = Problem(function, parameters, active, random, {}, lambda report: report["derived"], key, [nll])
+    places = np.zeros(joint(parameters.free).derived.size, dtype=int)
+    problem = Problem(function, parameters, active, random, {}, lambda report: report["derived"], places, key, [nll])
     return joint, ExactDerivatives(problem), parameters
 
 
