@@ -102,7 +102,8 @@ def members(name, cls):
 
 
 def promised(name, cls):
-    lines = list(members(name, cls))
+    # An attribute that is not set in __init__ itself shows only as an annotation.
+    lines = [*members(name, cls), *(f"{name}.{key}: attribute" for key in inspect.get_annotations(cls))]
     for key in PROMISED[name].split():
         of_key = [line for line in lines if line.startswith((f"{name}({key}):", f"{name}.{key}:", f"{name}.{key}("))]
         assert of_key, f"{name} has lost {key}"
