@@ -37,8 +37,6 @@ def relinked(text: str, written_in: Path, shown_in: Path) -> str:
             if not (target / "README.md").exists():
                 return match["text"]
             target /= "README.md"
-        if target == ROOT / "README.md":
-            target, anchor = DOCS / "index.md", ""
         if target.suffix != ".md":
             anchor = ""
         return f"{match['label']}({Path(os.path.relpath(stand_ins.get(target, target), shown_in)).as_posix()}{anchor})"

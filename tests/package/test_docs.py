@@ -119,7 +119,7 @@ def test_every_page_and_example_is_listed() -> None:
     """The lists of docs/index.md are the site's navigation."""
     links = re.findall(r"^- \[[^]]+\]\(([^)]+)\)", read("docs/index.md"), flags=re.MULTILINE)
     listed = [(ROOT / "docs" / link).resolve().relative_to(ROOT.resolve()).as_posix() for link in links]
-    assert sorted(listed) == sorted(set(PAGES) - {"README.md", "docs/index.md"})
+    assert sorted(listed) == sorted(set(PAGES) - {"docs/index.md"})
     assert not [path for path in ROOT.glob("examples/*.py") if f"({path.name})" not in read("examples/README.md")]
 
 
