@@ -8,13 +8,17 @@ from sphinx.application import Sphinx
 from sphinx.util.logging import getLogger
 from sphinx.writers.html5 import HTML5Translator
 
+FUNCTION = "<mi>(?:ln|log|exp)</mi>"
+BEFORE_A_GAP = re.compile(rf"</m(?:i|n|sub|sup|text)>(?={FUNCTION})|{FUNCTION}(?!<mo)|<mi>;</mi>")
+"""The converter sets a function's name, and a semicolon, with no space."""
+
 
 def mathml(node: nodes.Element, display: str) -> str:
     # The converter aligns only the starred environment, where GitHub wants the other.
     markup = convert(node.astext().replace("{aligned}", "{align*}"), display=display)
     if unknown := re.findall(r">(\\\w+|&)<", markup):
         getLogger(__name__).warning(f"an equation has {', '.join(unknown)}, which cannot be drawn", location=node)
-    return markup
+    return BEFORE_A_GAP.sub(r'\g<0><mspace width="0.17em" />', markup)
 
 
 def inline(writer: HTML5Translator, node: nodes.math) -> None:
