@@ -22,7 +22,7 @@ def photograph(report: Path, picture: Path) -> None:
 
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1200, "height": 800})
+        page = browser.new_page(viewport={"width": 1280, "height": 800})
         page.goto(report.resolve().as_uri())
         shrink(io.BytesIO(page.screenshot()), picture)
 
