@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ceattle_py.cli.live import live_line
 from ceattle_py.errors import InputError
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
@@ -36,7 +37,7 @@ def main() -> None:
         # On Windows, output sent to a file or pipe is in a code page, which may lack a letter of a name or a path.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with _quick_imports():
+        with _quick_imports(), live_line():
             from ceattle_py.cli.commands import app
 
             app(prog_name="ceattle")

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from ceattle_py.cli import NOT_CONVERGED
+from ceattle_py.cli.live import step
 
 
 class ModeName(StrEnum):
@@ -73,7 +74,7 @@ def saving(out: Path, name: str, about: dict[str, Any] | None = None) -> Iterato
     from ceattle_py.cli import show
     from ceattle_py.storage.folders import mixtures, together
 
-    with together(out, name, about) as folder:
+    with step("writing the results"), together(out, name, about) as folder:
         yield folder
     show.notes(mixtures(out), "Warning")
 

@@ -69,6 +69,7 @@ def mse(
         evaluation = ct.mse(
             truth, **arguments, forcing=climate, out=out, workers=workers, scheduler=scheduler, progress=progress
         )
+        progress("writing the results")
         with saving(out, "mse") as folder:
             ct.save_evaluation(evaluation, folder)
             write_figure(folder / "trade_offs.png", trade_offs(evaluation))

@@ -41,7 +41,8 @@ def sample(
             seed=seed,
             progress=progress,
         )
-    criteria = ct.criteria(posterior)
+        progress("scoring the draws for DIC and PPL")
+        criteria = ct.criteria(posterior)
     tables = {
         "posterior_parameters": posterior.summary,
         "posterior_advice": posterior.advice,

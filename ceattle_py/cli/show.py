@@ -1,18 +1,17 @@
 """What the commands print. Progress goes to standard error, and results to standard output."""
 
 import math
-import sys
 import textwrap
-import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from ceattle_py.cli.live import progress as progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,17 +21,6 @@ if TYPE_CHECKING:
 
 WIDTH = 80
 LARGEST_SENSITIVITIES = 8
-
-
-@contextmanager
-def progress() -> Iterator[Callable[[str], None]]:
-    """A function that shows the current stage: beside a spinner on a terminal, and otherwise as lines with the time."""
-    console, start = Console(stderr=True), time.perf_counter()
-    if not console.is_terminal:
-        yield lambda stage: print(f"[{time.perf_counter() - start:5.1f} s] {stage}", file=sys.stderr, flush=True)
-        return
-    with console.status("starting") as status:
-        yield lambda stage: status.update(Text(stage))
 
 
 def number(value: float) -> str:

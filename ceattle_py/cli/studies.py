@@ -117,6 +117,7 @@ def compare(
     with show.progress() as progress:
         comparison = ct.compare(fits, given, progress=progress)
         tables = {"model_advice" if name == "advice" else name: table for name, table in comparison.tables.items()}
+        progress("writing the report")
         with saving(out, "comparison", origin(fits, {"weights": given})) as folder:
             ct.save_tables(tables, folder)
             ct.write_report(comparison, folder / "comparison.html")

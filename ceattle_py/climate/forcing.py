@@ -98,9 +98,10 @@ def make_forcing(
         _require_free(name, earlier)
 
     every: list[Series] = []
-    for simulation, path in listed(files):
+    sources = list(listed(files))
+    for number, (simulation, path) in enumerate(sources, 1):
         if progress:
-            progress(f"reading {path.name}")
+            progress(f"reading file {number} of {len(sources)}: {path.name}")
         every += read_file(path, request, simulation)
         _require_alike(every[0], every[-1])
     first, steps = every[0], list[str]()

@@ -103,8 +103,8 @@ def compare(
     if not isinstance(fits, Mapping) or len(fits) < 2 or AVERAGE in fits:
         raise InputError(f"compare needs two or more fits, by label. '{AVERAGE}' cannot be a label.")
     advices = {}
-    for label, fit_or_advice in fits.items():
-        progress(f"advice for {label}")
+    for number, (label, fit_or_advice) in enumerate(fits.items(), 1):
+        progress(f"advice for {label}, {number} of {len(fits)}")
         advices[str(label)] = fit_or_advice if isinstance(fit_or_advice, Advice) else advise(fit_or_advice)
     fitted = {label: advice.fit for label, advice in advices.items()}
     models, notes = _models(fitted, weights)

@@ -144,7 +144,7 @@ def fit_otoliths(
     progress("compiling")
     derivatives, fits = Derivatives(data), dict[str, VariantFit]()
     for name in (name for name in VARIANTS if name in wanted):
-        progress(f"fitting {name}")
+        progress(f"fitting {name}, {len(fits) + 1} of {len(set(wanted))}")
         nested = [fit for other, fit in fits.items() if set(VARIANTS[other]) < set(VARIANTS[name])]
         fits[name] = fit_variant(data, derivatives, name, starts(data, nested))
     return OtolithFit(data, fits)

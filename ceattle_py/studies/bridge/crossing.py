@@ -100,7 +100,7 @@ class _Crossing:
         ahead, held = self._steps(), list[Step]()
         while ahead:
             group = [*held, ahead.pop(0)]
-            self.progress(f"step: {_name(group)}")
+            self.progress(f"step: {_name(group)}, with {len(ahead)} more to come" if ahead else f"step: {_name(group)}")
             try:
                 early = self.route.needed([*self.done, *group], ahead) if ahead else []
                 rest = [step for step in ahead if step not in early]
