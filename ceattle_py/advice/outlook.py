@@ -27,6 +27,11 @@ def outlook(ssb: xr.DataArray, last: xr.DataArray, spread: str) -> pd.DataFrame:
     return pd.DataFrame(columns | {"scenarios": table["count"], "spread": spread}).reset_index()
 
 
+def require_share(name: str, share: float) -> None:
+    if not 0 < share <= 1:
+        raise InputError(f"{name}: must be a share of B0, above 0 and at most 1, but is {share:g}.")
+
+
 def risk(paths: xr.Dataset, below: float = 0.2) -> xr.DataArray:
     """The share of draws in which spawning biomass is `below` a share of B0, by scenario, species and year.
 
@@ -34,8 +39,11 @@ def risk(paths: xr.Dataset, below: float = 0.2) -> xr.DataArray:
     """
     if "b0" not in paths:
         raise InputError("risk needs a B0. Project with b0='naive', 'scenario' or 'dynamic'.")
-    if not 0 < below <= 1:
-        raise InputError(f"below: must be a share of B0, above 0 and at most 1, but is {below:g}.")
+    require_share("below", below)
+    if "b0_mean" in paths:
+        if "risk" not in paths or paths["risk"].attrs["below"] != below:
+            raise InputError(f"below: a summary has no draws to count. Project again with below={below:g}.")
+        return paths["risk"]
     status = paths["ssb"] / paths["b0"]
     short = (status < below).where(status.notnull())
     meaning = f"chance that spawning biomass is below {below:g} of {paths['b0'].attrs['kind']} B0"
@@ -48,13 +56,16 @@ def risk(paths: xr.Dataset, below: float = 0.2) -> xr.DataArray:
 
 
 def quantile_table(paths: xr.Dataset, names: Sequence[str]) -> pd.DataFrame:
-    """The mean of each series over draws, and its quantiles if there are draws, as one long table."""
+    """The mean of each series over draws, and its quantiles if anything was drawn, as one long table."""
     parts = []
     for name in names:
         series = paths[name]
-        columns = {"mean": series.mean("draw", skipna=False) if "draw" in series.dims else series}
         if "draw" in series.dims:
-            spread = series.quantile(QUANTILES, "draw", skipna=False)
+            mean, spread = series.mean("draw", skipna=False), series.quantile(QUANTILES, "draw", skipna=False)
+        else:
+            mean, spread = paths.get(f"{name}_mean", series), paths.get(f"{name}_quantiles")
+        columns = {"mean": mean}
+        if spread is not None:
             columns |= {f"q{100 * level:02.0f}": spread.sel(quantile=level, drop=True) for level in QUANTILES}
         table = pd.DataFrame({key: column.to_series() for key, column in columns.items()}).reset_index()
         table.insert(columns["mean"].ndim, "quantity", name)

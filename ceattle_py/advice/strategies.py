@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ceattle_py.advice.ensemble import Strategy, project_each
+from ceattle_py.advice.ensemble import Ensemble, Strategy
+from ceattle_py.advice.outlook import require_share
 from ceattle_py.assessment.result import Fit
 from ceattle_py.errors import InputError, spans
 from ceattle_py.projection.economics import MONEY
@@ -48,10 +49,15 @@ def compare_strategies(
     tables, warnings = {}, []
     for model, fit in models.items():
         plans = [Strategy(rule=rule) for rule in strategies.values()]
-        runs = project_each(fit, plans, forcing, scenarios, end_year, draws, by_model[model], seed, "naive")
-        for strategy, paths in zip(strategies, runs, strict=True):
-            tables[model, strategy] = performance(paths, fit.catch.isel(year=-1, drop=True), periods, overfished)
-            warnings += [f"{model}: {line}" for line in paths.attrs["warnings"].splitlines()]
+        ensemble = Ensemble(fit, plans, forcing, scenarios, end_year, draws, by_model[model], seed, "naive")
+        ensemble.check_size(ensemble.total)
+        last_catch, scored = fit.catch.isel(year=-1, drop=True), []
+        # Only each draw's few scores are kept, which take a hundredth of the room of its paths.
+        for batch in ensemble.batches(ensemble.batch_size):
+            scored.append([list(scores(_by_draw(paths), last_catch, periods, overfished)) for paths in batch])
+        for strategy, parts, verdict in zip(strategies, zip(*scored, strict=True), ensemble.verdicts(), strict=True):
+            tables[model, strategy] = summarised(map(_joined, zip(*parts, strict=True)))
+            warnings += [f"{model}: {line}" for line in verdict["warnings"].splitlines()]
     table = pd.concat(tables, names=["model", "strategy"]).reset_index(["model", "strategy"]).reset_index(drop=True)
     table.attrs["warnings"] = list(dict.fromkeys(warnings))
     return table
@@ -69,9 +75,16 @@ def performance(
     | catch, profit | The mean over the period |
     | catch_variation | Changes in catch from year to year as a share of the catch, over all years (Eq. 14) |
     """
-    return summarised(
-        scores(paths if "draw" in paths.dims else paths.expand_dims("draw"), last_catch, periods, overfished)
-    )
+    return summarised(scores(_by_draw(paths), last_catch, periods, overfished))
+
+
+def _by_draw(paths: xr.Dataset) -> xr.Dataset:
+    return paths if "draw" in paths.dims else paths.expand_dims("draw")
+
+
+def _joined(batches: Sequence[Score]) -> Score:
+    period, metric, unit, _ = batches[0]
+    return period, metric, unit, xr.concat([by_draw for *_, by_draw in batches], "draw")
 
 
 def summarised(metrics: Iterable[Score]) -> pd.DataFrame:
@@ -102,8 +115,7 @@ def checked_periods(paths: xr.Dataset, periods: Sequence[Period] | None) -> list
 def scores(
     paths: xr.Dataset, last_catch: xr.DataArray, periods: Sequence[Period] | None, overfished: float
 ) -> Iterator[Score]:
-    if not 0 < overfished <= 1:
-        raise InputError(f"overfished: must be a share of B0, above 0 and at most 1, but is {overfished:g}.")
+    require_share("overfished", overfished)
     start, end = (int(year) for year in paths["year"].values[[0, -1]])
     for first, last in checked_periods(paths, periods):
         within, period = paths.sel(year=slice(first, last)), (first, last)

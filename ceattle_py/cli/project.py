@@ -52,6 +52,9 @@ def project(
     ] = False,
     preset: Preset = None,
     settings: Settings = None,
+    summary: Annotated[
+        bool, typer.Option("--summary", help="Keep means, quantiles and risk but no draws, to save memory.")
+    ] = False,
 ) -> None:
     """Project a fit under a harvest rule and climates.
 
@@ -65,7 +68,7 @@ def project(
 
     require_writable(out)
     if tier3_scenarios and (
-        rule or forcing or parameter_draws or posterior or b0 is not Reference.naive or below != 0.2
+        rule or forcing or parameter_draws or posterior or b0 is not Reference.naive or below != 0.2 or summary
     ):
         raise ct.InputError(
             "--tier3-scenarios sets its own rules, climate and status tests. It takes only --draws and --seed."
@@ -82,12 +85,22 @@ def project(
         else:
             sets = drawn_from(posterior, fitted, parameter_draws)
             paths = ct.project(
-                fitted, rule=rule, forcing=climate, draws=draws, parameter_draws=sets, seed=seed, b0=b0.value
+                fitted,
+                rule=rule,
+                forcing=climate,
+                draws=draws,
+                parameter_draws=sets,
+                seed=seed,
+                b0=b0.value,
+                summary=summary,
+                below=below,
+                progress=progress,
             )
             paths["risk"] = ct.risk(paths, below)
         drawn = {"draws": draws, "parameter_draws": parameter_draws, "posterior": posterior}
         risk = {"b0": b0.value, "below": below}
         arguments = {"rule": rule, "tier3_scenarios": tier3_scenarios, **drawn, **risk}
+        progress("writing the results")
         with saving(out, "projection") as folder:
             ct.save_projection(with_origin(paths, fitted, arguments), folder)
             write_figure(folder / "projection.png", scenario_paths(paths, fitted))
