@@ -9,6 +9,7 @@ import pandas as pd
 
 def write_columns(group: Any, columns: Any) -> None:
     """One variable for each column. A name that netCDF forbids is kept in the `column` attribute."""
+    filled = []
     for number, name in enumerate(columns):
         values = np.asarray(columns[name])
         if not number:
@@ -19,12 +20,16 @@ def write_columns(group: Any, columns: Any) -> None:
             encoded = np.char.encode(values.astype(str), "utf-8")
             group.createDimension(f"{label}_characters", encoded.itemsize)
             variable = group.createVariable(label, "S1", ("row", f"{label}_characters"), **packing)
-            variable[:] = encoded.view("S1").reshape(values.size, -1)
             variable.setncattr("_Encoding", "utf-8")
+            variable.set_auto_chartostring(False)
+            values = encoded.view("S1").reshape(values.size, -1)
         else:
             variable = group.createVariable(label, "i1" if values.dtype == bool else values.dtype, ("row",), **packing)
-            variable[:] = values
         variable.column = name
+        filled.append((variable, values))
+    # The library writes out the file's whole layout whenever values follow a definition, so all of those come first.
+    for variable, values in filled:
+        variable[:] = values
 
 
 def read_columns(group: Any) -> dict[str, np.ndarray]:
