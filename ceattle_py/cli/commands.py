@@ -273,9 +273,12 @@ app.command("otolith-samples")(otolith_samples)
 def _offer_settings(source: Path, out: Path | None = None) -> None:
     from ceattle_py.cli import show
     from ceattle_py.io.project import main_file
-    from ceattle_py.io.sam.read import write_defaults
+    from ceattle_py.io.sam.folder import is_data_file
 
-    show.notes(write_defaults(main_file(source), out))
+    if is_data_file(file := main_file(source)):
+        from ceattle_py.io.sam.read import write_defaults
+
+        show.notes(write_defaults(file, out))
 
 
 def _load(

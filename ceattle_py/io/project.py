@@ -22,18 +22,13 @@ from ceattle_py.ecosystem.schemas import SCHEMAS, YEAR
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.errors import InputError, Problems, choices
 from ceattle_py.io import units
-from ceattle_py.io.admb.read import read_admb
 from ceattle_py.io.draft import Draft
-from ceattle_py.io.rceattle.read import read_workbook
 from ceattle_py.io.sam import folder as sam
-from ceattle_py.io.sam.read import read_sam
-from ceattle_py.io.sms.read import control_file_in, read_sms
 from ceattle_py.io.text import file_in, read_table, read_toml
 from ceattle_py.io.toml import project_text
 from ceattle_py.storage.files import PathLike, atomic, write_csv, write_text
 from ceattle_py.storage.sources import noting
 
-READERS = {".xlsx": read_workbook, ".ctl": read_admb, ".dat": read_sms, ".cfg": read_sam}
 KINDS = "Give a project folder, a .toml, an .xlsx, a .ctl file, an SMS control file, or SAM's folder or .cfg."
 FILE_KEYS = ("source", "tables", "units")
 PREDATION_TABLES = ("diet", "stomachs", "stomach_keys", "foraging", "overlap")
@@ -77,7 +72,11 @@ def main_file(path: Path) -> Path:
     if not os.path.isdir(path):
         return path
     project = file_in(path, "project.toml")
-    return project if os.path.isfile(project) else control_file_in(path) or sam.main_file_in(path) or project
+    if os.path.isfile(project):
+        return project
+    from ceattle_py.io.sms.read import control_file_in
+
+    return control_file_in(path) or sam.main_file_in(path) or project
 
 
 @dataclass
@@ -168,11 +167,25 @@ def _is_file_name(name: object) -> bool:
 
 
 def _import(file: Path) -> Draft:
-    if sam.is_data_file(file):
+    """Only the reader that is needed is loaded."""
+    ending = file.suffix.lower()
+    if sam.is_data_file(file) or ending == ".cfg":
+        from ceattle_py.io.sam.read import read_sam
+
         return read_sam(file)
-    if file.suffix.lower() not in READERS:
-        raise InputError(f"{file}: is not a kind of input that can be read. {KINDS}")
-    return READERS[file.suffix.lower()](file)
+    if ending == ".xlsx":
+        from ceattle_py.io.rceattle.read import read_workbook
+
+        return read_workbook(file)
+    if ending == ".ctl":
+        from ceattle_py.io.admb.read import read_admb
+
+        return read_admb(file)
+    if ending == ".dat":
+        from ceattle_py.io.sms.read import read_sms
+
+        return read_sms(file)
+    raise InputError(f"{file}: is not a kind of input that can be read. {KINDS}")
 
 
 def _read_project(file: Path, changes: dict[str, Any]) -> Reading:
