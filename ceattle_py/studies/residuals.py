@@ -6,6 +6,8 @@ all other data, with any random effects integrated out in the linear approximati
 state-space model, catches and indices form one sequence, and the states have residuals of their own.
 """
 
+from itertools import groupby
+
 import numpy as np
 import pandas as pd
 import scipy.special
@@ -26,6 +28,7 @@ SAMPLE = ["fleet", "kind", "year", "month", "sample", "at_length"]
 PROCESS = ["owner", "kind", "year", "sex", "age", "residual"]
 UNFORESEEN = 10.0
 """The sd of the forecast of a logarithm above which nothing foretells it. Such a row only sets the first states."""
+Columns = dict[str, np.ndarray]
 STOMACH = ["predator", "year", "season", "predator_length"]
 
 
@@ -35,7 +38,7 @@ def residuals(fit: Fit, seed: int = 1) -> Diagnostics:
     A catch of all ages together has none, because that year's F is estimated to match it.
     """
     frames, process, warnings = _lognormal(fit, seed)
-    frames += [_sample(fit, rows, seed) for _, rows in scored_samples(fit)]
+    frames += _compositions(fit, seed)
     tables = {"residuals": stacked(frames, [*COLUMNS, *_seasons(fit)])}
     tests = [
         (*key, *_tests(rows, ["sex", "at_length", "bin", *_seasons(fit)]))
@@ -59,14 +62,17 @@ def _seasons(fit: Fit) -> list[str]:
     return ["season"] * (fit.ecosystem.settings.seasons.count > 1)
 
 
-def scored_samples(fit: Fit) -> list[tuple[tuple[object, ...], pd.DataFrame]]:
-    """The rows of each composition that was scored and is not empty."""
+def scored_samples(fit: Fit) -> list[Columns]:
+    """Each composition that was scored and is not empty. Plain arrays are far quicker than hundreds of small tables."""
     if "compositions" not in fit.fitted:
         return []
     rows = fit.fitted["compositions"].query("fit")
     rows = rows.assign(at_length=rows["length"].where(rows["kind"] == "age_at_length"))
-    samples = rows.groupby([*SAMPLE, *_seasons(fit)], sort=False, dropna=False)
-    return [(key, sample) for key, sample in samples if sample["observed"].sum() > 0]
+    numbers = rows.groupby([*SAMPLE, *_seasons(fit)], sort=False, dropna=False).ngroup().to_numpy()
+    columns = {name: column.to_numpy() for name, column in rows.items()}
+    places = np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])
+    samples = ({name: column[place] for name, column in columns.items()} for place in places)
+    return [sample for sample in samples if np.nansum(sample["observed"]) > 0]
 
 
 def _lognormal(fit: Fit, seed: int) -> tuple[list[pd.DataFrame], pd.DataFrame, list[str]]:
@@ -126,27 +132,36 @@ def _of_states(fit: Fit, linear: LinearModel, seed: int) -> pd.DataFrame:
     return stacked(frames, PROCESS)
 
 
-def _sample(fit: Fit, rows: pd.DataFrame, seed: int) -> pd.DataFrame:
-    first = rows.iloc[0]
-    prefix, rule = scoring(fit.ecosystem.settings, first["fleet"], first["kind"])
-    parameter = float(fit.model.values(fit.blocks).scalar(f"{prefix}.{rule.parameter}"))
-    mixed = rule.parameter == "dispersion"
-    counts = whole_counts(rows["observed"].to_numpy(), first["sample_size"] * (1 if mixed else parameter))
-    expected = rows["predicted"].to_numpy() + 1e-12
+def _compositions(fit: Fit, seed: int) -> list[pd.DataFrame]:
+    """The residuals of all bins but the last. Neighbouring samples of one fleet and kind share a call to their law."""
+    frames, values = [], fit.model.values(fit.blocks)
+    for (fleet, kind), alike in groupby(scored_samples(fit), lambda sample: (sample["fleet"][0], sample["kind"][0])):
+        prefix, rule = scoring(fit.ecosystem.settings, fleet, kind)
+        parameter, mixed = float(values.scalar(f"{prefix}.{rule.parameter}")), rule.parameter == "dispersion"
+        parts = [_bins(fit, sample, 1 if mixed else parameter, seed) for sample in alike]
+        bins = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        if mixed:
+            size = parameter * bins["sample_size"]
+            law = scipy.stats.betabinom(bins["left"], size * bins["expected"], size * bins["later"])
+        else:
+            law = scipy.stats.binom(bins["left"], bins["expected"] / bins["rest"])
+        # Counts are discrete, so each is placed at random within its own step of the distribution.
+        count, share, chance = bins["count"], bins["share"], law.pmf(bins["count"])
+        below, above = law.cdf(count - 1) + share * chance, law.sf(count) + (1 - share) * chance
+        frames.append(pd.DataFrame(bins).assign(residual=_normal(below, above)))
+    return frames
+
+
+def _bins(fit: Fit, sample: Columns, weight: float, seed: int) -> Columns:
+    """A sample without its last bin, with the counts and expected shares that the earlier bins leave to each."""
+    counts = whole_counts(sample["observed"], sample["sample_size"][0] * weight)
+    expected = sample["predicted"] + 1e-12
     expected = expected / expected.sum()
-    left, rest = np.cumsum(counts[::-1])[::-1][:-1], np.cumsum(expected[::-1])[::-1]
-    if mixed:
-        size = parameter * first["sample_size"]
-        law = scipy.stats.betabinom(left, size * expected[:-1], size * rest[1:])
-    else:
-        law = scipy.stats.binom(left, expected[:-1] / rest[:-1])
-    # Counts are discrete, so each is placed at random within its own step of the distribution.
-    share, chance = (
-        stream(seed, "residuals", *first[[*SAMPLE, *_seasons(fit)]]).uniform(size=left.size),
-        law.pmf(counts[:-1]),
-    )
-    below, above = law.cdf(counts[:-1] - 1) + share * chance, law.sf(counts[:-1]) + (1 - share) * chance
-    return rows.iloc[:-1].assign(residual=_normal(below, above))
+    left, rest = np.cumsum(counts[::-1])[::-1], np.cumsum(expected[::-1])[::-1]
+    columns = sample | {"count": counts, "left": left, "expected": expected, "rest": rest}
+    rng = stream(seed, "residuals", *(sample[key][0] for key in (*SAMPLE, *_seasons(fit))))
+    more = {"later": rest[1:], "share": rng.uniform(size=counts.size - 1)}
+    return {name: column[:-1] for name, column in columns.items()} | more
 
 
 def _normal(below: np.ndarray, above: np.ndarray) -> np.ndarray:

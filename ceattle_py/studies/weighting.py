@@ -18,7 +18,7 @@ from ceattle_py.studies.residuals import scored_samples
 METHODS = ("francis", "mcallister_ianelli")
 
 
-def _correlation(observed: pd.Series, predicted: pd.Series) -> float:
+def _correlation(observed: np.ndarray | pd.Series, predicted: np.ndarray | pd.Series) -> float:
     varied = len(observed) > 2 and np.ptp(observed) > 0 and np.ptp(predicted) > 0
     return float(np.corrcoef(observed, predicted)[0, 1]) if varied else np.nan
 
@@ -26,9 +26,10 @@ def _correlation(observed: pd.Series, predicted: pd.Series) -> float:
 def _sample_scores(fit: Fit) -> pd.DataFrame:
     """`excess` is a sample's sum of ages or lengths less its expectation, and `variance` is that of the sum."""
     rows = []
-    for (fleet, kind, year, *_), sample in scored_samples(fit):
-        observed, expected = (sample[key].to_numpy() / sample[key].sum() for key in ("observed", "predicted"))
-        bins, size = sample["bin"].to_numpy(), sample["sample_size"].iloc[0]
+    for sample in scored_samples(fit):
+        fleet, kind, year, size = (sample[key][0] for key in ("fleet", "kind", "year", "sample_size"))
+        observed, expected = (sample[key] / sample[key].sum() for key in ("observed", "predicted"))
+        bins = sample["bin"]
         excess, variance = size * (observed - expected) @ bins, size * expected @ (bins - expected @ bins) ** 2
         effective = expected @ (1 - expected) / max(np.sum((observed - expected) ** 2), 1e-300)
         correlation = _correlation(sample["observed"], sample["predicted"])
