@@ -11,7 +11,7 @@ from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.report import Term
 from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
-from ceattle_py.inference.estimate import Estimate
+from ceattle_py.inference.estimate import Estimate, single_threaded_algebra
 from ceattle_py.inference.parameters import ParameterSet
 from ceattle_py.timeline.plan import SERIES
 
@@ -64,13 +64,16 @@ class Run(NamedTuple):
 
 def variant(fit: Fit, ecosystem: Ecosystem | None = None, last_year: int | None = None) -> Model:
     """The fit's model with other data or an earlier last year."""
+    if ecosystem is fit.ecosystem and last_year is None:
+        return fit.model
     return Model(ecosystem or fit.ecosystem, fit.mode, last_year or fit.last_year, like=fit.model)
 
 
 def refit(fit: Fit, model: Model, parameters: ParameterSet | None = None, errors: bool = False) -> Refit:
     """Start from the fit's estimates and curvature. Whatever is fixed in `parameters` stays as it is there."""
     parameters = parameters or model.parameters
-    x, curvature = parameters.started_from(fit.blocks).free, fit.curvature(parameters.names)
+    with single_threaded_algebra():
+        x, curvature = parameters.started_from(fit.blocks).free, fit.curvature(parameters.names)
     return Refit(model, parameters, solve(model, parameters, x, curvature, errors))
 
 

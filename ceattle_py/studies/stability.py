@@ -4,8 +4,13 @@ import numpy as np
 import pandas as pd
 
 from ceattle_py.assessment.fitting import solve
+from ceattle_py.assessment.held_suitability import holds_suitability
 from ceattle_py.assessment.result import Fit
 from ceattle_py.assessment.simulate import stream
+from ceattle_py.inference.curvature import counted_in
+from ceattle_py.inference.estimate import Estimate, single_threaded_algebra
+from ceattle_py.inference.optimise import Bounds, Optimum, descend
+from ceattle_py.inference.parameters import ParameterSet
 from ceattle_py.io.result_tables import of_stocks
 from ceattle_py.studies.diagnostics import Diagnostics, finished, stacked, unmoved
 from ceattle_py.studies.refit import QUANTITIES, Refit, Run, as_fitted, refit, variant
@@ -14,10 +19,15 @@ from ceattle_py.studies.runner import Runner
 JITTER_SD = 0.3
 """On each parameter's working scale."""
 SAME_OPTIMUM = 0.01
+UNGUIDED_STEPS = 60
 
 
 def jitter(fit: Fit, runner: Runner, jitters: int = 10, seed: int = 1) -> Diagnostics:
-    """Search again from random points around the estimates, with no memory of the fit's curvature."""
+    """Search again from random points around the estimates.
+
+    A search knows nothing of where the fit lies. Its first steps follow the gradient alone, and only then does the
+    fit's curvature scale them. One that fails so is run again as a first fit would be.
+    """
     # Random effects are searched for afresh at every step, so their start is no test.
     movable = _jitter_sd(fit)[~fit.estimates.has_role("random")].any()
     tasks = {str(number): (seed, number) for number in range(1, jitters + 1) if movable}
@@ -54,7 +64,23 @@ def _jittered(fit: Fit, task: tuple[int, int]) -> Run:
     moved = estimates.at(
         np.clip(estimates.free + stream(task, "jitter").normal(0, sd), estimates.lower, estimates.upper)
     )
+    if (estimate := _downhill(fit, moved)) is not None and estimate.verdict.converged:
+        return Refit(fit.model, moved, estimate).summary()
     return Refit(fit.model, moved, solve(fit.model, moved, errors=False)).summary()
+
+
+def _downhill(fit: Fit, start: ParameterSet) -> Estimate | None:
+    """A search that measures no Hessian unless it stalls, for each costs more than all its steps."""
+    model, units = fit.model, start.units
+    if fit.covariance is None or start.has_role("random").any() or holds_suitability(model, start):
+        return None
+    objective, scaled = counted_in(model.objective(start), units), start.in_units()
+    point = Optimum(scaled.free, objective(scaled.free))
+    if not np.isfinite(point.here.value):
+        return None
+    with single_threaded_algebra():
+        point = descend(objective, point, Bounds(scaled.lower, scaled.upper), UNGUIDED_STEPS)
+        return solve(model, start, point.x * units, fit.curvature(start.names), errors=False)
 
 
 def leave_out(fit: Fit, runner: Runner) -> Diagnostics:
