@@ -8,10 +8,11 @@ from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem import limits
 from ceattle_py.errors import InputError, choices
 from ceattle_py.studies.diagnostics import Diagnostics
+from ceattle_py.studies.look_ahead import Listing, looking_ahead
 from ceattle_py.studies.profile import Profiles, profile
 from ceattle_py.studies.residuals import residuals
 from ceattle_py.studies.retrospective import retrospective
-from ceattle_py.studies.runner import Outcome, Runner
+from ceattle_py.studies.runner import Runner
 from ceattle_py.studies.self_test import self_test
 from ceattle_py.studies.sensitivity import sensitivity
 from ceattle_py.studies.stability import jitter, leave_out
@@ -19,6 +20,9 @@ from ceattle_py.studies.weighting import weights
 
 STUDIES = ("residuals", "weights", "retrospective", "jitter", "profile", "leave_out", "self_test", "sensitivity")
 WITHOUT_REFITS = STUDIES[:2]
+REFITTING = ("retrospective", "leave_out", "profile", "jitter", "self_test")
+ORDER = (*REFITTING[:3], *WITHOUT_REFITS, "sensitivity", *REFITTING[3:])
+"""Short refits first show whether workers are worth starting. Those take the long ones while the rest is done here."""
 
 
 def diagnose(
@@ -70,13 +74,13 @@ def diagnose(
         }
 
     # A dry run first, so that a bad argument to a late study does not waste the early ones.
-    for name in {"retrospective", "jitter", "profile", "self_test"} & set(names):
-        jobs(Idle())[name]()
-    return Diagnostics.joined([jobs(runner)[name]() for name in names])
-
-
-class Idle(Runner):
-    """Runs nothing, so a study only checks its arguments."""
-
-    def map(self, *_: object, **__: object) -> list[Outcome]:
-        return []
+    listing, in_order = Listing(), sorted(names, key=ORDER.index)
+    for name in (name for name in in_order if name in REFITTING):
+        jobs(listing)[name]()
+    done = {}
+    with looking_ahead(runner, fit, listing) as ahead:
+        for name in in_order:
+            if name in WITHOUT_REFITS:
+                progress(name)
+            done[name] = jobs(ahead)[name]()
+    return Diagnostics.joined([done[name] for name in names])

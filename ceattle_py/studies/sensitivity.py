@@ -18,7 +18,7 @@ from ceattle_py.processes.process import Process
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.studies.diagnostics import Diagnostics, stacked, unmoved
 from ceattle_py.studies.refit import HEADLINES, refit, variant
-from ceattle_py.studies.runner import Runner, attempt
+from ceattle_py.studies.runner import Runner
 
 COLUMNS = ["input", "change", "species", "quantity", "direct_pct", "total_pct"]
 STEP = 1e-3
@@ -84,9 +84,8 @@ def sensitivity(fit: Fit, runner: Runner) -> Diagnostics:
     references = References(Hindcast.of(fit))
     shared = Shared(fit, references, dict(checked_rows(references)[0]))
     tasks = {fixed_input.label: fixed_input for fixed_input in fixed_inputs(fit)}
-    runner.progress("sensitivity")
     # Each takes a fraction of a second, and shares the solved reference points, so they all run here.
-    outcomes = [attempt(_slopes, shared, *task) for task in tasks.items()]
+    outcomes = Runner(1, runner.progress).map("sensitivity", _slopes, shared, tasks)
     table = stacked((outcome.result for outcome in outcomes if not outcome.error), COLUMNS)
     ranked = table.sort_values("total_pct", key=lambda pct: -pct.astype(float).abs(), kind="stable", ignore_index=True)
     tried = [outcome.label for outcome in outcomes if not outcome.error]
