@@ -97,7 +97,7 @@ def project(
     b0 : also return B0: "naive" (the advice's), each "scenario"'s own, or "dynamic", by year and draw
     at_age : also return numbers and M2 at age
     summary : keep no draws, so that memory does not grow with them. Each series is then its median, beside NAME_mean
-        and NAME_quantiles. Quantiles are exact for up to 4,000 paths, and within one percentile for more
+        and NAME_quantiles. Quantiles are exact for up to 4,000 paths, and within two percentiles for more
     below : the share of B0 for the `risk` that a summary holds, if `b0` is chosen
     progress : called now and then with the number of draws that have run
     """

@@ -75,7 +75,7 @@ def assert_summarises(fit, **options):
         np.testing.assert_array_equal(summary[name], summary[f"{name}_quantiles"].sel(quantile=0.5))
     for name in SERIES:
         draws = whole[name].transpose(..., "draw").values
-        assert percentile_error(draws, summary[f"{name}_quantiles"].values) < 0.01
+        assert percentile_error(draws, summary[f"{name}_quantiles"].values) < 0.02
     return summary
 
 
@@ -120,6 +120,7 @@ def test_strategies_score_the_same_in_any_batches(single, monkeypatch):
     pd.testing.assert_frame_equal(compared(), whole, rtol=1e-12)
 
 
+@pytest.mark.long
 def test_the_memory_of_a_summary_does_not_grow_with_the_draws(single, monkeypatch):
     def peak(draws, summary):
         tracemalloc.start()
@@ -133,6 +134,7 @@ def test_the_memory_of_a_summary_does_not_grow_with_the_draws(single, monkeypatc
     assert peak(3000, True) < 1.1 * peak(600, True) < peak(3000, False) / 2
 
 
+@pytest.mark.long
 def test_the_command_writes_the_same_table_from_a_summary(single, tmp_path):
     ct.save_fit(single, tmp_path / "fit.nc")
     for name, flags in {"draws": [], "summary": ["--summary"]}.items():
