@@ -88,7 +88,9 @@ def strips(source: Fits, chosen_series: Sequence[Series]) -> Figure:
         for label, predicted in by_fit.items():
             _draw_lines(axes, _placed(predicted, "predicted", limits), styles[label] | {"linewidth": 0.9})
         ages = limits.index.to_numpy(int)
-        axes.set(yticks=ages[:: 1 + ages.size // 16], ylim=(ages[0] - 0.5, ages[-1] + 0.5))
+        named = ages[:: 1 + ages.size // 16]
+        layout.fixed_ticks(axes.yaxis, named, [str(age) for age in named])
+        axes.set_ylim(ages[0] - 0.5, ages[-1] + 0.5)
         axes.grid(False)
         axes.hlines(ages[1:] - 0.5, 0, 1, transform=axes.get_yaxis_transform(), color="#E4E4E4", linewidth=0.6)
         layout.label(axes, "Year", "Age (yr)")

@@ -58,16 +58,17 @@ def composition_fits(source: Fits, fleet: str, kind: str | None = None, sex: str
     figure, (axes,) = layout.panels(
         [title], [*shades, *layout.fit_legend(fits)], plot=min(max(0.66 * grid.rows, 1.6), 9.5)
     )
-    years = [rows for _, rows in observed.groupby("year")]
-    colours = [SHADES[bool(rows["fit"].iloc[0])][1] for rows in years]
+    colours = [SHADES[bool(scored)][1] for scored in observed.drop_duplicates("year")["fit"]]
     # Many bins make an SVG large, so those are drawn as pixels under sharp text.
     many = grid.bins.size > 30
-    axes.add_collection(PolyCollection([grid.bars(rows) for rows in years], facecolors=colours, rasterized=many))
+    axes.add_collection(PolyCollection(grid.bars(observed), facecolors=colours, rasterized=many), autolim=False)
     for label, rows in yearly.items():
-        style = layout.styles(fits)[label]
-        lines = [grid.points(year, "predicted") for _, year in rows[rows["year"].isin(grid.years)].groupby("year")]
+        style, lines = layout.styles(fits)[label], grid.lines(rows[rows["year"].isin(grid.years)])
         axes.add_collection(
-            LineCollection(lines, colors=style["color"], linestyles=[style["linestyle"]], linewidths=1, rasterized=many)
+            LineCollection(
+                lines, colors=style["color"], linestyles=[style["linestyle"]], linewidths=1, rasterized=many
+            ),
+            autolim=False,
         )
     grid.dress(axes)
     layout.label(axes, composition.axis(grid.bins), "Proportion")
@@ -116,32 +117,35 @@ class _Grid:
             [[bins[0] - halves[0]], bins[:-1] + halves[: bins.size - 1], [bins[-1] + halves[-1]]]
         )
 
-    def corner(self, year: int) -> np.ndarray:
-        column, row = divmod(int(np.searchsorted(self.years, year)), self.rows)
-        return np.array([column, self.rows - 1 - row])
+    def corners(self, years: np.ndarray) -> np.ndarray:
+        column, row = np.divmod(np.searchsorted(self.years, years), self.rows)
+        return np.column_stack([column, self.rows - 1 - row])
 
     def across(self, bins: np.ndarray) -> np.ndarray:
         return 0.02 + WIDE * (bins - self.edges[0]) / np.ptp(self.edges)
 
-    def points(self, rows: pd.DataFrame, column: str) -> np.ndarray:
-        within = np.column_stack([self.across(rows["bin"].to_numpy()), HIGH * rows[column].to_numpy() / self.top])
-        return within + self.corner(rows["year"].iloc[0])
+    def lines(self, rows: pd.DataFrame) -> list[np.ndarray]:
+        """The predictions of each year, from rows in order of year."""
+        year, bins, predicted = (rows[key].to_numpy() for key in ("year", "bin", "predicted"))
+        points = np.column_stack([self.across(bins), HIGH * predicted / self.top]) + self.corners(year)
+        return np.split(points, 1 + np.flatnonzero(np.diff(year)))
 
-    def bars(self, rows: pd.DataFrame) -> np.ndarray:
-        heights = np.zeros(self.bins.size)
-        heights[np.searchsorted(self.bins, rows["bin"])] = HIGH * rows["observed"].fillna(0) / self.top
-        outline = np.column_stack([np.repeat(self.across(self.edges), 2), np.pad(np.repeat(heights, 2), 1)])
-        return outline + self.corner(rows["year"].iloc[0])
+    def bars(self, rows: pd.DataFrame) -> list[np.ndarray]:
+        """The outline of each year's observations."""
+        heights = np.zeros((self.years.size, self.bins.size))
+        cells = np.searchsorted(self.years, rows["year"]), np.searchsorted(self.bins, rows["bin"])
+        heights[cells] = HIGH * rows["observed"].fillna(0) / self.top
+        x, y = np.repeat(self.across(self.edges), 2), np.pad(np.repeat(heights, 2, axis=1), ((0, 0), (1, 1)))
+        return list(np.stack(np.broadcast_arrays(x, y), axis=2) + self.corners(self.years)[:, None])
 
     def dress(self, axes: Axes) -> None:
-        for year in self.years:
-            x, y = self.corner(year)
+        for year, (x, y) in zip(self.years, self.corners(self.years), strict=True):
             axes.text(x + WIDE, y + 0.8, str(year), ha="right", va="top", fontsize=8, color=layout.GREY)
         ticks = np.asarray(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]).tick_values(*self.edges[[0, -1]]))
         ticks = ticks[(ticks >= self.edges[0]) & (ticks <= self.edges[-1])]
         places = np.add.outer(np.arange(self.columns), self.across(ticks)).ravel()
-        axes.set_xticks(places, [f"{tick:g}" for tick in ticks] * self.columns)
+        layout.fixed_ticks(axes.xaxis, places, [f"{tick:g}" for tick in ticks] * self.columns)
         mark = float(f"{0.7 * self.top:.1g}")
         places = np.add.outer(np.arange(self.rows), [0, HIGH * mark / self.top]).ravel()
-        axes.set_yticks(places, ["0", f"{mark:g}"] * self.rows)
+        layout.fixed_ticks(axes.yaxis, places, ["0", f"{mark:g}"] * self.rows)
         axes.set(xlim=(0, self.columns), ylim=(0, self.rows))

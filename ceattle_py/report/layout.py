@@ -19,7 +19,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.textpath import text_to_path
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FixedFormatter, FixedLocator, FuncFormatter, MaxNLocator
 
 from ceattle_py.assessment.result import Fit
 
@@ -245,6 +245,12 @@ def continuous(axes: Axes, ticks: int = 4) -> None:
     axes.xaxis.set_major_formatter("{x:.4g}")
 
 
+def fixed_ticks(axis: Axis, places: Any, texts: Sequence[str]) -> None:
+    """Unlike `set_ticks`, this makes no artists until they are drawn, and leaves the limits alone."""
+    axis.set_major_locator(FixedLocator(places))
+    axis.set_major_formatter(FixedFormatter(texts))
+
+
 def rule(axes: Axes, y: float, dashes: Any = "-") -> None:
     """A horizontal guide. It is not a line of the axes, so it does not count as data."""
     axes.hlines(y, 0, 1, transform=axes.get_yaxis_transform(), linestyles=dashes, **GUIDE)
@@ -289,7 +295,8 @@ def wrapped(text: str, inches: float, after: str = " _-") -> str:
     lines = []
     for given in text.split("\n"):
         lines.append("")
-        for word in re.split(f"(?<=[{after}])", "".join(letter if letter.isprintable() else " " for letter in given)):
+        printable = "".join(letter if letter.isprintable() else " " for letter in given)
+        for word in [printable] if _inches(printable) <= inches else re.split(f"(?<=[{after}])", printable):
             for piece in [word] if _inches(word) <= inches else word:
                 if lines[-1] and _inches(lines[-1] + piece) > inches:
                     lines.append("")

@@ -139,7 +139,8 @@ def _staggered(dashes: Any, share: float) -> Any:
 def _value(advice: Advice, species: str, quantity: str) -> float:
     if quantity == "target":
         return advice.fit.ecosystem.settings.goal(species)[0] * _value(advice, species, "b0")
-    return float(getattr(advice, quantity).sel(species=species))
+    names, quantities, values = (advice.table[key].to_numpy() for key in ("species", "quantity", "value"))
+    return float(values[(names == species) & (quantities == quantity)][0])
 
 
 def _either(names: Sequence[str]) -> str:

@@ -1,6 +1,7 @@
 """The tables that a council or an ICES panel expects, one for each stock."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,7 +37,7 @@ def council_sheets(advices: Mapping[str, Advice]) -> Iterator[Sheet]:
     for name, table in frame.groupby("species", sort=False):
         both_years = table["assessed"].nunique() > 1
         columns = [
-            (mode, assessed, assessed + step, rows)
+            (mode, assessed, assessed + step, rows.to_dict("records"))
             for (mode, assessed), rows in table.groupby(["mode", "assessed"], sort=False)
             for step in (1, 2)
         ]
@@ -44,7 +45,8 @@ def council_sheets(advices: Mapping[str, Advice]) -> Iterator[Sheet]:
         shown = [["Quantity", "Unit", *headings]]
         for key, (unit, meaning) in ROWS.items():
             cells = [
-                _council_cell(rows[rows["quantity"] == key], year, year == end + 1) for _, end, year, rows in columns
+                _council_cell([row for row in rows if row["quantity"] == key], year, year == end + 1)
+                for _, end, year, rows in columns
             ]
             shown.append([meaning + f", of {ecosystem.spawners(name)}" * (key == "ssb"), unit, *cells])
         caption = (
@@ -56,11 +58,10 @@ def council_sheets(advices: Mapping[str, Advice]) -> Iterator[Sheet]:
         yield _sheet("council_table", f"Summary table for {name}", caption, frame, shown, 2)
 
 
-def _council_cell(rows: pd.DataFrame, year: int, first: bool) -> str:
-    if rows["quantity"].iloc[0] in TESTS:
-        test = rows.iloc[0]
+def _council_cell(rows: list[dict[Any, Any]], year: int, first: bool) -> str:
+    if (test := rows[0])["quantity"] in TESTS:
         return "" if not first else test["text"] + f" ({test['year']})" * bool(np.isfinite(test["value"]))
-    row = rows[rows["year"] == year].iloc[0]
+    row = next(row for row in rows if row["year"] == year)
     return row["text"] or _cell(row["value"], row["unit"])
 
 

@@ -73,7 +73,8 @@ def age_bubbles(diagnostics: Diagnostics, chosen_series: Sequence[Series]) -> Fi
 def draw_age_bubbles(axes: Axes, rows: pd.DataFrame, largest: float = LARGEST_BUBBLE, span: str = SPAN) -> None:
     """Each row's `residual` by `year` and `age`. Bubbles grow up to the `largest`, and `span` words their range."""
     _draw_bubbles(axes, rows.rename(columns={"age": "bin"}), "Age (yr)", largest, span)
-    axes.set_yticks(ages := np.unique(rows["age"].to_numpy(int))[:: 1 + rows["age"].nunique() // 12])
+    ages = np.unique(rows["age"].to_numpy(int))[:: 1 + rows["age"].nunique() // 12]
+    layout.fixed_ticks(axes.yaxis, ages, [str(age) for age in ages])
     axes.set_ylim(ages[0] - 0.6, rows["age"].max() + 0.6 + 0.15 * rows["age"].nunique())
 
 
