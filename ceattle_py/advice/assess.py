@@ -1,22 +1,30 @@
 """The main job: fit with and without predation, and give advice from each."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib import import_module
 
+import numpy as np
 import pandas as pd
 
 from ceattle_py.advice.advise import advise
 from ceattle_py.advice.readiness import check, modes
 from ceattle_py.advice.result import Advice
+from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.warning_signs import modes_disagree
 from ceattle_py.assessment.fitting import Progress, fit, quiet, with_derived_mortality
+from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.result import Fit
 from ceattle_py.display import Shown
 from ceattle_py.ecosystem import grids
 from ceattle_py.ecosystem.ecosystem import Ecosystem
+from ceattle_py.ecosystem.settings import walk
 from ceattle_py.errors import InputError
 from ceattle_py.findings import Finding, graded, of_models, ranked
+from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.projector import Harvest
+from ceattle_py.second_core import Job, SecondCore
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,17 +74,55 @@ def assess(ecosystem: Ecosystem, *, progress: Progress = quiet) -> Assessment:
 
     A species with no `m_single` takes its single-species M from the multispecies fit, as its mean M1 + M2 at age.
     """
+    with SecondCore(wanted=len(modes(ecosystem)) > 1) as core:
+        return assess_with(core, ecosystem, progress)
+
+
+def assess_with(
+    core: SecondCore,
+    ecosystem: Ecosystem,
+    progress: Progress,
+    advising: Callable[[Fit], Advice] = advise,
+    after_fit: Callable[[Fit], None] = lambda _: None,
+) -> Assessment:
+    """Fit each mode here, and queue its advice, so that the other core can solve one mode during the next fit."""
+    if calls_user_code(ecosystem):
+        core.close()
+    core.prepare(_load_kernel, ecosystem)
     check(ecosystem)
-    advice: dict[str, Advice] = {}
+    core.prepare(import_module, "ceattle_py.assessment.objective")
+    fits, jobs = dict[str, Fit](), dict[str, Job[Advice]]()
     for mode in modes(ecosystem):
-        say = partial(_say, progress, mode)
-        if "multi" in advice:
-            ecosystem = with_derived_mortality(advice["multi"].fit)
-        fitted = fit(ecosystem, mode, progress=say)
-        say("solving for B0, Ftarget and ABC")
-        advice[mode] = advise(fitted)
-    advice = dict(reversed(advice.items()))
-    return Assessment(advice, setup_notes({mode: of_mode.fit for mode, of_mode in advice.items()}))
+        if "multi" in fits:
+            ecosystem = with_derived_mortality(fits["multi"])
+        fits[mode] = fit(ecosystem, mode, progress=partial(_say, progress, mode))
+        core.share(fits[mode])
+        jobs[mode] = core.submit(advising, fits[mode])
+        after_fit(fits[mode])
+    advice = {}
+    for mode, job in reversed(jobs.items()):
+        _say(progress, mode, "solving for B0, Ftarget and ABC")
+        advice[mode] = job.result()
+    return Assessment(advice, setup_notes(fits))
+
+
+def calls_user_code(ecosystem: Ecosystem) -> bool:
+    """A user's function may have state, or effects, that another process would not share."""
+    return any(hasattr(spec, "function") for _, spec in walk(ecosystem.settings))
+
+
+def _load_kernel(ecosystem: Ecosystem) -> None:
+    """Project made-up numbers, so that the kernel is compiled, or read from the cache, before there is a fit."""
+    model = Model(ecosystem, "single")
+    years, groups = ecosystem.years.size, model.plan.groups.size
+    by_group, by_species = (
+        np.full((years, groups), 0.1),
+        np.linspace(1, 2, years)[:, None] * np.ones(len(ecosystem.species)),
+    )
+    state = dict.fromkeys(("numbers", "m2", "f", "food"), by_group)
+    state |= dict.fromkeys(("ssb", "recruitment", "fishing_rate"), by_species)
+    hindcast = Hindcast(model, model.parameters.split(), suitability=np.zeros((groups, groups)), **state)
+    References(hindcast).projector.run(Harvest(0.0))
 
 
 def setup_notes(fits: Mapping[str, Fit]) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """What goes into the report of an Assessment, of Diagnostics and of a Comparison."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -92,11 +92,14 @@ class Contents:
         return {"convergence": pd.DataFrame(verdicts), "options": options} | self.files | shown
 
 
-def contents(source: Source, diagnostics: Mapping[str, Diagnostics] | None = None) -> Contents:
+def contents(
+    source: Source, diagnostics: Mapping[str, Diagnostics] | None = None, early: Callable[..., None] = lambda *_: None
+) -> Contents:
+    """`early` is given the chapters that are ready before the tables of advice, which take projections and refits."""
     given = {} if diagnostics is None else diagnostics
     if isinstance(source, Assessment | Advice):
         assessment = source if isinstance(source, Assessment) else Assessment({source.fit.mode: source})
-        return _assessment(assessment, _completed(assessment.fits, given))
+        return _assessment(assessment, _completed(assessment.fits, given), early)
     if isinstance(source, Fit):
         return _fit(source, _completed({source.mode: source}, given))
     if not isinstance(source, Diagnostics | Comparison):
@@ -128,8 +131,12 @@ def _completed(fits: Mapping[str, Fit], given: Mapping[str, Diagnostics]) -> dic
     return complete
 
 
-def _assessment(assessment: Assessment, studies: Mapping[str, Diagnostics]) -> Contents:
+def _assessment(assessment: Assessment, studies: Mapping[str, Diagnostics], early: Callable[..., None]) -> Contents:
     advices, settings = advices_of(assessment), last_fit(assessment).ecosystem.settings
+    with_lines = f"Fitted years. Any reference line is for scenario {settings.projection.scenario}."
+    of_fits = _fit_chapters(advices, studies, with_lines)
+    of_fits += [_study_chapter(mode, diagnostics) for mode, diagnostics in reversed(list(studies.items()))]
+    early(*of_fits)
     scenario, names = f"Scenario {settings.projection.scenario}.", next(iter(advices.values())).projection["scenario"]
     every = f"All {names.size} scenarios." if names.size > 1 else scenario
     effects = Section(
@@ -143,15 +150,13 @@ def _assessment(assessment: Assessment, studies: Mapping[str, Diagnostics]) -> C
     options: list[Section | Sheet] = [*panel_sheets.option_sheets(advices), effects]
     climate: list[Section | Sheet] = [*panel_sheets.scenario_sheets(advices), sections.PROJECTIONS[0]]
     points: list[Section | Sheet] = [*sections.PROJECTIONS[1:], sheets.reference_sheet(advices)]
-    with_lines = f"Fitted years. Any reference line is for scenario {settings.projection.scenario}."
     chapters = [
         Chapter("Summary tables", advices, [*panel_sheets.council_sheets(advices)], scope=scenario),
         Chapter("Catch options", advices, [*options, *panel_sheets.effect_sheets(advices)], scope=scenario),
         Chapter("Other rules and conventions", advices, [*sheets.alternative_sheets(advices)], scope=scenario),
         Chapter("Climate scenarios", advices, [*climate, sections.OUTLOOK, sheets.outlook_sheet(advices)], scope=every),
         Chapter("Reference points", advices, [*points, *sheets.recruitment_sheets(advices)], scope=scenario),
-        *_fit_chapters(advices, studies, with_lines),
-        *(_study_chapter(mode, diagnostics) for mode, diagnostics in reversed(list(studies.items()))),
+        *of_fits,
     ]
     basis = f"Only mode multi models predation. {tables.advice_basis(settings)} {scenario}"
     files = {"advice": assessment.table, "status": stacked(advice.status for advice in advices.values())}

@@ -167,12 +167,17 @@ def from_text(cell: str) -> str:
 
 
 def write_csv(path: PathLike, frame: Any) -> None:
-    """Write a pandas table without its index. Text stays text when a spreadsheet opens it."""
+    write_text(path, csv_text(frame))
+
+
+def csv_text(frame: Any) -> str:
+    """A pandas table without its index. Text stays text when a spreadsheet opens it."""
     safe = frame.rename(columns=as_text)
     for name in safe.columns:
-        if safe[name].dtype.kind not in "fiub":
+        cells = () if safe[name].dtype.kind in "fiub" else safe[name].tolist()
+        if any(as_text(text) != text for text in {cell for cell in cells if isinstance(cell, str)}):
             safe[name] = safe[name].map(as_text)
-    write_text(path, safe.to_csv(index=False, lineterminator="\n"))
+    return str(safe.to_csv(index=False, lineterminator="\n"))
 
 
 def write_figure(path: PathLike, figure: Any) -> None:

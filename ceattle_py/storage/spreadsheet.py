@@ -1,5 +1,6 @@
 """Tables as the sheets of one Excel workbook."""
 
+import io
 import re
 from collections.abc import Mapping
 from datetime import datetime
@@ -17,9 +18,14 @@ UNDATED = datetime(2000, 1, 1)
 
 
 def write_workbook(path: PathLike, tables: Mapping[str, Any]) -> None:
+    with atomic(path) as scratch:
+        scratch.write_bytes(workbook(tables))
+
+
+def workbook(tables: Mapping[str, Any]) -> bytes:
     """One sheet for each pandas table, or several for one that is too long. Text stays text, and NaN is left blank."""
-    with atomic(path) as scratch, scratch.open("wb") as file:
-        book = xlsxwriter.Workbook(file, {"in_memory": True})
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         book.set_properties({"created": UNDATED})
         bold, names = book.add_format({"bold": True}), set[str]()
         for name, table in tables.items():
@@ -30,10 +36,7 @@ def write_workbook(path: PathLike, tables: Mapping[str, Any]) -> None:
                     sheet.write_string(0, place, str(heading), bold)
                     sheet.set_column(place, place, _width(heading, column))
                     _write_column(sheet, place, column)
-        try:
-            book.close()
-        except xlsxwriter.exceptions.FileCreateError as error:
-            raise error.args[0] from error
+    return file.getvalue()
 
 
 def _write_column(sheet: Any, place: int, column: Any) -> None:

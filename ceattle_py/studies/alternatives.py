@@ -59,8 +59,10 @@ def _abc(advice: Advice, definition: str, rule: Rule | None) -> np.ndarray:
 
 def abc_by_rule(advice: Advice) -> pd.DataFrame:
     """Next year's ABC [t] as advised, and under each built-in rule with its defaults."""
-    abcs = {"As advised": advice.abc_next.values} | {label: _abc(advice, *way) for label, way in RULES.items()}
-    return pd.DataFrame({"species": advice.fit.ecosystem.species, "unit": "t", **abcs})
+    if "abc_by_rule" not in advice.kept:
+        abcs = {"As advised": advice.abc_next.values} | {label: _abc(advice, *way) for label, way in RULES.items()}
+        advice.kept["abc_by_rule"] = pd.DataFrame({"species": advice.fit.ecosystem.species, "unit": "t", **abcs})
+    return advice.kept["abc_by_rule"]
 
 
 def convention_shifts(advice: Advice) -> pd.DataFrame:

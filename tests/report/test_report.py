@@ -14,6 +14,7 @@ from report_checks import assert_tidy, images, legend
 
 import ceattle_py as ct
 from ceattle_py.ecosystem.table import Table
+from ceattle_py.inference import curvature
 from ceattle_py.report import (
     contents,
     figures,
@@ -23,6 +24,7 @@ from ceattle_py.report import (
     predation,
     projections,
     sections,
+    svg,
     tables,
 )
 from ceattle_py.report.sources import advices_of
@@ -33,9 +35,9 @@ ODD_NAMES = ["<script>alert(1)</script>", "$x^$", "_a", "bell\x07 -- {{ 7 * 7 }}
 @pytest.fixture(scope="module")
 def written(assessment, tmp_path_factory):
     """The report's path, and every figure in it."""
-    drawn, embedded = [], html.embedded
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(html, "embedded", lambda figure: drawn.append(figure) or embedded(figure))
+    drawn, embedded = [], svg.embedded
+    with pytest.MonkeyPatch.context() as patch, curvature.one_thread():
+        patch.setattr(svg, "embedded", lambda figure: drawn.append(figure) or embedded(figure))
         return ct.write_report(assessment, tmp_path_factory.mktemp("report") / "report.html"), drawn
 
 
@@ -180,7 +182,7 @@ def test_compositions_of_any_size_share_one_axes(multi, years, bins):
     figure = figures.composition_fits(replace(multi, fitted={"compositions": rows}), "trawl", sex="male")
     (axes,) = figure.axes
     assert len(axes.texts) == years and "lengths, male" in axes.get_title("left")
-    assert len(html.embedded(figure)) < 500_000
+    assert len(svg.embedded(figure)) < 500_000
     assert_tidy(figure)
 
 
@@ -294,7 +296,7 @@ def test_names_stay_text_in_figures_and_advice(assessment):
     text = text_only(odd)
     assert "<script" not in text and all(escape(name) in text for name in ODD_NAMES)
     figure = observations.index_fits(odd)
-    assert images(html.embedded(figure) + '"')
+    assert images(svg.embedded(figure) + '"')
     assert_tidy(figure)
 
 
@@ -334,7 +336,7 @@ def test_thirty_species_are_split_into_pages(assessment):
 
 def test_figures_are_tidy_and_leave_matplotlib_alone(assessment, written):
     before = matplotlib.rcParams.copy()
-    html.embedded(figures.food_web(assessment))
+    svg.embedded(figures.food_web(assessment))
     assert dict.__eq__(matplotlib.rcParams, before)
     for figure in written[1]:
         assert figure.canvas.manager is None
@@ -360,7 +362,7 @@ def test_wrong_arguments_are_refused(assessment, tmp_path):
 
 def test_a_failure_leaves_the_old_report(assessment, tmp_path, monkeypatch):
     (path := tmp_path / "report.html").write_text("old")
-    monkeypatch.setattr(html, "embedded", lambda figure: 1 / 0)
-    with pytest.raises(ZeroDivisionError):
+    monkeypatch.setattr(svg, "embedded", lambda figure: 1 / 0)
+    with pytest.raises(ZeroDivisionError), curvature.one_thread():
         ct.write_report(assessment, path)
     assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"

@@ -7,7 +7,8 @@ import pytest
 from report_checks import assert_tidy, images, legend
 
 import ceattle_py as ct
-from ceattle_py.report import contents, figures, html
+from ceattle_py.inference import curvature
+from ceattle_py.report import contents, figures, html, svg
 from ceattle_py.report.sections import Section
 from ceattle_py.report.study_sections import STUDIES
 
@@ -28,9 +29,10 @@ def only_studies(diagnostics):
 
 
 def test_every_study_is_reported_tidily(studies, tmp_path, monkeypatch):
-    drawn, embedded = [], html.embedded
-    monkeypatch.setattr(html, "embedded", lambda figure: drawn.append(figure) or embedded(figure))
-    page = ct.write_report(studies, tmp_path / "report.html").read_text(encoding="utf-8")
+    drawn, embedded = [], svg.embedded
+    monkeypatch.setattr(svg, "embedded", lambda figure: drawn.append(figure) or embedded(figure))
+    with curvature.one_thread():
+        page = ct.write_report(studies, tmp_path / "report.html").read_text(encoding="utf-8")
     assert 'id="advice"' not in page and "Predation mortality" not in page
     shown = [part for part in STUDIES if f". {part.title}</h3>" in page.replace("&#39;", "'")]
     absent = {part.title for part in STUDIES if part not in shown}
