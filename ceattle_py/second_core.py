@@ -6,10 +6,12 @@ or if the other process cannot take it, fails at it or dies. So errors are raise
 A pool of loky's would not do: it replaces a worker whose memory grows, and with it all that the worker has been sent.
 """
 
+import gc
 import io
 import os
 import pickle
 import queue
+import signal
 import subprocess
 import sys
 import threading
@@ -19,7 +21,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
-from typing import IO, Any, Generic, Self, TypeVar
+from typing import IO, Any, Generic, Self, TypeVar, cast
 
 import cloudpickle
 
@@ -58,7 +60,7 @@ class SecondCore:
         self._modules, self._wanted = modules, wanted
         self._process: subprocess.Popen[bytes] | None = None
         self._waiting, self._changed = deque[Job[Any]](), threading.Condition()
-        self._optional = set[Job[Any]]()
+        self._preparations = deque[Job[Any]]()
         self._shared: dict[int, object] = {}
         self._unsent: list[tuple[int, bytes]] = []
         self._warned: dict[Any, Any] = {}
@@ -87,19 +89,17 @@ class SecondCore:
             self._changed.notify()
         if process:
             process.kill()
+            process.wait()
 
     def submit(self, function: Callable[..., T], *arguments: Any) -> Job[T]:
-        call = partial(function, *arguments)
-        job = Job(self, call, self._packed(call))
-        with self._changed:
-            self._waiting.append(job)
-            self._changed.notify()
-        return job
+        return self._queued(self._waiting, partial(function, *arguments))
 
     def prepare(self, function: Callable[..., Any], *arguments: Any) -> None:
-        """A call that only saves time later, such as an import or a compilation. It is never made here."""
-        if self._process:
-            self._optional.add(self.submit(_quietly, function, *arguments))
+        """A call that only saves time later, such as an import or a compilation.
+
+        It is never made here, and is dropped if the other process has a job to take first.
+        """
+        self._queued(self._preparations, partial(_quietly, function, *arguments))
 
     def share(self, *things: object) -> None:
         """Send large objects that never change just once, however many jobs and results hold them."""
@@ -119,7 +119,7 @@ class SecondCore:
 
     def last_waiting(self) -> Job[Any] | None:
         with self._changed:
-            return next((job for job in reversed(self._waiting) if job not in self._optional), None)
+            return self._waiting[-1] if self._waiting else None
 
     def unpacked(self, answer: bytes) -> list[Any]:
         """A list of the other process's one result, after raising its warnings here. It is empty if there is none."""
@@ -136,24 +136,37 @@ class SecondCore:
             return _pack(thing, self._shared) if self._process else None
         return None
 
-    def _next(self) -> Job[Any] | None:
-        return next((job for job in self._waiting if job.packed), None)
+    def _queued(self, line: deque[Job[Any]], call: Callable[[], T]) -> Job[T]:
+        job = Job(self, call, self._packed(call))
+        with self._changed:
+            line.append(job)
+            self._changed.notify()
+        return job
+
+    def _hand_over(self) -> tuple[Job[Any], list[tuple[int, bytes]]] | None:
+        """Wait for the other process's next job, and return it with the shared objects that it has yet to be sent."""
+        with self._changed:
+            while self._process:
+                for line in (self._waiting, self._preparations):
+                    if job := next((job for job in line if job.packed), None):
+                        line.remove(job)
+                        if line is self._waiting:
+                            self._preparations.clear()
+                        shared, self._unsent = self._unsent, []
+                        return job, shared
+                self._changed.wait()
+        return None
 
     def _feed(self, process: "subprocess.Popen[bytes]") -> None:
         """Hand over one job at a time, so that all the others can still be taken here."""
-        assert process.stdin and process.stdout
-        with suppress(OSError, EOFError, pickle.UnpicklingError), process:
+        requests, answers = cast(IO[bytes], process.stdin), cast(IO[bytes], process.stdout)
+        with suppress(Exception), process:  # Whatever has become of the other process, its jobs can run here.
             try:
-                while True:
-                    with self._changed:
-                        self._changed.wait_for(lambda: not self._process or self._next())
-                        if not self._process or not (job := self._next()):
-                            return
-                        self._waiting.remove(job)
-                        shared, self._unsent = self._unsent, []
+                while handed := self._hand_over():
+                    job, shared = handed
                     try:
-                        _send(process.stdin, (shared, job.packed))
-                        job.answer = pickle.load(process.stdout)
+                        _send(requests, (shared, job.packed))
+                        job.answer = pickle.load(answers)
                     finally:
                         job.answered.set()
             finally:
@@ -190,30 +203,42 @@ def _send(pipe: IO[bytes], message: object) -> None:
 
 
 def serve() -> None:
-    """The life of the other process. An empty answer says that a job failed."""
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # Whatever a library prints must not pass for an answer.
+    """The life of the other process. Ctrl-C is for the first, which then ends this one."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(30_000)  # The collector would keep visiting the many lasting objects of libraries.
+    # The pipes leave the standard streams, so that no library can print into one or wait on the other.
+    incoming, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    for stream in (0, 1):
+        os.dup2(os.open(os.devnull, os.O_RDWR), stream)
     requests, shared = queue.SimpleQueue[Any](), dict[int, object]()
-    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
-    while True:
-        things, packed = requests.get()
-        for key, thing in things:
-            with suppress(Exception):
-                shared[key] = _unpack(thing, shared)
-        answer = b""
-        with suppress(Exception):
-            call = _unpack(packed, shared)
-            with warnings.catch_warnings(record=True) as raised:
-                warnings.simplefilter("always")
-                value = call()
-            answer = _pack((value, [(one.message, one.category, one.filename, one.lineno) for one in raised]), shared)
-        _send(answers, answer)
+    threading.Thread(target=_listen, args=(incoming, requests), daemon=True).start()
+    try:
+        while True:
+            things, packed = requests.get()
+            for key, thing in things:
+                with suppress(Exception):
+                    shared[key] = _unpack(thing, shared)
+            _send(answers, _answer(packed, shared))
+    finally:
+        os._exit(1)
 
 
-def _listen(requests: "queue.SimpleQueue[Any]") -> None:
+def _answer(packed: bytes, shared: dict[int, object]) -> bytes:
+    """A job's result and warnings, or nothing if it failed."""
+    try:
+        call = _unpack(packed, shared)
+        with warnings.catch_warnings(record=True) as raised:
+            warnings.simplefilter("always")
+            value = call()
+        return _pack((value, [(one.message, one.category, one.filename, one.lineno) for one in raised]), shared)
+    except Exception:
+        return b""
+
+
+def _listen(incoming: IO[bytes], requests: "queue.SimpleQueue[Any]") -> None:
     """The pipe closes when the first process ends, however it ends. This one must not go on with its job."""
     try:
         while True:
-            requests.put(pickle.load(sys.stdin.buffer))
+            requests.put(pickle.load(incoming))
     finally:
         os._exit(0)

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from importlib import import_module
 
 import numpy as np
 import pandas as pd
@@ -90,7 +89,8 @@ def assess_with(
         core.close()
     core.prepare(_load_kernel, ecosystem)
     check(ecosystem)
-    core.prepare(import_module, "ceattle_py.assessment.objective")
+    if "multi" in modes(ecosystem):
+        core.prepare(_compile_single, ecosystem)
     fits, jobs = dict[str, Fit](), dict[str, Job[Advice]]()
     for mode in modes(ecosystem):
         if "multi" in fits:
@@ -109,6 +109,13 @@ def assess_with(
 def calls_user_code(ecosystem: Ecosystem) -> bool:
     """A user's function may have state, or effects, that another process would not share."""
     return any(hasattr(spec, "function") for _, spec in walk(ecosystem.settings))
+
+
+def _compile_single(ecosystem: Ecosystem) -> object:
+    """Its code goes to the cache, and does not depend on the values that the multispecies fit will give M."""
+    derived = [name for name in ecosystem.species if not grids.has_biology(ecosystem.tables, name, "m_single")]
+    fixed = {f"species.{name}.mortality": {"estimate": "fixed"} for name in derived}
+    return Model(ecosystem.set(fixed), "single").compiled
 
 
 def _load_kernel(ecosystem: Ecosystem) -> None:

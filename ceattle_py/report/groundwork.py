@@ -8,7 +8,6 @@ from ceattle_py.assessment.result import Fit
 from ceattle_py.ecosystem.ecosystem import Ecosystem
 from ceattle_py.second_core import Job, SecondCore
 from ceattle_py.studies.alternatives import abc_by_rule
-from ceattle_py.studies.diagnose import WITHOUT_REFITS, diagnose
 from ceattle_py.studies.diagnostics import Diagnostics
 
 
@@ -19,10 +18,16 @@ def assess_for_report(
     studies = dict[str, Job[Diagnostics]]()
 
     def queue_studies(fit: Fit) -> None:
-        studies[fit.mode] = core.submit(diagnose, fit, WITHOUT_REFITS)
+        studies[fit.mode] = core.submit(_quick_studies, fit)
 
     assessment = assess_with(core, ecosystem, progress, _advice_with_tables, queue_studies)
     return assessment, {mode: job.result() for mode, job in studies.items()}
+
+
+def _quick_studies(fit: Fit) -> Diagnostics:
+    from ceattle_py.studies.diagnose import WITHOUT_REFITS, diagnose  # Its imports need not delay the first fit.
+
+    return diagnose(fit, WITHOUT_REFITS)
 
 
 def _advice_with_tables(fit: Fit) -> Advice:
