@@ -16,13 +16,26 @@ BAD_INPUT, NOT_CONVERGED = 2, 3
 
 @contextmanager
 def _quick_imports() -> Iterator[None]:
-    """Most of a short command is spent on importing libraries and on tidying them away."""
+    """Most of a short command is spent on importing libraries and on tidying them away.
+
+    The collector would keep visiting their half a million lasting objects. So it waits until those are made, and
+    they are then set aside.
+    """
+
+    def set_aside(*_: object) -> None:
+        gc.freeze()
+        gc.set_threshold(30_000)
+        gc.callbacks.remove(set_aside)
+
     usual = gc.get_threshold()
-    gc.set_threshold(30_000)  # The collector would keep visiting their many lasting objects.
+    gc.set_threshold(500_000)
+    gc.callbacks.append(set_aside)
     atexit.register(gc.freeze)
     try:
         yield
     finally:
+        if set_aside in gc.callbacks:
+            gc.callbacks.remove(set_aside)
         gc.set_threshold(*usual)
 
 
