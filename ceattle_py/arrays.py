@@ -3,12 +3,15 @@
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
 
 Array: TypeAlias = Any
 """A numpy array, a JAX array or a float."""
+MOST_MULTIPLIED = 100_000
+"""Picks x values, above which a matrix product costs more than a loop."""
 
 
 def _any_jax(values: Sequence[object]) -> bool:
@@ -81,5 +84,28 @@ def safe_ratio(numerator: Array, denominator: Array) -> Array:
 
 
 def pick(array: Array, *places: Array) -> Array:
-    """`array[places]`, also where the array is a numpy constant and the places are traced."""
-    return namespace(array, *places).asarray(array)[places]
+    """`array[places]` for whole numbers along the first axes, also where only the places are traced."""
+    xp = namespace(array, *places)
+    array = xp.asarray(array)
+    rows = array.reshape(-1, *array.shape[len(places) :])
+    flat = places[0]
+    for size, place in zip(array.shape[1:], places[1:], strict=False):
+        flat = flat * size + place % size
+    if xp is np or array.dtype.kind != "f" or not 0 < np.size(flat) * array.size <= MOST_MULTIPLIED:
+        return rows[flat]
+    return _small_pick()(rows, xp.asarray(flat))
+
+
+@cache
+def _small_pick() -> Callable[[Array, Array], Array]:
+    """Rows of an array, whose derivative is a matrix product. Compiled code would add them back one at a time."""
+    jax = sys.modules["jax"]
+    picked = jax.custom_jvp(lambda rows, places: rows[places])
+
+    def derivative(given: tuple[Array, Array], changes: tuple[Array, Array]) -> tuple[Array, Array]:
+        rows, places = given
+        marks = (places % len(rows))[..., None] == np.arange(len(rows))
+        return picked(rows, places), jax.numpy.tensordot(marks.astype(rows.dtype), changes[0], 1)
+
+    picked.defjvp(derivative)
+    return picked

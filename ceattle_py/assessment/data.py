@@ -137,6 +137,7 @@ class Diets(NamedTuple):
     unsexed : 1 for the shares that the sexes of a prey divide by their biomass. None if there are none
     appetite : scales every ration, so that a search can bring predation in by steps
     stand_in : (step, group) what the given single-species M has over M1 [1/yr]. It acts as far as appetite does not
+    slack : on the tolerance, for derivatives. An error in M2 itself reaches them through the curvature, and counts more
     held : (predator, prey) suitability to use in place of the one that the diets and the numbers imply
     """
 
@@ -149,6 +150,7 @@ class Diets(NamedTuple):
     max_passes: Array
     stand_in: Array | None = None
     held: Array | None = None
+    slack: Array = np.array(10.0)
 
 
 class Data(NamedTuple):

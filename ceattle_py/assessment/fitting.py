@@ -23,6 +23,8 @@ from ceattle_py.inference.optimise import Optimum
 from ceattle_py.inference.parameters import ParameterSet
 
 Progress: TypeAlias = Callable[[str], None]
+STEPS_ON_THE_WAY = 25
+"""Of the search at each part of the full ration. The stocks need only grow enough to bear the next."""
 
 
 def quiet(_: str) -> None:
@@ -94,11 +96,9 @@ def _cold_start(model: Model, parameters: ParameterSet) -> Optimum:
     """Predation can wipe out a stock of the wrong size, so it comes in only once the sizes are about right."""
     if has_stages(model, parameters) and np.isfinite((near := staged_start(model, parameters)).here.value):
         return near
-    near = approach(
-        model.objective(parameters, appetite=0.0) if model.plan.predators else model.objective(parameters), parameters
-    )
     if not model.plan.predators:
-        return near
+        return approach(model.objective(parameters), parameters)
+    near = approach(model.objective(parameters, appetite=0.0), parameters, steps=4 * STEPS_ON_THE_WAY)
     reached, step = 0.0, 1.0
     for _ in range(30):
         appetite = min(reached + step, 1.0)
@@ -107,7 +107,9 @@ def _cold_start(model: Model, parameters: ParameterSet) -> Optimum:
         if not np.isfinite(objective(near.x).value) or report.m2.max() > 5:
             step /= 2
             continue
-        if appetite < 1 or parameters.has_role("variance").any() or model.data.stomachs or model.plan.length_predators:
+        if appetite < 1:
+            near = approach(objective, parameters, near, STEPS_ON_THE_WAY)
+        elif parameters.has_role("variance").any() or model.data.stomachs or model.plan.length_predators:
             near = approach(objective, parameters, near)
         if appetite == 1:
             break

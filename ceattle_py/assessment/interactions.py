@@ -139,7 +139,8 @@ def solve(plan: Plan, rates: Rates, now: Appetite, diets: Diets, fitted_years: A
         m2 = of_prey(plan, m2)
     else:
         if passes == "converged":
-            m2, passes = fixed_point(whole_series, m2, (rates, now, diet), diets.tolerance, diets.max_passes)
+            limits = diets.tolerance, diets.slack, diets.max_passes
+            m2, passes = fixed_point(whole_series, m2, (rates, now, diet), *limits)
         else:
             # The first pass has no predation, so the numbers see one update fewer than there are passes.
             m2, _ = jax.lax.scan(lambda m2, _: (whole_series(m2, (rates, now, diet)), None), m2, length=int(passes) - 1)

@@ -112,7 +112,7 @@ def _lognormal(values: Values, name: str, table: str, rows: Totals, predicted: A
         nll = normal_nll(residual, centre, sd, options.constants)
     else:
         before, correlation = age_links(values, name, table, rows)
-        given_younger = centre + sd * correlation * ((residual - centre) / sd)[before]
+        given_younger = centre + sd * correlation * pick((residual - centre) / sd, before)
         nll = normal_nll(residual, given_younger, sd * xp.sqrt(1 - correlation**2), options.constants)
     nll = nll - HALF_LOG_TWO_PI if options.constants and not options.two_pi else nll
     weight = values.settings.fleets[name].likelihood_weight
@@ -155,7 +155,7 @@ def _catchability_and_sd(values: Values, name: str, rows: Totals, selected: Arra
         return values.yearly(xp.exp(_mean(log_ratio + corrected * sd**2 / 2, precision))), sd
     catchability = values.yearly(values[f"fleets.{name}.catchability"])
     if fleet.index_sd == "analytical":
-        square = _mean((log_ratio - xp.log(catchability[rows.year] + TINY)) ** 2, rows.scored) + 1e-12
+        square = _mean((log_ratio - xp.log(pick(catchability, rows.year) + TINY)) ** 2, rows.scored) + 1e-12
         # With the correction the variance also shifts the mean, and solves v + v^2 / 4 = the mean square.
         sd = xp.sqrt(2 * square / (1 + xp.sqrt(1 + square)) if corrected else square)
     return catchability, sd
@@ -176,7 +176,7 @@ def weights(values: Values, name: str, samples: WeightSamples, weight: Array) ->
 def catch(values: Values, name: str, rows: Totals, stock: Stock, gear: Gear, rate: Array) -> Scored:
     """Reported catch in t or thousands of fish (Holsman and others 2021, Eq. T1.3)."""
     if rows.parts is not None:
-        predicted = rate[rows.year] * _total_over_parts(values, name, rows, stock, gear, "catch")
+        predicted = pick(rate, rows.year) * _total_over_parts(values, name, rows, stock, gear, "catch")
     else:
         by_weight = values.settings.fleets[name].measure == "weight"
         caught = fishing_by_step(values, name, gear, gear.selectivity) * stock.mean_numbers
@@ -272,7 +272,7 @@ def _by_length(values: Values, key: SampleSet, samples: Compositions, numbers: A
     selected = np.ones((1, 1, 1))
     if gear.at_length is not None:
         # Selection moves from ages to lengths here, where it costs the rows with data and not every year.
-        numbers = safe_ratio(numbers, gear.selectivity[year])
+        numbers = safe_ratio(numbers, pick(gear.selectivity, year))
         selected = gear.at_length[year if len(gear.at_length) > 1 else slice(None), :, 0]
     if samples.length is None:
         chance, axes = (chance[0], "sal") if len(chance) == 1 else (chance[year], "rsal")

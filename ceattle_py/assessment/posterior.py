@@ -51,7 +51,15 @@ def target(model: Model, parameters: ParameterSet) -> Target:
         (parameters.full, parameters.index, counted, data.pack(arrays, float)),
         repr((model.plan.key(), blocks.shapes, data.shapes, whole, model.active, derived.mortality, derived.steepness)),
         tuple(model.plan.user_functions),
+        (parameters.full, parameters.index, counted, data.pack(flatten(_for_chains(model.data)), float)),
     )
+
+
+def _for_chains(data: Data) -> Data:
+    """A chain needs the density to far fewer digits than a Hessian does, and its gradient only to steer by."""
+    if data.diets is None:
+        return data
+    return data._replace(diets=data.diets._replace(tolerance=np.array(UNSOLVED / 10), slack=np.array(100.0)))
 
 
 def _support(plan: Plan, parameters: ParameterSet, derived: DerivedPriors) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ceattle_py.arrays import Array, namespace
+from ceattle_py.arrays import Array, namespace, pick
 from ceattle_py.ecosystem.settings import Settings
 from ceattle_py.ecosystem.table import Table
 from ceattle_py.processes.mortality import mean_numbers
@@ -49,8 +49,7 @@ def parts_of(settings: Settings, rows: Table, by_month: bool = True) -> Parts:
 
 def at_parts(by_step: Array, step: Array, age: Array | None) -> Array:
     """(row, part, sex, age) from a (step, sex, age) array. Given each row's own `age`, only that one is taken."""
-    by_step = namespace(by_step, step).asarray(by_step)
-    return by_step[step] if age is None else by_step[step, :, age[:, None]][..., None]
+    return pick(by_step, step) if age is None else pick(by_step.swapaxes(1, 2), step, age[:, None])[..., None]
 
 
 def seen_numbers(parts: Parts, age: Array | None, numbers: Array, z: Array) -> Array:

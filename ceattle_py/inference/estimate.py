@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from ceattle_py.inference.curvature import Evaluation, Objective, counted_in, rescaled_matrix
 from ceattle_py.inference.laplace import Marginal
-from ceattle_py.inference.optimise import Bounds, Optimum, descend, minimise, polish, search, tethered
+from ceattle_py.inference.optimise import Bounds, Optimum, descend, measure, minimise, polish, search, tethered
 from ceattle_py.inference.outer_search import FAR_OUT, limited_search, rescued
 from ceattle_py.inference.parameters import ParameterSet
 from ceattle_py.inference.probing import Derivatives
@@ -59,16 +59,24 @@ def holding(objective: Objective, x: np.ndarray, held: np.ndarray) -> Objective:
     return of_the_rest
 
 
-def approach(objective: Objective, parameters: ParameterSet, start: Optimum | None = None) -> Optimum:
-    """Get near the optimum from far away: tethered to the starting values, with variances held."""
+def approach(
+    objective: Objective, parameters: ParameterSet, start: Optimum | None = None, steps: int | None = None
+) -> Optimum:
+    """Get near the optimum from far away: tethered to the starting values, with variances held.
+
+    With `steps`, it takes no more than those, and measures a Hessian only if the start has none.
+    """
     if ((units := parameters.units) != 1).any():
         start = start and Optimum(start.x / units, start.here, rescaled_matrix(start.hessian, units))
-        near = approach(counted_in(objective, units), parameters.in_units(), start)
+        near = approach(counted_in(objective, units), parameters.in_units(), start, steps)
         return Optimum(near.x * units, objective(near.x * units), rescaled_matrix(near.hessian, 1 / units))
     anchor = parameters.free
     guided = tethered(holding(objective, anchor, parameters.has_role("variance")), anchor, TETHER)
     x, hessian = (anchor, None) if start is None else (start.x, start.hessian)
     point, bounds = Optimum(x, guided(x), hessian), Bounds(parameters.lower, parameters.upper)
+    if steps is not None:
+        point = point if hessian is not None else measure(guided, descend(guided, point, bounds, 60))
+        return descend(guided, point, bounds, steps, ROUGH)
     if x.size <= MANY:
         return search(guided, point, bounds, ROUGH)
     return search(guided, point, bounds, ROUGH, 1) if hessian is None else descend(guided, point, bounds, 100, ROUGH)

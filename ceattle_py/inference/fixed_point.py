@@ -10,8 +10,6 @@ import jax.numpy as jnp
 from ceattle_py.arrays import Array
 
 HISTORY = 16
-ADJOINT_SLACK = 10.0
-"""An error in the solution reaches the gradient through the curvature, so it counts for more than the adjoint's."""
 
 
 def iterate(step: Callable[[Array], Array], start: Array, tolerance: Array, max_steps: Array) -> tuple[Array, Array]:
@@ -52,11 +50,12 @@ def _sum_and_largest(one: tuple[Array, Array], other: tuple[Array, Array]) -> tu
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def fixed_point(
-    step: Callable[[Array, Any], Array], start: Array, inputs: Any, tolerance: Array, max_steps: Array
+    step: Callable[[Array, Any], Array], start: Array, inputs: Any, tolerance: Array, slack: Array, max_steps: Array
 ) -> tuple[Array, Array]:
     """The x with step(x, inputs) = x, and the steps taken. The caller must check the residual.
 
-    Derivatives reach `inputs` only, so `step` must not close over anything that is differentiated.
+    Derivatives are solved to `slack` times the tolerance. They reach `inputs` only, so `step` must not close over
+    anything that is differentiated.
     """
     x, count = iterate(lambda x: step(x, inputs), start, tolerance, max_steps)
     return x, count.astype(float)
@@ -65,14 +64,14 @@ def fixed_point(
 @fixed_point.defjvp
 def _tangent(step: Callable[[Array, Any], Array], primals: Any, tangents: Any) -> Any:
     """The change d solves d = step_x d + step_inputs (their change). JAX can transpose and differentiate that again."""
-    _, inputs, tolerance, max_steps = primals
+    _, inputs, tolerance, slack, max_steps = primals
     x, count = fixed_point(step, *primals)
     _, onward = jax.linearize(lambda x: step(x, inputs), x)
     _, push = jax.jvp(lambda inputs: step(x, inputs), (inputs,), (tangents[1],))
-    tolerance, max_steps = jax.lax.stop_gradient((tolerance, max_steps))
+    tolerance, max_steps = jax.lax.stop_gradient((slack * tolerance, max_steps))
 
     def solve(operator: Callable[[Array], Array], right: Array) -> Array:
-        size = ADJOINT_SLACK * jnp.maximum(jnp.abs(right).max(), 1.0)
+        size = jnp.maximum(jnp.abs(right).max(), 1.0)
         solution, _ = iterate(lambda guess: right + guess - operator(guess), right, tolerance * size, max_steps)
         # Where the solver fails its result is refused anyway, but the gradient should stay finite.
         return jnp.where(jnp.isfinite(solution).all(), solution, right)

@@ -56,6 +56,8 @@ class Target(NamedTuple):
     given: Any
     key: str
     keep: tuple[object, ...] = ()
+    quickly_given: Any = None
+    """If there is one, a `given` with which the potential is cheaper, and still exact enough for the chains."""
 
 
 def run_chains(
@@ -106,7 +108,9 @@ class _Sampler:
         unbounded = BoundsMap.of(np.full(spare, -np.inf), np.full(spare, np.inf))
         self.bounds = BoundsMap(*map(np.append, target.bounds, unbounded))
         self.hierarchy = Hierarchy(*map(np.append, target.hierarchy, Hierarchy.none(spare)))
-        self.given = self._put((target.given, np.arange(self.start.size) >= target.start.size))
+        idle = np.arange(self.start.size) >= target.start.size
+        self.given = self._put((target.given, idle))
+        self._quickly_given = self._put((target.quickly_given or target.given, idle))
 
         def potential(unbounded: Array, warp: Warp, given: Any) -> Array:
             (x, log_slope), (target_given, idle) = warp(unbounded), given
@@ -153,7 +157,7 @@ class _Sampler:
 
     def states(self, coordinates: Coordinates, rng: np.random.Generator) -> Iterator[Any]:
         """A chain without end, tuned in its first `warmup` steps."""
-        rest, point = (self._put(coordinates), self.given), self._scattered(coordinates, rng)
+        rest, point = (self._put(coordinates), self._quickly_given), self._scattered(coordinates, rng)
         with jax.enable_x64():
             state = self._begin(point, rng.integers(2**32, size=2, dtype=np.uint32), *rest)
         while True:

@@ -73,7 +73,7 @@ def descend(objective: Objective, start: Optimum, bounds: Bounds, iterations: in
         np.where(bounded, (end - origin) / scale, far) for end, far in ((bounds.lower, -np.inf), (bounds.upper, np.inf))
     )
     box = scipy.optimize.Bounds(*ends)
-    options = {"maxiter": iterations, "maxfun": 3 * iterations, "maxcor": 20, "ftol": 1e-15, "gtol": settled}
+    options = {"maxiter": iterations, "maxfun": 3 * iterations, "maxcor": 60, "ftol": 1e-15, "gtol": settled}
     scipy.optimize.minimize(whitened, np.zeros(origin.size), jac=True, method="L-BFGS-B", bounds=box, options=options)
     slope = (basis.T @ best.gradient)[~bounds.pressed(best_x, best.gradient)]
     return Optimum(best_x, best, start.hessian, settled=bool(np.abs(slope).max(initial=0.0) <= 10 * settled))
@@ -89,10 +89,11 @@ def search(objective: Objective, start: Optimum, bounds: Bounds, settled: float 
     """Alternate descent with fresh curvature until the gradient is small."""
     point = start if start.hessian is not None else descend(objective, start, bounds, iterations=60)
     for count in range(rounds):
-        if count > 0 or point.hessian is None:
+        if fresh := count > 0 or point.hessian is None:
             point = measure(objective, point)
         before = point.here.value
-        point = descend(objective, point, bounds, max(100, point.x.size // 2), settled)
+        # A Hessian costs a gradient for each parameter. One that came from elsewhere is replaced sooner.
+        point = descend(objective, point, bounds, max(100, point.x.size // (1 if fresh else 2)), settled)
         if point.settled or (count > 0 and before - point.here.value < 1e-9):
             break
     return point
