@@ -11,6 +11,7 @@ from ceattle_py.io.text import file_in, read_text
 
 CONFIGURATION = "model.cfg"
 ENDINGS = (".dat", ".txt", ".prn", ".tun", "")
+YEAR = re.compile(r"[-_. ]?(?<!\d)(?:19|20)\d\d(?!\d)")
 GENERAL_FOLDERS = ("data", "conf", "input", "boot", "bootstrap", "initial", "model", "run", "baserun")
 
 
@@ -53,8 +54,12 @@ class Files(NamedTuple):
 
     @property
     def stock(self) -> str:
-        """What the name of the catches begins with, or else the nearest folder's name that is not a general word."""
-        names = [_prefix(self.data["cn"]).strip("-_. "), *reversed(self.folder.resolve().parts[1:])]
+        """What the name of the catches begins with, or else the nearest folder's name that is not a general word.
+
+        A year is left out, so that each year's assessment is of the same stock, and can be set beside the last.
+        """
+        given = [_prefix(self.data["cn"]), *reversed(self.folder.resolve().parts[1:])]
+        names = (YEAR.sub("", name).strip("-_. ") for name in given)
         return next((name for name in names if name and name.lower() not in GENERAL_FOLDERS), "stock")
 
     @property
