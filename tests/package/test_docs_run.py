@@ -1,15 +1,15 @@
 """The code in the manual runs as it is printed, apart from smaller sizes.
 
-test_docs.py checks what cannot be run, and test_example.py runs the README's Python.
+test_docs.py checks what cannot be run, test_example.py runs the README's Python, and test_tutorials.py follows the
+tutorials and guides.
 """
 
 import shutil
-import subprocess
 import tomllib
 from functools import partial
-from io import StringIO
 from pathlib import Path
 
+import following
 import numpy as np
 import ocean_files
 import pandas as pd
@@ -20,14 +20,12 @@ from manual import PAGES, ROOT, blocks, commands
 from toy_lengths import INDEX, by_length
 
 import ceattle_py as ct
-from ceattle_py.cli.commands import app
 from ceattle_py.companions.crab.experiment import simulate_experiment
 from ceattle_py.companions.crab.stock import SCHEMAS
 from ceattle_py.companions.otoliths.simulate import Population, simulate_increments
 
 pytestmark = pytest.mark.long
-TUTORIAL = "docs/tutorial.md"
-HAS_R = shutil.which("Rscript") is not None
+ELSEWHERE = ("README.md", "docs/tutorials/", "docs/howto/")
 SMALL_FLAGS = {
     "assess": "--set advice.standard_errors=false",
     "diagnose": "--peels 1 --jitters 1 --replicates 2 --workers 1",
@@ -45,113 +43,13 @@ SMALL_ARGUMENTS = {
 }
 MAY_FALL_SHORT = {"sample", "otolith-samples"}
 """At those sizes these may fail their own checks, and exit with 3."""
-NEEDS_MORE = ("INPUT", "ACLIMregion", "model.xlsx", "results/fit.nc", "dask_jobqueue", "class Normal(")
-"""Marks of code that needs the user's own files or cluster, or that belongs inside the package."""
+NEEDS_MORE = ("INPUT", "DIR", "ACLIMregion", ".xlsx", ".ctl", "results/fit.nc", "class Normal(")
+"""Marks of code that needs the user's own files, or that belongs inside the package."""
 
 
 def ceattle(*words):
-    status = app([*words, *SMALL_FLAGS.get(words[0], "").split()], standalone_mode=False)
+    status = following.ceattle(*words, *SMALL_FLAGS.get(words[0], "").split())
     assert not status or (status == 3 and words[0] in MAY_FALL_SHORT), words
-
-
-def rscript(code):
-    return subprocess.run(["Rscript", "-"], input=code, capture_output=True, text=True)
-
-
-def tables_without_r(species, m1):
-    """What the tutorial's R code writes, so that the rest can be tested where there is no R."""
-    fleets = [f"{name}_{kind}" for name in species for kind in ("fishery", "survey")]
-    keep = dict.fromkeys(["catch", "index", "compositions"], f"fleet in {fleets}")
-    keep |= dict.fromkeys(["weight", "biology"], f"species in {species}")
-    if "cod" in species:
-        keep |= {
-            "age_length": keep["weight"],
-            "diet": f"predator == 'cod' and prey in {species}",
-            "covariates": "year > 0",
-        }
-    Path("my-stock").mkdir(exist_ok=True)
-    for name, rows in keep.items():
-        table = pd.read_csv(f"bering/{name}.csv").query(rows)
-        if name == "biology":
-            table.loc[(table["species"] == "pollock") & (table["age"] == 1), "m1"] = m1
-        table.to_csv(f"my-stock/{name}.csv", index=False)
-
-
-def follow_the_tutorial(skipped=None):
-    """Do each step in the working folder, but for commands with the word `skipped`, and for reading netCDF in R."""
-    session, stand_ins = "", iter([(["pollock"], 1.27), (["pollock", "cod"], 1.01)])
-    for language, code in blocks(TUTORIAL):
-        if language == "toml":
-            with open("my-stock/project.toml", "a", encoding="utf-8") as file:
-                file.write(code)
-        elif language == "sh":
-            for words in commands(code):
-                if skipped not in words:
-                    ceattle(*words[1:])
-        elif language == "r" and HAS_R and "ncdf4" not in code:
-            session += code
-            done = rscript(session)
-            assert done.returncode == 0, done.stderr
-        elif language == "r" and "put(" in code:
-            tables_without_r(*next(stand_ins))
-
-
-@pytest.fixture(scope="module")
-def tutorial(tmp_path_factory):
-    """The folder after the tutorial. Its last fit has two more structures to compile, so a slow test makes that."""
-    folder = tmp_path_factory.mktemp("tutorial")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.chdir(folder)
-        follow_the_tutorial(skipped="with-cod")
-    return folder
-
-
-def advice_in(folder):
-    return pd.read_csv(folder / "advice.csv", index_col=["mode", "species", "quantity"])["value"]
-
-
-def true_ssb(species):
-    return pd.read_csv(ct.example() / "truth" / "series.csv", index_col=["species", "year"])["ssb"][species, 2021]
-
-
-def test_the_tutorial_finds_the_simulated_stock_and_an_abc(tutorial):
-    advice, tier3 = (advice_in(tutorial / name)["single", "pollock"] for name in ("my-results", "my-tier3"))
-    assert advice["ssb"] == pytest.approx(true_ssb("pollock"), rel=0.15)
-    assert advice["abc_next"] == pytest.approx(advice["target_yield"]) and 0 < tier3["abc_next"] < advice["abc_next"]
-    assert (tutorial / "my-results" / "report.html").is_file()
-    with_cod = ct.load(tutorial / "my-stock")
-    assert list(with_cod.predators) == ["cod"] and not with_cod.cautions
-
-
-def test_the_rows_that_the_tutorial_shows_are_in_its_tables(tutorial):
-    tables = [pd.read_csv(path) for path in (tutorial / "my-stock").glob("*.csv")]
-    for code in (block.code for block in blocks(TUTORIAL) if block.language == "csv"):
-        shown = pd.read_csv(StringIO(code.replace("1.27", "1.01")))  # as lowered for the predator
-        (table,) = (table for table in tables if set(shown) <= set(table))
-        assert len(shown.astype(table.dtypes[shown.columns]).merge(table)) == len(shown), code
-
-
-def test_r_opens_the_tutorials_fit(tutorial, monkeypatch):
-    if not HAS_R or rscript("library(ncdf4)").returncode:
-        pytest.skip("needs R with the ncdf4 package")
-    monkeypatch.chdir(tutorial)
-    (code,) = (block.code for block in blocks(TUTORIAL) if "ncdf4" in block.code)
-    done = rscript(code + 'cat(ssb[year == 2021, "pollock"])\n')
-    assert done.returncode == 0, done.stderr
-    assert float(done.stdout.split()[-1]) == pytest.approx(
-        advice_in(tutorial / "my-results")["single", "pollock", "ssb"]
-    )
-
-
-@pytest.mark.slow
-def test_the_tutorials_predator_takes_what_was_removed_from_m1(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    follow_the_tutorial(skipped="my-tier3")
-    advice = advice_in(tmp_path / "with-cod")
-    for species in ("pollock", "cod"):
-        assert advice["multi", species, "ssb"] == pytest.approx(true_ssb(species), rel=0.15)
-    mortality = pd.read_csv("with-cod/multi/mortality.csv").query("species == 'pollock' and age == 1")
-    assert mortality["m2"].mean() == pytest.approx(0.26, abs=0.03)
 
 
 def runnable(page):
@@ -245,7 +143,7 @@ def small(function, sizes, *arguments, **keywords):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if page not in ("README.md", TUTORIAL) and runnable(page)])
+@pytest.mark.parametrize("page", [page for page in PAGES if not page.startswith(ELSEWHERE) and runnable(page)])
 def test_the_code_of_a_page(page, workspace, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(workspace, tmp_path / "work"))
     for name, sizes in SMALL_ARGUMENTS.items():
