@@ -34,7 +34,15 @@ CASES = {
 STARTS_FROM = {"three_passes": "single", "converged": "single", "gradient": "single", "targets": "converged"}
 STARTS_FROM |= {"gulf_gradient": "gulf_single", "gulf": "gulf_single"}
 USUAL = ["single", "three_passes", "converged", "gradient", "targets", "help"]
-UNITS = {"command": "s", "first run": "s", "memory": "GB", "gradient": "ms", "targets": "ms", "help": "ms"}
+UNITS = {
+    "command": "s",
+    "first run": "s",
+    "memory": "GB",
+    "first memory": "GB",
+    "gradient": "ms",
+    "targets": "ms",
+    "help": "ms",
+}
 # An installed package has its bytecode on disk.
 ENVIRONMENT = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
 
@@ -50,13 +58,17 @@ def peer(job, folder):
     line = ["Rscript", Path(__file__).with_suffix(".R"), job, SHARED / "rceattle" / CASES[job] / "data.xlsx", folder]
     printed = subprocess.run(line, capture_output=True, text=True, check=True).stdout.splitlines()
     found = {row.split()[1]: float(row.split()[2]) for row in printed if row.startswith("result ")}
-    return found | ({"first run": found["command"]} if "command" in found else {})
+    return found | (
+        {"first run": found["command"], "first memory": found.get("memory", np.nan)} if "command" in found else {}
+    )
 
 
-def run(*arguments, **environment):
+def run(*arguments, folder=None, **environment):
     """Seconds and peak gigabytes of a new Python process."""
     start, quiet = time.perf_counter(), subprocess.DEVNULL
-    process = subprocess.Popen([sys.executable, *arguments], stdout=quiet, stderr=quiet, env=ENVIRONMENT | environment)
+    process = subprocess.Popen(
+        [sys.executable, *arguments], stdout=quiet, stderr=quiet, env=ENVIRONMENT | environment, cwd=folder
+    )
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"Failed: python {' '.join(map(str, arguments))}")
@@ -68,9 +80,10 @@ def command(case):
     with tempfile.TemporaryDirectory() as folder:
         line = ["-m", "ceattle_py", "fit", SHARED / "rceattle" / case / "data.xlsx", "--mode", mode, "--out", folder]
         line += [f"--set={key}={value}" for key, value in settings.items()]
-        (first, memory), (warm, _) = (run(*line, CEATTLE_CACHE=f"{folder}/cache") for _ in range(2))
+        (first, first_memory), *later = (run(*line, CEATTLE_CACHE=f"{folder}/cache") for _ in range(4))
+        warm, memory = np.median(later, axis=0)
         objective = ct.load_fit(f"{folder}/fit.nc").objective
-    return {"command": warm, "first run": first, "memory": memory, "objective": objective}
+    return {"command": warm, "first run": first, "memory": memory, "first memory": first_memory, "objective": objective}
 
 
 def gradient(case):
