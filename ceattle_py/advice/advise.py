@@ -41,10 +41,11 @@ def advise(fit: Fit, *, forcing: xr.Dataset | None = None) -> Advice:
     curves, searched = references.climate_curves
     rows, reasons, failures = checked_rows(references)
     rows["catch_last"] = np.array([reported_catch(fit, name, fit.last_year) for name in fit.ecosystem.species])
-    paths, on_paths = _paths(references, Projector(hindcast, every), rows)
+    in_every = Projector(hindcast, every)
+    paths, on_paths = _paths(references, in_every, rows)
     ahead = paths["ssb"].sel(strategy="f_abc", drop=True)
     if curves:
-        climate, on_climate = _paths(references, Projector(hindcast, every, curves), rows)
+        climate, on_climate = _paths(references, Projector(hindcast, every, curves, like=in_every), rows)
         on_paths += on_climate
         ahead = climate["ssb"].sel(strategy="f_abc", drop=True)
         rows["ssb_next"], rows["ssb_next2"] = (

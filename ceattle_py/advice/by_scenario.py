@@ -7,7 +7,7 @@ from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.solved_rows import checked_rows
 from ceattle_py.advice.summary import QUANTITIES
 from ceattle_py.errors import InputError
-from ceattle_py.timeline.future import Future, futures
+from ceattle_py.timeline.future import Future, every_scenario
 
 COLUMNS = ["mode", "scenario", "recruitment", "species", "quantity", "value", "unit", "end_year", "reason"]
 SHOWN = ("b0", "f_target", "abc_next")
@@ -20,7 +20,7 @@ def scenario_table(references: References) -> pd.DataFrame:
     """
     hindcast, rows = references.hindcast, []
     model, names, curves = hindcast.model, list(references.settings.species), references.climate_curves[0]
-    for scenario in futures(model)[1].scenarios:
+    for scenario in every_scenario(model):
         for label, chosen in {"reference": None, **({"climate": curves} if curves else {})}.items():
             try:
                 solved = references

@@ -67,11 +67,11 @@ def two_years(references: References, species: int, rule: Rule, abc: np.ndarray)
     The second follows the first year's planned catch, or else the (species,) `abc`. It is NaN if that is.
     """
     projector, harvest = references.projector, one_stock(references, species, rule)
-    first, f, catch = projector.run(harvest), np.full(2, np.nan), np.full(2, np.nan)
+    first, f, catch = projector.run(harvest, only=1), np.full(2, np.nan), np.full(2, np.nan)
     f[0], catch[0] = first.f[0, 0, species], first.catch[0, 0, species]
     if np.isfinite(abc[projector.fished] if projector.plan.predators else abc[species]).all():
         with suppress(UnsolvedRule):  # Another stock's rule may lack its reference point.
-            second = projector.run(after_first_year(references, np.nan_to_num(abc), harvest))
+            second = projector.run(after_first_year(references, np.nan_to_num(abc), harvest), only=2)
             f[1], catch[1] = second.f[0, 1, species], second.catch[0, 1, species]
     return f, catch
 

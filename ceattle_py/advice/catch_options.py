@@ -139,7 +139,7 @@ def outcomes(references: References, values: Values) -> dict[tuple[int, str], Ou
                 caught = FirstYear(projector, catching.harvest(species, option))
                 f, fbar = caught.rate[species], caught.fbar[species]
                 parts = {part: tonnes[species] for part, tonnes in caught.landings_and_discards().items()}
-                left = leaving.projector.run(leaving.harvest(species, option, f))
+                left = leaving.projector.run(leaving.harvest(species, option, f), only=2)
                 results[species, option.name] = Outcome(
                     caught.catch[species], f, fbar, parts, left.ssb[0, 1], left.biomass[0, 1]
                 )
@@ -172,7 +172,7 @@ def effects_table(references: References, values: Values) -> pd.DataFrame:
     if not projector.plan.predators:
         return pd.DataFrame(columns=EFFECT_COLUMNS)
     names, after, end = projector.groups.names, int(projector.years[1]), int(targets.projector.years[-1])
-    usual = references.outlook.run(_expected(references, references.outlook))
+    usual = references.outlook.run(_expected(references, references.outlook), only=2)
     solved = np.isfinite(values["f_target"][projector.fished]).all()
 
     def lasting(f: np.ndarray, recent: np.ndarray | bool = False) -> np.ndarray:

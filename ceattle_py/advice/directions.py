@@ -1,21 +1,26 @@
 """The directions in which the estimates of a fit must be followed to find the errors of its advice.
 
 Most estimates of a state-space model are the states of earlier years. Those bear on the advice only through a few
-series of the hindcast, so most directions move nothing that a projection reads.
+series of the hindcast, so most directions move nothing that a projection reads. In any model most leave its
+schedules as they are, and without predation each moves only one species.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ceattle_py.advice.uncertainty import root_of
 from ceattle_py.assessment.result import Fit
 from ceattle_py.assessment.states import state_block
 from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.projector import Projector
 from ceattle_py.timeline.fishing import walk_blocks
 from ceattle_py.timeline.past import reference_years
 
 STATE_STEP = 1e-5
 """Of a difference, in ln numbers or ln F."""
+INDEPENDENT = 1e-4
+"""A correlation that is no more than the error of a Hessian."""
 
 
 class Directions(NamedTuple):
@@ -42,6 +47,41 @@ def parted(fit: Fit, hindcast: Hindcast, root: np.ndarray, most: int) -> Directi
     read = np.concatenate([root[~early], slopes.T @ root[early]])
     turned = (root @ np.linalg.qr(read.T, mode="complete")[0]).T
     return Directions(turned[: len(read)], turned[len(read) :])
+
+
+def by_species(fit: Fit) -> list[np.ndarray] | None:
+    """Each species' own (direction, estimate) steps, or None unless there are several with independent estimates."""
+    settings = fit.ecosystem.settings
+    if fit.covariance is None or fit.model.plan.predators or len(settings.species) < 2:
+        return None
+    owners = np.full(fit.estimates.size, -1)
+    for species, name in enumerate(settings.species):
+        prefixes = f"species.{name}.", *(f"fleets.{fleet}." for fleet in settings.fleets_of(name))
+        owners[[block.name.startswith(prefixes) for block in fit.estimates.owners]] = species
+    covariance = fit.covariance.to_numpy()
+    sd = np.sqrt(np.abs(np.diag(covariance)))
+    correlated = np.abs(covariance) > INDEPENDENT * np.outer(sd, sd)
+    if (owners < 0).any() or (correlated & (owners[:, None] != owners)).any():
+        return None
+    parts = []
+    for members in (owners == species for species in range(len(settings.species))):
+        root = root_of(covariance[np.ix_(members, members)])
+        parts.append(np.zeros((root.shape[1], owners.size)))
+        parts[-1][:, members] = root.T
+    return parts
+
+
+def sparing_schedules(fit: Fit, projector: Projector, directions: np.ndarray) -> np.ndarray:
+    """The (direction, estimate) steps, turned so that all but the first few leave the projector's schedules alone."""
+    places, read = fit.estimates.split(fit.estimates.index), np.zeros(fit.estimates.size, dtype=bool)
+    for name in projector.surroundings.blocks_read.union(projector.hindcast.derived_life.read):
+        read[places[name][places[name] >= 0]] = True
+    read &= directions.any(axis=0)
+    if not 0 < read.sum() < len(directions):
+        return directions
+    turned = np.linalg.qr(directions[:, read], mode="complete")[0].T @ directions
+    turned[read.sum() :, read] = 0.0  # Only rounding is left there.
+    return turned
 
 
 def _first_year_read(hindcast: Hindcast) -> int:

@@ -22,7 +22,7 @@ class FirstYear:
 
     def __init__(self, projector: Projector, harvest: Harvest) -> None:
         self.projector, self.harvest, self.plan = projector, harvest, projector.plan
-        ahead, paths = projector.timelines[0].ahead, projector.run(harvest, at_age=True)
+        ahead, paths = projector.timelines[0].ahead, projector.run(harvest, at_age=True, only=1)
         self.values, self.catch, self.rate = ahead.over(ahead.span[:1]), paths.catch[0, 0], paths.f[0, 0]
         self.f = (self.rate[projector.groups.species] * projector.selectivity(harvest)[0, 0])[None]
         self.m1 = projector.schedules.m1[0, :1]

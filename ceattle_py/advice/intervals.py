@@ -16,13 +16,14 @@ import pandas as pd
 import scipy.special
 import scipy.stats
 
-from ceattle_py.advice.directions import parted
+from ceattle_py.advice.directions import by_species, parted, sparing_schedules
 from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.targets import Targets, solve_targets, stage_members
 from ceattle_py.advice.uncertainty import CURVE_TERMS, covariance_root
 from ceattle_py.arrays import safe_ratio
 from ceattle_py.assessment.result import Fit
 from ceattle_py.findings import Finding
+from ceattle_py.inference.curvature import evaluate_all
 from ceattle_py.inference.estimate import single_threaded_algebra
 from ceattle_py.projection.hindcast import Hindcast
 from ceattle_py.projection.projector import Harvest
@@ -33,6 +34,8 @@ CURVE_DRAWS, DRAWS = 64, 4096
 """The draws of the fit are shared out among those of the curves."""
 MOST_FOLLOWED, SKETCH = 4000, 200
 """Each direction costs a hindcast and a projection. Above the first count of estimates x seasons, there are fewer."""
+HINDCASTS_AT_ONCE = 32
+"""They are found on threads, and held until they have been projected."""
 IDLE_SHARE = 0.01
 """The share of a standard error under which directions count as idle. It is a part in 10,000 of the variance."""
 MOST_STEPS = 12
@@ -90,30 +93,30 @@ class _Stocks:
     def __init__(self, references: References, like: Targets) -> None:
         self.references, self.like, self.projector = references, like, references.projector
         self.rates = np.array([root.f for root in like.stages])
-        self.solved = np.array([np.isin(np.arange(root.f.size), root.solved) for root in like.stages])
-        self._never_fished = self.projector.run(Harvest(0.0)).ssb[0]
+        self.solved = np.array([[species in root.solved for species in range(root.f.size)] for root in like.stages])
+        self._never_fished = self.projector.run(Harvest(0.0))
 
     def fished(self, rates: np.ndarray) -> tuple[References, np.ndarray]:
         """The references that would hold if these were the roots, and the ratios of `_Smooth`."""
         projector, settings = self.projector, self.references.settings
         last = projector.run(Harvest(rates[-1]), at_age=True)
         ssb = np.array([*(projector.run(Harvest(f)).ssb[0] for f in rates[:-1]), last.ssb[0]])
-        unfished = np.zeros(self._never_fished.shape)
-        for joining, before in zip(stage_members(projector), [self._never_fished, *ssb[:-1]], strict=True):
+        unfished = np.zeros(ssb.shape[1:])
+        for joining, before in zip(stage_members(projector), [self._never_fished.ssb[0], *ssb[:-1]], strict=True):
             unfished[:, joining] = before[:, joining]
         held = copy(self.references)
         roots = [replace(root, f=f) for root, f in zip(self.like.stages, rates, strict=True)]
         held.targets = Targets(roots, unfished, projector)
-        held.at_target = last
+        held.at_target, held.never_fished = last, self._never_fished
         yearly = safe_ratio(ssb, unfished).swapaxes(1, 2)
         lasting = yearly[..., -settings.advice.target_years :].mean(axis=-1, keepdims=True)
         return held, np.concatenate([lasting, yearly], axis=-1)
 
     def margins(self, ratios: np.ndarray) -> np.ndarray:
         """(..., solved rate, 1 + year) by how much the ratios clear the target, and then the floor."""
-        settings = self.references.settings
+        settings, goals = self.references.settings, np.empty(ratios.shape[-2:])
         target, floor = np.array([settings.goal(name) for name in settings.species]).T
-        goals = np.column_stack([target, *[np.where(floor > 0, floor, -np.inf)] * self.projector.years.size])
+        goals[:, 0], goals[:, 1:] = target, np.where(floor > 0, floor, -np.inf)[:, None]
         return (ratios - goals)[..., self.solved, :]
 
     def moved(self, rates: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -157,14 +160,18 @@ def closing_steps(margins: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     which is exact once it has found the constraints that bind.
     """
     steps, rates, slopes = np.zeros(margins.shape[:2]), np.arange(len(slopes)), np.nan_to_num(slopes)
+    by_step = slopes.reshape(np.prod(slopes.shape[:2]), len(slopes)).T
     for _ in range(MOST_STEPS):
-        left = margins + np.tensordot(steps, slopes, (1, 2))
+        left = margins + (steps @ by_step).reshape(margins.shape)
         gaps = left.min(axis=-1)
         unsettled = ~(np.abs(gaps) < 1e-9).all(axis=-1)
         if not unsettled.any():
             break
         binding = slopes[rates, left[unsettled].argmin(axis=-1)]
-        steps[unsettled] -= (np.linalg.pinv(binding) @ gaps[unsettled, :, None])[..., 0]
+        try:
+            steps[unsettled] -= np.linalg.solve(binding, gaps[unsettled, :, None])[..., 0]
+        except np.linalg.LinAlgError:  # Some margin does not answer to any rate.
+            steps[unsettled] -= (np.linalg.pinv(binding) @ gaps[unsettled, :, None])[..., 0]
     return np.where(unsettled[:, None], np.nan, steps)
 
 
@@ -190,7 +197,8 @@ def intervals(fit: Fit, references: References, quantities: Quantities, checked:
 
 def _beside(references: References, hindcast: Hindcast, curve_errors: np.ndarray | None = None) -> References:
     """Over the years in which `references` settled. Per-recruit rates take one linear step from theirs."""
-    return References(hindcast, references.targets.projector.future, references, curve_errors)
+    settled = references.targets.projector
+    return References(hindcast, settled.future, references, curve_errors, like=settled)
 
 
 def _smooth(stocks: _Stocks, rates: np.ndarray, quantities: Quantities) -> _Smooth:
@@ -206,18 +214,53 @@ def _fit_slopes(
     def along(directions: np.ndarray) -> _Smooth:
         return here.slopes(list(_along_the_fit(fit, directions, references, quantities)), FIT_STEP)
 
+    def sparing(directions: np.ndarray) -> np.ndarray:
+        return sparing_schedules(fit, references.targets.projector, directions)
+
     root, most = covariance_root(fit), MOST_FOLLOWED // fit.ecosystem.settings.seasons.count
     acting, idle = parted(fit, references.hindcast, root, most)
     if len(idle):
         # A rule on dynamic B0, for one, reads the whole history. Two mixtures of the idle directions would show it.
-        slopes, unseen = along(acting), along(np.random.default_rng(4).standard_normal((2, len(idle))) @ idle)
-        if not any(
-            (np.abs(missed) > IDLE_SHARE * np.linalg.norm(seen, axis=0) + 1e-6 * np.abs(value)).any()
-            for missed, seen, value in zip(unseen, slopes, here, strict=True)
-        ):
+        slopes = along(sparing(acting))
+        if _negligible(along(_two_mixtures(len(idle)) @ idle), slopes, here):
+            return slopes, []
+    if (parts := by_species(fit)) and max(map(len, parts)) <= most:
+        parts = list(map(sparing, parts))
+        slopes, weights = _side_by_side(along, parts), _two_mixtures(sum(map(len, parts)))
+        # A cap on the total catch, for one, ties the species together. Two mixtures would show that too.
+        mixed = along(weights @ np.concatenate(parts))
+        missed = _Smooth._make(mix - np.tensordot(weights, part, 1) for mix, part in zip(mixed, slopes, strict=True))
+        if _negligible(missed, slopes, here):
             return slopes, []
     directions, notes = _directions(root, most)
-    return along(directions), notes
+    return along(sparing(directions)), notes
+
+
+def _two_mixtures(count: int) -> np.ndarray:
+    return np.random.default_rng(4).standard_normal((2, count))
+
+
+def _negligible(missed: _Smooth, slopes: _Smooth, here: _Smooth) -> bool:
+    return not any(
+        (np.abs(change) > IDLE_SHARE * np.linalg.norm(seen, axis=0) + 1e-6 * np.abs(value)).any()
+        for change, seen, value in zip(missed, slopes, here, strict=True)
+    )
+
+
+def _side_by_side(along: Callable[[np.ndarray], _Smooth], parts: list[np.ndarray]) -> _Smooth:
+    """The slopes along each species' directions in turn, if those move no other species. All step at once."""
+    together = np.zeros((max(map(len, parts)), parts[0].shape[1]))
+    for part in parts:
+        together[: len(part)] += part
+    species = np.repeat(np.arange(len(parts)), list(map(len, parts)))
+    step = np.concatenate([np.arange(len(part)) for part in parts])
+
+    def separated(slopes: np.ndarray) -> np.ndarray:
+        apart = np.zeros((step.size, *slopes.shape[1:]))
+        apart[np.arange(step.size), :, species] = slopes[step, :, species]
+        return apart
+
+    return _Smooth._make(map(separated, along(together)))
 
 
 def _directions(root: np.ndarray, most: int) -> tuple[np.ndarray, list[Finding]]:
@@ -241,11 +284,15 @@ def _along_the_fit(
     fit: Fit, directions: np.ndarray, references: References, quantities: Quantities
 ) -> Iterator[_Smooth]:
     """After a small step of the estimates in each direction, with the rates held."""
-    estimates = fit.estimates
-    for direction in directions:
-        hindcast = Hindcast.at(fit.model, estimates.expand(estimates.free + FIT_STEP * direction))
-        stocks = _Stocks(_beside(references, hindcast), references.targets)
-        yield _smooth(stocks, stocks.rates, quantities)
+    estimates, free = fit.estimates, fit.estimates.free
+
+    def moved(direction: np.ndarray) -> Hindcast:
+        return Hindcast.at(fit.model, estimates.expand(free + FIT_STEP * direction), like=references.hindcast)
+
+    for first in range(0, len(directions), HINDCASTS_AT_ONCE):
+        for hindcast in evaluate_all(moved, directions[first : first + HINDCASTS_AT_ONCE]):
+            stocks = _Stocks(_beside(references, hindcast), references.targets)
+            yield _smooth(stocks, stocks.rates, quantities)
 
 
 def _even_normals(count: int, size: int, seed: int) -> np.ndarray:
@@ -288,7 +335,9 @@ def _shifts(slopes: _Smooth, parts: int) -> Iterator[_Smooth]:
     joined = np.column_stack([part.reshape(len(part), np.prod(part.shape[1:])) for part in slopes])
     # Even spreading works best in the first few dimensions, so the directions that matter most are put there.
     _, sizes, directions = np.linalg.svd(np.where(np.isfinite(joined), joined, 0.0), full_matrices=False)
-    root = (sizes[:, None] * directions)[sizes > 1e-6]
+    # The sign of each is arbitrary, and rounding could flip it. That would move the errors by a percent or two.
+    signs = np.sign(directions @ np.random.default_rng(5).standard_normal(directions.shape[1]))
+    root = ((signs * sizes)[:, None] * directions)[sizes > 1e-6]
     normals = _even_normals(DRAWS, len(root), seed=2) if len(root) else np.zeros((DRAWS, 0))
     for some in np.split(normals, parts):
         ratios, values = np.split(some @ root, [np.prod(slopes.ratios.shape[1:])], axis=1)

@@ -107,7 +107,7 @@ def _proxies(references: References, species: int) -> Iterator[Point]:
     for ending, rule in product(endings, (maximum, overfishing_level(maximum))):
         f_key, catch_key = f"tier3_f_{rule.level}{ending}", f"tier3_{rule.level}{ending}"
         try:
-            paths = projector.run(one_stock(references, species, rule, council=not ending))
+            paths = projector.run(one_stock(references, species, rule, council=not ending), only=1)
             yield from ((f_key, paths.f[0, 0, species], ""), (catch_key, paths.catch[0, 0, species], ""))
         except UnsolvedRule as error:
             yield from ((key, np.nan, str(error).rstrip(".")) for key in (f_key, catch_key))

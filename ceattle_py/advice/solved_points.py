@@ -27,7 +27,7 @@ class References:
     """All in the reference scenario, with climate-naive recruitment.
 
     `near` holds the same points for almost the same parameters, from which these take one linear step.
-    `curve_errors` are passed to the Projector, and so are any `curves` to take the place of that recruitment.
+    `curve_errors` and `like` are passed to the Projector, and so are any `curves` in place of that recruitment.
     """
 
     def __init__(
@@ -37,15 +37,16 @@ class References:
         near: "References | None" = None,
         curve_errors: np.ndarray | None = None,
         curves: Mapping[str, CurveChoice] | None = None,
+        like: Projector | None = None,
     ) -> None:
         self.hindcast, self.settings, self.near = hindcast, hindcast.model.plan.settings, near
-        self._future, self._curve_errors, self._curves = future, curve_errors, curves
+        self._future, self._curve_errors, self._curves, self._like = future, curve_errors, curves, like
         self._roots: dict[tuple[float, ...], Root] = {}
 
     @cached_property
     def projector(self) -> Projector:
         future = self._future or Future(self.hindcast.model, scenarios=[self.settings.projection.scenario])
-        return Projector(self.hindcast, future, self._curves, self._curve_errors)
+        return Projector(self.hindcast, future, self._curves, self._curve_errors, like=self._like)
 
     @cached_property
     def climate_curves(self) -> tuple[dict[str, CurveChoice], pd.DataFrame | None]:
@@ -56,7 +57,9 @@ class References:
     def outlook(self) -> Projector:
         """The same future with those curves, in which the spawning biomass of the next years is reported."""
         curves = self.climate_curves[0]
-        return Projector(self.hindcast, self.projector.future, curves) if curves else self.projector
+        return (
+            Projector(self.hindcast, self.projector.future, curves, like=self.projector) if curves else self.projector
+        )
 
     @cached_property
     def targets(self) -> Targets:
@@ -66,6 +69,11 @@ class References:
     def at_target(self) -> kernel.Paths:
         """Over the years of `targets.projector`, which may be more than those of `projector`."""
         return self.targets.projector.run(Harvest(self.targets.f), at_age=True)
+
+    @cached_property
+    def never_fished(self) -> kernel.Paths:
+        """Over the same years."""
+        return self.targets.projector.run(Harvest(0.0))
 
     def under_other_rules(self, settings: Settings) -> "References":
         """The same points, for settings that differ only in `advice.abc`, the harvest rules and their timing."""

@@ -11,7 +11,7 @@ from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.summary import QUANTITIES, Rows
 from ceattle_py.advice.targets import Targets
 from ceattle_py.projection.paths import unsolved_years
-from ceattle_py.projection.projector import BOUNDLESS, Harvest, Projector
+from ceattle_py.projection.projector import BOUNDLESS, Projector
 
 FROM_ABC = ("f_abc", "abc_next", "abc_next2", "ssb_next", "ssb_next2")
 FROM_TARGET = ("b_target", "target_ratio", "lowest_ratio", "floor_binds", "f_target", "target_yield", "long_run_yield")
@@ -51,7 +51,7 @@ def checked_rows(references: References, *, ofls: bool = True) -> tuple[Rows, Re
             failures.append(f"{quantity} of {names[species]} was not found: {reason}.")
     if references.targets.collapse.lost:
         failures.insert(0, food_web.explained(projector, references.targets.b0))
-    for paths in () if projector.boundless else (references.targets.projector.run(Harvest(0.0)), references.at_target):
+    for paths in () if projector.boundless else (references.never_fished, references.at_target):
         failures += unsolved_years(references.targets.projector, paths)
     shown = {}
     for key in (key for key in QUANTITIES if key in rows):

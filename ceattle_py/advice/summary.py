@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 import scipy.optimize
+import scipy.special
 
 from ceattle_py.advice.rules import read_rules, rule_harvest
 from ceattle_py.advice.solved_points import References
 from ceattle_py.advice.targets import margins
 from ceattle_py.arrays import safe_ratio
-from ceattle_py.processes.mortality import catch_at_age
 from ceattle_py.projection import kernel
 from ceattle_py.projection.controls import by_year_and_species, planned_catch, with_given
 from ceattle_py.projection.projector import Harvest, Projector
@@ -55,7 +55,7 @@ def status_rows(projector: Projector) -> Rows:
     # A stock that recruits at 3 or older has no survivors in its first age, so it needs next year's recruits.
     adults = groups.age >= 3
     arriving = (adults & groups.youngest).any() or not projector.modelled.all()
-    numbers = projector.run(Harvest(0.0), at_age=True).numbers[0, 0] if arriving else projector.survivors
+    numbers = projector.run(Harvest(0.0), at_age=True, only=1).numbers[0, 0] if arriving else projector.survivors
     last_year = projector.settings.advice.biomass_weights == "last_year"
     weight = hindcast.life.weight[-1] if last_year else projector.schedules.weight[0, 0]
     return {
@@ -99,11 +99,12 @@ def reference_rows(references: References) -> Rows:
         series[0, -references.settings.advice.b0_years :].mean(axis=0) for series in (fished.ssb, fished.catch)
     )
     above_target, above_floor = margins(fished.ssb[0], targets.unfished, references.settings)
+    b0 = references.b0
     return {
-        "b0": references.b0,
-        "ssb_over_b0": safe_ratio(references.hindcast.ssb[-1], references.b0),
+        "b0": b0,
+        "ssb_over_b0": safe_ratio(references.hindcast.ssb[-1], b0),
         "b_target": b_target,
-        "target_ratio": safe_ratio(b_target, references.b0),
+        "target_ratio": safe_ratio(b_target, b0),
         "lowest_ratio": safe_ratio(fished.ssb[0], targets.unfished).min(axis=0),
         "floor_binds": (above_floor < above_target) * 1.0,
         "f_target": targets.f,
@@ -118,10 +119,11 @@ def abc_rows(references: References) -> Rows:
     A planned catch is never an ABC. It moves the stock, and so the second year's.
     """
     projector, same = references.projector, references.settings.advice.abc == "target_yield"
-    first = second = expected = references.at_target if same else projector.run(abc_harvest(references, projector))
+    first = references.at_target if same else projector.run(abc_harvest(references, projector), only=2)
+    second = expected = first
     if planned_catch(projector):
-        expected = projector.run(expected_harvest(references, projector))
-        second = projector.run(after_first_year(references, first.catch[0, 0]))
+        expected = projector.run(expected_harvest(references, projector), only=2)
+        second = projector.run(after_first_year(references, first.catch[0, 0]), only=2)
     values = first.f[0, 0], first.catch[0, 0], second.catch[0, 1], *expected.ssb[0, :2]
     return dict(zip(("f_abc", "abc_next", "abc_next2", "ssb_next", "ssb_next2"), values, strict=True))
 
@@ -150,13 +152,14 @@ def after_first_year(references: References, abc: np.ndarray, later: Harvest | N
 def _f_taking(projector: Projector, catch: np.ndarray, numbers: np.ndarray, m2: np.ndarray) -> np.ndarray:
     """Each species' F that takes its catch in the first year, with M2 held as given."""
     if projector.seasonal:  # The kernel alone knows how a catch is spread over seasons, and it lets M2 respond.
-        return projector.run(Harvest(catch, kernel.GIVEN_CATCH)).f[0, 0]
+        return projector.run(Harvest(catch, kernel.GIVEN_CATCH), only=1).f[0, 0]
     schedules, most = projector.schedules, projector.settings.projection.max_f
+    selectivity, natural = schedules.selectivity[0, 0], schedules.m1[0, 0] + m2
+    catchable = numbers * selectivity * schedules.catch_weight[0, 0]
 
     def excess(f: float, position: int, groups: slice) -> float:
-        fishing = f * schedules.selectivity[0, 0, groups]
-        caught = catch_at_age(numbers[groups], fishing, fishing + schedules.m1[0, 0, groups] + m2[groups])
-        return float(caught @ schedules.catch_weight[0, 0, groups] - catch[position])
+        mean_share = scipy.special.exprel(-natural[groups] - f * selectivity[groups])  # (1 - exp(-Z)) / Z
+        return f * float(catchable[groups] @ mean_share) - catch[position]
 
     def rate(position: int, groups: slice) -> float:
         if not catch[position] > 0:

@@ -123,15 +123,18 @@ def _low_stocks(references: References) -> np.ndarray:
     _, ofl, abc_then_ofl = _at_the_limits(references, projector)
     now = safe_ratio(hindcast.ssb[-1], b35)
 
-    def mean_status(harvest: Harvest, noise: np.ndarray | None) -> np.ndarray:
-        return safe_ratio(projector.run(harvest, noise).ssb.mean(axis=0), b35)
+    def mean_status(harvest: Harvest, noise: np.ndarray | None, years: int) -> np.ndarray:
+        return safe_ratio(projector.run(harvest, noise, only=years).ssb.mean(axis=0), b35)
 
-    if (np.minimum(now, mean_status(abc_then_ofl, None)[1] / CLEAR) >= 1)[projector.modelled].all():
+    if (np.minimum(now, mean_status(abc_then_ofl, None, 2)[1] / CLEAR) >= 1)[projector.modelled].all():
         return np.zeros((2, now.size))
     noise = recruits.multipliers(projector.recruits, YEARS, range(DRAWS), SEED)
-    ahead = mean_status(abc_then_ofl, noise)
-    rebuilt = mean_status(ofl, noise)[9] if (now[projector.modelled] < 1).any() else now
-    return np.array([_too_low(now, rebuilt), _too_low(ahead[1], ahead[11])])
+
+    def too_low(status: np.ndarray, harvest: Harvest, years: int) -> np.ndarray:
+        in_doubt = ((status >= 0.5) & (status < 1))[projector.modelled].any()  # Only then does the later status count.
+        return _too_low(status, mean_status(harvest, noise, years)[-1] if in_doubt else status)
+
+    return np.array([too_low(now, ofl, 10), too_low(mean_status(abc_then_ofl, noise, 2)[1], abc_then_ofl, 12)])
 
 
 def _too_low(now: Any, ten_years_on: Any) -> Any:

@@ -28,7 +28,11 @@ def covariance_root(fit: Fit) -> np.ndarray:
             "This fit has no covariance, so its parameters cannot be drawn. It needs standard errors, and must "
             "converge."
         )
-    values, vectors = np.linalg.eigh(fit.covariance.to_numpy())
+    return root_of(fit.covariance.to_numpy())
+
+
+def root_of(covariance: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(covariance)
     return (vectors * np.sqrt(np.maximum(values, 0)))[:, values > 1e-14 * values.max(initial=0.0)]
 
 

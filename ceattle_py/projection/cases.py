@@ -50,8 +50,7 @@ def one_case(
         catch_weight=fishing.catch_weight,
         given=life.given_numbers,
         recruit_share=life.recruit_share,
-        # Each (predator, prey) matrix lies beside its transpose, so that the kernel always reads along rows.
-        suitability=np.stack([by_year, by_year.swapaxes(1, 2)], axis=1),
+        suitability=by_year.swapaxes(1, 2),
         curve_a=curve_a,
         curve_b=curve_b,
         by_season=by_season,
@@ -122,6 +121,8 @@ def seasons_of(values: Values) -> kernel.Seasons | None:
 
 
 def stacked(cases: Sequence[kernel.Schedules]) -> kernel.Schedules:
+    if len(cases) == 1:
+        return kernel.Schedules._make(np.array(array[None], dtype=float, order="C") for array in cases[0])
     return kernel.Schedules._make(
         np.array(np.broadcast_arrays(*arrays), dtype=float, order="C") for arrays in zip(*cases, strict=True)
     )

@@ -10,6 +10,7 @@ from ceattle_py.arrays import double_precision
 from ceattle_py.assessment.model import Model
 from ceattle_py.assessment.report import Report
 from ceattle_py.assessment.result import Fit
+from ceattle_py.projection.reuse import Derived, Watched
 from ceattle_py.timeline import past, schedules
 from ceattle_py.timeline.plan import SERIES
 from ceattle_py.timeline.values import Values
@@ -32,6 +33,8 @@ class Hindcast:
     fishing_rate: np.ndarray
     suitability: np.ndarray
     food: np.ndarray
+    like: "Hindcast | None" = None
+    """One of the same model, whose `life` is shared if the parameters behind it are the same."""
 
     @classmethod
     def of(cls, fit: Fit) -> "Hindcast":
@@ -51,7 +54,9 @@ class Hindcast:
         )
 
     @classmethod
-    def at(cls, model: Model, full: np.ndarray, report: Report | None = None) -> "Hindcast":
+    def at(
+        cls, model: Model, full: np.ndarray, report: Report | None = None, like: "Hindcast | None" = None
+    ) -> "Hindcast":
         """At any full parameter vector, whose `report` may be at hand already."""
         report, size, fitted = report or model.report(full), model.plan.groups.size, slice(past.fitted_count(model))
         series, predation = dict(zip(SERIES, report.series[:, fitted], strict=True)), report.predation
@@ -66,18 +71,26 @@ class Hindcast:
             fishing_rate=series["fishing_rate"],
             suitability=predation.suitability if predation else np.zeros((size, size)),
             food=predation.food[fitted] if predation else np.zeros((1, size)),
+            like=like,
         )
 
     @cached_property
     def values(self) -> Values:
         return self.model.values(self.blocks).over(range(len(self.numbers)))
 
-    @cached_property
-    def life(self) -> schedules.Life:
-        with double_precision():
-            return schedules.life(self.values)
-
     @property
+    def life(self) -> schedules.Life:
+        return self.derived_life.value
+
+    @cached_property
+    def derived_life(self) -> Derived[schedules.Life]:
+        if self.like is not None and self.like.model is self.model and self.like.derived_life.holds_for(self.blocks):
+            return self.like.derived_life
+        watched = Watched(self.blocks)
+        with double_precision():
+            return watched.behind(schedules.life(self.model.values(watched).over(self.values.span)))
+
+    @cached_property
     def years(self) -> np.ndarray:
         return self.model.ecosystem.years[: len(self.numbers)]
 

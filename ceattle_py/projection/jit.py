@@ -23,13 +23,24 @@ from ceattle_py.storage.cache import cache_folder, read_entry, source_digest, wr
 
 # Reordering sums lets them vectorise. NaN and infinity keep their meaning. Counting references to arrays would cost
 # more than the arithmetic does, and without it (_nrt) a kernel may not allocate.
-OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}, "_nrt": False}
+OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 _lock = threading.Lock()
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """A function that only compiled code calls. It becomes part of its caller, and is cached with it."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **OPTIONS)(function)
+
+
+def spliced(function: Callable[..., Any]) -> Any:
+    """The same, for a large function with one caller. It is not compiled by itself first, which saves seconds."""
+    return numba.njit(inline="always", **OPTIONS)(function)
 
 
 def entry(function: Callable[..., Any]) -> Callable[..., Any]:

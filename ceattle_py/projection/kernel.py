@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ceattle_py.projection import kernel_seasons
-from ceattle_py.projection.jit import entry, inner
+from ceattle_py.projection.jit import entry, inner, spliced
 from ceattle_py.projection.kernel_records import Controls, Paths, Schedules, Scratch, Structure
 from ceattle_py.projection.kernel_seasons import Seasons
 from ceattle_py.projection.kernel_survival import survival
@@ -162,13 +162,14 @@ def _die(structure: Structure, selectivity: np.ndarray, f: np.ndarray, scratch: 
 
 
 @inner
-def _product(matrix: np.ndarray, vector: np.ndarray, product: np.ndarray) -> None:
-    """matrix @ vector. Rows are short, so taking four at once saves most of the cost of starting each loop."""
-    size = vector.size
-    for row0 in range(0, size, 4):
-        row1, row2, row3 = min(row0 + 1, size - 1), min(row0 + 2, size - 1), min(row0 + 3, size - 1)
+def _product(matrix: np.ndarray, rows: np.ndarray, vector: np.ndarray, product: np.ndarray) -> None:
+    """These rows of matrix @ vector. They are short, so taking four at once saves most of the cost of each loop."""
+    last = rows.size - 1
+    for place in range(0, rows.size, 4):
+        row0, row1 = rows[place], rows[min(place + 1, last)]
+        row2, row3 = rows[min(place + 2, last)], rows[min(place + 3, last)]
         sum0 = sum1 = sum2 = sum3 = 0.0
-        for group in range(size):
+        for group in range(vector.size):
             sum0, sum1 = sum0 + matrix[row0, group] * vector[group], sum1 + matrix[row1, group] * vector[group]
             sum2, sum3 = sum2 + matrix[row2, group] * vector[group], sum3 + matrix[row3, group] * vector[group]
         product[row0], product[row1], product[row2], product[row3] = sum0, sum1, sum2, sum3
@@ -178,21 +179,24 @@ def _product(matrix: np.ndarray, vector: np.ndarray, product: np.ndarray) -> Non
 def _predation(structure: Structure, schedules: Schedules, scratch: Scratch, case: int, year: int) -> float:
     """M2 from the mean numbers, into `next_m2`. Returns the most that it differs from `m2`."""
     suitability = schedules.suitability[case, min(year, schedules.suitability.shape[1] - 1)]
-    mean, prey, pressure, next_m2 = scratch.mean, scratch.prey, scratch.pressure, scratch.next_m2
+    mean, pressure, next_m2 = scratch.mean, scratch.pressure, scratch.next_m2
     weight, ration = schedules.weight[case, year], schedules.ration[case, year]
-    other_food = schedules.other_food[case, year]
+    food = structure.frozen_food if structure.frozen_food.size else schedules.other_food[case, year]
     for group in range(mean.size):
-        prey[group] = mean[group] * weight[group] * (mean[group] if structure.type_3 else 1.0)
-    if not structure.frozen_food.size:
-        _product(suitability[0], prey, pressure)
+        pressure[group] = food[group]
+    for place in range(0 if structure.frozen_food.size else structure.prey.size):
+        prey = structure.prey[place]
+        measure = mean[prey] * weight[prey] * (mean[prey] if structure.type_3 else 1.0)
+        for group in range(mean.size):
+            pressure[group] += suitability[prey, group] * measure
     for group in range(mean.size):
-        food = structure.frozen_food[group] if structure.frozen_food.size else pressure[group] + other_food[group]
-        pressure[group] = mean[group] * ration[group] / food if food > 0 else 0.0
-    _product(suitability[1], pressure, next_m2)
+        pressure[group] = mean[group] * ration[group] / pressure[group] if pressure[group] > 0 else 0.0
+    _product(suitability, structure.prey, pressure, next_m2)
     change = 0.0
-    for group in range(mean.size):
-        next_m2[group] = min(next_m2[group] * (mean[group] if structure.type_3 else 1.0), structure.max_m2)
-        change = max(change, abs(next_m2[group] - scratch.m2[group]))
+    for place in range(structure.prey.size):
+        prey = structure.prey[place]
+        next_m2[prey] = min(next_m2[prey] * (mean[prey] if structure.type_3 else 1.0), structure.max_m2)
+        change = max(change, abs(next_m2[prey] - scratch.m2[prey]))
     return change
 
 
@@ -226,7 +230,7 @@ def _spawners(
     return total
 
 
-@inner
+@spliced
 def _settle(
     structure: Structure,
     schedules: Schedules,

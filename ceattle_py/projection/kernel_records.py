@@ -18,6 +18,7 @@ class Structure(NamedTuple):
     curve: np.ndarray  # (species,) a recruitment code
     species: np.ndarray  # (group,)
     predation: bool
+    prey: np.ndarray  # the groups that can be eaten, unsigned. Most old fish never are
     frozen_food: np.ndarray  # (group,), or empty if food is recomputed
     type_3: bool
     max_f: float
@@ -36,7 +37,7 @@ class Schedules(NamedTuple):
     catch_weight: np.ndarray
     given: np.ndarray  # numbers that are given, and 0 for other species
     recruit_share: np.ndarray  # of its species' recruits
-    suitability: np.ndarray  # (case, year or 1, 2, group, group): predator by prey, and its transpose
+    suitability: np.ndarray  # (case, year or 1, group, group): prey by predator, so that the kernel reads along rows
     curve_a: np.ndarray  # (case, year, species)
     curve_b: np.ndarray
     # A model with no `Seasons` has none on these axes. One that has them has no `suitability` above.

@@ -18,7 +18,9 @@ from ceattle_py.processes.predation import MOST_M2
 from ceattle_py.projection import cases, kernel, recruits
 from ceattle_py.projection.cases import dense
 from ceattle_py.projection.hindcast import Hindcast
-from ceattle_py.timeline import fishing, schedules
+from ceattle_py.projection.reuse import Watched
+from ceattle_py.projection.surroundings import Surroundings
+from ceattle_py.timeline import fishing
 from ceattle_py.timeline.future import Future
 from ceattle_py.timeline.parameters import Draw, process_errors, wanders
 from ceattle_py.timeline.past import reference_years
@@ -55,6 +57,7 @@ class Projector:
 
     `cohorts` is the quantile at which the deviations of unborn cohorts lie, by default the settings'. Or it is a
     (seed, draw), with which they are drawn, and so are process errors, walks and correlated deviations of parameters.
+    A projector that is `like` another of the same future shares whichever schedules its parameters leave alone.
 
     Attributes
     ----------
@@ -69,6 +72,7 @@ class Projector:
 
     schedules: kernel.Schedules
     _start: Hindcast | None = None
+    _setting: tuple[object, ...] | None
 
     def __init__(
         self,
@@ -77,6 +81,7 @@ class Projector:
         curves: Mapping[str, CurveChoice] | None = None,
         curve_errors: np.ndarray | None = None,
         cohorts: float | tuple[int, int] | None = None,
+        like: "Projector | None" = None,
     ) -> None:
         self.hindcast, self.future, self.plan = hindcast, future, hindcast.model.plan
         self.settings, self.groups, self.years = self.plan.settings, self.plan.groups, future.years
@@ -84,7 +89,8 @@ class Projector:
         chance = Draw(*cohorts) if isinstance(cohorts, tuple) else cohorts or self.settings.projection.cohort_quantile
         with double_precision(), np.errstate(all="ignore"):
             self.shares = fishing.fishery_shares(hindcast.model, hindcast.values)
-        self._set_up(hindcast.blocks, chance)
+        same_setting = like and like._setting == (hindcast.model, future, chance)
+        self._set_up(hindcast.blocks, chance, shared=like.surroundings if like and same_setting else None)
         self.modelled = np.array([species.numbers == "estimated" for species in self.settings.species.values()])
         self.catchable = self.schedules.selectivity.any(axis=(0, 1)) @ self.groups.membership > 0
         self.fished = self.catchable & self.modelled
@@ -92,23 +98,36 @@ class Projector:
         self.structure = self._structure()
         self.survivors, self.spawners = hindcast.survivors() * self.modelled[self.groups.species], hindcast.ssb
 
-    def _set_up(self, blocks: Mapping[str, np.ndarray], chance: Draw | float, gear_only: bool = False) -> None:
+    def _set_up(
+        self,
+        blocks: Mapping[str, np.ndarray],
+        chance: Draw | float,
+        gear_only: bool = False,
+        shared: Surroundings | None = None,
+    ) -> None:
         """Take from the timeline all that depends on chance, or else renew only the gear, which is far less work."""
         hindcast, (curves, curve_errors, _) = self.hindcast, self._choices
-        scenarios = range(len(self.future.scenarios))
+        scenarios, watched = range(len(self.future.scenarios)), Watched(blocks)
+        self._setting = None if isinstance(chance, Draw) else (hindcast.model, self.future, chance)
         with double_precision(), np.errstate(all="ignore"):
-            self.timelines = [Timeline(hindcast.model, blocks, self.future, case, chance) for case in scenarios]
-            self.process_errors = self._drawn_errors([chance]) if isinstance(chance, Draw) else None
+            self.timelines = [Timeline(hindcast.model, watched, self.future, case, chance) for case in scenarios]
             if gear_only:
                 gears = [fishing.fishing(timeline.ahead, self.shares)[:2] for timeline in self.timelines]
                 selectivity, catch_weight = np.stack(gears, axis=1)
                 self.schedules = self.schedules._replace(selectivity=selectivity, catch_weight=catch_weight)
-                return
-            self.recruits = {}
-            for place, name in enumerate(self.groups.names):
-                error = None if curve_errors is None else curve_errors[place]
-                self.recruits[name] = recruits.choose(hindcast, self.timelines, name, (curves or {}).get(name), error)
-            self.schedules = cases.stacked([self._case(timeline) for timeline in self.timelines])
+            else:
+                if shared is not None and shared.serve(blocks):
+                    self.surroundings = shared
+                    schedules = shared.schedules_for(blocks, self.timelines, self.shares, hindcast.suitability)
+                else:
+                    self.surroundings = Surroundings(watched, self.timelines, self.shares, hindcast.suitability)
+                    schedules = self.surroundings.schedules
+                self.recruits = {}
+                for place, name in enumerate(self.groups.names):
+                    choice, error = (curves or {}).get(name), None if curve_errors is None else curve_errors[place]
+                    self.recruits[name] = recruits.choose(hindcast, self.timelines, name, choice, error)
+                self.schedules = self._with_curves(schedules)
+            self.process_errors = self._drawn_errors([chance]) if isinstance(chance, Draw) else None
 
     def _drawn_errors(self, draws: Sequence[Draw]) -> np.ndarray | None:
         if not self.settings.with_process_error:
@@ -148,17 +167,11 @@ class Projector:
             other.survivors = start.survivors() * self.modelled[self.groups.species]
         return other
 
-    def _case(self, timeline: Timeline) -> kernel.Schedules:
-        values, life = timeline.ahead, schedules.life(timeline.ahead)
-        if fault := schedules.fault(values, life):
-            raise InputError(f"In scenario '{self.future.scenarios[timeline.case]}', {fault}")
-        shape = len(self.timelines), self.years.size
-        curve_a, curve_b = (
-            np.column_stack([np.broadcast_to(term, shape)[timeline.case] for term in terms])
-            for terms in zip(*((choice.a, choice.b) for choice in self.recruits.values()), strict=True)
-        )
-        gear = fishing.fishing(values, self.shares)
-        return cases.one_case(values, life, gear, self.hindcast.suitability, curve_a, curve_b)
+    def _with_curves(self, schedules: kernel.Schedules) -> kernel.Schedules:
+        curve_a, curve_b = np.empty((2, *schedules.curve_a.shape))
+        for place, choice in enumerate(self.recruits.values()):
+            curve_a[..., place], curve_b[..., place] = choice.a, choice.b
+        return schedules._replace(curve_a=curve_a, curve_b=curve_b)
 
     def _structure(self) -> kernel.Structure:
         groups, members = self.groups, list(self.settings.species.values())
@@ -178,6 +191,7 @@ class Projector:
             curve=np.array([choice.code for choice in self.recruits.values()]),
             species=groups.species,
             predation=bool(self.plan.predators),
+            prey=np.flatnonzero(self.plan.prey).astype(np.uint64),
             frozen_food=np.array(self.hindcast.food[-1] if frozen else [], dtype=float),
             type_3=self.settings.predation.response == "type_3",
             max_f=self.settings.projection.max_f,
@@ -242,13 +256,17 @@ class Projector:
         multipliers: np.ndarray | None = None,
         at_age: bool = False,
         errors: np.ndarray | None = None,
+        *,
+        only: int | None = None,
     ) -> kernel.Paths:
         """One run for each scenario, or for each scenario and row of the (draw, year, species) `multipliers`.
 
         `errors` are known process errors, to take the place of `process_errors`: (year, group), or with its other axes.
+        With `only`, the runs end after so many years.
         """
         if harvest.recent is not False:
-            return self._fishing_as_of_late(harvest).run(harvest._replace(recent=False), multipliers, at_age, errors)
+            as_of_late = self._fishing_as_of_late(harvest)
+            return as_of_late.run(harvest._replace(recent=False), multipliers, at_age, errors, only=only)
         controls = self._controls(harvest, multipliers, self.process_errors if errors is None else errors)
         runs, years, species = controls.case.size, self.years.size, len(self.recruits)
         past = max(1, int(self.structure.lag.max()))
@@ -264,13 +282,15 @@ class Projector:
                 np.zeros((runs * at_age, years, 2, self.schedules.by_season.shape[3], self.groups.size)),
             ]
         )
-        if harvest.decide is None and kernel.SUPPLIED not in self.structure.curve:
-            self._advance(controls, paths, (0, years))
+        end = min(only or years, years)
+        if harvest.decide is None and kernel.SUPPLIED not in self.structure.curve.tolist():
+            self._advance(controls, paths, (0, end))
         else:
             with double_precision():
-                for year in range(years):
+                for year in range(end):
                     self._step(controls, paths, year, past, harvest)
-        return paths._replace(ssb=ssb[:, past:])
+        paths = paths._replace(ssb=ssb[:, past:])
+        return paths if end == years else kernel.Paths(paths.survivors, *(series[:, :end] for series in paths[1:]))
 
     def selectivity(self, harvest: Harvest) -> np.ndarray:
         """(scenario, year, group) F at age for an F of 1, under these controls."""
@@ -314,7 +334,7 @@ class Projector:
             held = np.logical_not(self.modelled | harvest.preset)
             kind, amount = np.where(held, kernel.HELD_F, kind), np.where(held, self.held_f, amount)
         return kernel.Controls(
-            case=np.repeat(np.arange(scenarios), draws),
+            case=np.arange(scenarios).repeat(draws),
             multiplier=by_run(
                 1.0
                 if multipliers is None

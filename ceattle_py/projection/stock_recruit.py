@@ -110,22 +110,35 @@ def fit_curve(
     density = {"linear": [], "ricker": [-ssb / scale], "power": [np.log(ssb)], "beverton_holt": []}[form]
     design = np.column_stack([np.ones(ssb.size), *density, *covariates.values()])
     count = design.shape[1] + (form == "beverton_holt")
-    if ssb.size < count + 3 or np.linalg.matrix_rank(design) < design.shape[1]:
+    if ssb.size < count + 3 or (inverse := _left_inverse(design)) is None:
         raise InputError(
             f"A {form} curve with {len(covariates)} covariates cannot be fitted to {ssb.size} years: there are too "
             "few, or a covariate is constant or repeats another. Use fewer covariates, or mean recruitment."
         )
-    saturation = _saturation(ssb / scale, response, design) if form == "beverton_holt" else 0.0
+    saturation = _saturation(ssb / scale, response, design @ inverse) if form == "beverton_holt" else 0.0
     response = response + np.log1p(saturation * ssb / scale)
-    coefficients = np.linalg.lstsq(design, response)[0]
+    coefficients = inverse @ response
     residuals = response - design @ coefficients
     if form == "beverton_holt":
         coefficients = np.insert(coefficients, 1, saturation)
-        design = np.insert(design, 1, -ssb / (scale + saturation * ssb), axis=1)
+        inverse = np.linalg.pinv(np.insert(design, 1, -ssb / (scale + saturation * ssb), axis=1))
     units = np.where((np.arange(count) == 1) & (form in ("ricker", "beverton_holt")), 1 / scale, 1.0)
-    return _scored(
-        form, tuple(covariates), coefficients * units, np.linalg.pinv(design) * units[:, None], residuals, ssb, recruits
-    )
+    return _scored(form, tuple(covariates), coefficients * units, inverse * units[:, None], residuals, ssb, recruits)
+
+
+def _left_inverse(design: np.ndarray) -> np.ndarray | None:
+    """The (coefficient, year) matrix that solves least squares, or None if the columns are not independent."""
+    left, sizes, right = np.linalg.svd(design, full_matrices=False)
+    return (right.T / sizes) @ left.T if sizes[-1] > sizes[0] * len(design) * np.finfo(float).eps else None
+
+
+def _squared_correlation(observed: np.ndarray, fitted: np.ndarray) -> float:
+    """It is 0 if the fitted values are all the same."""
+    level = fitted.sum() / fitted.size
+    if not fitted.max() - fitted.min() > 1e-9 * level:
+        return 0.0
+    observed, fitted = observed - observed.sum() / observed.size, fitted - level
+    return min(float((observed @ fitted) ** 2 / (observed @ observed) / (fitted @ fitted)), 1.0)
 
 
 def _scored(
@@ -140,7 +153,6 @@ def _scored(
     """`response` is the (coefficient, year) change in each coefficient with each year's ln R."""
     years, terms, squares = ssb.size, coefficients.size + 1, float(residuals @ residuals)
     variance, fitted = squares / (years - coefficients.size), recruits / np.exp(residuals)
-    r2 = np.corrcoef(recruits, fitted)[0, 1] ** 2 if np.ptp(fitted) > 1e-9 * fitted.mean() else 0.0
     deviance = years * (np.log(2 * np.pi * max(squares, 1e-300) / years) + 1)
     aicc = deviance + 2 * terms + 2 * terms * (terms + 1) / (years - terms - 1)
     return RecruitmentCurve(
@@ -149,7 +161,7 @@ def _scored(
         coefficients,
         variance * response @ response.T,
         variance**0.5,
-        float(r2),
+        _squared_correlation(recruits, fitted),
         float(aicc),
         ssb,
         recruits,
@@ -179,15 +191,18 @@ def _additive(start: RecruitmentCurve, covariates: Mapping[str, np.ndarray]) -> 
     )
 
 
-def _saturation(ssb: np.ndarray, response: np.ndarray, design: np.ndarray) -> float:
-    """Beverton-Holt b for relative `ssb`, by profiling: given b, the rest is linear. It is 0 if none is best."""
-    unexplained = np.eye(ssb.size) - design @ np.linalg.pinv(design)
+def _saturation(ssb: np.ndarray, response: np.ndarray, explained: np.ndarray) -> float:
+    """Beverton-Holt b for relative `ssb`, by profiling, or 0 if none is best.
+
+    Given b the rest is linear, and `explained` is its (year, year) projection.
+    """
+    unexplained = np.eye(ssb.size) - explained
 
     def slope(log_b: float) -> float:
         return float((unexplained @ (response + np.log1p(np.exp(log_b) * ssb))) @ (ssb / (np.exp(-log_b) + ssb)))
 
     grid = np.linspace(-7, 9, 33)
-    best = int(np.argmin([np.sum((unexplained @ (response + np.log1p(np.exp(log_b) * ssb))) ** 2) for log_b in grid]))
+    best = int((((response + np.log1p(np.exp(grid)[:, None] * ssb)) @ unexplained.T) ** 2).sum(axis=1).argmin())
     if best in (0, grid.size - 1) or slope(grid[best - 1]) * slope(grid[best + 1]) > 0:
         return float(np.exp(grid[best])) if best else 0.0
     return float(np.exp(scipy.optimize.brentq(slope, grid[best - 1], grid[best + 1], xtol=1e-13)))

@@ -1,6 +1,7 @@
 """The years and scenarios after the fit, with all that is known about them before any parameter is."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -83,6 +84,10 @@ class Future:
             problems.add(*too_warm(name, self.settings.species[name], rows))
         problems.raise_any()
 
+    @cached_property
+    def _lags(self) -> Mapping[str, set[int]]:
+        return grids.covariate_lags(self.settings)
+
     def outlooks(self, name: str) -> list[covariates.Outlook]:
         """One covariate in each scenario."""
         return [covariates.outlook(self.model, self.rows, name, scenario, self.years) for scenario in self.scenarios]
@@ -90,8 +95,8 @@ class Future:
     def series(self, names: Iterable[str], lead: int) -> dict[str, np.ndarray]:
         """(scenario, lead + year) values of each covariate. The `lead` years come from the hindcast."""
         problems, by_name = Problems(), {}
-        lags = grids.covariate_lags(self.settings) if lead == self.model.plan.lead else {}
         for name in names:
+            lags = self._lags if lead == self.model.plan.lead else {}
             with problems.collect():
                 outlooks = self.outlooks(name)
                 before = covariates.lead_in(self.model, name, lead, max(lags.get(name, {lead})))
@@ -161,5 +166,10 @@ def futures(model: Past) -> tuple[Future, Future]:
     others = rows.take(rows["scenario"] != settings.projection.scenario)
     # Shorter scenarios shorten the ensemble, but never the projection behind the reference points.
     end = settings.projection.end_year or int(min(reference.years[-1], others["year"].max() if len(others) else np.inf))
-    names = list(dict.fromkeys([*reference.scenarios, *grids.scenario_names(settings, model.original.tables)]))
-    return reference, Future(model, scenarios=names, end_year=max(end, model.last_year + 2))
+    return reference, Future(model, scenarios=every_scenario(model), end_year=max(end, model.last_year + 2))
+
+
+def every_scenario(model: Past) -> list[str]:
+    """The one behind the reference points comes first."""
+    settings = model.plan.settings
+    return list(dict.fromkeys([settings.projection.scenario, *grids.scenario_names(settings, model.original.tables)]))

@@ -91,7 +91,7 @@ def window(past: Past, years: tuple[int, int] | None, default: int) -> slice:
     first_year = past.plan.settings.first_year
     first, last = years or (past.last_year - default + 1, past.last_year)
     stop = min(last, past.last_year) - first_year + 1
-    return slice(int(np.clip(first - first_year, 0, stop - 1)), stop)
+    return slice(int(min(max(first - first_year, 0), stop - 1)), stop)
 
 
 def acting_years(past: Past, fleets: Iterable[str]) -> np.ndarray:

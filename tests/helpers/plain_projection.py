@@ -14,7 +14,7 @@ def project(projector, f):
     """(year, species) spawning biomass and catch at constant F, for stocks that recruit at age 1 or later."""
     x, s, groups = projector.schedules, projector.structure, projector.groups
     survivors, ssb, catch = projector.survivors, list(projector.hindcast.ssb), []
-    suitability, m2 = x.suitability[0, 0, 0], np.zeros(groups.size)
+    suitability, m2 = x.suitability[0, 0].T, np.zeros(groups.size)
     for t in range(projector.years.size):
         recruits = [
             CURVES[code](ssb[-s.lag[i]][i], x.curve_a[0, t, i], x.curve_b[0, t, i]) for i, code in enumerate(s.curve)
