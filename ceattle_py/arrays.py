@@ -15,8 +15,10 @@ MOST_MULTIPLIED = 100_000
 
 
 def _any_jax(values: Sequence[object]) -> bool:
-    jax = sys.modules.get("jax")
-    return jax is not None and any(isinstance(value, jax.Array) for value in values)
+    for value in values:
+        if type(value) is not np.ndarray and (jax := sys.modules.get("jax")) and isinstance(value, jax.Array):
+            return True
+    return False
 
 
 def namespace(*values: object) -> Any:

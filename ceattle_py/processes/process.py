@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any, ClassVar, Literal
 
 from pydantic import Field
@@ -13,12 +14,19 @@ from ceattle_py.processes.parameter import Parameter, Slot, Spec
 
 def slots(spec: Spec) -> dict[str, tuple[Parameter, Slot]]:
     """The fields of `spec` that hold a parameter, each with its defaults."""
-    return {
-        name: (getattr(spec, name), slot)
-        for name, field in type(spec).model_fields.items()
-        for slot in field.metadata
-        if isinstance(slot, Slot) and isinstance(getattr(spec, name), Parameter)
-    }
+    held = ((name, getattr(spec, name), slot) for name, slot in _declared_slots(type(spec)))
+    return {name: (value, slot) for name, value, slot in held if isinstance(value, Parameter)}
+
+
+@cache
+def _declared_slots(form: type[Spec]) -> tuple[tuple[str, Slot], ...]:
+    fields = form.model_fields.items()
+    return tuple((name, slot) for name, field in fields for slot in field.metadata if isinstance(slot, Slot))
+
+
+@cache
+def _argument_names(equation: Callable[..., Array]) -> tuple[str, ...]:
+    return tuple(inspect.signature(equation).parameters)
 
 
 class Process(Spec):
@@ -46,7 +54,9 @@ class Process(Spec):
         return type(self).equation
 
     def arguments(self) -> list[str]:
-        return list(inspect.signature(self.resolved()).parameters)
+        equation = self.resolved()
+        built_in = equation is getattr(type(self), "equation", None)  # A user's function may change, or have no hash.
+        return list(_argument_names(equation) if built_in else inspect.signature(equation).parameters)
 
     def __call__(self, **available: Array) -> Array:
         return plain_array(self.resolved()(**{name: available[name] for name in self.arguments() if name in available}))
