@@ -139,10 +139,10 @@ def photograph(page: Path, target: Path) -> None:
     """The first screen of a report, from below the line that names the version."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        window = browser.new_page(viewport={"width": 1100, "height": 800})
+        window = browser.new_page(viewport={"width": 1280, "height": 800})
         window.set_content(page.read_text(encoding="utf-8"))
         top = window.get_by_text("Assessment ·").first.bounding_box()
-        window.screenshot(path=target, clip={"x": 0, "y": top["y"] + top["height"], "width": 1100, "height": 640})
+        window.screenshot(path=target, clip={"x": 0, "y": top["y"] + top["height"], "width": 1280, "height": 640})
 
 
 def draw() -> None:
