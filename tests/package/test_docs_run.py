@@ -25,7 +25,8 @@ from ceattle_py.companions.crab.stock import SCHEMAS
 from ceattle_py.companions.otoliths.simulate import Population, simulate_increments
 
 pytestmark = pytest.mark.long
-ELSEWHERE = ("README.md", "docs/tutorials/", "docs/howto/")
+ELSEWHERE = ("README.md", "docs/tutorials/", "docs/howto/", "docs/real-assessments.md")
+"""Pages with tests of their own. The last would download its files."""
 SMALL_FLAGS = {
     "assess": "--set advice.standard_errors=false",
     "diagnose": "--peels 1 --jitters 1 --replicates 2 --workers 1",
