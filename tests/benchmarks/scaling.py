@@ -1,4 +1,4 @@
-"""How time and memory grow at ten times the usual size: `python tests/benchmarks/scaling.py [model|ensemble]`.
+"""How time and memory grow at ten times the usual size: `python tests/benchmarks/scaling.py [model|ensemble|summary]`.
 
 Each size runs in a new process. Memory is the rise of its peak over that of the process before the work.
 """
@@ -32,6 +32,7 @@ SIZES = {
         {"scenarios": 13, "draws": 10_000},
     ],
 }
+SIZES["summary"] = SIZES["ensemble"]
 
 
 def peak_megabytes():
@@ -99,6 +100,17 @@ def ensemble(scenarios, draws):
     return found | {"speed-up over one": np.median(one / two), "packed arithmetic (%)": packed_share(fit)}
 
 
+def summary(scenarios, draws):
+    """The same ensembles, when no draw is kept."""
+    fit = ct.load_fit(os.environ["FIT"])
+    forcing = climates(fit, scenarios)
+    ct.project(fit, f=0.2, draws=2, summary=True)
+    before = peak_megabytes()
+    limit_threads(2)
+    taken = seconds(lambda: ct.project(fit, f=0.2, forcing=forcing, draws=draws, summary=True))
+    return {"two threads (s)": taken, "memory (MB)": peak_megabytes() - before}
+
+
 def packed_share(fit):
     """The share of the kernel's x86 arithmetic instructions that work on several numbers at once."""
     from ceattle_py.projection import kernel
@@ -114,7 +126,7 @@ def packed_share(fit):
 def main(parts):
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {"FIT": f"{folder}/fit.nc"}
-        if "ensemble" in parts:
+        if {"ensemble", "summary"} & set(parts):
             ct.save_fit(ct.fit(ct.load(ct.example()), "multi"), environment["FIT"])
         for part in parts:
             cache, rows = {"CEATTLE_CACHE": folder} if part == "model" else {}, []
@@ -126,6 +138,7 @@ def main(parts):
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--measure"]:
-        print(json.dumps({"model": model, "ensemble": ensemble}[sys.argv[2]](**json.loads(sys.argv[3]))))
+        measure = {"model": model, "ensemble": ensemble, "summary": summary}[sys.argv[2]]
+        print(json.dumps(measure(**json.loads(sys.argv[3]))))
     else:
         main(sys.argv[1:] or list(SIZES))
