@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from difflib import get_close_matches
+from functools import lru_cache
 
 from ceattle_py.errors import InputError
 from ceattle_py.tabular.numerals import BLANKS, number
@@ -13,6 +14,7 @@ SEARCHED = 100
 """The header is among this many rows."""
 
 
+@lru_cache(maxsize=4096)
 def folded(name: str) -> str:
     """What is left of a column's name when letter case and stray spaces do not count."""
     return "_".join(name.replace("_", " ").lower().split())

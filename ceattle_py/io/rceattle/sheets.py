@@ -1,5 +1,6 @@
 """The cells of a workbook, under one set of names, with errors that name the sheet, row and column."""
 
+import math
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -148,13 +149,13 @@ class Row:
             raise self.error(
                 field, "needs a value." if field.lower() in self.sheet.fields else "is missing from the sheet. Add it."
             )
-        if isinstance(cell, str) or (cell is not None and not np.isfinite(cell)):
+        if isinstance(cell, str) or (cell is not None and not math.isfinite(cell)):
             raise self.error(field, f"'{str(cell)[:60]}' {not_a_number(str(cell))}")
         return default if cell is None else cell
 
     def whole(self, field: str, default: Any = REQUIRED, least: float = -9999, most: float = 9999) -> Any:
         value = self.number(field, default)
-        if self.cell(field) is not None and (value % 1 or not least <= value <= most):
+        if value is not None and (value % 1 or not least <= value <= most) and self.cell(field) is not None:
             raise self.error(field, f"{value:g} is not a whole number from {least:g} to {most:g}.")
         return None if value is None else int(value)
 
