@@ -82,9 +82,12 @@ def assess_with(
     ecosystem: Ecosystem,
     progress: Progress,
     advising: Callable[[Fit], Advice] = advise,
-    after_fit: Callable[[Fit], None] = lambda _: None,
+    after_fits: Callable[[Mapping[str, Fit]], None] = lambda _: None,
 ) -> Assessment:
-    """Fit each mode here, and queue its advice, so that the other core can solve one mode during the next fit."""
+    """Fit each mode here, and queue its advice, so that the other core can solve one mode during the next fit.
+
+    `after_fits` can queue more jobs, for the core that would wait for the other's advice.
+    """
     if calls_user_code(ecosystem):
         core.close()
     core.prepare(_load_kernel, ecosystem)
@@ -98,7 +101,7 @@ def assess_with(
         fits[mode] = fit(ecosystem, mode, progress=partial(_say, progress, mode))
         core.share(fits[mode])
         jobs[mode] = core.submit(advising, fits[mode])
-        after_fit(fits[mode])
+    after_fits(dict(reversed(fits.items())))
     advice = {}
     for mode, job in reversed(jobs.items()):
         _say(progress, mode, "solving for B0, Ftarget and ABC")

@@ -209,22 +209,20 @@ def assess(
     # The other process starts first, so that the two import side by side.
     with SecondCore("ceattle_py.report.groundwork") as core:
         from ceattle_py.cli import show
-        from ceattle_py.report.groundwork import assess_for_report
+        from ceattle_py.report.groundwork import Groundwork
         from ceattle_py.studies.diagnostics_file import save_by_mode
 
         ecosystem = _load(source, out, preset, settings, forcing)
         before = _last_years(previous, ecosystem.settings.last_year)
         with show.progress() as progress:
-            assessment, quick = assess_for_report(core, ecosystem, progress)
-            assessment, studies = _beside(assessment, before), {}
+            work = Groundwork(core)
+            assessment, studies = _beside(work.assess(ecosystem, progress), before), {}
             if diagnostics:
                 core.close()  # The studies have workers of their own, which need the memory.
                 studies = {mode: ct.diagnose(fitted, progress=progress) for mode, fitted in assessment.fits.items()}
             progress("writing the report")
-            from ceattle_py.report.html import Draft
-
             with saving(out, "assessment") as folder:
-                draft = Draft(core, assessment, studies or quick)
+                draft = work.draft(assessment, studies)
                 ct.save_assessment(assessment, folder)  # After the draft, so that it keeps what that had to refit.
                 save_by_mode(studies, folder)
                 draft.write(folder / "report.html")

@@ -26,6 +26,7 @@ from ceattle_py.studies.diagnose import WITHOUT_REFITS, diagnose
 from ceattle_py.studies.diagnostics import Diagnostics
 
 Source = Assessment | Advice | Fit | Diagnostics | Comparison
+Early = Callable[[Sequence["Chapter"]], None]
 FITTED = "Fitted years: no scenario acts."
 
 
@@ -93,7 +94,7 @@ class Contents:
 
 
 def contents(
-    source: Source, diagnostics: Mapping[str, Diagnostics] | None = None, early: Callable[..., None] = lambda *_: None
+    source: Source, diagnostics: Mapping[str, Diagnostics] | None = None, early: Early = lambda _: None
 ) -> Contents:
     """`early` is given the chapters that are ready before the tables of advice, which take projections and refits."""
     given = {} if diagnostics is None else diagnostics
@@ -127,16 +128,16 @@ def _completed(fits: Mapping[str, Fit], given: Mapping[str, Diagnostics]) -> dic
     for mode, fit in fits.items():
         parts = [given[mode]] if mode in given else []
         lacking = [name for name in WITHOUT_REFITS if not any(name in part.tables for part in parts)]
-        complete[mode] = Diagnostics.joined([*parts, diagnose(fit, lacking)] if lacking else parts)
+        complete[mode] = Diagnostics.joined([*parts, diagnose(fit, lacking)]) if lacking else given[mode]
     return complete
 
 
-def _assessment(assessment: Assessment, studies: Mapping[str, Diagnostics], early: Callable[..., None]) -> Contents:
+def _assessment(assessment: Assessment, studies: Mapping[str, Diagnostics], early: Early) -> Contents:
     advices, settings = advices_of(assessment), last_fit(assessment).ecosystem.settings
     with_lines = f"Fitted years. Any reference line is for scenario {settings.projection.scenario}."
     of_fits = _fit_chapters(advices, studies, with_lines)
     of_fits += [_study_chapter(mode, diagnostics) for mode, diagnostics in reversed(list(studies.items()))]
-    early(*of_fits)
+    early(of_fits)
     scenario, names = f"Scenario {settings.projection.scenario}.", next(iter(advices.values())).projection["scenario"]
     every = f"All {names.size} scenarios." if names.size > 1 else scenario
     effects = Section(

@@ -35,20 +35,19 @@ def write_report(source: Source | Bridge, path: PathLike, diagnostics: Mapping[s
     Nothing is written until every figure is drawn, so a failure to draw leaves an earlier report as it was.
     """
     with SecondCore(__name__) as core:
-        return Draft(core, source, diagnostics).write(path)
+        return Draft(Images(core), source, diagnostics).write(path)
 
 
 class Draft:
     """A report whose tables are made, and whose figures are queued. The other core draws while this one goes on."""
 
-    def __init__(
-        self, core: SecondCore, source: Source | Bridge, diagnostics: Mapping[str, Diagnostics] | None = None
-    ) -> None:
-        self.images = Images(core)
-        self.report = (
-            bridge_contents(source) if isinstance(source, Bridge) else contents(source, diagnostics, self.images.queue)
-        )
-        self.images.queue(*self.report.chapters)
+    def __init__(self, images: Images, source: Source | Bridge, diagnostics: Mapping[str, Diagnostics] | None) -> None:
+        self.images = images
+        if isinstance(source, Bridge):
+            self.report = bridge_contents(source)
+        else:
+            self.report = contents(source, diagnostics, images.queue_chapters)
+        images.queue_chapters(self.report.chapters)
         self.frames = self.report.frames()
 
     def write(self, path: PathLike) -> Path:

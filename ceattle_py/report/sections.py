@@ -42,8 +42,12 @@ class Section:
     subjects: Callable[[Any], Sequence[Any]] = stocks_of
     per_page: int = 12
 
+    def pages(self, source: Any) -> list[list[Any]]:
+        """The subjects of each figure."""
+        return batches(self.subjects(source), self.per_page)
+
     def figures(self, source: Any) -> Iterator[Figure]:
-        return (self.draw(source, names) for names in batches(self.subjects(source), self.per_page))
+        return (self.draw(source, names) for names in self.pages(source))
 
 
 BANDS = "Bands are 95% lognormal intervals of estimation error, drawn only where there is a standard error."

@@ -6,8 +6,10 @@ a folder that is the user's alone is used.
 
 import hashlib
 import os
+import shutil
 import stat
 import tempfile
+import time
 import uuid
 import warnings
 from contextlib import suppress
@@ -16,7 +18,7 @@ from pathlib import Path
 
 import platformdirs
 
-from ceattle_py.storage.files import patiently
+from ceattle_py.storage.files import ABANDONED, patiently
 
 KEPT_ON_DISK = 100
 
@@ -81,6 +83,9 @@ def write_entry(path: Path, content: bytes) -> None:
             scratch.unlink(missing_ok=True)
         for stale in sorted(filter(Path.is_file, path.parent.iterdir()), key=os.path.getmtime)[:-KEPT_ON_DISK]:
             stale.unlink()
+        for left in path.parent.glob(".*.part"):  # By a process that was ended while it compiled.
+            if time.time() - left.stat().st_mtime > ABANDONED:
+                shutil.rmtree(left, ignore_errors=True)
 
 
 @cache

@@ -1,5 +1,7 @@
 """The quick ways to a report give what the plain ways do."""
 
+from dataclasses import replace
+
 import matplotlib
 import numpy as np
 import pytest
@@ -11,8 +13,10 @@ import ceattle_py as ct
 from ceattle_py.advice import assess
 from ceattle_py.assessment.model import Model
 from ceattle_py.inference import curvature
-from ceattle_py.report import html, images, layout, svg
-from ceattle_py.report.groundwork import assess_for_report
+from ceattle_py.report import images, layout, sections, svg
+from ceattle_py.report.contents import Chapter
+from ceattle_py.report.groundwork import Groundwork
+from ceattle_py.report.sources import fits_of
 from ceattle_py.second_core import SecondCore
 
 
@@ -53,6 +57,15 @@ def test_what_is_compiled_ahead_is_what_the_single_species_fit_needs(assessment)
     assert assess._compile_single(toy.predator_prey()) is needed
 
 
+def test_a_figure_that_was_queued_ahead_is_not_drawn_again(assessment):
+    core, drawn = SecondCore(), []
+    queue = images.Images(core)
+    section = replace(sections.POPULATION[0], draw=lambda source, _: drawn.append(source) or three_panels())
+    queue.queue(fits_of(assessment), [section])
+    ((_, pictures),) = queue.parts(Chapter("Again", fits_of(assessment), [section]))
+    assert len(drawn) == len(pictures) == 1 and core.last_waiting() is None
+
+
 class Patient(SecondCore):
     """Leaves every job to the other process."""
 
@@ -71,8 +84,7 @@ def test_the_other_process_gives_the_same_report(assessment, tmp_path, monkeypat
         ct.write_report(assessment, tmp_path / "one" / "report.html")
     monkeypatch.setattr(curvature, "threads", lambda: 2)
     with Patient() as core:
-        html.Draft(core, *assess_for_report(core, toy.predator_prey(), lambda _: None)).write(
-            tmp_path / "two/report.html"
-        )
+        work = Groundwork(core)
+        work.draft(work.assess(toy.predator_prey(), lambda _: None), {}).write(tmp_path / "two" / "report.html")
     for path in filter(lambda path: path.is_file(), (tmp_path / "one").rglob("*")):
         assert path.read_bytes() == (tmp_path / "two" / path.relative_to(tmp_path / "one")).read_bytes(), path.name
