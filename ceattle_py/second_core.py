@@ -127,8 +127,8 @@ class SecondCore:
             value, raised = _unpack(answer, self._shared)
         except Exception:
             return []
-        for warning in raised:
-            warnings.warn_explicit(*warning, registry=self._warned)
+        for message, category, file, line in raised:
+            warnings.warn_explicit(message, category, file, line, registry=self._warned)
         return [value]
 
     def _packed(self, thing: object) -> bytes | None:
@@ -181,7 +181,7 @@ def _pack(thing: object, shared: dict[int, object]) -> bytes:
     """Both processes know a shared object by its address in the first."""
     keys, buffer = {id(known): key for key, known in shared.items()}, io.BytesIO()
 
-    class Packer(cloudpickle.Pickler):  # type: ignore[misc]
+    class Packer(cloudpickle.Pickler):
         def persistent_id(self, part: object) -> int | None:
             return keys.get(id(part))
 

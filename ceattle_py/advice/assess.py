@@ -22,6 +22,7 @@ from ceattle_py.ecosystem.settings import walk
 from ceattle_py.errors import InputError
 from ceattle_py.findings import Finding, graded, of_models, ranked
 from ceattle_py.projection.hindcast import Hindcast
+from ceattle_py.projection.kernel import Paths
 from ceattle_py.projection.projector import Harvest
 from ceattle_py.second_core import Job, SecondCore
 
@@ -92,20 +93,20 @@ def assess_with(
         core.close()
     core.prepare(_load_kernel, ecosystem)
     check(ecosystem)
-    if "multi" in modes(ecosystem):
+    if "multi" in (order := modes(ecosystem)):
         core.prepare(_compile_single, ecosystem)
     fits, jobs = dict[str, Fit](), dict[str, Job[Advice]]()
-    for mode in modes(ecosystem):
+    for mode in order:
         if "multi" in fits:
             ecosystem = with_derived_mortality(fits["multi"])
         fits[mode] = fit(ecosystem, mode, progress=partial(_say, progress, mode))
         core.share(fits[mode])
         jobs[mode] = core.submit(advising, fits[mode])
     after_fits(dict(reversed(fits.items())))
-    advice = {}
-    for mode, job in reversed(jobs.items()):
+    advice = dict[str, Advice]()
+    for mode in reversed(order):
         _say(progress, mode, "solving for B0, Ftarget and ABC")
-        advice[mode] = job.result()
+        advice[mode] = jobs[mode].result()
     return Assessment(advice, setup_notes(fits))
 
 
@@ -121,7 +122,7 @@ def _compile_single(ecosystem: Ecosystem) -> object:
     return Model(ecosystem.set(fixed), "single").compiled
 
 
-def _load_kernel(ecosystem: Ecosystem) -> None:
+def _load_kernel(ecosystem: Ecosystem) -> Paths:
     """Project made-up numbers, so that the kernel is compiled, or read from the cache, before there is a fit."""
     model = Model(ecosystem, "single")
     years, groups = ecosystem.years.size, model.plan.groups.size
@@ -132,7 +133,7 @@ def _load_kernel(ecosystem: Ecosystem) -> None:
     state = dict.fromkeys(("numbers", "m2", "f", "food"), by_group)
     state |= dict.fromkeys(("ssb", "recruitment", "fishing_rate"), by_species)
     hindcast = Hindcast(model, model.parameters.split(), suitability=np.zeros((groups, groups)), **state)
-    References(hindcast).projector.run(Harvest(0.0))
+    return References(hindcast).projector.run(Harvest(0.0))
 
 
 def setup_notes(fits: Mapping[str, Fit]) -> tuple[str, ...]:

@@ -55,14 +55,11 @@ class Images:
     def _share(self, source: Any) -> None:
         """Advice is sent anew with each figure, since it gains tables as the report goes on."""
         if isinstance(source, Diagnostics):
-            models, whole = source.fit, [source]
-        elif isinstance(source, Comparison):
-            models, whole = source.advices, [source]
-        elif isinstance(source, Mapping):
-            models, whole = source, []
+            fits, whole = [source.fit], [source]
+        elif isinstance(source, Comparison | Mapping):
+            fits, whole = list(fits_of(source.advices if isinstance(source, Comparison) else source).values()), []
         else:
             return
-        fits = fits_of(models).values()
         if any(calls_user_code(fit.ecosystem) for fit in fits):
             self._core.close()
         self._core.share(*fits, *whole)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from copy import copy
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import matplotlib
 import numpy as np
@@ -77,13 +77,13 @@ class PlainAxis(Artist):
         places, texts = places[within], texts[within]
         self._draw_line(renderer, tick.gridline, np.repeat(places, 3), np.tile([0, 1, np.nan], places.size))
         self._draw_line(renderer, tick.tick1line, places, np.zeros(places.size))
-        edge = self._draw_numbers(renderer, tick.label1, places, texts) - renderer.points_to_pixels(axis.labelpad)
+        edge = self._draw_numbers(renderer, tick.label1, places, texts) - axis.labelpad * _point(renderer)
         axis.label.set_position((edge, 0.5) if self.upright else (0.5, edge))
         axis.label.draw(renderer)
 
     def _draw_numbers(self, renderer: RendererBase, style: Text, places: np.ndarray, texts: np.ndarray) -> float:
         """Write each tick's text, and return how far out they reach, in pixels."""
-        font, point, pen = style.get_fontproperties(), renderer.points_to_pixels(1), renderer.new_gc()
+        font, point, pen = style.get_fontproperties(), _point(renderer), renderer.new_gc()
         pen.set_foreground(style.get_color())
         size, sides = font.get_size_in_points() * point, np.zeros(places.size)
         x, y = style.get_transform().transform(np.column_stack((sides, places) if self.upright else (places, sides))).T
@@ -101,6 +101,11 @@ class PlainAxis(Artist):
             line = copy(style)
             line.set_data((across, along) if self.upright else (along, across))
             line.draw(renderer)
+
+
+def _point(renderer: RendererBase) -> float:
+    """In pixels."""
+    return cast(float, renderer.points_to_pixels(1))
 
 
 @lru_cache(maxsize=1024)

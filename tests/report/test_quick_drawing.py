@@ -57,6 +57,10 @@ def test_what_is_compiled_ahead_is_what_the_single_species_fit_needs(assessment)
     assert assess._compile_single(toy.predator_prey()) is needed
 
 
+def test_the_kernel_can_run_before_there_is_a_fit():
+    assert np.isfinite(assess._load_kernel(toy.predator_prey()).ssb).all()
+
+
 def test_a_figure_that_was_queued_ahead_is_not_drawn_again(assessment):
     core, drawn = SecondCore(), []
     queue = images.Images(core)
