@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -130,7 +131,7 @@ def _load_kernel(ecosystem: Ecosystem) -> Paths:
         np.full((years, groups), 0.1),
         np.linspace(1, 2, years)[:, None] * np.ones(len(ecosystem.species)),
     )
-    state = dict.fromkeys(("numbers", "m2", "f", "food"), by_group)
+    state: dict[str, Any] = dict.fromkeys(("numbers", "m2", "f", "food"), by_group)
     state |= dict.fromkeys(("ssb", "recruitment", "fishing_rate"), by_species)
     hindcast = Hindcast(model, model.parameters.split(), suitability=np.zeros((groups, groups)), **state)
     return References(hindcast).projector.run(Harvest(0.0))
