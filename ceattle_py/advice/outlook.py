@@ -60,10 +60,9 @@ def quantile_table(paths: xr.Dataset, names: Sequence[str]) -> pd.DataFrame:
     parts = []
     for name in names:
         series = paths[name]
+        mean, spread = paths.get(f"{name}_mean", series), paths.get(f"{name}_quantiles")
         if "draw" in series.dims:
             mean, spread = series.mean("draw", skipna=False), series.quantile(QUANTILES, "draw", skipna=False)
-        else:
-            mean, spread = paths.get(f"{name}_mean", series), paths.get(f"{name}_quantiles")
         columns = {"mean": mean}
         if spread is not None:
             columns |= {f"q{100 * level:02.0f}": spread.sel(quantile=level, drop=True) for level in QUANTILES}
