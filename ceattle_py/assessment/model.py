@@ -37,6 +37,8 @@ UNSOLVED = 1e-5
 """A predation residual [1/yr] above which a search treats the point as impossible."""
 SEARCH_SLACK = 1000.0
 """On the predation tolerance during a search. The error is smooth in the parameters, so it cancels in a Hessian."""
+EVERY_DIGIT = 1e-11
+"""The loosest predation tolerance at which the inner search of the Laplace approximation can settle."""
 Evaluate = Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
 
 
@@ -178,9 +180,11 @@ class Model:
         random = tuple(name for name in self.active if parameters.blocks[name].role == "random")
         years = derived_years(self.plan.settings.years.size, len(self.plan.settings.species))
         function, key, keep = partial(hindcast, self.plan), self.plan.key(), self.plan.user_functions
-        return ExactDerivatives(
-            Problem(function, parameters, self.active, random, self.data, attrgetter("derived"), years, key, keep)
-        )
+        data, diets = self.data, self.data.diets
+        if diets is not None:
+            data = data._replace(diets=diets._replace(tolerance=np.minimum(diets.tolerance, EVERY_DIGIT)))
+        problem = Problem(function, parameters, self.active, random, data, attrgetter("derived"), years, key, keep)
+        return ExactDerivatives(problem)
 
     @cached_property
     def _evaluate(self) -> Evaluate:
@@ -211,10 +215,10 @@ class Model:
         With `stomachs` false, none is scored.
         """
         parameters, layout, must_settle = parameters or self.parameters, self.compiled.report, self.plan.must_settle
-        # The inner search of the Laplace approximation needs every digit.
-        roughly = must_settle and not parameters.has_role("random").any()
-        tolerance = min(SEARCH_SLACK * self.plan.settings.predation.tolerance, UNSOLVED / 10)
-        evaluate = self._feeding(appetite, tolerance if roughly else None, stomachs)
+        given = self.plan.settings.predation.tolerance
+        roughly = min(SEARCH_SLACK * given, UNSOLVED / 10)
+        tolerance = min(given, EVERY_DIGIT) if parameters.has_role("random").any() else roughly
+        evaluate = self._feeding(appetite, tolerance if must_settle else None, stomachs)
 
         def objective(free: np.ndarray) -> Evaluation:
             value, gradient, report = evaluate(parameters.expand(free))

@@ -179,8 +179,7 @@ def differentiate(
     Stepping along directions whitened by a `guess` of the Hessian makes flat directions as accurate as steep ones.
     """
     basis = 0.01 * np.eye(x.size) if guess is None else whitening(guess, np.zeros(x.size, dtype=bool))
-    step = getattr(objective, "step", STEP)
-    moved = evaluate_all(objective, (x + step * column for column in basis.T))
-    slopes = np.array([there.gradient - here.gradient for there in moved]).T / step
-    changes = np.array([there.derived - here.derived for there in moved]).T / step
+    moved = evaluate_all(objective, (x + STEP * column for column in basis.T))
+    slopes = np.array([there.gradient - here.gradient for there in moved]).T / STEP
+    changes = np.array([there.derived - here.derived for there in moved]).T / STEP
     return _symmetric(basis, slopes), np.linalg.solve(basis.T, changes.T).T

@@ -48,7 +48,9 @@ def overlaid_paths(
     names, labels = paths["species"].values.tolist(), [str(label) for label in paths[axis].values]
     references = [reference_scenario(fit)] if fit is not None and axis == "scenario" else []
     styles = scenario_styles(labels, references, 1.3 if len(labels) <= 6 else 0.9)
-    bands = BAND if over in paths.dims and len(labels) <= BANDED else {}
+    summarised = paths.attrs.get("summarised_draws", 0) if "quantile" in paths.dims else 0
+    count = paths.sizes.get(over, summarised)
+    bands = BAND if count and len(labels) <= BANDED else {}
     legend = layout.key({"Fitted": layout.FITTED}) * (fit is not None)
     legend += layout.key({scenario_label(label, references): style for label, style in styles.items()})
     legend += [(f"{share} of {band or over + 's'}", layout.shade()) for share in bands]
@@ -60,14 +62,18 @@ def overlaid_paths(
     titles = [f"{name}, {spawners_of(fit, name)}" if key == "ssb" and fit else name for key, name in cells]
     notes = [f"Scenario {paths['scenario'].item()}."] if axis != "scenario" and "scenario" in paths.coords else []
     notes += ["Each line is a climate scenario."] * (axis == "scenario")
-    notes += [f"Lines are medians of {paths.sizes[over]} {band or over + 's'}."] if over in paths.dims else []
+    notes += [f"Lines are medians of {count} {band or over + 's'}."] if count else []
     columns = len(names) if 1 < len(names) <= 3 else 2
     figure, panels = layout.panels([title + suffix for title in titles], legend, columns, note=" ".join(notes))
     for axes, (key, name) in zip(panels, cells, strict=True):
         if fit is not None:
             axes.plot(fit.dataset["year"].values, fit.dataset[key].sel(species=name).values, **layout.FITTED)
         for label, draws in zip(labels, paths[key].sel(species=name).transpose(axis, ..., "year").values, strict=True):
-            layout.fan(axes, paths["year"].values, np.atleast_2d(draws), bands, styles[label], styles[label]["color"])
+            years, colour = paths["year"].values, styles[label]["color"]
+            for _, opacity in bands.values() if summarised else ():
+                ends = paths[f"{key}_quantiles"].sel({axis: label, "species": name, "quantile": [0.05, 0.95]})
+                axes.fill_between(years, *ends.transpose("quantile", "year"), color=colour, alpha=opacity, linewidth=0)
+            layout.fan(axes, years, np.atleast_2d(draws), {} if summarised else bands, styles[label], colour)
         layout.finish(axes, QUANTITIES[key], "t")
     return figure
 
