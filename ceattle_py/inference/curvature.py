@@ -72,7 +72,7 @@ def one_thread() -> Iterator[None]:
 
 
 def threads() -> int:
-    return _threads or _cores_at_first()
+    return _threads or cores()
 
 
 @cache
@@ -83,7 +83,7 @@ def _cores_at_first() -> int:
 
 def evaluate_all(function: Callable[[Any], T], points: Iterable[Any]) -> list[T]:
     """`function` at each point, on threads: compiled code runs without Python's lock."""
-    points, count = list(points), min(threads(), 8)
+    points, count = list(points), min(_threads or _cores_at_first(), 8)
     if len(points) < 2 or count == 1 or getattr(_busy, "sharing", False) or not getattr(function, "thread_safe", True):
         return [function(point) for point in points]
     results: dict[int, T] = {}

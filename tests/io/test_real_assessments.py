@@ -104,9 +104,10 @@ def test_the_next_command_can_be_pasted(simulated):
     assert shlex.split(done.output.partition("Next: ")[2]) == ["ceattle", "fit", "my cod/model.cfg", "--out", "results"]
 
 
-def test_a_terminal_shows_progress_and_leaves_the_results_on_standard_output(simulated):
-    done = CliRunner().invoke(app, ["example", "north-sea-cod", "cod"], env={"FORCE_COLOR": "1", "TERM": "xterm"})
-    assert "downloading 12 of 12" in done.stderr and "\x1b[" in done.stderr
+def test_progress_goes_to_standard_error_and_the_results_to_standard_output(simulated):
+    """test_progress.py tests how the same progress shows on a terminal."""
+    done = CliRunner().invoke(app, ["example", "north-sea-cod", "cod"])
+    assert "downloading 12 of 12" in done.stderr
     assert "Credit: " in done.stdout and "downloading" not in done.stdout
 
 

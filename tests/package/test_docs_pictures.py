@@ -25,10 +25,8 @@ def test_the_gallery_draws_or_names_every_figure(script):
     assert {DOCS / path for _, path in shown} == set(DOCS.glob("images/gallery-*.png"))
 
 
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param("draw_gallery", marks=pytest.mark.long), pytest.param("draw_explanations", marks=pytest.mark.slow)],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["draw_gallery", "draw_explanations"])
 def test_a_script_draws_the_committed_pictures(script, name, tmp_path):
     for path, figure in script(name).pictures():
         script("draw_gallery").save(figure, tmp_path / path)

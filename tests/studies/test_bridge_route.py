@@ -83,6 +83,7 @@ def test_every_table_has_a_step_of_its_own():
         "selectivity": toy.grid(fleet="trawl", age=ages, selectivity=1.0),
         "ageing_error": pd.DataFrame({"species": "cod", "age": ages, "read_age": ages, "probability": 1.0}),
         "age_length": toy.grid(species="cod", age=ages, length=10.0, probability=1.0),
+        "landed": toy.grid(fleet="trawl", age=ages, landed=0.9),
         "overlap": toy.grid(predator="cod", prey="herring", overlap=0.8),
         "scenarios": toy.grid(scenario="warm", year=np.arange(2021, 2081), temperature=4.0),
     }
