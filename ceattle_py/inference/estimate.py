@@ -23,6 +23,8 @@ MANY = 1000
 """With more parameters than this, preliminary searches share one Hessian, which costs a gradient for each."""
 NEAR = 1e-3
 """The distance in standard deviations from which Newton's steps finish an outer search."""
+FIRST_STEPS = 8
+"""Of an outer search from cold. The curvature at its start says little, so it is then found again."""
 NO_MODE = Verdict(np.nan, ("The random effects have no single mode. Try other starting values, or fewer effects.",))
 WRONG_HESSIAN = (
     "The Hessian of the random effects disagrees with their gradient, so the marginal likelihood is not to be trusted. "
@@ -234,6 +236,10 @@ def _outer_optimum(
     point = Optimum(fixed, marginal(fixed), guide if known is None else known)
     if not fixed.size:
         return replace(point, jacobian=np.zeros((0, 0)))
+    if known is None:
+        point = limited_search(marginal, point, bounds, NEAR, np.inf, FIRST_STEPS)
+        if not point.settled and marginal.move_to(point.x) is not None:
+            point = replace(point, hessian=marginal.better_guide(point.here, variance))
     for _ in range(4):
         for _ in range(1 + variance.sum()):
             point = limited_search(marginal, point, bounds, NEAR, np.inf if errors else tolerance / 10)

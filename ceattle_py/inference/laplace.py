@@ -17,7 +17,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
-from ceattle_py.inference.curvature import Evaluation, Objective, differentiate_in_parts, evaluate_all
+from ceattle_py.inference.curvature import STEP, Evaluation, Objective, differentiate_in_parts, evaluate_all
 from ceattle_py.inference.densities import HALF_LOG_TWO_PI
 from ceattle_py.inference.modes import find_mode
 from ceattle_py.inference.probing import Derivatives, slopes_in_effects
@@ -126,6 +126,16 @@ class Marginal:
         assert self.best is not None
         columns = self._refresh(self.best)
         guide = columns[~self.random] + columns[self.random].T @ self._response
+        return (guide + guide.T) / 2
+
+    def better_guide(self, here: Evaluation, variance: np.ndarray) -> np.ndarray:
+        """The `guide`, with measured columns for the `variance` parameters, on which the determinant depends most."""
+        assert self.best is not None
+        guide, fixed = self.guide(), self.best.x[~self.random]
+        moved = evaluate_all(self.held, fixed + STEP * np.eye(fixed.size)[variance])
+        rows = np.reshape([there.gradient - here.gradient for there in moved], (-1, fixed.size)) / STEP
+        if np.isfinite(rows).all():
+            guide[variance], guide[:, variance] = rows, rows.T
         return (guide + guide.T) / 2
 
     def curvature(self, here: Evaluation, guess: np.ndarray) -> np.ndarray:

@@ -40,11 +40,13 @@ def _updated(hessian: np.ndarray, move: np.ndarray, change: np.ndarray) -> np.nd
     return hessian - np.outer(expected, expected) / assumed + np.outer(change, change) / (move @ change)
 
 
-def limited_search(objective: Objective, start: Optimum, bounds: Bounds, settled: float, tolerance: float) -> Optimum:
-    """Until the distance left is under `settled` standard deviations, and every gradient is under `tolerance`."""
+def limited_search(
+    objective: Objective, start: Optimum, bounds: Bounds, settled: float, tolerance: float, steps: int | None = None
+) -> Optimum:
+    """For at most `steps`, until under `settled` standard deviations are left and no gradient is over `tolerance`."""
     assert start.hessian is not None
     x, here, hessian, reach = start.x, start.here, make_positive(start.hessian), LONGEST_STEP
-    for _ in range(150 + x.size // 2):
+    for _ in range(steps or 150 + x.size // 2):
         free, step = ~bounds.pressed(x, here.gradient), np.zeros(x.size)
         step[free] = _limited_step(hessian[np.ix_(free, free)], here.gradient[free], reach)
         if bounds.max_gradient(x, here.gradient) <= tolerance and -here.gradient @ step <= settled**2 * reach:
