@@ -32,6 +32,8 @@ MOST_DISPERSION = 1000.0
 """A Dirichlet-multinomial sample then counts for 99.9% of its size, and is as good as multinomial."""
 SPREADS = (".process_error.sd", ".curve_sd", ".catch_sd", ".index_sd", ".catch_correlation", ".index_correlation")
 """States can match any data, so beside them only the marginal likelihood can estimate these."""
+LEAST_SD = 1e-4
+"""Beside states an sd can run to 0. Below this, rounding swamps the gradient of the marginal likelihood."""
 LIMBS = ("inflection", "slope", "descending_inflection", "descending_slope")
 
 
@@ -88,7 +90,9 @@ def declare(ecosystem: Ecosystem, mode: Mode, last_year: int, real_data_end: int
         )
     for name, block in registry.blocks.items() if settings.has_states else ():
         if name.endswith(SPREADS):
-            registry.blocks[name] = replace(block, role="variance")
+            is_sd = name.endswith("sd") and block.scale == "log" and np.all(block.lower == -np.inf)
+            lower = min(np.log(LEAST_SD), block.values.min()) if is_sd else block.lower
+            registry.blocks[name] = replace(block, role="variance", lower=lower)
     registry.check_sharing()
     if registry.problems.found:
         raise InputError(*(f"{ecosystem.source}: {problem}" for problem in dict.fromkeys(registry.problems.found)))
